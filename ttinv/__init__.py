@@ -1,0 +1,49 @@
+"""2-D travel-time tomography with resolution maps.
+
+The names in `__all__` are the public interface; every submodule is private. They are imported on
+first use, so that `import ttinv` is quick.
+"""
+
+import importlib
+from typing import Any
+
+from ttinv.version import __version__
+
+_HOMES = {
+    "InputError": "errors",
+    "Mesh": "mesh.grid",
+    "Rays": "rays.bent",
+    "bent_rays": "rays.bent",
+    "great_circle_rays": "rays.great_circle",
+    "straight_rays": "rays.straight",
+    "Solution": "solvers.linear",
+    "minimum_length": "solvers.linear",
+    "regularized": "solvers.linear",
+    "truncated_svd": "solvers.linear",
+    "Diagnosis": "solvers.diagnosis",
+    "diagnose": "solvers.diagnosis",
+    "Survey": "survey.picks",
+    "write_sgt": "survey.unified",
+    "load_config": "config.loading",
+    "read_survey": "pipeline.api",
+    "Result": "pipeline.api",
+    "invert": "pipeline.api",
+    "appraise": "pipeline.api",
+    "open_result": "output.netcdf",
+    "load_rays": "output.rays",
+    "open_study": "output.study",
+    "export": "output.export",
+    "plot": "plots.results",
+}
+
+__all__ = ["__version__", *_HOMES]  # noqa: PLE0604
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'ttinv' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"ttinv.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

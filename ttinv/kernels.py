@@ -1,0 +1,111 @@
+"""Compiling numba kernels and running them on threads.
+
+Kernels release the GIL and work on a range of rows, and a plain thread pool runs the ranges. That
+compiles faster than `prange`, and no result depends on the number of threads.
+
+numba checks a cached kernel against its own file only, so kernels that call each other share a file.
+"""
+
+import functools
+import os
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, nullcontext
+from itertools import pairwise
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from filelock import FileLock
+from threadpoolctl import ThreadpoolController
+
+from ttinv.progress import ticker
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Result = TypeVar("Result")
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+
+
+def inner_kernel(function: Function) -> Function:
+    """A kernel that only kernels call and that allocates nothing, so counts no references."""
+    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use, cached beside the source or else in the user's cache."""
+    try:
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
+    except RuntimeError:  # nowhere to write: compile in each process
+        return cast(Function, numba.njit(**_OPTIONS)(function))
+    unguarded = compiled.compile
+
+    def guarded(signature: Any) -> Any:
+        # numba's cache index is not safe against two processes that compile at once.
+        with _cache_lock(compiled.stats.cache_path):
+            return unguarded(signature)
+
+    compiled.compile = guarded
+    return cast(Function, compiled)
+
+
+@functools.cache
+def _cache_lock(folder: str) -> FileLock:
+    return FileLock(Path(folder) / "kernels.lock")
+
+
+def thread_count() -> int:
+    """NUMBA_NUM_THREADS, or else the cores that this process may use; 1 inside the pool."""
+    if threading.current_thread().name.startswith("ttinv-"):
+        return 1
+    return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
+
+
+@functools.cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """The pool of one process: threads do not survive a fork."""
+    return ThreadPoolExecutor(thread_count(), thread_name_prefix=f"ttinv-{process}")
+
+
+def in_threads(
+    work: Callable[..., Result], count: int, *arguments: Any, grain: int = 1
+) -> list[Result]:
+    """Call `work(start, stop, *arguments)` on ranges of at least `grain` that cover `count`."""
+    parts = min(count // max(grain, 1), 4 * thread_count())
+    if parts < 2 or thread_count() == 1:
+        return [work(0, count, *arguments)]
+    ranges = pairwise(count * part // parts for part in range(parts + 1))
+    jobs = [_pool(os.getpid()).submit(work, start, stop, *arguments) for start, stop in ranges]
+    return [job.result() for job in jobs]
+
+
+@functools.cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def serial_blas() -> AbstractContextManager[Any]:
+    """Keep BLAS to one thread, whose idle workers would otherwise spin on the kernels' cores."""
+    return _blas().limit(limits=1, user_api="blas") if thread_count() > 1 else nullcontext()
+
+
+def map_blocks(
+    work: Callable[[slice], Result], count: int, height: int, task: str
+) -> Iterator[tuple[slice, Result]]:
+    """`work` on blocks of `count` columns, one to a thread, yielded in order.
+
+    Blocks are as wide as keeps `height` rows of them near the size of the processor's cache.
+    """
+    width = min(max(1_000_000 // height // 8 * 8, 16), 128)
+    blocks = [slice(start, min(start + width, count)) for start in range(0, count, width)]
+    tick = ticker()
+
+    def some(start: int, stop: int, batch: list[slice]) -> list[Result]:
+        return [work(block) for block in batch[start:stop]]
+
+    with serial_blas():
+        for first in range(0, len(blocks), thread_count()):
+            batch = blocks[first : first + thread_count()]
+            results = [result for part in in_threads(some, len(batch), batch) for result in part]
+            yield from zip(batch, results, strict=True)
+            tick(f"{task}: {batch[-1].stop / count:.0%}")

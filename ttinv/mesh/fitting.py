@@ -1,0 +1,65 @@
+"""Fitting a mesh to a survey."""
+
+import math
+
+import numpy as np
+
+from ttinv import sphere
+from ttinv.arrays import Array
+from ttinv.mesh.grid import require_cell_count
+
+Range = tuple[float, float]
+
+
+def round_step(step: float) -> float:
+    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
+    choices = np.array([1, 2, 2.5, 5, 10]) * 10.0 ** math.floor(math.log10(step))
+    return float(f"{choices[np.argmin(np.abs(np.log(choices / step)))]:.3g}")
+
+
+def default_step(x: Range, z: Range, picks: int) -> float:
+    """A step that gives about two cells per pick, but between 600 and 40,000 cells in all."""
+    short, long = sorted([x[1] - x[0], z[1] - z[0]])
+    return round_step(math.sqrt(long * max(short, long / 50) / np.clip(2 * picks, 600, 40_000)))
+
+
+def surface_step(sensors: Array) -> float:
+    """Half the usual sensor spacing of a line, but so that it has between 50 and 300 columns."""
+    along = np.unique(sensors[:, 0])
+    length = along[-1] - along[0]
+    return round_step(np.clip(np.median(np.diff(along)) / 2, length / 300, length / 50))
+
+
+def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
+    """Edges `step` apart that cover `span` and pass through `anchor`; centred if that is None."""
+    low, high = span
+    require_cell_count((high - low) / step)
+    if anchor is None:
+        count = max(math.ceil((high - low) / step - 1e-9), 1)
+        spare = count * step - (high - low)
+        edges = low - (spare / 2 if spare > 1e-9 * step else 0) + step * np.arange(count + 1)
+    else:
+        first = math.floor((low - anchor) / step + 1e-9)
+        last = max(math.ceil((high - anchor) / step - 1e-9), first + 1)
+        edges = anchor + step * np.arange(first, last + 1)
+    edges[0], edges[-1] = min(edges[0], low), max(edges[-1], high)
+    return edges
+
+
+def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Range, Range]:
+    """The longitudes and latitudes that hold the whole of every arc."""
+    latitudes = sphere.latitude_range(*sphere.arcs(sources, receivers, major))
+    return sphere.longitude_range(sources, receivers, major), latitudes
+
+
+def longitude_edges(span: Range, step: float) -> Array:
+    """Edges on multiples of `step`, or right round the globe if they would come near to that."""
+    edges = even_edges(span, step, anchor=0.0)
+    if edges[-1] - edges[0] < 330:
+        return edges
+    return np.linspace(0, 360, max(round(360 / step), 3) + 1) - (180 if span[0] < 0 else 0)
+
+
+def latitude_edges(span: Range, step: float) -> Array:
+    """Edges on multiples of `step`, ending at a pole where they would pass it."""
+    return np.unique(even_edges(span, step, anchor=0.0).clip(-90, 90))

@@ -1,0 +1,174 @@
+"""The mesh and its metric."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttinv.arrays import Array
+from ttinv.errors import InputError, nearest
+from ttinv.limits import MOST_CELLS
+
+AXES = {
+    "depth": ("x", "z"),
+    "elevation": ("x", "z"),
+    "map": ("x", "y"),
+    "geographic": ("lon", "lat"),
+}
+
+
+@dataclass(frozen=True)
+class Metric:
+    """Lengths and areas, each a product of a factor per row and a factor per column.
+
+    A cell's area is `row_area * width`. Along a row, centres lie `row_scale * x_gap` apart and
+    share a face of length `height`. Between rows they lie `z_gap` apart and share a face of length
+    `face_scale * width`. On a plane both scales are 1; on a sphere widths are in radians.
+    """
+
+    width: Array
+    x_gap: Array
+    height: Array
+    z_gap: Array
+    row_area: Array
+    row_scale: Array
+    face_scale: Array
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Mesh:
+    """A rectilinear mesh. Cell `row * columns + column` is a column of G, so x runs fastest.
+
+    `x_edges` are x or longitude and `z_edges` are depth, elevation, y or latitude, both ascending.
+    `coordinates` is "depth", "elevation", "map" or "geographic"; `radius` is that of the sphere.
+    """
+
+    x_edges: Array
+    z_edges: Array
+    coordinates: str
+    radius: float
+
+    def __init__(
+        self,
+        x_edges: ArrayLike,
+        z_edges: ArrayLike,
+        coordinates: str = "depth",
+        radius: float = 6371.0,
+    ) -> None:
+        if coordinates not in AXES:
+            raise InputError(f"Unknown coordinates '{coordinates}'. {nearest(coordinates, AXES)}")
+        x, z = np.array(x_edges, dtype=float), np.array(z_edges, dtype=float)
+        for name, edges in zip(AXES[coordinates], (x, z), strict=True):
+            rising = edges.ndim == 1 and edges.size > 1 and (np.diff(edges) > 0).all()
+            if not (rising and np.isfinite(edges).all()):
+                raise InputError(f"mesh.{name}: needs two or more finite edges, ascending.")
+        require_cell_count((x.size - 1) * (z.size - 1))
+        if coordinates == "geographic":
+            if z[0] < -90 - 1e-9 or z[-1] > 90 + 1e-9:
+                raise InputError("mesh.lat: latitudes must lie between -90 and 90.")
+            if x[-1] - x[0] > 360 + 1e-9:
+                raise InputError("mesh.lon: spans more than 360 degrees.")
+        self.__dict__.update(x_edges=x, z_edges=z, coordinates=coordinates, radius=float(radius))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.z_edges.size - 1, self.x_edges.size - 1
+
+    @property
+    def size(self) -> int:
+        return self.shape[0] * self.shape[1]
+
+    @property
+    def axes(self) -> tuple[str, str]:
+        return AXES[self.coordinates]
+
+    @property
+    def spherical(self) -> bool:
+        return self.coordinates == "geographic"
+
+    @property
+    def periodic(self) -> bool:
+        """Whether the last column is the first one's neighbour."""
+        return self.spherical and bool(self.x_edges[-1] - self.x_edges[0] > 360 - 1e-9)
+
+    @property
+    def down(self) -> float:
+        """The sign of a step downwards along the second axis."""
+        return 1.0 if self.coordinates == "depth" else -1.0
+
+    @property
+    def x(self) -> Array:
+        return (self.x_edges[1:] + self.x_edges[:-1]) / 2
+
+    @property
+    def z(self) -> Array:
+        return (self.z_edges[1:] + self.z_edges[:-1]) / 2
+
+    @property
+    def centres(self) -> Array:
+        """Cell centres, (cells, 2)."""
+        return np.column_stack([grid.ravel() for grid in np.meshgrid(self.x, self.z)])
+
+    @property
+    def areas(self) -> Array:
+        return np.outer(self.metric.row_area, self.metric.width).ravel()
+
+    @property
+    def tolerance(self) -> float:
+        """The distance below which two coordinates differ only by rounding."""
+        return float(8 * np.spacing(np.abs([*self.x_edges[[0, -1]], *self.z_edges[[0, -1]]]).max()))
+
+    @cached_property
+    def metric(self) -> Metric:
+        width, height = np.diff(self.x_edges), np.diff(self.z_edges)
+        row_area, row_scale, face_scale = height, np.ones(height.size), np.ones(height.size - 1)
+        if self.spherical:
+            width, height = np.radians(width), self.radius * np.radians(height)
+            row_scale = self.radius * np.cos(np.radians(self.z))
+            row_area = 2 * self.radius * row_scale * np.sin(height / (2 * self.radius))
+            face_scale = self.radius * np.cos(np.radians(self.z_edges[1:-1]))
+        x_gap = (width + np.roll(width, -1))[: None if self.periodic else -1] / 2
+        z_gap = (height[1:] + height[:-1]) / 2
+        return Metric(width, x_gap, height, z_gap, row_area, row_scale, face_scale)
+
+    def wrap(self, points: Array) -> Array:
+        """`points`, with longitudes turned to within 180 degrees of the mesh's middle."""
+        if not self.spherical:
+            return points
+        middle = (self.x_edges[0] + self.x_edges[-1]) / 2
+        wrapped = np.array(points, dtype=float)
+        wrapped[..., 0] -= 360 * np.round((wrapped[..., 0] - middle) / 360)
+        return wrapped
+
+    def contains(self, points: Array) -> Array:
+        """Whether each of the (n, 2) points lies in the mesh or on its boundary."""
+        low = np.array([self.x_edges[0], self.z_edges[0]]) - self.tolerance
+        high = np.array([self.x_edges[-1], self.z_edges[-1]]) + self.tolerance
+        points = self.wrap(points)
+        return ((points >= low) & (points <= high)).all(axis=1)
+
+    def locate(self, points: Array) -> Array:
+        """The cell that holds, or is nearest to, each of the (n, 2) points."""
+        x, z = self.wrap(points).T
+        column = np.searchsorted(self.x_edges[1:-1], x, side="right")
+        return np.searchsorted(self.z_edges[1:-1], z, side="right") * self.shape[1] + column
+
+    def refined(self, factor: int) -> "Mesh":
+        """The mesh with each cell cut into `factor` x `factor`."""
+        x, z = (
+            np.interp(np.arange((edges.size - 1) * factor + 1) / factor, range(edges.size), edges)
+            for edges in (self.x_edges, self.z_edges)
+        )
+        return Mesh(x, z, self.coordinates, self.radius)
+
+
+def require_cell_count(count: float) -> None:
+    if count > MOST_CELLS:
+        raise InputError(
+            f"mesh: {count:,.0f} cells are over the limit of {MOST_CELLS:,}. Use a larger step."
+        )
+
+
+def is_even(steps: Array) -> bool:
+    return bool(np.ptp(steps) <= 1e-7 * steps.mean())

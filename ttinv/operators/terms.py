@@ -1,0 +1,105 @@
+"""Regularization terms: integrals over the model, as sums over cells and faces.
+
+Each is `alpha * sum(volume * (operator @ u)^2)`: the operator gives a value per cell or face, and
+the volume is the area that this value stands for.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ttinv.arrays import Array, Sparse
+from ttinv.mesh.grid import Mesh
+from ttinv.mesh.regions import separated
+
+
+@dataclass(frozen=True)
+class Term:
+    """One term of the norm. A `power` under 2 is reached by reweighting."""
+
+    name: str
+    alpha: float
+    operator: Sparse
+    volume: Array
+    power: float = 2.0
+    use_reference: bool = True
+
+
+@dataclass(frozen=True)
+class Faces:
+    """The inner faces across one axis: the cells on either side, and the face's geometry.
+
+    `strength` is 1, or less where an interface relaxes the smoothing.
+    """
+
+    first: Array
+    second: Array
+    length: Array
+    gap: Array
+    strength: Array
+
+    def gradient(self, cells: int) -> Sparse:
+        columns = np.column_stack([self.first, self.second]).ravel().astype(np.int32)
+        values = np.column_stack([-1 / self.gap, 1 / self.gap]).ravel()
+        starts = np.arange(0, values.size + 1, 2, dtype=np.int32)
+        return sparse.csr_array((values, columns, starts), shape=(self.gap.size, cells))
+
+
+def faces(
+    mesh: Mesh, axis: int, active: Array, interfaces: Sequence[tuple[Array, float]] = ()
+) -> Faces:
+    """Faces between active cells along x (axis 0) or the other axis (1)."""
+    cells, metric = np.arange(mesh.size).reshape(mesh.shape), mesh.metric
+    if axis == 0:
+        count = metric.x_gap.size
+        first, second = cells[:, :count], np.roll(cells, -1, axis=1)[:, :count]
+        length, gap = metric.height[:, None], np.outer(metric.row_scale, metric.x_gap)
+    else:
+        first, second = cells[:-1], cells[1:]
+        length, gap = np.outer(metric.face_scale, metric.width), metric.z_gap[:, None]
+    inner = active[first] & active[second]
+    first, second, length, gap = (
+        part[inner] for part in np.broadcast_arrays(first, second, length, gap)
+    )
+    strength = np.ones(first.size)
+    for line, factor in interfaces:
+        strength[separated(mesh, first, second, line)] *= factor
+    return Faces(first, second, length, gap, strength)
+
+
+def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> Term:
+    """The integral of u^2."""
+    return Term(
+        "smallness", alpha, sparse.eye_array(mesh.size, format="csr"), mesh.areas * weights, power
+    )
+
+
+def gradient(
+    across: Faces, weights: Array, alpha: float, power: float = 2.0, use_reference: bool = True
+) -> Term:
+    """The integral of the squared slope along one axis; a face stands for `length * gap`."""
+    weight = (weights[across.first] + weights[across.second]) / 2
+    volume = across.length * across.gap * across.strength * weight
+    return Term("gradient", alpha, across.gradient(weights.size), volume, power, use_reference)
+
+
+def laplacian(
+    mesh: Mesh, axes: Sequence[Faces], weights: Array, alpha: float, use_reference: bool = True
+) -> Term:
+    """The integral of the squared Laplacian: a cell's net outflow of the gradient over its area.
+
+    An axis counts only in cells with a neighbour on both sides, so a linear trend costs nothing
+    at the boundary either.
+    """
+    operator = sparse.csr_array((mesh.size, mesh.size))
+    for across in axes:
+        before, after = np.zeros(mesh.size), np.zeros(mesh.size)
+        before[across.second], after[across.first] = across.strength, across.strength
+        slope = across.gradient(mesh.size)
+        outflow = -slope.T @ sparse.diags_array(across.length * across.gap) @ slope
+        operator += sparse.diags_array(np.sqrt(np.minimum(before, after)) / mesh.areas) @ outflow
+    return Term(
+        "laplacian", alpha, sparse.csr_array(operator), mesh.areas * weights, 2.0, use_reference
+    )

@@ -1,0 +1,51 @@
+"""Building G in two passes, so that time and memory follow its non-zeros."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ttinv.arrays import Array, Sparse
+from ttinv.errors import InputError, first_few
+from ttinv.kernels import in_threads
+from ttinv.limits import require_memory
+from ttinv.mesh.grid import Mesh
+
+
+class OutsideMeshError(InputError):
+    """Rays that leave the mesh; `picks` holds their indices."""
+
+    def __init__(self, picks: Array) -> None:
+        super().__init__(f"The rays of picks {first_few(picks)} (counted from 0) leave the mesh.")
+        self.picks = picks
+
+
+def require_inside(mesh: Mesh, sources: Array, receivers: Array) -> None:
+    outside = ~(mesh.contains(sources) & mesh.contains(receivers))
+    if outside.any():
+        raise OutsideMeshError(np.flatnonzero(outside))
+
+
+def as_csr(lengths: Array, cells: Array, starts: Array, mesh: Mesh) -> Sparse:
+    """G from its three arrays, which are not copied."""
+    if starts[-1] < 2**31:
+        starts = starts.astype(np.int32)
+    return sparse.csr_array((lengths, cells, starts), shape=(starts.size - 1, mesh.size))
+
+
+def assemble(rows: Callable[..., None], count: int, mesh: Mesh, *geometry: Any) -> Sparse:
+    """Run the kernel `rows(start, stop, fill, starts, cells, lengths, *geometry)` twice.
+
+    Without `fill` it stores each row's size in `starts[row + 1]`, or -1 if the ray leaves the
+    mesh. With `fill` it writes the row from `starts[row]` on.
+    """
+    starts = np.zeros(count + 1, dtype=np.int64)
+    in_threads(rows, count, False, starts, np.empty(0, np.int32), np.empty(0), *geometry, grain=200)
+    if (starts < 0).any():
+        raise OutsideMeshError(np.flatnonzero(starts[1:] < 0))
+    np.cumsum(starts, out=starts)
+    require_memory(12.0 * starts[-1], f"G, with {starts[-1]:,} entries,", "Use larger cells.")
+    cells, lengths = np.empty(starts[-1], np.int32), np.empty(starts[-1])
+    in_threads(rows, count, True, starts, cells, lengths, *geometry, grain=200)
+    return as_csr(lengths, cells, starts, mesh)

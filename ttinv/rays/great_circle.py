@@ -1,0 +1,182 @@
+"""Exact lengths of great-circle arcs in the cells of a longitude/latitude mesh."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ttinv import sphere
+from ttinv.arrays import Array, Sparse, ray_ends
+from ttinv.errors import InputError, first_few
+from ttinv.kernels import kernel
+from ttinv.mesh.grid import Mesh
+from ttinv.rays.assembly import assemble
+
+_TURN = 2 * math.pi
+_ON_LINE = 1e-11  # radians within which an arc lies on a grid line
+_SLIVER = 1e-12  # radians of arc that count as no crossing
+_GRAZE = 1e-7  # radians of arc that rounding can put beyond a parallel which it only touches
+
+
+def great_circle_rays(
+    mesh: Mesh, sources: ArrayLike, receivers: ArrayLike, *, major_arc: ArrayLike = False
+) -> Sparse:
+    """G for arcs between (picks, 2) points of (longitude, latitude), in the radius's unit.
+
+    `major_arc` sends a pick the long way round. An arc along a meridian or the equator of the
+    mesh is shared by the cells on either side. An arc that leaves the mesh is an error.
+    """
+    if not mesh.spherical:
+        raise InputError("Great circles need a mesh with coordinates='geographic'.")
+    first, second = ray_ends(sources, receivers)
+    if (impossible := np.maximum(abs(first[:, 1]), abs(second[:, 1])) > 90).any():
+        raise InputError(
+            f"Picks {first_few(np.flatnonzero(impossible))} have a latitude beyond 90 degrees. "
+            "Are longitude and latitude swapped?"
+        )
+    start, heading, angle = sphere.arcs(first, second, np.asarray(major_arc, dtype=bool))
+    if (undefined := (abs(angle - np.pi) < sphere.ANTIPODAL) | (angle > _TURN - 1e-12)).any():
+        raise InputError(
+            f"Picks {first_few(np.flatnonzero(undefined))} join antipodal or equal points, "
+            "which no one great circle does."
+        )
+    edges = np.radians(mesh.x_edges), np.radians(mesh.z_edges)
+    return assemble(
+        _rows, len(first), mesh, start, heading, angle, *edges, mesh.periodic, mesh.radius
+    )
+
+
+@kernel
+def _crossings(start: Array, heading: Array, angle: float, lines: Array, found: Array) -> int:
+    """Store in `found`, unsorted, the angles along the arc at which it may change cell.
+
+    `lines` has a row (sine, cosine, is a parallel) per grid line.
+    """
+    end_x = start[0] * math.cos(angle) + heading[0] * math.sin(angle)
+    end_y = start[1] * math.cos(angle) + heading[1] * math.sin(angle)
+    amplitude, summit = math.hypot(start[2], heading[2]), math.atan2(heading[2], start[2])
+    tilt = abs(start[0] * heading[1] - start[1] * heading[0])  # cosine of the highest latitude
+    end_z = amplitude * math.cos(angle - summit)
+    top = amplitude if summit % _TURN < angle else max(start[2], end_z)
+    bottom = -amplitude if (summit + math.pi) % _TURN < angle else min(start[2], end_z)
+    found[0], found[1], found[2] = angle, summit % _TURN, (summit + math.pi) % _TURN
+    count = 3
+    for line in range(len(lines)):
+        sine, cosine = lines[line, 0], lines[line, 1]
+        if lines[line, 2]:
+            if not bottom - 1e-15 <= sine <= top + 1e-15:
+                continue
+            squared = cosine**2 - tilt**2 if abs(sine) > 0.7 else amplitude**2 - sine**2
+            half = math.atan2(math.sqrt(max(squared, 0.0)), sine)
+            found[count], found[count + 1] = (summit - half) % _TURN, (summit + half) % _TURN
+        else:
+            side = start[1] * cosine - start[0] * sine
+            if angle < math.pi and side * (end_y * cosine - end_x * sine) > 0:
+                continue
+            first = math.atan2(-side, heading[1] * cosine - heading[0] * sine) % math.pi
+            found[count], found[count + 1] = first, first + math.pi
+        count += 2
+    kept = 0
+    for index in range(count):
+        if found[index] <= angle:
+            found[kept] = found[index]
+            kept += 1
+    return kept
+
+
+@kernel
+def _lanes(edges: Array, value: float, along: bool, periodic: bool) -> tuple[int, int]:
+    """The interval that holds `value`, twice; or the two beside an edge that the arc follows."""
+    last, margin = edges.size - 2, _ON_LINE if along else 0.0
+    if along and periodic and (value < edges[0] + margin or value > edges[-1] - margin):
+        return last, 0
+    inner = edges[1:-1]
+    return int(np.searchsorted(inner, value - margin)), int(np.searchsorted(inner, value + margin))
+
+
+@kernel
+def _pieces(
+    start: Array,
+    heading: Array,
+    breaks: Array,
+    longitudes: Array,
+    latitudes: Array,
+    periodic: bool,
+    cells: Array,
+    angles: Array,
+) -> int:
+    """Give the arc between sorted breaks to the cell at its middle; -1 if it is off the mesh."""
+    meridional = abs(start[0] * heading[1] - start[1] * heading[0]) < _ON_LINE
+    equatorial = math.hypot(start[2], heading[2]) < _ON_LINE
+    west = (longitudes[0] + longitudes[-1]) / 2 - math.pi
+    count, previous = 0, 0.0
+    for reach in breaks:
+        step = reach - previous
+        if step <= _SLIVER:
+            continue
+        cosine, sine = math.cos(previous + step / 2), math.sin(previous + step / 2)
+        x, y = start[0] * cosine + heading[0] * sine, start[1] * cosine + heading[1] * sine
+        latitude = math.atan2(start[2] * cosine + heading[2] * sine, math.hypot(x, y))
+        longitude = west + (math.atan2(y, x) - west) % _TURN
+        beyond = max(
+            longitudes[0] - longitude,
+            longitude - longitudes[-1],
+            latitudes[0] - latitude,
+            latitude - latitudes[-1],
+        )
+        if beyond > _ON_LINE and step > _GRAZE:
+            return -1
+        left, right = _lanes(longitudes, longitude, meridional, periodic)
+        below, above = _lanes(latitudes, latitude, equatorial, False)
+        one, other = below * (longitudes.size - 1) + left, above * (longitudes.size - 1) + right
+        if one == other:
+            cells[count], angles[count] = one, step
+            count += 1
+        else:
+            cells[count], cells[count + 1] = one, other
+            angles[count] = angles[count + 1] = step / 2
+            count += 2
+        previous = reach
+    return count
+
+
+@kernel
+def _rows(
+    first: int,
+    stop: int,
+    fill: bool,
+    starts: Array,
+    all_cells: Array,
+    all_lengths: Array,
+    start: Array,
+    heading: Array,
+    angle: Array,
+    longitudes: Array,
+    latitudes: Array,
+    periodic: bool,
+    radius: float,
+) -> None:
+    lines = np.empty((longitudes.size + latitudes.size, 3))
+    for line in range(len(lines)):
+        parallel = line >= longitudes.size
+        at = latitudes[line - longitudes.size] if parallel else longitudes[line]
+        lines[line, 0], lines[line, 1], lines[line, 2] = math.sin(at), math.cos(at), parallel
+    found = np.empty(2 * len(lines) + 3)
+    cells, angles = np.empty(2 * found.size, np.int32), np.empty(2 * found.size)
+    for ray in range(first, stop):
+        breaks = found[: _crossings(start[ray], heading[ray], angle[ray], lines, found)]
+        breaks.sort()
+        count = _pieces(
+            start[ray], heading[ray], breaks, longitudes, latitudes, periodic, cells, angles
+        )
+        size, previous = 0, -1
+        for piece in np.argsort(cells[: max(count, 0)], kind="mergesort"):
+            if cells[piece] != previous:  # an arc can pass through a cell twice
+                size, previous = size + 1, cells[piece]
+                if fill:
+                    all_cells[starts[ray] + size - 1] = previous
+                    all_lengths[starts[ray] + size - 1] = 0.0
+            if fill:
+                all_lengths[starts[ray] + size - 1] += radius * angles[piece]
+        if not fill:
+            starts[ray + 1] = size if count >= 0 else -1

@@ -1,0 +1,112 @@
+"""Iterative solves for one given beta: CGLS, LSQR, and block conjugate gradients."""
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from ttinv.arrays import Array
+from ttinv.kernels import map_blocks, serial_blas
+from ttinv.progress import ticker
+from ttinv.solvers.spectrum import Solved, Stopping
+from ttinv.solvers.system import System
+
+_ROUNDING = 2e-15
+
+
+def _limit(system: System, stopping: Stopping) -> int:
+    """Rounding makes these methods need several times the steps that exact arithmetic would."""
+    return stopping.max_iterations or min(100 * min(system.shape) + 100, 100_000)
+
+
+def _backward_error(stopping: Stopping) -> float:
+    """The residual to aim for. The condition number multiplies it, so it is far tighter."""
+    return max(stopping.tolerance**2 / 10, _ROUNDING)
+
+
+def _squares(block: Array) -> Array:
+    return np.einsum("ij,ij->j", block, block)
+
+
+def cgls(system: System, data: Array, beta: float, stopping: Stopping) -> Solved:
+    """Conjugate gradients for least squares, on all columns of `data` at once."""
+    residual, slope = data.copy(), system.adjoint(data)
+    values, direction = np.zeros_like(slope), slope.copy()
+    squared, start = _squares(slope), _squares(data)
+    error, size = _backward_error(stopping) ** 2, np.zeros(data.shape[1])
+    going, tick = squared > system.rounding(0.0) ** 2 * start, ticker()
+    for iteration in range(_limit(system, stopping)):
+        if not going.any():
+            return Solved(values, iteration)
+        image, length = system.forward(direction), _squares(direction)
+        curvature = np.where(going, _squares(image) + beta * length, 1.0)
+        size += going * curvature / np.where(going, length, 1.0)  # grows towards |B|^2
+        step = going * squared / curvature
+        values += step * direction
+        residual -= step * image
+        slope = system.adjoint(residual) - beta * values
+        previous, squared = np.where(going, squared, 1.0), _squares(slope)
+        direction = slope + going * squared / previous * direction
+        objective = _squares(residual) + beta * _squares(values)
+        going &= (squared > error * size * objective) & (objective > error * start)
+        tick(f"CGLS: iteration {iteration + 1}")
+    return Solved(values, _limit(system, stopping), not going.any())
+
+
+def paige_saunders(system: System, data: Array, beta: float, stopping: Stopping) -> Solved:
+    """SciPy's LSQR, column by column."""
+    tick, products = ticker(), 0
+
+    def forward(vector: Array) -> Array:
+        nonlocal products
+        products += 1
+        tick(f"LSQR: iteration {products}")
+        return system.forward(vector[:, None])[:, 0]
+
+    operator = LinearOperator(
+        system.shape, forward, lambda v: system.adjoint(v[:, None])[:, 0], dtype=float
+    )
+    error, limit = _backward_error(stopping), _limit(system, stopping)
+    values, iterations, converged = np.zeros((system.shape[1], data.shape[1])), 0, True
+    seen = _squares(system.adjoint(data)) > system.rounding(0.0) ** 2 * _squares(data)
+    for column in np.flatnonzero(seen):
+        answer = lsqr(operator, data[:, column], beta**0.5, error, error, conlim=0, iter_lim=limit)
+        values[:, column], iterations = answer[0], max(iterations, answer[2])
+        converged &= answer[1] not in (3, 6, 7)
+    return Solved(values, iterations, converged)
+
+
+def block_gradients(system: System, data: Array, beta: float, stopping: Stopping) -> Solved:
+    """Block conjugate gradients in the smaller space, for beta > 0.
+
+    The columns share one search space, so many need fewer steps than one. The residuals are kept
+    orthonormal (Dubrulle's variant), which stops the method breaking down.
+    """
+
+    def multiply(block: Array) -> Array:
+        parts = map_blocks(
+            lambda at: system.gram(block[:, at]), block.shape[1], system.height, "Product"
+        )
+        return np.hstack([part for _, part in parts]) + beta * block
+
+    right = data if system.wide else system.adjoint(data)
+    # The error that is left in the weighted times is at most the tolerance times the data.
+    goal = stopping.tolerance**2 * _squares(data) * (1 if system.wide else beta)
+    solution, tick, iteration = np.zeros_like(right), ticker(), 0
+    with serial_blas():
+        basis, amounts = np.linalg.qr(right)
+        direction = basis
+        while not (done := bool((_squares(amounts) <= goal).all())) and iteration < _limit(
+            system, stopping
+        ):
+            image = multiply(direction)
+            step = np.linalg.inv(direction.T @ image)
+            solution += direction @ (step @ amounts)
+            basis, mixing = np.linalg.qr(basis - image @ step)
+            direction, amounts, iteration = (
+                basis + direction @ mixing.T,
+                mixing @ amounts,
+                iteration + 1,
+            )
+            tick(
+                f"Block solve: iteration {iteration}, {np.sqrt(_squares(amounts).sum() / goal.sum()):.3g} times the goal"
+            )
+    return Solved(system.adjoint(solution) if system.wide else solution, iteration, done)

@@ -1,0 +1,110 @@
+"""The standard form, in which every problem is `min |B y - b|^2 + beta |y|^2`."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.kernels import map_blocks
+from ttinv.operators.root import Root
+from ttinv.operators.weighted import Weighted
+
+_UNSEEN = 1e-11  # the share of A's size below which the data do not see a pattern
+
+
+class FreePart(NamedTuple):
+    """The patterns that cost nothing. The data see those in `lift`, and not those in `unseen`.
+
+    `A lift = basis`, which is orthonormal, and `sensitivity = A^T basis`.
+    """
+
+    basis: Array
+    lift: Array
+    sensitivity: Array
+    unseen: Array
+
+
+@dataclass(frozen=True)
+class System:
+    """B = A L, less the data that the norm's null space explains at no cost."""
+
+    weighted: Weighted
+    root: Root
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.weighted.shape[0], self.root.size
+
+    @property
+    def wide(self) -> bool:
+        """Whether data space is the smaller one."""
+        return self.shape[0] <= self.shape[1]
+
+    @property
+    def height(self) -> int:
+        """The longest vector met in a product."""
+        return max(*self.weighted.shape, self.root.size)
+
+    @property
+    def freedom(self) -> int:
+        """The number of independent data left to the regularized part."""
+        return self.weighted.freedom - self.free.basis.shape[1]
+
+    @cached_property
+    def free(self) -> FreePart:
+        null, (picks, cells) = self.root.null, self.weighted.shape
+        if not null.shape[1]:
+            return FreePart(np.empty((picks, 0)), null, null, null)
+        size = np.linalg.norm(
+            self.weighted.forward(np.random.default_rng(0).normal(size=(cells, 1)))
+        )
+        basis, values, rows = np.linalg.svd(self.weighted.forward(null), picks < null.shape[1])
+        rank = int(np.sum(values > _UNSEEN * size))
+        basis, lift = basis[:, :rank], null @ rows[:rank].T / values[:rank]
+        return FreePart(basis, lift, self.weighted.adjoint(basis), null @ rows[rank:].T)
+
+    def rounding(self, largest: float) -> float:
+        """The singular value of B that is rounding error, given its largest."""
+        if self.free.basis.shape[1] and self.root.size:
+            largest = max(largest, np.linalg.norm(self.root.adjoint(self.free.sensitivity), 2))
+        return float(max(self.shape) * np.finfo(float).eps * largest)
+
+    def reduce(self, data: Array) -> Array:
+        """b, from weighted data."""
+        basis = self.free.basis
+        return data - basis @ (basis.T @ data) if basis.shape[1] else data
+
+    def forward(self, block: Array) -> Array:
+        return self.reduce(self.weighted.forward(self.root.apply(block)))
+
+    def adjoint(self, block: Array) -> Array:
+        return self.root.adjoint(self.weighted.adjoint(self.reduce(block)))
+
+    def gram(self, block: Array) -> Array:
+        """The product with B B^T or B^T B, whichever is smaller."""
+        return self.forward(self.adjoint(block)) if self.wide else self.adjoint(self.forward(block))
+
+    def expand(self, block: Array, data: Array | None = None) -> Array:
+        """The models that go with y, their free part fitted to the weighted `data` (or zeros)."""
+        models, free = self.root.apply(block), self.free
+        if not self.root.null.shape[1]:
+            return models
+        amounts = (0 if data is None else free.basis.T @ data) - free.sensitivity.T @ models
+        return models + free.lift @ amounts - free.unseen @ (free.unseen.T @ models)
+
+    def dense(self) -> Array:
+        count = min(self.shape)
+        multiply = self.adjoint if self.wide else self.forward
+        tall = np.empty((max(self.shape), count), order="F")
+        for block, part in map_blocks(
+            lambda at: multiply(unit_block(count, at)), count, self.height, "Matrix"
+        ):
+            tall[:, block] = part
+        return tall.T if self.wide else tall
+
+
+def unit_block(size: int, columns: slice) -> Array:
+    """Some columns of the identity."""
+    return np.eye(size, columns.stop - columns.start, -columns.start)

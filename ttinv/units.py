@@ -1,0 +1,47 @@
+"""Units of length and time."""
+
+from dataclasses import dataclass
+
+METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
+EARTH_RADIUS_METRES = 6_371_000.0
+
+
+@dataclass(frozen=True)
+class Units:
+    """The units in which every quantity of a study is given."""
+
+    length: str
+    time: str
+
+    @property
+    def velocity(self) -> str:
+        return f"{self.length}/{self.time}"
+
+    @property
+    def slowness(self) -> str:
+        return f"{self.time}/{self.length}"
+
+    def factor(self, unit: str) -> float:
+        """What turns a value in `unit`, such as "km", "ms" or "km/s", into these units."""
+        above, _, below = unit.partition("/")
+        if below:
+            return self.factor(above) / self.factor(below)
+        if unit in METRES:
+            return METRES[unit] / METRES[self.length]
+        return SECONDS[unit] / SECONDS[self.time]
+
+
+def quantity_of(unit: str) -> str | None:
+    """What `unit` measures: "length", "time", "velocity" or "slowness"; None if unknown."""
+    parts = tuple(
+        "length" if part in METRES else "time" if part in SECONDS else ""
+        for part in unit.split("/")
+    )
+    known: dict[tuple[str, ...], str] = {
+        ("length",): "length",
+        ("time",): "time",
+        ("length", "time"): "velocity",
+        ("time", "length"): "slowness",
+    }
+    return known.get(parts)
