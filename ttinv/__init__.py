@@ -12,7 +12,7 @@ from ttinv.version import __version__
 _HOMES = {
     "InputError": "errors",
     "Mesh": "mesh.grid",
-    "Rays": "rays.bent",
+    "Rays": "rays.assembly",
     "bent_rays": "rays.bent",
     "great_circle_rays": "rays.great_circle",
     "straight_rays": "rays.straight",
@@ -28,7 +28,7 @@ _HOMES = {
     "read_survey": "pipeline.api",
     "Result": "pipeline.api",
     "invert": "pipeline.api",
-    "appraise": "pipeline.api",
+    "appraise": "pipeline.resolution",
     "open_result": "output.netcdf",
     "load_rays": "output.rays",
     "open_study": "output.study",
@@ -36,7 +36,7 @@ _HOMES = {
     "plot": "plots.results",
 }
 
-__all__ = ["__version__", *_HOMES]  # noqa: PLE0604
+__all__ = ["__version__", *_HOMES]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,6 +1,8 @@
-"""The one exception that stands for a user's mistake."""
+"""The exceptions that stand for a user's mistake."""
 
 import difflib
+import json
+import re
 from collections.abc import Iterable
 
 
@@ -8,10 +10,23 @@ class InputError(ValueError):
     """Bad input. The message names the file, line or key, and is shown without a traceback."""
 
 
+class UnsettledError(InputError):
+    """A file leaves a setting open. `guess` is the likeliest value of the dotted config `key`."""
+
+    def __init__(self, problem: str, key: str, guess: object) -> None:
+        line = flow_text(guess)
+        first, *inner = key.split(".")
+        for part in reversed(inner):
+            line = f"{{{part}: {line}}}"
+        super().__init__(f"{problem} Set {key} in the config, for example:\n  {first}: {line}")
+        self.key, self.guess = key, guess
+
+
 def nearest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the choice closest to `word`, or all of them if none is close."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    close = difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.55)
+    close = [choice for choice in by_lower_case if sorted(choice) == sorted(word.lower())]
+    close += difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.55)
     if close:
         return f"Did you mean '{by_lower_case[close[0]]}'?"
     return f"Choose from: {', '.join(by_lower_case.values())}."
@@ -22,3 +37,17 @@ def first_few(items: Iterable[object], most: int = 5) -> str:
     listed = list(items)
     text = ", ".join(str(item) for item in listed[:most])
     return text if len(listed) <= most else f"{text} and {len(listed) - most:,} more"
+
+
+def flow_text(value: object) -> str:
+    """A value as one line of YAML."""
+    if isinstance(value, dict):
+        return (
+            "{"
+            + ", ".join(f"{flow_text(key)}: {flow_text(item)}" for key, item in value.items())
+            + "}"
+        )
+    plain = isinstance(value, str) and re.fullmatch(
+        r"(?!(true|false|null|yes|no|on|off)$)[a-z/][\w/.-]*", value, re.IGNORECASE
+    )
+    return str(value) if plain else json.dumps(value, ensure_ascii=False)

@@ -10,14 +10,16 @@ from ttinv.errors import InputError
 
 MOST_CELLS = 25_000_000
 MOST_RUNS = 10_000
+MOST_COLUMNS = 2_000
 MOST_SYNTHETIC_PICKS = 10_000_000
 LARGEST_INPUT_BYTES = 2_000_000_000
 LARGEST_CONFIG_BYTES = 2_000_000
 DEEPEST_CONFIG = 20
 MOST_CONFIG_VALUES = 500_000
 
-# What `auto` allows a dense method. It is a constant, so every machine makes the same choice.
-AUTOMATIC_DENSE_BYTES = 4e9
+# What `auto` allows a dense method. They are constants, so every machine makes the same choice.
+_AUTOMATIC_DENSE_BYTES = 4e9
+_AUTOMATIC_SECONDS = 240
 
 
 def machine_memory() -> float:
@@ -37,3 +39,36 @@ def require_memory(size: float, request: str, alternative: str) -> None:
             f"{request} needs about {size / 1e9:,.1f} GB of memory, and there are "
             f"{machine_memory() / 1e9:,.1f} GB. {alternative}"
         )
+
+
+def dense_bytes(shape: tuple[int, int]) -> float:
+    return 8.0 * (3 * shape[0] * shape[1] + 5 * min(shape) ** 2)
+
+
+def svd_is_affordable(shape: tuple[int, int]) -> bool:
+    """Whether an SVD takes no more than about a minute and a few GB."""
+    return dense_bytes(shape) <= _AUTOMATIC_DENSE_BYTES and min(shape) ** 2 * max(shape) <= 2e11
+
+
+def exact_seconds(shape: tuple[int, int], entries: float) -> float:
+    """A rough time on two cores, for a G of `shape` with so many `entries`."""
+    short, long = sorted(shape)
+    return short * (1.2e-9 * entries + 1e-7 * long) + short**3 / 5e10
+
+
+def exact_is_affordable(shape: tuple[int, int], entries: float, damped: bool) -> bool:
+    """The same answer on every machine, so that a study's results do not depend on it."""
+    if not damped:
+        return svd_is_affordable(shape)
+    return (
+        8 * min(shape) ** 2 <= _AUTOMATIC_DENSE_BYTES
+        and exact_seconds(shape, entries) <= _AUTOMATIC_SECONDS
+    )
+
+
+def require_matrix_memory(cells: int) -> None:
+    require_memory(
+        24.0 * cells**2,
+        f"The full R of {cells:,} cells",
+        "Give appraisal.points for its rows and columns at chosen cells.",
+    )

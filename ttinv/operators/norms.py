@@ -77,6 +77,13 @@ class TermNorm:
         ]
         return np.sum(parts, axis=0)
 
+    def curvature(self, block: Array) -> Array:
+        """The product of a block with the norm's matrix."""
+        product = np.zeros_like(block)
+        for index, term in enumerate(self.terms):
+            product += term.operator.T @ (self._weights(index)[:, None] * (term.operator @ block))
+        return product
+
     def prior(self, held: Array, values: Array) -> Prior:
         if self.whole is not None and not held.any():
             root = self.whole

@@ -1,6 +1,7 @@
 """Building G in two passes, so that time and memory follow its non-zeros."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,15 @@ from ttinv.errors import InputError, first_few
 from ttinv.kernels import in_threads
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh
+
+
+@dataclass(frozen=True)
+class Rays:
+    """G, and for bent rays their paths: pick `i` follows `points[starts[i]:starts[i + 1]]`."""
+
+    matrix: Sparse
+    starts: Array | None = None
+    points: Array | None = None
 
 
 class OutsideMeshError(InputError):

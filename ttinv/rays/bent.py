@@ -1,28 +1,18 @@
 """First-arrival rays through a model, under an optional ground surface."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttinv.arrays import Array, Sparse, ray_ends, unique_points
+from ttinv.arrays import Array, ray_ends, unique_points
 from ttinv.errors import InputError, first_few
 from ttinv.kernels import in_threads
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import depth_below, ground_cells, upper_envelope
-from ttinv.rays.assembly import assemble, require_inside
+from ttinv.rays.assembly import Rays, assemble, require_inside
 from ttinv.rays.first_arrivals import Medium, bucket_width, path_rows, trace_from
 from ttinv.rays.graph import build_graph
-
-
-@dataclass(frozen=True)
-class Rays:
-    """G, and for bent rays their paths: pick `i` follows `points[starts[i]:starts[i + 1]]`."""
-
-    matrix: Sparse
-    starts: Array | None = None
-    points: Array | None = None
 
 
 def bent_rays(

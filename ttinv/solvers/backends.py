@@ -1,8 +1,8 @@
 """The backends by name, and the choice among them."""
 
 from ttinv.errors import InputError, nearest
-from ttinv.limits import AUTOMATIC_DENSE_BYTES
-from ttinv.solvers.dense import Qr, Svd, dense_bytes
+from ttinv.limits import svd_is_affordable
+from ttinv.solvers.dense import Qr, Svd
 from ttinv.solvers.gram import Gram
 from ttinv.solvers.krylov import Cgls, GolubKahan, Lsqr
 from ttinv.solvers.spectrum import Backend
@@ -15,11 +15,6 @@ BACKENDS: dict[str, type[Backend]] = {
     "gram": Gram,
     "golub_kahan": GolubKahan,
 }
-
-
-def svd_is_affordable(shape: tuple[int, int]) -> bool:
-    """Whether an SVD takes no more than about a minute and a few GB."""
-    return dense_bytes(shape) <= AUTOMATIC_DENSE_BYTES and min(shape) ** 2 * max(shape) <= 2e11
 
 
 def choose_backend(

@@ -6,13 +6,9 @@ import numpy as np
 from scipy import linalg
 
 from ttinv.arrays import Array
-from ttinv.limits import require_memory
+from ttinv.limits import dense_bytes, require_memory
 from ttinv.solvers.spectrum import Damping, Enough, Solved, Spectrum, Stopping, exact_spectrum
 from ttinv.solvers.system import System
-
-
-def dense_bytes(shape: tuple[int, int]) -> float:
-    return 8.0 * (3 * shape[0] * shape[1] + 5 * min(shape) ** 2)
 
 
 def dense_matrix(system: System) -> Array:

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ttinv.arrays import Array, Sparse, finite_vector
-from ttinv.limits import require_memory
-from ttinv.solvers.dense import dense_bytes, thin_svd
+from ttinv.limits import dense_bytes, require_memory
+from ttinv.solvers.dense import thin_svd
 from ttinv.solvers.linear import as_matrix
 
 _EPSILON = float(np.finfo(float).eps)

@@ -17,6 +17,7 @@ from ttinv.solvers.spectrum import Damping, Enough, Solved, Spectrum, Stopping, 
 from ttinv.solvers.system import System, unit_block
 
 SAFE_BETA = 1e-10  # times the largest eigenvalue: leaves about six digits
+_ALTERNATIVE = "Use solver.backend: golub_kahan and appraisal.resolution: stochastic."
 
 
 class Gram:
@@ -26,9 +27,9 @@ class Gram:
         self.system, self.stopping = system, stopping
         size = min(system.shape)
         require_memory(
-            16.0 * size**2,
+            9.0 * size**2,
             f"A Gram matrix of {size:,} rows",
-            "Use solver.backend: golub_kahan and appraisal.resolution: stochastic.",
+            _ALTERNATIVE,
         )
         self.matrix = np.empty((size, size), order="F")
         columns = map_blocks(
@@ -56,13 +57,23 @@ class Gram:
         """The upper triangle T with `T^T T = matrix + beta I`."""
         if self._last is None or self._last[0] != beta:
             self._last = None
+            require_memory(2 * self.matrix.nbytes, "The Gram matrix's factor", _ALTERNATIVE)
             shifted = self.matrix.copy(order="F")
             shifted[np.diag_indices_from(shifted)] += beta
             self._last = beta, linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
         return self._last[1]
 
+    def into_inverse_root(self, beta: float) -> Array:
+        """Z with `Z Z^T = (matrix + beta I)^-1`, made in place: this backend is then spent."""
+        matrix = self.matrix
+        del self.matrix
+        matrix[np.diag_indices_from(matrix)] += beta
+        upper = linalg.cholesky(matrix, overwrite_a=True, check_finite=False)
+        return linalg.lapack.dtrtri(upper, overwrite_c=True)[0]
+
     @cached_property
     def _eigen(self) -> tuple[Array, Array]:
+        require_memory(4 * self.matrix.nbytes, "The Gram matrix's eigenvectors", _ALTERNATIVE)
         values, vectors = linalg.eigh(self.matrix, driver="evd", check_finite=False)
         kept = np.flatnonzero(values > 1e-14 * values.max(initial=0))[::-1]
         return values[kept], vectors[:, kept]

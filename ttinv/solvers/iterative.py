@@ -75,7 +75,17 @@ def paige_saunders(system: System, data: Array, beta: float, stopping: Stopping)
 
 
 def block_gradients(system: System, data: Array, beta: float, stopping: Stopping) -> Solved:
-    """Block conjugate gradients in the smaller space, for beta > 0.
+    """The solution for each column of `data`, for beta > 0, found in the smaller space."""
+    # The error that is left in the weighted times is at most the tolerance times the data.
+    goal = stopping.tolerance**2 * _squares(data) * (1 if system.wide else beta)
+    solved = solve_gram(
+        system, data if system.wide else system.adjoint(data), beta, goal, _limit(system, stopping)
+    )
+    return solved._replace(values=system.adjoint(solved.values)) if system.wide else solved
+
+
+def solve_gram(system: System, right: Array, beta: float, goal: Array, limit: int) -> Solved:
+    """Block conjugate gradients on the Gram matrix plus beta, to squared residuals of `goal`.
 
     The columns share one search space, so many need fewer steps than one. The residuals are kept
     orthonormal (Dubrulle's variant), which stops the method breaking down.
@@ -87,26 +97,18 @@ def block_gradients(system: System, data: Array, beta: float, stopping: Stopping
         )
         return np.hstack([part for _, part in parts]) + beta * block
 
-    right = data if system.wide else system.adjoint(data)
-    # The error that is left in the weighted times is at most the tolerance times the data.
-    goal = stopping.tolerance**2 * _squares(data) * (1 if system.wide else beta)
-    solution, tick, iteration = np.zeros_like(right), ticker(), 0
+    solution, tick = np.zeros_like(right), ticker()
     with serial_blas():
         basis, amounts = np.linalg.qr(right)
         direction = basis
-        while not (done := bool((_squares(amounts) <= goal).all())) and iteration < _limit(
-            system, stopping
-        ):
+        for iteration in range(limit):
+            if (_squares(amounts) <= goal).all():
+                return Solved(solution, iteration)
             image = multiply(direction)
             step = np.linalg.inv(direction.T @ image)
             solution += direction @ (step @ amounts)
             basis, mixing = np.linalg.qr(basis - image @ step)
-            direction, amounts, iteration = (
-                basis + direction @ mixing.T,
-                mixing @ amounts,
-                iteration + 1,
-            )
-            tick(
-                f"Block solve: iteration {iteration}, {np.sqrt(_squares(amounts).sum() / goal.sum()):.3g} times the goal"
-            )
-    return Solved(system.adjoint(solution) if system.wide else solution, iteration, done)
+            direction, amounts = basis + direction @ mixing.T, mixing @ amounts
+            excess = np.sqrt(_squares(amounts).sum() / goal.sum())
+            tick(f"Block solve: iteration {iteration + 1}, residual {excess:.3g} times its goal")
+    return Solved(solution, limit, False)

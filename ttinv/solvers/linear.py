@@ -15,7 +15,8 @@ from ttinv.operators.products import Products
 from ttinv.operators.root import dense_root
 from ttinv.operators.terms import Term
 from ttinv.operators.weighted import Weighted
-from ttinv.solvers import rules, tradeoff
+from ttinv.solvers import rules
+from ttinv.solvers.choice import choose
 from ttinv.solvers.quadratic import Method, Quadratic
 from ttinv.solvers.spectrum import Damping, Stopping
 
@@ -175,19 +176,11 @@ def _solve(
 
 
 def _damping(problem: Quadratic) -> Damping:
-    method = problem.method
-    if method.kind == "minimum_length" or method.rank is not None:
-        return Damping(0.0, method.rank)
-    if not isinstance(method.beta, str):
-        return Damping(float(method.beta))
-    known = ["discrepancy", "cross_validation", *rules.SCORES]
-    if method.beta not in known:
-        raise InputError(f"Unknown rule '{method.beta}'. {nearest(method.beta, known)}")
-    if method.beta != "discrepancy":
-        beta, spectrum = tradeoff.by_score(problem, method.beta, np.arange(problem.data.size))
-        return spectrum.damping(beta)
-    beta, spectrum = tradeoff.by_discrepancy(problem)
-    if not 0 < beta < np.inf:
-        side = "No model fits that well" if beta == 0 else "The reference already fits better"
+    rule, known = problem.method.rule(True), ["discrepancy", "cross_validation", *rules.SCORES]
+    if isinstance(asked := problem.method.beta, str) and asked not in ["auto", *known]:
+        raise InputError(f"Unknown rule '{asked}'. {nearest(asked, known)}")
+    choice = choose(problem, rule, False, np.arange(problem.data.size))
+    if rule == "discrepancy" and not 0 < choice.beta < np.inf:
+        side = "The reference already fits better" if choice.beta else "No model fits that well"
         raise InputError(f"chi2 = 1 is out of reach. {side}: check the errors, or use 'evidence'.")
-    return spectrum.damping(beta)
+    return choice.damping

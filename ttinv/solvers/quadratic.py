@@ -21,12 +21,21 @@ class Method:
     backend: str = "auto"
     beta: float | str = "auto"
     rank: int | None = None
+    chi2: float = 1.0
     misfit: str = "l2"
     huber_threshold: float = 1.345
     stopping: Stopping = Stopping()  # noqa: RUF009
-    max_steps: int = 60
+    max_steps: int = 100
     folds: int = 5
     seed: int = 0
+
+    def rule(self, errors_known: bool) -> str:
+        """The trade-off rule to start with, or "given" if there is nothing to choose."""
+        if self.kind == "minimum_length" or self.rank is not None or not isinstance(self.beta, str):
+            return "given"
+        if self.beta == "auto":
+            return "discrepancy" if errors_known else "evidence"
+        return self.beta
 
 
 @dataclass(frozen=True)

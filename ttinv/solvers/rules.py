@@ -1,6 +1,6 @@
 """Trade-off rules, each a score of beta read from a spectrum."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -85,9 +85,17 @@ SCORES: dict[str, Callable[[Spectrum, Array], Array]] = {
 }
 
 
-def lowest_point(grid: Array, scores: Array | Sequence[float]) -> float:
-    """The beta of the least score, refined by a parabola on a grid that is even in log beta."""
+def lowest_point(grid: Array, scores: Array, start: float = 0.0) -> float:
+    """The beta of the least score, refined by a parabola on a grid that is even in log beta.
+
+    With `start` it is the first minimum downhill from there.
+    """
     best = int(np.argmin(scores)) if np.isfinite(scores).any() else grid.size - 1
+    if start and np.isfinite(scores[at := int(np.argmin(np.abs(np.log(grid / start))))]):
+        best = -1
+        while at != best:
+            best, low = at, max(at - 1, 0)
+            at = low + int(np.argmin(scores[low : at + 2]))
     if 0 < best < grid.size - 1 and np.isfinite(scores[best - 1] + scores[best + 1]):
         bend = scores[best - 1] - 2 * scores[best] + scores[best + 1]
         shift = (scores[best - 1] - scores[best + 1]) / (2 * bend) if bend > 0 else 0.0
@@ -95,7 +103,9 @@ def lowest_point(grid: Array, scores: Array | Sequence[float]) -> float:
     return float(grid[best])
 
 
-def best_beta(rule: str, spectrum: Spectrum) -> float:
+def best_beta(rule: str, spectrum: Spectrum, start: float = 0.0) -> float:
     grid = betas(spectrum, per_decade=20)
     scores = SCORES[rule](spectrum, grid)
-    return float(grid[np.argmin(scores)]) if spectrum.truncated else lowest_point(grid, scores)
+    return (
+        float(grid[np.argmin(scores)]) if spectrum.truncated else lowest_point(grid, scores, start)
+    )

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.arrays import Array, row_dots
 from ttinv.kernels import map_blocks
 from ttinv.operators.root import Root
 from ttinv.operators.weighted import Weighted
@@ -93,6 +93,26 @@ class System:
             return models
         amounts = (0 if data is None else free.basis.T @ data) - free.sensitivity.T @ models
         return models + free.lift @ amounts - free.unseen @ (free.unseen.T @ models)
+
+    def expand_adjoint(self, block: Array) -> Array:
+        """The transpose of `expand` without data."""
+        free = self.free
+        return self.root.adjoint(
+            block - free.sensitivity @ (free.lift.T @ block) - free.unseen @ (free.unseen.T @ block)
+        )
+
+    def prior_variance(self) -> Array:
+        """The variance of `expand(y)` in each cell, for y of unit variance."""
+        free, variance = self.free, self.root.variance()
+        if not self.root.null.shape[1]:
+            return variance
+        removed, measured = (
+            np.hstack([free.lift, free.unseen]),
+            self.root.adjoint(np.hstack([free.sensitivity, free.unseen])),
+        )
+        return variance + row_dots(
+            removed, removed @ (measured.T @ measured) - 2 * self.root.apply(measured)
+        )
 
     def dense(self) -> Array:
         count = min(self.shape)

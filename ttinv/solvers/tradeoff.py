@@ -41,19 +41,40 @@ def by_discrepancy(
 
 
 def by_score(
-    problem: Quadratic, rule: str, groups: Array, floor: float = 0.0
+    problem: Quadratic, rule: str, groups: Array, floor: float = 0.0, start: float = 0.0
 ) -> tuple[float, Spectrum]:
-    """The beta, no lower than `floor`, that GCV, the evidence, the L-curve or cross-validation picks."""
+    """The beta that a rule other than discrepancy picks: from `floor` up, and nearest to `start`."""
     guide = "gcv" if rule == "cross_validation" else rule
     margin = _MARGIN if rule in ("gcv", "evidence") else _MARGIN**3
-    spectrum = _spectrum(problem, floor, lambda s: rules.best_beta(guide, s) > margin * s.lowest)
+    spectrum = _spectrum(
+        problem, floor, lambda s: not start and rules.best_beta(guide, s) > margin * s.lowest
+    )
     if rule != "cross_validation":
-        return rules.best_beta(rule, spectrum), spectrum
+        return rules.best_beta(rule, spectrum, start), spectrum
     grid = _fold_grid(spectrum)
     scores = cross_validation(problem, groups, grid)
     return (
-        float(grid[np.argmin(scores)]) if spectrum.truncated else rules.lowest_point(grid, scores)
+        float(grid[np.argmin(scores)])
+        if spectrum.truncated
+        else rules.lowest_point(grid, scores, start)
     ), spectrum
+
+
+def caution(problem: Quadratic, groups: Array, beta: float) -> float:
+    """By how much `beta` can be raised while left-out picks are predicted no worse.
+
+    The evidence takes errors to be Gaussian and independent. Repeats, outliers and faults of the
+    theory lead it to too rough a model, which shows in a better prediction at a higher beta.
+    """
+    if groups.max() < 10 * problem.method.folds:
+        return 1.0
+    factors = np.geomspace(1, 1000, 7)
+    scores = cross_validation(problem, groups, beta * factors)
+    if scores[best := int(np.argmin(scores))] > 0.97 * scores[0]:
+        return 1.0
+    return float(
+        np.exp(np.interp(scores[0], np.maximum.accumulate(scores[best:]), np.log(factors[best:])))
+    )
 
 
 def _fold_grid(spectrum: Spectrum) -> Array:
@@ -82,6 +103,7 @@ def cross_validation(problem: Quadratic, groups: Array, grid: Array) -> Array:
         problem,
         method=replace(method, stopping=method.stopping._replace(tolerance=1e-3)),
         known_prior=problem.prior,
+        repeated=True,
     )
     total = np.zeros(grid.size)
     for fold in range(method.folds):
@@ -103,7 +125,7 @@ def cross_validation(problem: Quadratic, groups: Array, grid: Array) -> Array:
 class Curve:
     """The trade-off: `columns` over ascending `beta`, and the beta that each rule would choose.
 
-    `noise` is the factor on the errors that the evidence favours, NaN if its optimum is off the curve.
+    `noise` is the factor on the errors that the evidence favours; NaN if that is off the curve.
     """
 
     beta: Array

@@ -1,0 +1,114 @@
+"""The command line. Each command imports its work only when it is called, so that help is instant."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from ttinv.errors import InputError
+from ttinv.version import __version__
+
+_THREAD_VARIABLES = (
+    "NUMBA_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "ttinv", description="2-D travel-time tomography with resolution maps."
+    )
+    parser.add_argument("--version", action="version", version=f"ttinv {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    init = commands.add_parser(
+        "init", help="write a ready study: the demo, or one fitted to your picks"
+    )
+    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("--picks", type=Path, metavar="FILE", help="your pick file")
+
+    check = commands.add_parser(
+        "check", help="validate a config and its picks, and say what a run will need"
+    )
+    check.add_argument("config", type=Path, metavar="study.yaml")
+    check.add_argument(
+        "--plot", type=Path, metavar="FILE.png", help="draw the first run's apparent velocities"
+    )
+
+    run = commands.add_parser("run", help="run a study's workflow, into results/")
+    run.add_argument("config", type=Path, metavar="study.yaml")
+    run.add_argument(
+        "flags",
+        nargs=argparse.REMAINDER,
+        help="for Snakemake, such as -n, --cores 4 or --profile slurm",
+    )
+
+    show = commands.add_parser("show", help="say what a result file holds and how it was made")
+    show.add_argument("file", type=Path, metavar="FILE.nc")
+    show.add_argument(
+        "--config", action="store_true", help="print only its config, ready to run again"
+    )
+    show.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path(),
+        metavar="DIR",
+        help="draw its figures into DIR, or here",
+    )
+    show.add_argument(
+        "--export",
+        type=Path,
+        metavar="OUT",
+        help="write OUT.csv, or OUT.grd or OUT.nc for GMT and QGIS",
+    )
+    show.add_argument("--variable", metavar="NAME", help="the grid to export")
+
+    step = commands.add_parser(
+        "step", description="One job of the workflow, as Snakemake calls it."
+    )
+    step.add_argument("settings", type=Path)
+    step.add_argument("log", type=Path)
+    step.add_argument("threads", type=int)
+    return parser
+
+
+def _dispatch(given: argparse.Namespace) -> int:
+    if given.command == "step":
+        os.environ.update(
+            dict.fromkeys(_THREAD_VARIABLES, str(given.threads))
+        )  # before numpy loads
+        from ttinv.study.steps import run_step
+
+        return run_step(given.settings, given.log)
+    if given.command == "run":
+        from ttinv.cli.run import run
+
+        return run(given.config, given.flags)
+    if given.command == "check":
+        from ttinv.cli.check import check
+
+        return check(given.config, given.plot)
+    if given.command == "init":
+        from ttinv.cli.init import init
+
+        return init(given.folder, given.picks)
+    from ttinv.cli.show import show
+
+    return show(given.file, given.config, given.plot, given.export, given.variable)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    try:
+        return _dispatch(_parser().parse_args(arguments))
+    except BrokenPipeError:
+        return 0
+    except (InputError, OSError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

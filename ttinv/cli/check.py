@@ -1,0 +1,50 @@
+"""`ttinv check`: what was read, and what a run will need."""
+
+from pathlib import Path
+
+from ttinv.config.loading import load_runs
+from ttinv.errors import first_few
+from ttinv.study.plan import Entry, Plan, make_plan
+
+
+def check(config: Path, plot: Path | None) -> int:
+    plan = make_plan(load_runs(config), cached=False)
+    alike: dict[str, list[Entry]] = {}
+    for entry in plan.entries:
+        alike.setdefault(entry.error or repr(entry.size), []).append(entry)
+    for entries in alike.values():
+        print(f"Run{'s' * (len(entries) > 1)} {first_few(entry.run for entry in entries)}")
+        print("\n".join(f"  {line}" for line in _lines(plan, entries)))
+    if plot:
+        from ttinv.pipeline.api import read_survey
+        from ttinv.plots.fit import picks_figure
+        from ttinv.plots.results import save_figure
+
+        save_figure(
+            picks_figure(read_survey(next(entry.config for entry in plan.entries if entry.size))),
+            plot,
+        )
+    failing = sum(bool(entry.error) for entry in plan.entries)
+    count = f"{len(plan.entries):,} run{'s' * (len(plan.entries) > 1)}"
+    print(
+        f"{failing:,} of {count} will fail."
+        if failing
+        else f"{config} is valid: {count}, into results/{plan.name}/."
+    )
+    return int(failing > 0)
+
+
+def _lines(plan: Plan, entries: list[Entry]) -> list[str]:
+    if (size := entries[0].size) is None:
+        return [f"Error: {entries[0].error}"]
+    needs = [
+        plan.needs[key]
+        for entry in entries
+        for rule in ("invert", "appraise", "diagnose")
+        if (key := (rule, entry.run)) in plan.needs
+    ]
+    expected = (
+        f"Expected size: {size.cells:,} cells, G with about {size.entries:,} entries ({12 * size.entries / 1e6:,.1f} MB). "
+        f"Memory: up to {max(each.megabytes() for each in needs) / 1e3:.1f} GB a job."
+    )
+    return [*size.remarks, expected, *(f"Warning: {warning}" for warning in size.warnings)]

@@ -1,0 +1,51 @@
+"""`ttinv run`: the bundled workflow, in any folder."""
+
+import os
+import re
+import sys
+from pathlib import Path
+
+from ttinv.config.runs import expand
+from ttinv.config.yaml_text import dump_yaml, read_yaml
+from ttinv.files import write_text
+from ttinv.study.jobs import SCRATCH, digest_of
+from ttinv.study.workflow import bundled
+
+
+def snakemake_command(config: Path, flags: list[str]) -> list[str]:
+    """Snakemake gets a copy of the config, so that editing it does not disturb a running study."""
+    study = read_yaml(config)
+    if "--config" not in flags:
+        expand(study, f"{config}: ")
+    text = dump_yaml(study)
+    write_text(copy := SCRATCH / "configs" / f"{digest_of(text)}.yaml", text)
+
+    def given(pattern: str) -> bool:
+        return any(re.match(pattern, flag) for flag in flags)
+
+    flags = [
+        part
+        for flag in flags
+        for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])
+    ]
+    for at, flag in enumerate(flags[:-1]):
+        if flag == "--profile" and flags[at + 1] == "slurm" and not Path("slurm").is_dir():
+            flags[at + 1] = str(bundled("workflow/profiles/slurm"))
+    ours = ["--configfile", str(copy.resolve())]
+    if not given(r"-[a-z]*[cj](\d*|all)$|--(cores|jobs|profile|executor)\b"):
+        ours += ["--cores", "all"]
+    if not given(r"-[a-z]*[nqp][a-z]*$|--(dry-?run|quiet|verbose)"):
+        ours += ["--quiet", "rules", "host"]
+    return [
+        sys.executable,
+        "-m",
+        "snakemake",
+        *ours,
+        "--snakefile",
+        str(bundled("workflow/Snakefile")),
+        *flags,
+    ]
+
+
+def run(config: Path, flags: list[str]) -> int:
+    os.execv(sys.executable, snakemake_command(config, flags))

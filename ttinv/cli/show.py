@@ -1,0 +1,91 @@
+"""`ttinv show`: what a result holds and how it was made."""
+
+import json
+import textwrap
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from ttinv.output.export import export
+from ttinv.output.netcdf import lines_of, open_result
+
+_TOLD_APART = {
+    "Conventions",
+    "title",
+    "source",
+    "history",
+    "content",
+    "config",
+    "notes",
+    "warnings",
+    "input_sha256",
+    "versions",
+    "files",
+}
+
+
+def show(
+    file: Path, config: bool, plot: Path | None, target: Path | None, variable: str | None
+) -> int:
+    dataset = open_result(file)
+    if config:
+        print(dataset.attrs["config"], end="")
+    elif not (plot or target):
+        print("\n".join(describe(dataset)))
+    if plot:
+        from ttinv.plots.results import plot as draw
+
+        for name in draw(file, plot):
+            print(f"Wrote {plot / name}.png")
+    if target:
+        export(file, target, variable)
+        print(f"Wrote {target}")
+    return 0
+
+
+def describe(dataset: xr.Dataset) -> list[str]:
+    about = dataset.attrs
+    figures = [
+        f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
+        for key, value in about.items()
+        if key not in _TOLD_APART and str(value)
+    ]
+    lines = [
+        f"{about['title']}, written by {about['source']}",
+        *textwrap.wrap(", ".join(figures), 100),
+        "",
+    ]
+    lines += lines_of(dataset, "notes") + [
+        f"Warning: {warning}" for warning in lines_of(dataset, "warnings")
+    ]
+    lines += [
+        "",
+        f"Variables ({', '.join(f'{name}: {size:,}' for name, size in dataset.sizes.items())})",
+    ]
+    for name, values in dataset.data_vars.items():
+        finite = (
+            values.values[np.isfinite(values.values)] if values.dtype.kind in "fi" else np.empty(0)
+        )
+        unit = values.attrs.get("units", "1")
+        span = (
+            f"{finite.min():.5g} to {finite.max():.5g} {'' if unit == '1' else unit}"
+            if finite.size
+            else ""
+        )
+        lines.append(f"  {name!s:<24} {', '.join(map(str, values.dims)):<20} {span}".rstrip())
+    lines += [
+        "",
+        "Inputs (SHA-256)",
+        *(f"  {path}  {digest}" for path, digest in json.loads(about["input_sha256"]).items()),
+    ]
+    lines += [
+        "Versions: "
+        + ", ".join(f"{name} {number}" for name, number in json.loads(about["versions"]).items())
+    ]
+    return [
+        *lines,
+        "",
+        "Config (--config prints it alone)",
+        textwrap.indent(about["config"].rstrip(), "  "),
+    ]

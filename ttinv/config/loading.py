@@ -1,0 +1,84 @@
+"""Loading a config, and finding the files that it names."""
+
+import logging
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from ttinv.config.base import File
+from ttinv.config.runs import Run, expand, folder_name
+from ttinv.config.schema import Config
+from ttinv.config.yaml_text import read_yaml
+from ttinv.errors import InputError, first_few, nearest
+from ttinv.files import require_file, sha256
+
+ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
+
+
+def load_runs(source: Mapping[str, Any] | str | os.PathLike[str]) -> list[Run]:
+    if isinstance(source, Mapping):
+        return expand(dict(source))
+    return expand(read_yaml(Path(source)), f"{source}: ")
+
+
+def load_config(source: ConfigLike, run: str | None = None) -> Config:
+    """The validated config in a YAML file or a mapping. `run` picks one of several by its name."""
+    if isinstance(source, Config):
+        return source
+    configs = {each.name: each.config for each in load_runs(source)}
+    if run is None and len(configs) > 1:
+        raise InputError(f"The config has several runs: {first_few(configs)}. Name one.")
+    if run is not None and run not in configs:
+        raise InputError(f"The config has no run '{run}'. {nearest(run, configs)}")
+    return configs[run or next(iter(configs))]
+
+
+def local_path(file: File) -> Path:
+    """Where a file is; a download is fetched first, unless it is in the cache."""
+    if isinstance(file, str):
+        if file.startswith(("http://", "https://")):
+            raise InputError(
+                f"{file}: a download needs its checksum. Write {{url: ..., sha256: ...}}."
+            )
+        return Path(file).expanduser()
+    import pooch
+
+    pooch.get_logger().setLevel(logging.ERROR)
+    name, checksum = (
+        folder_name(Path(urlsplit(file.url).path).name) or "download",
+        file.sha256.lower(),
+    )
+    try:
+        return Path(
+            pooch.retrieve(file.url, checksum, name, pooch.os_cache("ttinv") / checksum[:16])
+        )
+    except ValueError:
+        raise InputError(
+            f"{file.url}: its SHA-256 is not {checksum}, so it was not kept."
+        ) from None
+    except OSError as error:
+        raise InputError(f"{file.url}: could not be fetched: {error}") from None
+
+
+def file_name(file: File) -> str:
+    return file if isinstance(file, str) else file.url
+
+
+def checksum(file: File) -> str:
+    if not isinstance(file, str):
+        return file.sha256.lower()
+    require_file(path := local_path(file))
+    return sha256(path)
+
+
+def checksums(config: Config, picks: bool = True) -> dict[str, str]:
+    """The SHA-256 of each input, by its path or URL; without `picks`, not those of `data`."""
+    files = [
+        file
+        for key, listed in config.files().items()
+        for file in listed
+        if picks or not key.startswith("data.")
+    ]
+    return {file_name(file): checksum(file) for file in files}

@@ -1,0 +1,108 @@
+"""YAML as people type it, read strictly."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ttinv.errors import InputError
+from ttinv.files import read_text
+from ttinv.limits import DEEPEST_CONFIG, LARGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
+
+_TAG = "tag:yaml.org,2002:"
+_SCALARS = {
+    "null": r"~|null|Null|NULL|",
+    "bool": r"true|True|TRUE|false|False|FALSE",
+    "int": r"[-+]?(0|[1-9][0-9_]*)",
+    "float": r"[-+]?(([0-9]+\.[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]{1,3})",
+    "merge": r"<<",
+}
+
+
+class _Loader(yaml.SafeLoader):
+    """`1e-3` is a number; `no`, `010` and `2024-06-07` are text; a key may appear only once."""
+
+    yaml_implicit_resolvers = {  # noqa: RUF012
+        None: [(_TAG + tag, re.compile(f"^({pattern})$")) for tag, pattern in _SCALARS.items()]
+    }
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    return parse_yaml(read_text(path, LARGEST_CONFIG_BYTES), str(path))
+
+
+def parse_yaml(text: str, origin: str) -> dict[str, Any]:
+    text = text.replace("\xa0", " ")
+    try:
+        _require_modest(text, origin)
+        parsed = yaml.load(text, _Loader)
+    except yaml.MarkedYAMLError as error:
+        mark = error.problem_mark or error.context_mark
+        line = mark.line + 1 if mark else 1
+        if "'\\t'" in str(error.problem):
+            raise InputError(f"{origin}, line {line}: a tab. YAML needs blanks instead.") from None
+        opened = (
+            f" ({error.context} from line {error.context_mark.line + 1})"
+            if error.context_mark
+            else ""
+        )
+        raise InputError(
+            f"{origin}, line {line}: not valid YAML: {error.problem}{opened}."
+        ) from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}.") from None
+    if not isinstance(parsed, dict):
+        raise InputError(f"{origin}: a config is a mapping of keys, such as `units` and `data`.")
+    return parsed
+
+
+def _require_modest(text: str, origin: str) -> None:
+    """Refuse repeated keys, deep nesting, and aliases that expand beyond reason."""
+    opened: list[tuple[Any, int, list[Any], dict[str, int]]] = []
+    sizes: dict[str | None, int] = {}
+    count = 0
+    for event in yaml.parse(text, _Loader):
+        where = f"{origin}, line {event.start_mark.line + 1}"
+        if isinstance(event, yaml.CollectionEndEvent):
+            start, before, _, _ = opened.pop()
+            sizes[start.anchor] = count - before
+        elif isinstance(event, yaml.NodeEvent):
+            if opened and isinstance(opened[-1][0], yaml.MappingStartEvent):
+                _, _, members, keys = opened[-1]
+                if len(members) % 2 == 0 and isinstance(event, yaml.ScalarEvent):
+                    if event.value in keys:
+                        raise InputError(
+                            f"{where}: duplicate key '{event.value}', first given on line {keys[event.value]}."
+                        )
+                    keys[event.value] = event.start_mark.line + 1  # type: ignore[union-attr]
+                members.append(event)
+            if isinstance(event, yaml.AliasEvent):
+                if any(start.anchor == event.anchor for start, *_ in opened):
+                    raise InputError(f"{where}: the alias *{event.anchor} contains itself.")
+                count += sizes.get(event.anchor, 1)
+            elif isinstance(event, yaml.CollectionStartEvent):
+                opened.append((event, count, [], {}))
+            count += 1
+        if len(opened) > DEEPEST_CONFIG:
+            raise InputError(f"{where}: nested deeper than the limit of {DEEPEST_CONFIG} levels.")
+        if count > MOST_CONFIG_VALUES:
+            raise InputError(f"{where}: over the limit of {MOST_CONFIG_VALUES:,} values.")
+
+
+def dump_yaml(value: Any) -> str:
+    """YAML that reads back as `value`, here and in any other parser."""
+
+    class Dumper(yaml.SafeDumper):
+        def ignore_aliases(self, data: Any) -> bool:
+            return True
+
+    Dumper.add_implicit_resolver(_TAG + "float", re.compile(f"^({_SCALARS['float']})$"), None)
+    return yaml.dump(
+        value,
+        Dumper=Dumper,
+        sort_keys=False,
+        default_flow_style=None,
+        allow_unicode=True,
+        width=100,
+    )

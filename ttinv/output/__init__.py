@@ -1,0 +1,1 @@
+"""Result files: writing, opening and exporting them."""

@@ -1,0 +1,107 @@
+"""CF-conforming NetCDF files that say how they were made."""
+
+import json
+import os
+import platform
+from collections.abc import Mapping
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ttinv.config.schema import Config
+from ttinv.config.validation import validate
+from ttinv.config.yaml_text import dump_yaml, parse_yaml
+from ttinv.errors import InputError
+from ttinv.files import atomic, require_file
+from ttinv.version import FORMAT_VERSION, __version__
+
+ResultLike = xr.Dataset | str | os.PathLike[str]
+_LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "snakemake")
+
+
+def variable(
+    dims: str | tuple[str, ...], values: Any, long_name: str, units: str = "1", **more: Any
+) -> xr.Variable:
+    values = np.asarray(values)
+    if values.dtype == bool:
+        values = values.astype(np.int8)
+    elif values.dtype.kind in "iu" and values.itemsize > 4:  # CF has no 64-bit integers
+        values = values.astype(np.int32 if values.max(initial=0) < 2**31 else float)
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units, **more})
+
+
+def provenance(
+    content: str, title: str, config: Mapping[str, Any], inputs: Mapping[str, str]
+) -> dict[str, Any]:
+    """The attributes that every file has. There is no date, so that a rerun gives the same file."""
+    versions = {"ttinv": __version__, "python": platform.python_version()}
+    return {
+        "Conventions": "CF-1.8",
+        "title": title,
+        "source": f"ttinv {__version__}",
+        "history": "Made by ttinv from the attribute config.",
+        "content": content,
+        "format_version": np.int32(FORMAT_VERSION),
+        "config": dump_yaml(dict(config)),
+        "input_sha256": json.dumps(dict(inputs), ensure_ascii=False),
+        "versions": json.dumps(versions | {name: version(name) for name in _LIBRARIES}),
+    }
+
+
+def write_dataset(dataset: xr.Dataset, path: Path) -> None:
+    """Write a file whole, or not at all."""
+    plain = {"_FillValue": None}
+    encoding = {
+        name: plain
+        for name in dataset.variables
+        if name in dataset.coords or str(name).endswith("_bounds")
+    }
+    small = {
+        key: np.int32(value) for key, value in dataset.attrs.items() if type(value) in (int, bool)
+    }
+    with atomic(path) as partial:
+        dataset.assign_attrs(small).to_netcdf(partial, engine="netcdf4", encoding=encoding)
+
+
+def is_netcdf(path: Path) -> bool:
+    require_file(path, np.inf)
+    with path.open("rb") as file:
+        return file.read(4).startswith((b"\x89HDF", b"CDF"))
+
+
+def open_netcdf(path: Path) -> xr.Dataset:
+    """Any NetCDF file, opened lazily."""
+    if not is_netcdf(path):
+        raise InputError(f"{path}: not a NetCDF file.")
+    try:
+        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: a damaged NetCDF file ({error}).") from None
+
+
+def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
+    """A result file, read into memory and closed."""
+    with open_netcdf(Path(path)) as dataset:
+        if "format_version" not in dataset.attrs or "content" not in dataset.attrs:
+            raise InputError(f"{path}: not a result of ttinv.")
+        if dataset.attrs["format_version"] > FORMAT_VERSION:
+            raise InputError(
+                f"{path}: was written by {dataset.attrs['source']}. Upgrade ttinv to open it."
+            )
+        return dataset.load()
+
+
+def stored_config(dataset: xr.Dataset) -> Config:
+    return validate(parse_yaml(dataset.attrs["config"], "the stored config"))
+
+
+def lines_of(dataset: xr.Dataset, attribute: str) -> list[str]:
+    """The notes or warnings of a result."""
+    return list(dataset.attrs.get(attribute, "").splitlines())
+
+
+def as_dataset(result: ResultLike) -> xr.Dataset:
+    return result if isinstance(result, xr.Dataset) else open_result(result)

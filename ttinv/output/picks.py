@@ -1,0 +1,107 @@
+"""A survey as the variables of a Dataset, and back."""
+
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from ttinv.arrays import Array
+from ttinv.mesh.grid import AXES
+from ttinv.output.grids import axis_units, survey_attributes, units_of
+from ttinv.output.netcdf import lines_of, variable
+from ttinv.survey.picks import Survey, nothing_aside
+
+# Survey field: variable, description, and unit if it is not that of time.
+_COLUMNS = {
+    "times": ("observed_time", "observed travel time", None),
+    "errors": ("stated_error", "standard error as stated", None),
+    "weights": ("stated_weight", "weight as stated", "1"),
+    "periods": ("pick_period", "period", "s"),
+    "major_arc": ("major_arc", "1 if the path goes the long way round", "1"),
+    "file": ("pick_file", "index into the attribute files", "1"),
+    "line": ("pick_line", "line in the file", "1"),
+    "row": ("pick_row", "position among all picks read, from 0", "1"),
+}
+
+
+def points_variables(
+    prefix: str, dim: str, points: Array, survey: Survey
+) -> dict[str, xr.Variable]:
+    units = ("degree",) * 2 if survey.spherical else axis_units(survey.coordinates, survey.units)
+    return {
+        f"{prefix}_{axis}": variable(dim, along, f"{prefix} {axis}".replace("_", " "), unit)
+        for axis, along, unit in zip(AXES[survey.coordinates], points.T, units, strict=True)
+    }
+
+
+def points_in(dataset: xr.Dataset, prefix: str) -> Array:
+    """The (n, 2) points that were stored under `prefix`; none if there are none."""
+    names = [f"{prefix}_{axis}" for axis in AXES[dataset.attrs["coordinate_system"]]]
+    return (
+        np.column_stack([dataset[name].values for name in names])
+        if names[0] in dataset
+        else np.empty((0, 2))
+    )
+
+
+def survey_dataset(survey: Survey) -> xr.Dataset:
+    variables = points_variables("source", "pick", survey.sources, survey) | points_variables(
+        "receiver", "pick", survey.receivers, survey
+    )
+    for field, (name, about, unit) in _COLUMNS.items():
+        if (values := getattr(survey, field)) is not None:
+            variables[name] = variable("pick", values, about, unit or survey.units.time)
+    if len(aside := survey.set_aside):
+        variables |= {
+            "set_aside_file": variable("set_aside", aside.file, "index into the attribute files"),
+            "set_aside_line": variable(
+                "set_aside", aside.line, "line of a pick that was set aside"
+            ),
+            "set_aside_reason": variable(
+                "set_aside", aside.reason.to_numpy(dtype=object), "why it was set aside"
+            ),
+        }
+        if survey.periods is not None:
+            variables["set_aside_period"] = variable("set_aside", aside.period, "its period", "s")
+    if len(survey.ground):
+        variables |= points_variables("ground", "ground_point", survey.ground, survey)
+    about: dict[str, Any] = {
+        "files": json.dumps(survey.files, ensure_ascii=False),
+        "picks_read": survey.size + len(aside),
+        "picks_used": survey.size,
+        "picks_set_aside": len(aside),
+        "notes": "\n".join(survey.notes),
+        "warnings": "\n".join(survey.warnings),
+    }
+    return xr.Dataset(
+        variables, attrs=survey_attributes(survey.coordinates, survey.units, survey.radius) | about
+    )
+
+
+def survey_of(dataset: xr.Dataset) -> Survey:
+    columns: dict[str, Any] = {
+        field: dataset[name].values for field, (name, _, _) in _COLUMNS.items() if name in dataset
+    }
+    if "major_arc" in columns:
+        columns["major_arc"] = columns["major_arc"] > 0
+    aside = nothing_aside()
+    if "set_aside" in dataset.dims:
+        stored = {
+            name: dataset[key].values for name in aside if (key := f"set_aside_{name}") in dataset
+        }
+        aside = pd.DataFrame({"period": np.nan} | stored)
+    return Survey(
+        points_in(dataset, "source"),
+        points_in(dataset, "receiver"),
+        coordinates=dataset.attrs["coordinate_system"],
+        units=units_of(dataset),
+        radius=dataset.attrs.get("radius", 6371.0),
+        files=tuple(json.loads(dataset.attrs["files"])),
+        set_aside=aside,
+        ground=points_in(dataset, "ground"),
+        notes=tuple(lines_of(dataset, "notes")),
+        warnings=tuple(lines_of(dataset, "warnings")),
+        **columns,
+    )

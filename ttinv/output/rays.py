@@ -1,0 +1,55 @@
+"""rays.nc: G in compressed rows, with its rows' picks and its columns' cells."""
+
+import os
+
+import numpy as np
+import xarray as xr
+
+from ttinv.arrays import Sparse
+from ttinv.errors import InputError
+from ttinv.mesh.grid import Mesh
+from ttinv.output.grids import grid_dataset, mesh_of, on_grid
+from ttinv.output.netcdf import open_result, variable
+from ttinv.output.picks import points_in, points_variables
+from ttinv.rays.assembly import Rays, as_csr
+from ttinv.survey.picks import Survey
+
+
+def rays_dataset(rays: Rays, mesh: Mesh, survey: Survey) -> xr.Dataset:
+    matrix = rays.matrix
+    variables = {
+        "length": variable(
+            "entry", matrix.data, "path length of a pick in a cell", survey.units.length
+        ),
+        "cell": variable(
+            "entry", matrix.indices, "column of G: the cell, as numbered in cell_index"
+        ),
+        "entry_count": variable("pick", np.diff(matrix.indptr), "entries in the pick's row of G"),
+        "cell_index": on_grid(mesh, np.arange(mesh.size), "column of G"),
+        **points_variables("source", "pick", survey.sources, survey),
+        **points_variables("receiver", "pick", survey.receivers, survey),
+    }
+    if rays.points is not None and rays.starts is not None:
+        variables["vertex_count"] = variable(
+            "pick", np.diff(rays.starts), "vertices of the pick's ray"
+        )
+        variables |= points_variables("path", "vertex", rays.points, survey)
+    return grid_dataset(mesh, survey.units).assign(variables)
+
+
+def rays_of(dataset: xr.Dataset) -> Rays:
+    starts = np.append(0, np.cumsum(dataset["entry_count"].values, dtype=np.int64))
+    matrix = as_csr(dataset["length"].values, dataset["cell"].values, starts, mesh_of(dataset))
+    if "vertex_count" not in dataset:
+        return Rays(matrix)
+    return Rays(
+        matrix, np.append(0, np.cumsum(dataset["vertex_count"].values)), points_in(dataset, "path")
+    )
+
+
+def load_rays(path: str | os.PathLike[str]) -> Sparse:
+    """G from a rays.nc, as a SciPy CSR array: `G @ slowness.values.ravel()` are the times."""
+    dataset = open_result(path)
+    if dataset.attrs["content"] != "rays":
+        raise InputError(f"{path}: holds no rays. They are in rays.nc.")
+    return rays_of(dataset).matrix

@@ -1,0 +1,94 @@
+"""What the workflow does, as functions from a config to Datasets."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from ttinv.arrays import Sparse
+from ttinv.config.loading import ConfigLike, checksums, load_config
+from ttinv.output.netcdf import open_result, provenance, write_dataset
+from ttinv.output.rays import rays_dataset, rays_of
+from ttinv.pipeline.model import model_dataset
+from ttinv.pipeline.setup import Setup, build_problem, norm_weights, reference_slowness, set_up
+from ttinv.pipeline.synthetic import make_survey
+from ttinv.pipeline.tracing import fixed_rays
+from ttinv.pipeline.verdict import with_verdict
+from ttinv.solvers.inversion import solve
+from ttinv.solvers.state import State
+from ttinv.survey.picks import Survey
+from ttinv.survey.reading import read_picks
+
+
+@dataclass(frozen=True)
+class Result:
+    """An inversion: the contents of model.nc and of rays.nc."""
+
+    model: xr.Dataset
+    rays: xr.Dataset
+
+    @property
+    def matrix(self) -> Sparse:
+        """G, as a SciPy CSR array."""
+        return rays_of(self.rays).matrix
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        write_dataset(self.rays, Path(folder) / "rays.nc")
+        write_dataset(self.model, Path(folder) / "model.nc")
+
+    @classmethod
+    def open(cls, folder: str | os.PathLike[str]) -> "Result":
+        return cls(open_result(Path(folder) / "model.nc"), open_result(Path(folder) / "rays.nc"))
+
+
+def read_survey(config: ConfigLike) -> Survey:
+    """The picks that a config names, of all periods, or the synthetic ones that it describes."""
+    config = load_config(config)
+    return make_survey(config) if config.data.synthetic else read_picks(config)
+
+
+def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
+    """Invert one run: a YAML file, a mapping, or what `load_config` gave.
+
+    A `survey` stands in for the config's `data` and `units`, which can then be left out.
+    """
+    if survey is not None:
+        config = with_survey(config, survey)
+    config = load_config(config)
+    setup = set_up(config, survey or read_survey(config))
+    matrix = fixed_rays(setup.config, setup.survey, setup.layout)
+    return invert_setup(setup, matrix, checksums(config, picks=survey is None))
+
+
+def with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
+    if not isinstance(config, dict):
+        return config
+    data = {"picks": list(survey.files) or "a survey in memory"} | config.get("data", {})
+    return config | {"data": data}
+
+
+def invert_setup(
+    setup: Setup,
+    matrix: Sparse | None,
+    inputs: dict[str, str],
+    state: State | None = None,
+    save: Callable[[State], None] = lambda _: None,
+) -> Result:
+    """`inputs` are the files' checksums. `state` and `save` let a killed run go on."""
+    reference = reference_slowness(setup)
+    weights = norm_weights(setup, matrix, reference)
+    problem = build_problem(setup, matrix, reference, weights)
+    outcome = solve(problem, state, save)
+    model = with_verdict(model_dataset(setup, problem, outcome, weights), setup, outcome)
+    rays = rays_dataset(outcome.rays, setup.layout.mesh, setup.survey)
+    # The appraisal's settings can change without a new model, so its own files store them.
+    config: dict[str, Any] = {
+        key: value for key, value in setup.config.plain().items() if key != "appraisal"
+    }
+    return Result(
+        model.assign_attrs(provenance("model", "Travel-time tomography model", config, inputs)),
+        rays.assign_attrs(provenance("rays", "Ray-path matrix G", config, inputs)),
+    )

@@ -1,0 +1,179 @@
+"""The mesh, the ground and the kind of rays that a config asks for, or that suit its survey."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.loading import local_path
+from ttinv.config.model import Axis, SurfaceFile
+from ttinv.config.schema import Config
+from ttinv.errors import InputError
+from ttinv.mesh import fitting
+from ttinv.mesh.fitting import Range
+from ttinv.mesh.grid import AXES, Mesh, require_cell_count
+from ttinv.mesh.ground import depth_below, is_surface_line, upper_envelope
+from ttinv.survey.columns import point_table
+from ttinv.survey.picks import Survey
+
+_DEEPEST = 0.4  # of the longest offset: the most that a default section reaches under a line
+_GROWTH = 1.08  # from each row of a line's default mesh to the one below
+
+
+@dataclass(frozen=True)
+class Layout:
+    mesh: Mesh
+    surface: Array | None
+    kind: str
+
+
+def on_surface(survey: Survey) -> bool:
+    return survey.coordinates in ("depth", "elevation") and is_surface_line(survey.sensors)
+
+
+def ray_kind(config: Config, survey: Survey) -> str:
+    if config.rays.kind != "auto":
+        return config.rays.kind
+    if config.rays.file:
+        return "matrix"
+    if survey.spherical:
+        return "great_circle"
+    can_bend = (
+        config.damped and config.mesh.near_rays is None and config.rays.check_bending is not True
+    )
+    return "bent" if on_surface(survey) and can_bend else "straight"
+
+
+def lay_out(config: Config, survey: Survey) -> Layout:
+    """`survey` holds all periods, so that they share one mesh."""
+    kind = ray_kind(config, survey)
+    surface = _surface(config, survey, kind)
+    mesh = _mesh(config, survey, surface, kind)
+    outside = np.flatnonzero(~(mesh.contains(survey.sources) & mesh.contains(survey.receivers)))
+    if outside.size:
+        raise outside_error(survey, mesh, outside)
+    return Layout(mesh, surface, kind)
+
+
+def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
+    (x, z), sensors = mesh.axes, survey.sensors
+    advice = "Widen the mesh, or leave out its start and stop to have them fitted."
+    if not mesh.spherical and mesh.contains(sensors * [1, -1]).mean() > max(
+        mesh.contains(sensors).mean(), 0.5
+    ):
+        advice = f"They would fit with the sign of {z} reversed: check the sign of mesh.{z}, and data.coordinates."
+    return InputError(
+        f"{survey.where(picks)}: the rays are not within the mesh, which spans {x} "
+        f"{mesh.x_edges[0]:.10g} to {mesh.x_edges[-1]:.10g} and {z} {mesh.z_edges[0]:.10g} to "
+        f"{mesh.z_edges[-1]:.10g}. The sensors span {x} {sensors[:, 0].min():.10g} to {sensors[:, 0].max():.10g} "
+        f"and {z} {sensors[:, 1].min():.10g} to {sensors[:, 1].max():.10g}. {advice}"
+    )
+
+
+def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
+    setting, down = config.mesh.topography, 1 if survey.coordinates == "depth" else -1
+    if isinstance(setting, SurfaceFile):
+        points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
+    elif setting == "sensors" or (setting == "auto" and kind == "bent" and on_surface(survey)):
+        points = np.vstack([survey.sensors, survey.ground])
+    else:
+        return None
+    surface = upper_envelope(points, down)
+    depth = depth_below(surface, survey.sensors, down)
+    if depth.min() < -0.02 * np.ptp(survey.sensors, axis=0).max():
+        x, z = survey.sensors[np.argmin(depth)]
+        raise InputError(
+            f"mesh.topography: the sensor at ({x:g}, {z:g}) lies {-depth.min():.3g} {survey.units.length} "
+            "above the ground. Check the sign and the datum of the heights."
+        )
+    # The ground is raised to the sensors that a coarser survey of it leaves just in the air.
+    return upper_envelope(np.vstack([surface, survey.sensors[depth < 0]]), down)
+
+
+def _edges(axis: Axis, span: Range, step: float, name: str, anchor: float | None = None) -> Array:
+    if axis.edges is not None:
+        return np.array(axis.edges)
+    low, high = (
+        (span[0] if axis.start is None else axis.start),
+        (span[1] if axis.stop is None else axis.stop),
+    )
+    if low > high:
+        raise InputError(
+            f"mesh.{name}: lies wholly beside the survey, which spans {span[0]:g} to {span[1]:g}. Check its sign."
+        )
+    if axis.start is None or axis.stop is None:
+        anchor = next((end for end in (axis.start, axis.stop) if end is not None), anchor)
+        return fitting.even_edges((low, high), step, anchor)
+    require_cell_count((high - low) / step)
+    count = max(round((high - low) / step), 1)
+    if axis.step is None or math.isclose(count * step, high - low, rel_tol=1e-9):
+        return np.linspace(low, high, count + 1)
+    return np.append(low + step * np.arange(count), high)
+
+
+def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> Mesh:
+    settings, names = config.mesh, AXES[survey.coordinates]
+    first, second = (getattr(settings, name) or Axis() for name in names)
+    x, z = ((float(along.min()), float(along.max())) for along in survey.sensors.T)
+    picks = (
+        survey.size
+        if survey.periods is None
+        else np.unique(survey.periods, return_counts=True)[1].max()
+    )
+    if survey.spherical:
+        x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
+    line, down = on_surface(survey), 1 if survey.coordinates == "depth" else -1
+    step = settings.cell_size or (
+        fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
+    )
+    x_step, z_step = first.step or step, second.step or step
+    if survey.spherical:
+        x_edges = (
+            fitting.longitude_edges(x, x_step)
+            if (first.start, first.stop, first.edges) == (None,) * 3
+            else _edges(first, x, x_step, "lon")
+        )
+        z_edges = np.unique(_edges(second, z, z_step, "lat", 0.0).clip(-90, 90))
+        if max(abs(end or 0) for end in (second.start, second.stop, *(second.edges or []))) > 90:
+            raise InputError("mesh.lat: latitudes must lie between -90 and 90.")
+        return Mesh(x_edges, z_edges, survey.coordinates, survey.radius)
+    x_edges = _edges(first, x, x_step, names[0])
+    top, bottom = sorted(down * np.array(z))
+    if surface is not None:
+        levels = np.interp(
+            np.clip(np.append(surface[:, 0], x), x_edges[0], x_edges[-1]), *surface.T
+        )
+        top = min(top, (down * levels).min())
+    if line and kind != "matrix":
+        depth = max(
+            min(1.5 * _turning_depth(survey), _DEEPEST * survey.distances.max()),
+            survey.distances.max() / 6,
+        )
+        if not (settings.cell_size or second != Axis()):
+            return Mesh(
+                x_edges, np.sort(down * _graded(top, bottom, depth, step)), survey.coordinates
+            )
+        bottom += depth
+    low, high = sorted([down * top, down * bottom])
+    return Mesh(
+        x_edges,
+        _edges(second, (low, high), z_step, names[1], down * top if line else None),
+        survey.coordinates,
+    )
+
+
+def _turning_depth(survey: Survey) -> float:
+    """How deep the longest ray dives in the gradient that best fits the picks."""
+    velocity, gradient = fitting.velocity_gradient(survey.distances, survey.times)
+    return float(np.hypot(survey.distances.max() / 2, velocity / gradient) - velocity / gradient)
+
+
+def _graded(top: float, bottom: float, depth: float, step: float) -> Array:
+    """Levels, counted downwards: thin rows through the relief, and growing ones for `depth` under it."""
+    height = max(step / 2, (bottom - top) / 80)
+    levels = list(top + height * np.arange(math.ceil((bottom - top) / height) + 2))
+    while levels[-1] < bottom + depth:
+        height *= _GROWTH
+        levels.append(levels[-1] + height)
+    return np.array(levels)

@@ -1,0 +1,59 @@
+"""Reading a run's picks and laying out its mesh, to learn its size without tracing a ray."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+
+from ttinv.config.validation import validate
+from ttinv.pipeline.api import read_survey
+from ttinv.pipeline.setup import Setup, chosen_cells, fixed_velocity, periods_of, set_up
+from ttinv.survey.checks import account
+
+
+def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
+    """The fields of the study's `Facts`."""
+    config = validate(settings)
+    survey = read_survey(config)
+    periods = periods_of(config, survey)
+    setups = [set_up(config.at_period(period), survey) for period in periods or [None]]
+    fixed_velocity(setups[0])
+    chosen_cells(setups[0])
+    return vars(survey.units) | {
+        "coordinates": survey.coordinates,
+        "rays": setups[0].layout.kind,
+        "errors_known": survey.errors is not None,
+        "several_periods": len(periods) > 1,
+        "sizes": [_size(setup, inputs) for setup in setups],
+    }
+
+
+def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
+    survey, layout, mesh = setup.survey, setup.layout, setup.layout.mesh
+    rows, columns = np.abs(
+        np.subtract(
+            *(divmod(mesh.locate(end), mesh.shape[1]) for end in (survey.sources, survey.receivers))
+        )
+    )
+    entries = (rows + columns + 1).sum() * (1 if layout.kind == "straight" else 1.5)
+    geometry = hashlib.sha256(
+        repr((layout.kind, mesh.coordinates, mesh.radius, mesh.shape, survey.units.length)).encode()
+    )
+    for array in (survey.sources, survey.receivers, survey.major, mesh.x_edges, mesh.z_edges):
+        geometry.update(np.ascontiguousarray(array))
+    if layout.kind == "matrix":
+        geometry.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
+    spans = (
+        f"{name} {edges[0]:.8g} to {edges[-1]:.8g}"
+        for name, edges in zip(mesh.axes, (mesh.x_edges, mesh.z_edges), strict=True)
+    )
+    grid = f"Mesh: {mesh.shape[1]:,} x {mesh.shape[0]:,} cells, {', '.join(spans)} ({mesh.coordinates}); {layout.kind.replace('_', '-')} rays."
+    return {
+        "period": None if survey.periods is None else float(survey.periods[0]),
+        "picks": survey.size,
+        "cells": mesh.size,
+        "entries": int(entries),
+        "geometry": geometry.hexdigest(),
+        "remarks": [*account(survey), *survey.notes, grid],
+        "warnings": list(survey.warnings),
+    }

@@ -1,0 +1,128 @@
+"""What a geophysicist should be told of an inversion: notes, and warnings."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ttinv.pipeline.setup import Setup
+from ttinv.rays.bent import bent_rays
+from ttinv.solvers.inversion import Outcome
+
+_STRONG_CONTRAST = 1.3
+_QUICK_BENDING = 5e7  # cells times shots
+
+
+def with_verdict(model: xr.Dataset, setup: Setup, outcome: Outcome) -> xr.Dataset:
+    model = _with_bending(model, setup)
+    notes = [*setup.survey.notes, *_notes(model, outcome)]
+    warnings = [
+        *setup.survey.warnings,
+        *_fit_warnings(model, setup, outcome),
+        *_model_warnings(model, setup),
+    ]
+    return model.assign_attrs(notes="\n".join(notes), warnings="\n".join(warnings))
+
+
+def _with_bending(model: xr.Dataset, setup: Setup) -> xr.Dataset:
+    """The model with the amount by which bent rays through it are quicker than straight ones."""
+    survey, layout, asked = setup.survey, setup.layout, setup.config.rays.check_bending
+    slowness = model["slowness"].values.ravel()
+    if layout.kind != "straight" or not asked or np.nanmin(slowness) <= 0:
+        return model
+    low, high = np.nanpercentile(slowness[model["hit_count"].values.ravel() > 0], [2, 98])
+    if asked == "auto" and (
+        high < _STRONG_CONTRAST * low or layout.mesh.size * len(survey.sensors) > _QUICK_BENDING
+    ):
+        return model
+    slowness = np.nan_to_num(slowness, nan=np.nanmax(slowness))
+    bent = (
+        bent_rays(
+            layout.mesh, survey.sources, survey.receivers, slowness, surface=layout.surface
+        ).matrix
+        @ slowness
+    )
+    lead = (
+        model["predicted_time"].values - (model["delay"].values if "delay" in model else 0) - bent
+    )
+    about = {"long_name": "straight less bent time through this model", "units": survey.units.time}
+    return model.assign(bending_time=("pick", lead, about)).assign_attrs(
+        bending_rms=float(np.sqrt(np.mean(lead**2)))
+    )
+
+
+def _typical_error(model: xr.Dataset) -> float:
+    return float(np.sqrt(np.mean(model["time_error"].values ** 2)))
+
+
+def _notes(model: xr.Dataset, outcome: Outcome) -> Iterator[str]:
+    about, time = model.attrs, model.attrs["time_unit"]
+    yield "Backend {}: {}.".format(*outcome.quadratic.choice)
+    if about["errors_estimated"]:
+        yield f"No errors were given, so the noise level was estimated with beta: {_typical_error(model):.3g} {time}."
+    if (outcome.state.caution or 1) > 1:
+        yield (
+            f"beta is {outcome.state.caution:.3g} times the evidence's choice, as left-out picks are "
+            "predicted just as well by this smoother model."
+        )
+    if "time_offset" in about:
+        yield f"The delays that were solved for average {about['time_offset']:.4g} {time}."
+    if "bending_rms" in about:
+        yield f"Bent rays through this model differ from straight ones by {about['bending_rms']:.3g} {time} RMS."
+
+
+def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator[str]:
+    about, state, error, time = (
+        model.attrs,
+        outcome.state,
+        _typical_error(model),
+        model.attrs["time_unit"],
+    )
+    if not about["converged"]:
+        key = "max_steps" if state.stop == "step limit" else "max_iterations"
+        yield f"Not converged: the {state.stop} was reached. Raise solver.{key}, or beta."
+    if state.fallback:
+        yield (
+            f"chi2 = {setup.config.solver.chi2:g} is out of reach: {state.fallback}. Instead the noise level was "
+            f"estimated with beta, as {state.noise * error:.3g} {time}: {state.noise:.3g} times the "
+            "stated errors. The standard deviations allow for that."
+        )
+    elif (
+        not about["errors_estimated"]
+        and not 0.5 < (scale := about.get("evidence_error_scale", 1)) < 2
+    ):
+        judgement, effect = (
+            ("generous", "smoother than it need be")
+            if scale < 1
+            else ("too small", "fitting noise")
+        )
+        yield (
+            f"The stated errors look {judgement}: the data's own scatter suggests {scale * error:.3g} {time}, "
+            f"not {error:.3g}. At chi2 = 1 the model may be {effect}; see the trade-off curve."
+        )
+    if "outlier" in model and (outliers := np.flatnonzero(model["outlier"].values)).size:
+        yield f"{outliers.size:,} picks are down-weighted as outliers: {setup.survey.where(outliers)}."
+    elif (
+        far := np.flatnonzero(
+            np.abs(model["residual"] / model["time_error"]).values
+            > 6 * max(1, about["chi2"]) ** 0.5
+        )
+    ).size:
+        yield f"{far.size:,} picks miss by over six errors: {setup.survey.where(far)}. Consider solver.misfit: huber."
+    if about.get("bending_rms", 0) > error * about["error_scale"]:
+        yield (
+            f"Straight rays are too crude here: bent ones through this model differ by {about['bending_rms']:.3g} "
+            f"{time} RMS, more than the pick errors. Use rays.kind: bent."
+        )
+
+
+def _model_warnings(model: xr.Dataset, setup: Setup) -> Iterator[str]:
+    if negative := int((model["slowness"] <= 0).sum()):
+        yield f"{negative:,} cells have a non-positive slowness. Raise beta, or set model.bounds."
+    floor = model["hit_count"].values[-1 if setup.layout.mesh.down > 0 else 0]
+    if (
+        setup.layout.kind == "bent"
+        and setup.layout.surface is not None
+        and np.nanmax(floor, initial=0) > 0.05 * setup.survey.size
+    ):
+        yield "Many rays run along the bottom of the mesh. Deepen it with mesh.z."

@@ -1,0 +1,167 @@
+"""The picks, the fit to them, and the trade-off."""
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ttinv.arrays import Array, unique_points
+from ttinv.output.picks import survey_of
+from ttinv.plots.scene import new_figure
+from ttinv.survey.picks import Survey
+
+_MOST_POINTS = 20_000
+_MOST_SHOTS = 16
+_RULES = {
+    "discrepancy": ("discrepancy", "o"),
+    "gcv": ("GCV", "s"),
+    "evidence": ("evidence", "D"),
+    "lcurve": ("L-curve", "^"),
+    "cross_validation": ("cross-validation", "v"),
+}
+
+
+def _scatter(
+    axes: Axes, x: Array, y: Array, labels: tuple[str, str], marked: Array | None = None
+) -> None:
+    some = slice(None, None, x.size // _MOST_POINTS + 1)
+    size = float(np.clip(120 / np.sqrt(x[some].size), 1.5, 5))
+    axes.plot(x[some], y[some], ".", markersize=size, alpha=0.6, markeredgewidth=0)
+    if marked is not None and marked.any():
+        axes.plot(x[marked], y[marked], "x", color="tab:red", markersize=4, label="outliers")
+        axes.legend(fontsize=8)
+    axes.set(xlabel=labels[0], ylabel=labels[1])
+
+
+def _against_geometry(
+    axes: list[Axes], survey: Survey, values: Array, label: str, marked: Array | None = None
+) -> None:
+    angle = "Angle from east (°)" if survey.spherical else "Angle from the x axis (°)"
+    _scatter(
+        axes[0], survey.distances, values, (f"Distance ({survey.units.length})", label), marked
+    )
+    _scatter(axes[1], survey.angles, values, (angle, label), marked)
+
+
+def picks_figure(survey: Survey) -> Figure:
+    figure, axes = new_figure(11, 3.4, 1, 3)
+    units = survey.units
+    _scatter(
+        axes[0],
+        survey.distances,
+        survey.times,
+        (f"Distance ({units.length})", f"Time ({units.time})"),
+    )
+    _against_geometry(
+        axes[1:], survey, survey.distances / survey.times, f"Apparent velocity ({units.velocity})"
+    )
+    return figure
+
+
+def fit_figure(model: xr.Dataset) -> Figure:
+    survey, predicted, residual = (
+        survey_of(model),
+        model["predicted_time"].values,
+        model["residual"].values,
+    )
+    time, marked = survey.units.time, model["outlier"].values > 0 if "outlier" in model else None
+    figure, axes = (
+        new_figure(11, 3.4, 1, 3)
+        if "surface_point" not in model.dims
+        else new_figure(11, 7.4, 2, 3)
+    )
+    _scatter(
+        axes[0],
+        survey.times,
+        predicted,
+        (f"Observed time ({time})", f"Predicted time ({time})"),
+        marked,
+    )
+    axes[0].axline((survey.times.mean(),) * 2, slope=1, color="black", linewidth=0.6)
+    _against_geometry(axes[1:], survey, residual, f"Observed less predicted ({time})", marked)
+    error = float(np.median(model["time_error"]))
+    for panel in axes[1:3]:
+        panel.axhline(0, color="black", linewidth=0.6)
+        panel.axhspan(-error, error, color="0.88", zorder=0)
+    axes[1].set_title("Grey: one median error", fontsize=10)
+    if len(axes) > 3:
+        place = axes[3].get_gridspec()
+        assert place is not None
+        for panel in axes[3:]:
+            panel.remove()
+        _shot_curves(figure.add_subplot(place[1, :]), survey, predicted)
+    return figure
+
+
+def _shot_curves(axes: Axes, survey: Survey, predicted: Array) -> None:
+    shots, index = unique_points(survey.sources)
+    shown = np.unique(np.linspace(0, len(shots) - 1, _MOST_SHOTS).round().astype(int))
+    for number, shot in enumerate(shown):
+        colour = matplotlib.colormaps["tab10"](number % 10)
+        for side in (np.less, np.greater_equal):
+            picks = np.flatnonzero((index == shot) & side(survey.receivers[:, 0], shots[shot, 0]))
+            picks = picks[np.argsort(survey.receivers[picks, 0])]
+            axes.plot(
+                survey.receivers[picks, 0], survey.times[picks], ".", color=colour, markersize=4
+            )
+            axes.plot(survey.receivers[picks, 0], predicted[picks], color=colour, linewidth=0.8)
+        axes.plot(shots[shot, 0], 0, "*", color=colour, clip_on=False)
+    axes.set(
+        xlabel=f"Receiver x ({survey.units.length})",
+        ylabel=f"Time ({survey.units.time})",
+        ylim=(0, None),
+    )
+    axes.set_title(
+        f"Observed (dots) and predicted (lines), {shown.size} of {len(shots)} shots", fontsize=10
+    )
+
+
+def tradeoff_figure(model: xr.Dataset) -> Figure:
+    """chi2 against beta and against the norm, with each rule's choice; and the steps taken."""
+    figure, axes = new_figure(11, 3.6, 1, 2 + ("step" in model.dims))
+    about = model.attrs
+    beta, chi2, norm = (
+        model[f"curve_{name}"].values.clip(min=1e-30) for name in ("beta", "chi2", "model_norm")
+    )
+    axes[0].loglog(beta, chi2, color="0.3")
+    axes[1].loglog(
+        norm[norm > 1e-4 * min(about["model_norm"], norm.max())],
+        chi2[norm > 1e-4 * min(about["model_norm"], norm.max())],
+        color="0.3",
+    )
+    for colour, (rule, (name, marker)) in enumerate(_RULES.items()):
+        if chosen := about.get(f"beta_{rule}"):
+            misfit, size = (
+                np.exp(np.interp(np.log(chosen), np.log(beta), np.log(curve)))
+                for curve in (chi2, norm)
+            )
+            axes[0].plot(chosen, misfit, marker, color=f"C{colour}", label=f"{name}: {chosen:.3g}")
+            axes[1].plot(size, misfit, marker, color=f"C{colour}")
+    if about["beta"]:
+        axes[0].axvline(
+            about["beta"],
+            color="black",
+            linestyle="--",
+            linewidth=0.8,
+            label=f"used: {about['beta']:.3g}",
+        )
+    truncated = "truncation_rank" in about
+    axes[0].set(xlabel="Smallest squared singular value kept" if truncated else "beta", ylabel="χ²")
+    axes[1].set(xlabel="Model norm", ylabel="χ²")
+    if about["steps"] > 1:
+        axes[0].set_title("Linearised at the final model", fontsize=10)
+        axes[2].semilogy(
+            np.arange(1, about["steps"] + 1),
+            model["step_chi2"].clip(min=1e-30),
+            "o-",
+            markersize=3,
+            color="0.3",
+        )
+        axes[2].set(xlabel="Step", ylabel="χ²")
+        axes[2].locator_params(axis="x", integer=True)
+    for panel in axes:
+        panel.axhline(1, color="0.6", linewidth=0.6)
+    if axes[0].get_legend_handles_labels()[0]:
+        axes[0].legend(fontsize=8)
+    return figure

@@ -1,0 +1,202 @@
+"""Drawing a grid at true aspect, the right way up, with its sensors and its ground."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import matplotlib
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize
+from matplotlib.figure import Figure
+
+from ttinv.arrays import Array, unique_points
+from ttinv.mesh.grid import Mesh
+from ttinv.output.grids import mesh_of
+from ttinv.output.picks import points_in
+from ttinv.plots.coast import coastlines
+
+_FADED = 0.7  # how far a cell without rays is mixed with white
+
+
+def new_figure(width: float, height: float, rows: int, columns: int) -> tuple[Figure, list[Axes]]:
+    figure = Figure((width, height), dpi=150, layout="constrained")
+    return figure, list(figure.subplots(rows, columns, squeeze=False).ravel())
+
+
+def labelled(values: xr.DataArray, name: str) -> str:
+    unit = values.attrs.get("units", "1")
+    return name if unit == "1" else f"{name} ({unit})"
+
+
+@dataclass(frozen=True)
+class Scene:
+    """The mesh and survey of a result."""
+
+    dataset: xr.Dataset
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return mesh_of(self.dataset)
+
+    @cached_property
+    def surface(self) -> Array:
+        return points_in(self.dataset, "surface")
+
+    @cached_property
+    def _coast(self) -> list[Array]:
+        return coastlines(self.mesh) if self.mesh.spherical else []
+
+    @property
+    def stretch(self) -> float:
+        """The length of a unit of the second axis over that of the first."""
+        if not self.mesh.spherical or self.mesh.periodic:
+            return 1.0
+        return 1 / max(math.cos(math.radians(self.mesh.z_edges[[0, -1]].mean())), 0.2)
+
+    @property
+    def tallness(self) -> float:
+        return float(self.stretch * np.ptp(self.mesh.z_edges) / np.ptp(self.mesh.x_edges))
+
+    @cached_property
+    def covered(self) -> Array:
+        """From 0 without rays to 1 with a few. Under a surface, all above the deepest ray counts."""
+        hits = np.nan_to_num(self.dataset["hit_count"].values)
+        if not self.surface.size:
+            return np.minimum(
+                hits / min(3, max(np.median(hits[hits > 0]) if hits.any() else 1, 1)), 1
+            )
+        upwards = slice(None, None, -int(self.mesh.down))
+        return 1.0 * np.maximum.accumulate(hits[upwards] > 0, axis=0)[upwards]
+
+    def figure(self, panels: int, across: int | None = None) -> tuple[Figure, list[Axes]]:
+        """Panels in a grid that suits the mesh's shape."""
+        width = float(
+            np.clip(
+                (4.4 if panels < 3 else 3.1) / self.tallness**0.6, 1.3, 9 if panels < 3 else 5.2
+            )
+        )
+        height = float(np.clip(width * self.tallness, 1.0, 7.0))
+        across = across or max(min(panels, int(13 // (width + 1.6))), 1)
+        rows = -(-panels // across)
+        across = -(-panels // rows)
+        figure, axes = new_figure(across * (width + 1.75), rows * (height + 0.85), rows, across)
+        for spare in axes[panels:]:
+            spare.remove()
+        return figure, axes[:panels]
+
+    def scale(self, *grids: Array, logarithmic: bool = False) -> Normalize:
+        """A colour scale for the covered cells, which a few extreme ones do not stretch."""
+        values = np.concatenate([grid[..., self.covered > 0].ravel() for grid in grids])
+        values = values[np.isfinite(values) & ((values > 0) | (not logarithmic))]
+        low, high = (
+            np.percentile(values, [2 if logarithmic else 0.2, 99.8]) if values.size else (1.0, 1.0)
+        )
+        low, high = (
+            (low - 0.01 * abs(low), high + 0.01 * abs(high) + 1e-30)
+            if high - low <= 1e-9 * abs(high)
+            else (low, high)
+        )
+        return (
+            LogNorm(max(low, high / 1e4), high)
+            if logarithmic and high > 10 * low
+            else Normalize(low, high)
+        )
+
+    def colours(self, grid: Array, scale: Normalize, colours: str, fade: bool = True) -> Array:
+        """An RGBA image of the grid, with its first row at the mesh's lowest coordinate."""
+        floor = scale.vmin if isinstance(scale, LogNorm) else -np.inf
+        image = matplotlib.colormaps[colours](
+            scale(np.ma.masked_invalid(np.maximum(grid, floor))), bytes=True
+        )
+        if fade:
+            image[..., :3] = (
+                image[..., :3] + (255.0 - image[..., :3]) * (_FADED * (1 - self.covered))[..., None]
+            )
+        return image
+
+    def draw(
+        self,
+        axes: Axes,
+        grid: Array,
+        label: str,
+        colours: str = "viridis",
+        scale: Normalize | None = None,
+        fade: bool = True,
+        title: str = "",
+    ) -> None:
+        mesh, scale = self.mesh, scale or self.scale(grid)
+        axes.pcolorfast(mesh.x_edges, mesh.z_edges, self.colours(grid, scale, colours, fade))
+        limits = mesh.z_edges[[0, -1]][:: -int(mesh.down)]
+        if self.surface.size:
+            x = np.union1d(self.surface[:, 0], mesh.x_edges[[0, -1]])
+            axes.fill_between(
+                x, np.interp(x, *self.surface.T), limits[1], color="white", linewidth=0
+            )
+            axes.plot(x, np.interp(x, *self.surface.T), color="black", linewidth=0.7)
+        axes.add_collection(LineCollection(self._coast, colors="0.1", linewidths=0.5))
+        self._draw_sensors(axes)
+        x, z = (self.dataset[axis] for axis in mesh.axes)
+        names = [
+            f"{axis.long_name.capitalize()} (°)"
+            if mesh.spherical
+            else labelled(axis, axis.long_name)
+            for axis in (x, z)
+        ]
+        axes.set(
+            xlim=mesh.x_edges[[0, -1]],
+            ylim=limits,
+            aspect=self.stretch,
+            xlabel=names[0],
+            ylabel=names[1],
+        )
+        axes.set_title(title, fontsize=10)
+        axes.ticklabel_format(useOffset=False, style="plain")
+        if np.abs(mesh.x_edges).max() > 1e4:
+            axes.locator_params(axis="x", nbins=3)
+        thickness = 0.035 * max(self.tallness, 1) ** 0.8
+        bar = axes.inset_axes((1 + 1.4 * thickness, 0, thickness, 1))
+        axes.figure.colorbar(ScalarMappable(scale, colours), bar, label=label)
+
+    def _draw_sensors(self, axes: Axes) -> None:
+        sources, receivers = (
+            self.mesh.wrap(unique_points(points_in(self.dataset, end))[0])
+            for end in ("source", "receiver")
+        )
+        size = float(np.clip(50 / math.sqrt(len(sources) + len(receivers) + 1), 1.5, 5))
+        style: dict[str, Any] = {
+            "linestyle": "",
+            "markeredgecolor": "black",
+            "markeredgewidth": size / 12,
+            "clip_on": False,
+        }
+        stations = self.mesh.coordinates in ("map", "geographic")
+        axes.plot(
+            *receivers.T,
+            marker="^" if stations else "v",
+            markersize=size,
+            color="white",
+            label="receivers",
+            **style,
+        )
+        if stations:
+            axes.plot(*sources.T, marker="^", markersize=size, color="white", **style)
+        else:
+            axes.plot(
+                *sources.T,
+                marker="*",
+                markersize=1.4 * size,
+                color="tab:red",
+                label="sources",
+                **style,
+            )
+
+
+def centred(grid: Array) -> Normalize:
+    """A colour scale that is even about 0."""
+    reach = float(np.nanmax(np.abs(grid), initial=0)) or 1.0
+    return Normalize(-reach, reach)

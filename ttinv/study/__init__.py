@@ -1,0 +1,1 @@
+"""A study as jobs: planning them, doing one, and reporting on them all."""

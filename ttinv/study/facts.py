@@ -1,0 +1,58 @@
+"""What planning needs to know of a run's picks and mesh. It is found once, and cached."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from ttinv.config.schema import Config
+from ttinv.files import write_text
+from ttinv.study.jobs import SCRATCH, digest_of
+
+
+@dataclass(frozen=True)
+class Size:
+    """One inversion: `entries` are G's non-zeros, and `geometry` is a digest of all that G depends on."""
+
+    period: float | None
+    picks: int
+    cells: int
+    entries: int
+    geometry: str
+    remarks: list[str]
+    warnings: list[str]
+
+
+@dataclass(frozen=True)
+class Facts:
+    length: str
+    time: str
+    coordinates: str
+    rays: str
+    errors_known: bool
+    several_periods: bool
+    sizes: list[Size]
+
+
+def reduced(config: Config) -> dict[str, Any]:
+    """The settings that the facts depend on, so that a sweep of the others finds them once."""
+    plain = config.plain()
+    return {key: plain[key] for key in ("units", "data", "mesh", "rays")} | {
+        "seed": config.seed if config.data.synthetic else 0,
+        "solver": {"kind": "regularized" if config.damped else "minimum_length"},
+        "model": {key: plain["model"][key] for key in ("fixed", "delays")},
+        "appraisal": {"points": plain["appraisal"]["points"]},
+    }
+
+
+def facts_of(settings: dict[str, Any], inputs: dict[str, str], cached: bool = True) -> Facts:
+    """`settings` are `reduced`, and `inputs` the files' checksums."""
+    cache = SCRATCH / "facts" / f"{digest_of(settings, inputs)}.json"
+    if cached and cache.exists():
+        stored = json.loads(cache.read_text(encoding="utf-8"))
+    else:
+        from ttinv.pipeline.measure import measure  # slow to import, and needed only once
+
+        stored = measure(settings, inputs)
+        if cached:
+            write_text(cache, json.dumps(stored))
+    return Facts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})

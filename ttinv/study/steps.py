@@ -1,0 +1,197 @@
+"""One thin step per rule: files in, files out. Each imports only what it needs."""
+
+import logging
+import sys
+import traceback
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ttinv.errors import InputError
+from ttinv.files import atomic
+from ttinv.progress import logger
+from ttinv.study.jobs import Job
+
+if TYPE_CHECKING:
+    from ttinv.pipeline.rebuilt import Rebuilt
+    from ttinv.pipeline.setup import Setup
+
+
+def read_picks(job: Job) -> None:
+    from ttinv.output.netcdf import provenance, write_dataset
+    from ttinv.output.picks import survey_dataset
+    from ttinv.pipeline.api import read_survey
+
+    config = job.settings["config"]
+    picks = survey_dataset(read_survey(config)).assign_attrs(
+        provenance("picks", "Picks", config, {})
+    )
+    write_dataset(picks, Path(job.outputs["picks"]))
+
+
+def _setup(job: Job) -> "Setup":
+    from ttinv.config.validation import validate
+    from ttinv.output.netcdf import open_result
+    from ttinv.output.picks import survey_of
+    from ttinv.pipeline.setup import set_up
+
+    return set_up(validate(job.settings["config"]), survey_of(open_result(job.inputs["picks"])))
+
+
+def trace_rays(job: Job) -> None:
+    from ttinv.output.netcdf import provenance, write_dataset
+    from ttinv.output.rays import rays_dataset
+    from ttinv.pipeline.tracing import fixed_rays
+    from ttinv.rays.assembly import Rays
+
+    setup = _setup(job)
+    rays = rays_dataset(
+        Rays(fixed_rays(setup.config, setup.survey, setup.layout)), setup.layout.mesh, setup.survey
+    )
+    write_dataset(
+        rays.assign_attrs(provenance("rays", "Shared G", job.settings["config"], {})),
+        Path(job.outputs["matrix"]),
+    )
+
+
+def invert(job: Job) -> None:
+    if "error" in job.settings:
+        raise InputError(job.settings["error"])
+    from ttinv.output.rays import load_rays
+    from ttinv.pipeline.api import invert_setup
+    from ttinv.solvers.state import State
+
+    checkpoint, state = job.receipt.with_name(f"checkpoint-{job.digest}.npz"), None
+    if checkpoint.exists():
+        with checkpoint.open("rb") as stored:
+            state = State.read(stored)
+        logger.info(f"Resuming after step {len(state.history)}")
+
+    def save(state: State) -> None:
+        with atomic(checkpoint) as partial, partial.open("wb") as file:
+            state.write(file)
+
+    matrix = load_rays(job.inputs["matrix"]) if "matrix" in job.inputs else None
+    invert_setup(_setup(job), matrix, job.settings["checksums"], state, save).save(
+        job.folder / job.key
+    )
+    for old in checkpoint.parent.glob("*checkpoint-*"):
+        old.unlink()
+
+
+def _rebuilt(job: Job) -> "Rebuilt":
+    from ttinv.config.solving import Appraisal
+    from ttinv.pipeline.api import Result
+    from ttinv.pipeline.rebuilt import rebuild
+
+    asked = Appraisal.model_validate(job.settings.get("appraisal", {"diagnosis": True}))
+    return rebuild(Result.open(Path(job.inputs["model"]).parent), asked)
+
+
+def probe(job: Job) -> None:
+    import numpy as np
+
+    from ttinv.pipeline.tasks import do_tasks
+
+    sums = do_tasks(_rebuilt(job), job.settings["part"], job.settings["appraisal"]["jobs"])
+    with atomic(Path(job.outputs["sums"])) as partial, partial.open("wb") as file:
+        np.savez(file, allow_pickle=False, **sums)
+
+
+def appraise(job: Job) -> None:
+    import numpy as np
+
+    from ttinv.output.netcdf import write_dataset
+    from ttinv.pipeline.resolution import resolution_dataset
+    from ttinv.pipeline.tasks import added, do_tasks
+
+    run, parts = _rebuilt(job), job.inputs["parts"]
+    sums = added(dict(np.load(part)) for part in parts) if parts else do_tasks(run)
+    write_dataset(resolution_dataset(run, sums), Path(job.outputs["resolution"]))
+
+
+def _plot(job: Job, path: str) -> None:
+    from ttinv.plots.names import FIGURES
+    from ttinv.plots.results import plot
+
+    folder = job.folder / job.key / "figures"
+    for name in FIGURES[Path(path).stem]:
+        (folder / f"{name}.png").unlink(missing_ok=True)
+    plot(path, folder)
+
+
+def diagnose(job: Job) -> None:
+    from ttinv.output.netcdf import write_dataset
+    from ttinv.pipeline.diagnosis import diagnosis_dataset
+
+    write_dataset(diagnosis_dataset(_rebuilt(job)), Path(job.outputs["diagnosis"]))
+    _plot(job, job.outputs["diagnosis"])
+
+
+def gather_periods(job: Job) -> None:
+    from ttinv.output.netcdf import provenance, write_dataset
+    from ttinv.output.study import by_period, open_run
+
+    settings = job.settings
+    periods = by_period(
+        [open_run(job.folder / run, settings["appraised"]) for run in settings["runs"]]
+    )
+    about = provenance(
+        "periods", "Travel-time models by period", settings["config"], settings["checksums"]
+    )
+    write_dataset(periods.assign_attrs(about), Path(job.outputs["periods"]))
+    _plot(job, job.outputs["periods"])
+
+
+def write_report(job: Job) -> None:
+    from ttinv.study.report import write_all
+
+    write_all(job)
+
+
+_STEPS: dict[str, Callable[[Job], None]] = {
+    step.__name__: step
+    for step in (
+        read_picks,
+        trace_rays,
+        invert,
+        probe,
+        appraise,
+        diagnose,
+        gather_periods,
+        write_report,
+    )
+} | {
+    "plot_model": lambda job: _plot(job, job.inputs["model"]),
+    "plot_resolution": lambda job: _plot(job, job.inputs["resolution"]),
+}
+
+
+def run_step(path: Path, log: Path) -> int:
+    """Do the job in `path`. An error goes to its receipt, from which the workflow tells it once."""
+    job = Job.read(path)
+    log.parent.mkdir(parents=True, exist_ok=True)
+    logger.setLevel(logging.INFO)
+    for handler, start in (
+        (logging.FileHandler(log, "w", "utf-8"), "%(asctime)s"),
+        (logging.StreamHandler(sys.stderr), f"{job.rule} {job.key}:"),
+    ):
+        handler.setFormatter(logging.Formatter(f"{start} %(message)s"))
+        logger.addHandler(handler)
+    logger.handlers[0].handle(logging.makeLogRecord({"msg": f"Started {job.rule}"}))
+    job.receipt.unlink(missing_ok=True)
+    for output in map(Path, job.outputs.values()):
+        for partial in output.parent.glob(f".{output.name}.*.partial"):  # left by a killed job
+            partial.unlink()
+    try:
+        _STEPS[job.rule](job)
+    except Exception as error:
+        message = f"{job.rule} failed with {error!r}. See {log}."
+        if isinstance(error, InputError | OSError):
+            message = str(error)
+        with log.open("a", encoding="utf-8") as file:
+            file.write(f"{message}\n" if isinstance(error, InputError) else traceback.format_exc())
+        job.sign(message)
+        return 1
+    job.sign()
+    return 0

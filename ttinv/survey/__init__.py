@@ -1,0 +1,1 @@
+"""Picks, from the files that people have to one checked `Survey`."""

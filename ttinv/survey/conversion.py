@@ -1,0 +1,109 @@
+"""Settling a survey's units and coordinates, and converting a file's columns to them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.schema import Config
+from ttinv.errors import InputError, UnsettledError
+from ttinv.survey.rows import QUANTITIES, Rows
+from ttinv.units import METRES, SECONDS, Units, quantity_of
+
+
+def measured(rows: Rows) -> str:
+    return next(role for role in QUANTITIES if role in rows.columns)
+
+
+def _kind(role: str) -> str:
+    return "position" if role.startswith(("source_", "receiver_")) else role
+
+
+def with_stated_units(rows: Rows, config: Config) -> Rows:
+    stated: dict[str, str] = {str(kind): unit for kind, unit in config.data.column_units.items()}
+    return replace(
+        rows,
+        units={role: stated.get(_kind(role)) or rows.units.get(role, "") for role in rows.columns},
+    )
+
+
+def settle_coordinates(config: Config, files: dict[str, Rows]) -> str:
+    path, rows = next(iter(files.items()))
+    if coordinates := config.data.coordinates or rows.coordinates:
+        return coordinates
+    second = np.nan_to_num(rows.columns.get("source_z", rows.columns.get("source_y", np.zeros(1))))
+    receivers = rows.columns.get("receiver_x", np.zeros(1))
+    holes = np.unique(receivers).size < np.unique(rows.columns.get("receiver_z", 0)).size
+    guess = (
+        "depth"
+        if holes and second.min() >= 0
+        else "elevation"
+        if "source_z" in rows.columns
+        else "map"
+    )
+    problem = f"{path}: does not say whether its second axis is depth, elevation, or y on a map."
+    raise UnsettledError(problem, "data.coordinates", guess)
+
+
+def settle_units(config: Config, files: dict[str, Rows], coordinates: str) -> Units:
+    """The config's units, or else those of the first file's own columns."""
+    path, rows = next(iter(files.items()))
+    said = [
+        part for role, unit in rows.units.items() if role != "period" for part in unit.split("/")
+    ]
+    if measured(rows) != "time":
+        said = rows.units[measured(rows)].split("/") + said
+    length = config.units.length or next((part for part in said if part in METRES), None)
+    time = config.units.time or next(
+        (part for part in rows.units[measured(rows)].split("/") if part in SECONDS), None
+    )
+    if length is None:
+        raise UnsettledError(
+            f"{path}: does not say its unit of length.",
+            "units.length",
+            "km" if coordinates == "geographic" else "m",
+        )
+    if time is None:
+        raise UnsettledError(f"{path}: does not say its unit of time.", "units.time", "s")
+    return Units(length, time)
+
+
+def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str, Array]:
+    """The columns in `units`. An error becomes a share of its value, as "share", or stays a time."""
+    columns, quantity = dict(rows.columns), measured(rows)
+    for role, values in rows.columns.items():
+        kind, unit = _kind(role), rows.units[role]
+        if kind == "period" and unit:
+            if unit not in SECONDS:
+                raise InputError(
+                    f"{path}: periods in '{unit}' cannot be read. Give them in seconds."
+                )
+            columns[role] = np.round(values * SECONDS[unit], 12)
+        if kind not in ("position", "error", quantity) or (
+            kind == "position" and coordinates == "geographic"
+        ):
+            continue
+        wanted = {"position": ["length"], "error": ["time", quantity]}.get(kind, [kind])
+        peers = [
+            rows.units[other]
+            for other in rows.columns
+            if _kind(other) == (quantity if kind == "error" else kind)
+        ]
+        other = next(
+            (peer for peer in peers if quantity_of(peer) and units.factor(peer) != 1), None
+        )
+        if not unit and other:
+            problem = f"{path}: {role} has no unit, so could be in {other} like its neighbours or in `units`."
+            raise UnsettledError(problem, f"data.column_units.{kind}", other)
+        if kind == "error" and unit == "%":
+            columns["share"] = columns.pop("error") / 100
+        elif unit and quantity_of(unit) not in wanted:
+            problem = (
+                f"{path}: the column of {role} is in '{unit}', which is no unit of {wanted[0]}."
+            )
+            raise UnsettledError(problem, f"data.column_units.{kind}", getattr(units, wanted[0]))
+        elif unit:
+            columns[role] = values * units.factor(unit)
+    if "error" in columns and (quantity_of(rows.units["error"]) or quantity) != "time":
+        columns["share"] = columns.pop("error") / columns[quantity]
+    return columns

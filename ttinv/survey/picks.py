@@ -1,0 +1,114 @@
+"""The survey: picks in the study's units, and an account of those that were set aside."""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ttinv import sphere
+from ttinv.arrays import Array, unique_points
+from ttinv.errors import first_few
+from ttinv.units import Units
+
+PER_PICK = ("times", "errors", "weights", "periods", "major_arc", "file", "line", "row")
+
+
+def nothing_aside() -> pd.DataFrame:
+    return pd.DataFrame({"file": [], "line": [], "period": [], "reason": []}).astype(
+        {"file": int, "line": int}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The picks in use, in file order.
+
+    `sources` and `receivers` are (picks, 2): x and z, x and y, or longitude and latitude. `errors`
+    are standard errors of `times`; without them, `weights` may say how the picks compare. `file`
+    indexes `files`, `line` is the line in it, and `row` counts all picks read, from 0. `set_aside`
+    has the file, line, period and reason of each other pick. `ground` holds further points of the
+    surface that the file gave. `radius` is that of the sphere.
+    """
+
+    sources: Array
+    receivers: Array
+    times: Array
+    coordinates: str
+    units: Units
+    errors: Array | None = None
+    weights: Array | None = None
+    periods: Array | None = None
+    major_arc: Array | None = None
+    radius: float = 6371.0
+    files: tuple[str, ...] = ()
+    file: Array | None = None
+    line: Array | None = None
+    row: Array | None = None
+    set_aside: pd.DataFrame = field(default_factory=nothing_aside)
+    ground: Array = field(default_factory=lambda: np.empty((0, 2)))
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def size(self) -> int:
+        return self.times.size
+
+    @property
+    def spherical(self) -> bool:
+        return self.coordinates == "geographic"
+
+    @property
+    def major(self) -> Array | bool:
+        return False if self.major_arc is None else self.major_arc
+
+    @cached_property
+    def distances(self) -> Array:
+        if self.spherical:
+            return self.radius * sphere.arcs(self.sources, self.receivers, self.major)[2]
+        return np.hypot(*(self.receivers - self.sources).T)
+
+    @property
+    def angles(self) -> Array:
+        """Degrees, -90 to 90, from the first axis towards the second; on a sphere at the source."""
+        along, across = (self.receivers - self.sources).T
+        if self.spherical:
+            start, heading, _ = sphere.arcs(self.sources, self.receivers)
+            along, across = np.cross(start, heading)[:, 2], heading[:, 2]
+        return (np.degrees(np.arctan2(across, along)) + 90) % 180 - 90
+
+    @cached_property
+    def _sensors(self) -> tuple[Array, Array]:
+        return unique_points(np.vstack([self.sources, self.receivers]))
+
+    @property
+    def sensors(self) -> Array:
+        """The distinct positions."""
+        return self._sensors[0]
+
+    @cached_property
+    def pairs(self) -> Array:
+        """A number for each pick, which its repeats and reciprocals share."""
+        low, high = np.sort(self._sensors[1].reshape(2, -1), axis=0)
+        return np.unique(2 * (low * len(self.sensors) + high) + self.major, return_inverse=True)[1]
+
+    def subset(self, chosen: Array) -> "Survey":
+        arrays = {name: getattr(self, name) for name in ("sources", "receivers", *PER_PICK)}
+        return replace(self, **{name: a[chosen] for name, a in arrays.items() if a is not None})
+
+    def at_period(self, period: float) -> "Survey":
+        aside = self.set_aside[self.set_aside.period.isna() | (self.set_aside.period == period)]
+        return replace(self.subset(np.asarray(self.periods == period)), set_aside=aside)
+
+    def where(self, picks: Array) -> str:
+        """The file and lines of some picks, for a message."""
+        if self.file is None or self.line is None:
+            return f"picks {first_few(picks + 1)}"
+        here = self.file[picks] == self.file[picks[0]]
+        others = "" if here.all() else f" (and {np.sum(~here):,} in other files)"
+        return f"{place(self.files[self.file[picks[0]]], self.line[picks[here]])}{others}"
+
+
+def place(file: object, lines: Array) -> str:
+    lines = np.unique(lines)
+    return f"{file}, line{'s' * (lines.size > 1)} {first_few(lines)}"

@@ -1,0 +1,26 @@
+"""What every reader yields: a file's picks as it states them."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ttinv.arrays import Array
+
+ENDS = ("source", "receiver")
+QUANTITIES = ("time", "velocity", "slowness")
+
+
+@dataclass(frozen=True)
+class Rows:
+    """`columns` by role, such as "source_x" or "time", with the `units` that the file gives them.
+
+    `coordinates` is set if the file settles or suggests them. `reasons` marks rows to set aside.
+    """
+
+    lines: Array
+    columns: dict[str, Array]
+    units: dict[str, str]
+    coordinates: str | None = None
+    reasons: dict[str, Array] = field(default_factory=dict)
+    ground: Array = field(default_factory=lambda: np.empty((0, 2)))
+    notes: tuple[str, ...] = ()

@@ -1,0 +1,23 @@
+# All that the workflow needs, for those who use conda. Create it and start Snakemake in it:
+# jobs run with the Python that planned them.
+name: ttinv
+channels: [conda-forge, bioconda, nodefaults]
+dependencies:
+  - python >=3.11
+  - filelock >=3.13
+  - jinja2 >=3.1
+  - matplotlib-base >=3.9
+  - netcdf4 >=1.7
+  - numba >=0.61
+  - numpy >=2.2
+  - openpyxl >=3.1
+  - pandas >=2.2
+  - pillow >=10
+  - pooch >=1.8
+  - psutil >=5.9
+  - pydantic >=2.9
+  - pyyaml >=6.0
+  - scipy >=1.14
+  - snakemake >=9.27,<10
+  - threadpoolctl >=3.5
+  - xarray >=2025.1
