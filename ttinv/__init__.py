@@ -12,7 +12,7 @@ from ttinv.version import __version__
 _HOMES = {
     "InputError": "errors",
     "Mesh": "mesh.grid",
-    "Rays": "rays.assembly",
+    "Rays": "rays.matrix",
     "bent_rays": "rays.bent",
     "great_circle_rays": "rays.great_circle",
     "straight_rays": "rays.straight",
@@ -25,7 +25,7 @@ _HOMES = {
     "Survey": "survey.picks",
     "write_sgt": "survey.unified",
     "load_config": "config.loading",
-    "read_survey": "pipeline.api",
+    "read_survey": "pipeline.picks",
     "Result": "pipeline.api",
     "invert": "pipeline.api",
     "appraise": "pipeline.resolution",

@@ -5,7 +5,7 @@ import numpy as np
 from ttinv import sphere
 from ttinv.arrays import Array, row_dots
 from ttinv.mesh.grid import Mesh
-from ttinv.rays.assembly import Rays
+from ttinv.rays.matrix import Rays
 from ttinv.rays.straight import straight_rays
 
 

@@ -1,6 +1,7 @@
 """The command line. Each command imports its work only when it is called, so that help is instant."""
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -82,9 +83,12 @@ def _dispatch(given: argparse.Namespace) -> int:
         os.environ.update(
             dict.fromkeys(_THREAD_VARIABLES, str(given.threads))
         )  # before numpy loads
+        gc.set_threshold(50_000)  # collecting during imports is a sixth of a small job's time
         from ttinv.study.steps import run_step
 
-        return run_step(given.settings, given.log)
+        status = run_step(given.settings, given.log)
+        gc.freeze()  # and collecting at the exit is another
+        return status
     if given.command == "run":
         from ttinv.cli.run import run
 

@@ -16,7 +16,7 @@ def check(config: Path, plot: Path | None) -> int:
         print(f"Run{'s' * (len(entries) > 1)} {first_few(entry.run for entry in entries)}")
         print("\n".join(f"  {line}" for line in _lines(plan, entries)))
     if plot:
-        from ttinv.pipeline.api import read_survey
+        from ttinv.pipeline.picks import read_survey
         from ttinv.plots.fit import picks_figure
         from ttinv.plots.results import save_figure
 

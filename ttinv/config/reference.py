@@ -1,8 +1,10 @@
-"""The config reference, written from the schema: `python -m ttinv.config.reference`."""
+"""The config reference, written from the schema into the page that is named as the argument."""
 
 import json
+import sys
 import typing
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any, Literal
 
 from pydantic.fields import FieldInfo
@@ -65,4 +67,5 @@ def reference() -> str:
 
 
 if __name__ == "__main__":
-    print(reference())
+    page = Path(sys.argv[1])
+    page.write_text(f"{page.read_text('utf-8').partition(MARK)[0]}{reference()}\n", "utf-8")

@@ -74,6 +74,7 @@ class Appraisal(Section):
     alternatives: Annotated[Whole, Field(le=100)] = 0
     """Models to store that differ from the result only in the null space."""
     diagnosis: bool | Literal["auto"] = "auto"
-    """Write diagnosis.nc, from an SVD of G. `auto` does where that takes seconds."""
+    """Write diagnosis.nc, from an SVD of G. `auto` does for undamped solutions and for your own
+    G, where that takes seconds."""
     jobs: Annotated[Count, Field(le=1000)] = 1
     """Jobs among which probes and recovery tests are split. The result does not depend on it."""

@@ -11,7 +11,7 @@ from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import grid_dataset, mesh_of, on_grid
 from ttinv.output.netcdf import open_result, variable
 from ttinv.output.picks import points_in, points_variables
-from ttinv.rays.assembly import Rays, as_csr
+from ttinv.rays.matrix import Rays, as_csr
 from ttinv.survey.picks import Survey
 
 

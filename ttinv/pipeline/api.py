@@ -13,14 +13,13 @@ from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.output.netcdf import open_result, provenance, write_dataset
 from ttinv.output.rays import rays_dataset, rays_of
 from ttinv.pipeline.model import model_dataset
+from ttinv.pipeline.picks import read_survey
 from ttinv.pipeline.setup import Setup, build_problem, norm_weights, reference_slowness, set_up
-from ttinv.pipeline.synthetic import make_survey
 from ttinv.pipeline.tracing import fixed_rays
 from ttinv.pipeline.verdict import with_verdict
 from ttinv.solvers.inversion import solve
 from ttinv.solvers.state import State
 from ttinv.survey.picks import Survey
-from ttinv.survey.reading import read_picks
 
 
 @dataclass(frozen=True)
@@ -42,12 +41,6 @@ class Result:
     @classmethod
     def open(cls, folder: str | os.PathLike[str]) -> "Result":
         return cls(open_result(Path(folder) / "model.nc"), open_result(Path(folder) / "rays.nc"))
-
-
-def read_survey(config: ConfigLike) -> Survey:
-    """The picks that a config names, of all periods, or the synthetic ones that it describes."""
-    config = load_config(config)
-    return make_survey(config) if config.data.synthetic else read_picks(config)
 
 
 def invert(config: ConfigLike, survey: Survey | None = None) -> Result:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ttinv.config.validation import validate
-from ttinv.pipeline.api import read_survey
+from ttinv.pipeline.picks import read_survey
 from ttinv.pipeline.setup import Setup, chosen_cells, fixed_velocity, periods_of, set_up
 from ttinv.survey.checks import account
 

@@ -17,7 +17,7 @@ from ttinv.pipeline.api import Result
 from ttinv.pipeline.layout import Layout
 from ttinv.pipeline.setup import Setup, build_problem
 from ttinv.pipeline.tracing import coverage
-from ttinv.rays.assembly import Rays
+from ttinv.rays.matrix import Rays
 from ttinv.solvers.inversion import current_norm
 from ttinv.solvers.problem import Problem
 from ttinv.solvers.quadratic import Quadratic

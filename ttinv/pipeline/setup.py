@@ -20,8 +20,8 @@ from ttinv.output.grids import read_grid
 from ttinv.pipeline.layout import Layout, lay_out, on_surface, ray_kind
 from ttinv.pipeline.norm import build_norm, cell_weights, with_defaults
 from ttinv.pipeline.tracing import coverage
-from ttinv.rays.assembly import Rays
 from ttinv.rays.bent import bent_tracer
+from ttinv.rays.matrix import Rays
 from ttinv.solvers.problem import Parameter, Problem
 from ttinv.solvers.quadratic import Method
 from ttinv.solvers.spectrum import Stopping

@@ -26,7 +26,11 @@ def resolution_figure(resolution: xr.Dataset) -> Figure:
         ("ray_density", "Ray density", "magma", True),
         ("angular_coverage", "Angular coverage", "magma", False),
     ]
-    figure, axes = scene.figure(len(panels))
+    about = resolution.attrs
+    how = about["method"] + ", linearised" * bool(about["linearised"])
+    figure, axes = scene.figure(
+        len(panels), heading=f"Resolution ({how}); trace of R {about['trace_resolution']:.4g}"
+    )
     for panel, (name, label, colours, logarithmic) in zip(axes, panels, strict=True):
         values = (
             np.where(resolution["hit_count"].values > 0, resolution[name].values, np.nan)
@@ -39,12 +43,6 @@ def resolution_figure(resolution: xr.Dataset) -> Figure:
             else scene.scale(values, logarithmic=logarithmic)
         )
         scene.draw(panel, values, labelled(resolution[name], label), colours, scale, fade=False)
-    about = resolution.attrs
-    linearised = ", linearised" if about["linearised"] else ""
-    figure.suptitle(
-        f"Resolution ({about['method']}{linearised}); trace of R {about['trace_resolution']:.4g}",
-        fontsize=11,
-    )
     return figure
 
 

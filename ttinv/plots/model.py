@@ -51,7 +51,7 @@ def model_figure(model: xr.Dataset, rays: xr.Dataset | None = None) -> Figure:
 def periods_figure(periods: xr.Dataset) -> Figure:
     """Up to twelve of the periods, each on its own colour scale."""
     shown = np.unique(np.linspace(0, periods.sizes["period"] - 1, 12).round().astype(int))
-    figure, axes = Scene(periods).figure(shown.size)
+    figure, axes = Scene(periods).figure(shown.size, across=min(shown.size, 3))
     for panel, index in zip(axes, shown, strict=True):
         one = periods.isel(period=index)
         Scene(one).draw(

@@ -20,6 +20,7 @@ from ttinv.output.grids import mesh_of
 from ttinv.output.picks import points_in
 from ttinv.plots.coast import coastlines
 
+_BESIDE, _AROUND = 2.05, 0.9  # inches that a panel needs beside it, and above and below
 _FADED = 0.7  # how far a cell without rays is mixed with white
 
 
@@ -67,31 +68,40 @@ class Scene:
         """From 0 without rays to 1 with a few. Under a surface, all above the deepest ray counts."""
         hits = np.nan_to_num(self.dataset["hit_count"].values)
         if not self.surface.size:
-            return np.minimum(
-                hits / min(3, max(np.median(hits[hits > 0]) if hits.any() else 1, 1)), 1
-            )
+            # The cells between sparse rays are not striped: their neighbours' rays count too.
+            padded = np.pad(hits, 1, mode="edge")
+            nearby = np.lib.stride_tricks.sliding_window_view(padded, (3, 3)).mean(axis=(2, 3))
+            enough = np.clip(np.median(nearby[nearby > 0]) / 2 if hits.any() else 1, 0.3, 3)
+            return np.minimum(np.maximum(nearby, hits / 2) / enough, 1)
         upwards = slice(None, None, -int(self.mesh.down))
         return 1.0 * np.maximum.accumulate(hits[upwards] > 0, axis=0)[upwards]
 
-    def figure(self, panels: int, across: int | None = None) -> tuple[Figure, list[Axes]]:
-        """Panels in a grid that suits the mesh's shape."""
-        width = float(
-            np.clip(
-                (4.4 if panels < 3 else 3.1) / self.tallness**0.6, 1.3, 9 if panels < 3 else 5.2
-            )
-        )
-        height = float(np.clip(width * self.tallness, 1.0, 7.0))
-        across = across or max(min(panels, int(13 // (width + 1.6))), 1)
-        rows = -(-panels // across)
+    def figure(
+        self, panels: int, across: int | None = None, heading: str = ""
+    ) -> tuple[Figure, list[Axes]]:
+        """Panels of the mesh's shape, placed in inches, with room for labels and a colour bar."""
+        side = 4.8 if panels < 3 else 2.9
+        width = float(np.clip(side / self.tallness**0.6, 0.6, 2 * side if panels < 3 else 4.4))
+        height = float(np.clip(width * self.tallness, 0.7, 1.6 * side))
+        width = min(width, height / self.tallness)
+        rows = -(-panels // (across or max(min(panels, int(13 // (width + _BESIDE))), 1)))
         across = -(-panels // rows)
-        figure, axes = new_figure(across * (width + 1.75), rows * (height + 0.85), rows, across)
-        for spare in axes[panels:]:
-            spare.remove()
-        return figure, axes[:panels]
+        size = across * (width + _BESIDE), rows * (height + _AROUND) + 0.3 * bool(heading)
+        figure, axes = Figure(size, dpi=150), []
+        for row, column in (divmod(panel, across) for panel in range(panels)):
+            box = (
+                0.85 + column * (width + _BESIDE),
+                0.55 + (rows - 1 - row) * (height + _AROUND),
+                width,
+                height,
+            )
+            axes.append(figure.add_axes(tuple(np.divide(box, size * 2))))
+        figure.text(0.5, 1 - 0.3 / size[1], heading, horizontalalignment="center", fontsize=11)
+        return figure, axes
 
     def scale(self, *grids: Array, logarithmic: bool = False) -> Normalize:
         """A colour scale for the covered cells, which a few extreme ones do not stretch."""
-        values = np.concatenate([grid[..., self.covered > 0].ravel() for grid in grids])
+        values = np.concatenate([grid[..., self.covered > 0.5].ravel() for grid in grids])
         values = values[np.isfinite(values) & ((values > 0) | (not logarithmic))]
         low, high = (
             np.percentile(values, [2 if logarithmic else 0.2, 99.8]) if values.size else (1.0, 1.0)
@@ -144,7 +154,9 @@ class Scene:
         names = [
             f"{axis.long_name.capitalize()} (°)"
             if mesh.spherical
-            else labelled(axis, axis.long_name)
+            else labelled(
+                axis, axis.long_name.capitalize() if len(axis.long_name) > 1 else axis.long_name
+            )
             for axis in (x, z)
         ]
         axes.set(
@@ -154,11 +166,14 @@ class Scene:
             xlabel=names[0],
             ylabel=names[1],
         )
-        axes.set_title(title, fontsize=10)
+        axes.set_title(title, fontsize=10, y=1)
         axes.ticklabel_format(useOffset=False, style="plain")
-        if np.abs(mesh.x_edges).max() > 1e4:
-            axes.locator_params(axis="x", nbins=3)
-        thickness = 0.035 * max(self.tallness, 1) ** 0.8
+        axes.locator_params(
+            axis="x",
+            nbins=3 if np.abs(mesh.x_edges).max() > 20 * np.ptp(mesh.x_edges) else "auto",
+            steps=[1, 2, 5, 10],
+        )
+        thickness = 0.13 / (axes.get_position().width * axes.figure.bbox.width / axes.figure.dpi)
         bar = axes.inset_axes((1 + 1.4 * thickness, 0, thickness, 1))
         axes.figure.colorbar(ScalarMappable(scale, colours), bar, label=label)
 

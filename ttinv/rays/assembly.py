@@ -1,26 +1,16 @@
 """Building G in two passes, so that time and memory follow its non-zeros."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from ttinv.arrays import Array, Sparse
 from ttinv.errors import InputError, first_few
 from ttinv.kernels import in_threads
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh
-
-
-@dataclass(frozen=True)
-class Rays:
-    """G, and for bent rays their paths: pick `i` follows `points[starts[i]:starts[i + 1]]`."""
-
-    matrix: Sparse
-    starts: Array | None = None
-    points: Array | None = None
+from ttinv.rays.matrix import as_csr
 
 
 class OutsideMeshError(InputError):
@@ -35,13 +25,6 @@ def require_inside(mesh: Mesh, sources: Array, receivers: Array) -> None:
     outside = ~(mesh.contains(sources) & mesh.contains(receivers))
     if outside.any():
         raise OutsideMeshError(np.flatnonzero(outside))
-
-
-def as_csr(lengths: Array, cells: Array, starts: Array, mesh: Mesh) -> Sparse:
-    """G from its three arrays, which are not copied."""
-    if starts[-1] < 2**31:
-        starts = starts.astype(np.int32)
-    return sparse.csr_array((lengths, cells, starts), shape=(starts.size - 1, mesh.size))
 
 
 def assemble(rows: Callable[..., None], count: int, mesh: Mesh, *geometry: Any) -> Sparse:

@@ -10,9 +10,10 @@ from ttinv.errors import InputError, first_few
 from ttinv.kernels import in_threads
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import depth_below, ground_cells, upper_envelope
-from ttinv.rays.assembly import Rays, assemble, require_inside
+from ttinv.rays.assembly import assemble, require_inside
 from ttinv.rays.first_arrivals import Medium, bucket_width, path_rows, trace_from
 from ttinv.rays.graph import build_graph
+from ttinv.rays.matrix import Rays
 
 
 def bent_rays(

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ttinv.arrays import Array, Sparse, ray_ends
 from ttinv.errors import InputError
-from ttinv.kernels import kernel
+from ttinv.kernels import inner_kernel, kernel
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble, require_inside
 
@@ -27,16 +27,19 @@ def straight_rays(mesh: Mesh, sources: ArrayLike, receivers: ArrayLike) -> Spars
     )
 
 
-@kernel
+@inner_kernel
 def _cells_at(edges: Array, value: float, tolerance: float) -> tuple[int, int]:
     """The first and last interval that touches `value`: two if it lies on an inner edge."""
-    inner = edges[1:-1]
-    return int(np.searchsorted(inner, value - tolerance)), int(
-        np.searchsorted(inner, value + tolerance)
-    )
+    first, last = 0, edges.size - 2
+    while first < last:
+        middle = (first + last) // 2
+        first, last = (
+            (middle + 1, last) if edges[middle + 1] < value - tolerance else (first, middle)
+        )
+    return first, first + (first < edges.size - 2 and edges[first + 1] < value + tolerance)
 
 
-@kernel
+@inner_kernel
 def _along_axis(
     low: float,
     high: float,
@@ -61,7 +64,7 @@ def _along_axis(
     return steps * width
 
 
-@kernel
+@inner_kernel
 def _oblique(
     x0: float,
     z0: float,
@@ -69,42 +72,53 @@ def _oblique(
     z1: float,
     x_edges: Array,
     z_edges: Array,
+    guide: Array,
+    ends: tuple[int, int, int, int],
     tolerance: float,
+    fill: bool,
     cells: Array,
     lengths: Array,
 ) -> int:
-    """A ray with x0 != x1 and z0 < z1, row by row, with each row's cells in ascending order."""
-    columns = x_edges.size - 1
-    distance = math.hypot(x1 - x0, z1 - z0)
-    per_x, per_z = distance / (x1 - x0), distance / (z1 - z0)
-    ahead = 1 if x1 > x0 else 0
-    column, last_column = (
-        _cells_at(x_edges, x0, tolerance)[ahead],
-        _cells_at(x_edges, x1, tolerance)[1 - ahead],
-    )
-    row, last_row = _cells_at(z_edges, z0, tolerance)[1], _cells_at(z_edges, z1, tolerance)[0]
-    direction = 2 * ahead - 1
-    count, row_start, travelled = 0, 0, 0.0
-    while True:
-        more_columns = (last_column - column) * direction > 0
-        to_x = (x_edges[column + ahead] - x0) * per_x if more_columns else distance
-        to_z = (z_edges[row + 1] - z0) * per_z if row < last_row else distance
-        reach = min(to_x, to_z)
-        done = not more_columns and row >= last_row
-        if reach - travelled > 4 * tolerance or done:  # a sliver at a corner joins the next cell
-            cells[count], lengths[count] = row * columns + column, reach - travelled
-            count, travelled = count + 1, reach
-        if more_columns and to_x <= to_z:
-            column += direction
-            continue
-        if not ahead:
-            for offset in range((count - row_start) // 2):
-                one, other = row_start + offset, count - 1 - offset
-                cells[one], cells[other] = cells[other], cells[one]
-                lengths[one], lengths[other] = lengths[other], lengths[one]
-        if done:
-            return count
-        row, row_start = row + 1, count
+    """A ray with x0 != x1 and z0 < z1, row by row, with each row's cells in ascending order.
+
+    `ends` are its first and last column and row. Counting needs only where it leaves each row,
+    and `guide` gives a column at or before each of a set of evenly spaced x.
+    """
+    column, last_column, first_row, last_row = ends
+    columns, distance = x_edges.size - 1, math.hypot(x1 - x0, z1 - z0)
+    per_x, per_z, slope = distance / (x1 - x0), distance / (z1 - z0), (x1 - x0) / (z1 - z0)
+    density, ahead = columns / (x_edges[columns] - x_edges[0]), x1 > x0
+    origin, low, high = x_edges[0], min(column, last_column), max(column, last_column)
+    count, travelled = 0, 0.0
+    for row in range(first_row, max(first_row, last_row) + 1):
+        reach, leaving, entering = distance, last_column, last_column
+        if row < last_row:
+            rise = z_edges[row + 1] - z0
+            reach, x = rise * per_z, x0 + rise * slope - tolerance
+            left = guide[np.uint64(max(int((x - origin) * density), 0))]
+            while x >= x_edges[np.uint64(left + 1)] and left < high:
+                left += 1
+            right = left + (x + 2 * tolerance >= x_edges[np.uint64(left + 1)])  # a corner
+            left, right = min(max(left, low), high), min(max(right, low), high)
+            leaving, entering = (max(left, column), right) if ahead else (min(right, column), left)
+        size = abs(leaving - column) + 1
+        if fill:
+            first, slot = np.uint64(min(column, leaving)), np.uint64(count)
+            cell, before = row * columns + min(column, leaving), travelled if ahead else reach
+            for step in range(np.uint64(size - 1)):
+                after = (x_edges[first + step + np.uint64(1)] - x0) * per_x
+                cells[slot + step], lengths[slot + step], before = (
+                    cell + np.int64(step),
+                    abs(after - before),
+                    after,
+                )
+            slot += np.uint64(size - 1)
+            cells[slot], lengths[slot] = (
+                cell + size - 1,
+                abs((reach if ahead else travelled) - before),
+            )
+        count, travelled, column = count + size, reach, entering
+    return count
 
 
 @kernel
@@ -124,6 +138,8 @@ def _rows(
     columns = x_edges.size - 1
     cells = np.empty(2 * (x_edges.size + z_edges.size), np.int32)
     lengths = np.empty(cells.size)
+    even = np.linspace(x_edges[0], x_edges[-1], columns + 1)
+    guide = np.searchsorted(x_edges[1:-1], even + tolerance / 4)
     for ray in range(start, stop):
         if fill:
             cells, lengths = all_cells[starts[ray] :], all_lengths[starts[ray] :]
@@ -140,6 +156,17 @@ def _rows(
             lanes = _cells_at(x_edges, x0, tolerance)
             count = _along_axis(z0, z1, z_edges, lanes, (columns, 1), tolerance, cells, lengths)
         else:
-            count = _oblique(x0, z0, x1, z1, x_edges, z_edges, tolerance, cells, lengths)
+            start_x, end_x = _cells_at(x_edges, x0, tolerance), _cells_at(x_edges, x1, tolerance)
+            first = start_x[1] if x1 > x0 else start_x[0]
+            last = max(first, end_x[0]) if x1 > x0 else min(first, end_x[1])
+            ends = (
+                first,
+                last,
+                _cells_at(z_edges, z0, tolerance)[1],
+                _cells_at(z_edges, z1, tolerance)[0],
+            )
+            count = _oblique(
+                x0, z0, x1, z1, x_edges, z_edges, guide, ends, tolerance, fill, cells, lengths
+            )
         if not fill:
             starts[ray + 1] = count

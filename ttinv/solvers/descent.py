@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttinv.arrays import Array, Sparse
-from ttinv.rays.assembly import Rays
+from ttinv.rays.matrix import Rays
 from ttinv.solvers.problem import Problem
 from ttinv.solvers.quadratic import Quadratic
 

@@ -13,7 +13,7 @@ from ttinv.arrays import Array
 from ttinv.operators.norms import Norm, TermNorm
 from ttinv.operators.products import Products
 from ttinv.progress import ticker
-from ttinv.rays.assembly import Rays
+from ttinv.rays.matrix import Rays
 from ttinv.solvers import robust, steering
 from ttinv.solvers.bounds import solve_within
 from ttinv.solvers.descent import Move, blended, line_search

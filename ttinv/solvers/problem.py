@@ -9,7 +9,7 @@ from ttinv.arrays import Array, Sparse
 from ttinv.operators.norms import Norm, Prior
 from ttinv.operators.products import Products
 from ttinv.operators.weighted import Weighted
-from ttinv.rays.assembly import Rays
+from ttinv.rays.matrix import Rays
 from ttinv.solvers.quadratic import Method, Quadratic
 
 

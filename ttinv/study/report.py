@@ -13,7 +13,6 @@ from PIL import Image
 from ttinv.files import write_text
 from ttinv.output.grids import units_of
 from ttinv.plots.names import FIGURES
-from ttinv.plots.thumbnails import colour_bar, thumbnails
 from ttinv.study.jobs import Job
 from ttinv.study.summary import Row, by_message, headline, read_row, summary_table, terminal_text
 from ttinv.version import __version__
@@ -63,6 +62,8 @@ def _comparison(rows: list[Row]) -> dict[str, Any] | None:
     shown = [row for row in rows if row.grids is not None][: 4 * _MOST_PICTURES]
     if len(shown) < 2:
         return None
+    from ttinv.plots.thumbnails import colour_bar, thumbnails  # loads matplotlib
+
     models = [row.grids for row in shown if row.grids is not None]
     images, (low, high) = thumbnails(models)
     return {

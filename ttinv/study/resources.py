@@ -44,7 +44,8 @@ def wants_diagnosis(config: Config, size: Size) -> bool:
     if config.appraisal.diagnosis != "auto":
         return bool(config.appraisal.diagnosis)
     short, long = sorted((size.picks, size.cells))
-    return short**2 * long <= 5e9 and short * long <= 2e7
+    telling = not config.damped or config.rays.kind == "matrix"
+    return telling and short**2 * long <= 5e9 and short * long <= 2e7
 
 
 def needs_of(config: Config, size: Size) -> dict[str, Needs]:

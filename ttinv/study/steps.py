@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def read_picks(job: Job) -> None:
     from ttinv.output.netcdf import provenance, write_dataset
     from ttinv.output.picks import survey_dataset
-    from ttinv.pipeline.api import read_survey
+    from ttinv.pipeline.picks import read_survey
 
     config = job.settings["config"]
     picks = survey_dataset(read_survey(config)).assign_attrs(
@@ -42,7 +42,7 @@ def trace_rays(job: Job) -> None:
     from ttinv.output.netcdf import provenance, write_dataset
     from ttinv.output.rays import rays_dataset
     from ttinv.pipeline.tracing import fixed_rays
-    from ttinv.rays.assembly import Rays
+    from ttinv.rays.matrix import Rays
 
     setup = _setup(job)
     rays = rays_dataset(

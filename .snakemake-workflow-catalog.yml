@@ -1,0 +1,9 @@
+usage:
+  mandatory-flags:
+    desc: Install the ttinv package into Snakemake's environment first, as the README says.
+    flags: ""
+  software-stack-deployment:
+    conda: false
+    singularity: false
+    singularity+conda: false
+  report: true

@@ -1,0 +1,55 @@
+PYTHON ?= python3
+BIN := .venv/bin
+SLURM := tests/slurm/slurm-local.sh
+
+.PHONY: demo test test-slurm lint bench install reference demo-data pins
+
+demo: install
+	$(BIN)/snakemake --cores all --quiet rules host
+
+test: install
+	$(BIN)/pytest --numprocesses auto -m "not slurm"
+
+# Needs root on Debian or Ubuntu: installs Slurm if it is missing, and starts it on loopback.
+test-slurm: install
+	command -v slurmctld || $(SLURM) install
+	$(SLURM) start
+	trap '$(SLURM) stop' EXIT; $(BIN)/pytest -m slurm
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/snakemake --lint
+
+# CASES="rays bent" picks some. The peers get an environment of their own.
+bench: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks $(CASES)
+
+install: .venv/.installed
+
+.venv/.installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --requirement requirements.txt
+	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q ttinv
+	touch $@
+
+.venv-bench/.installed: pyproject.toml requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python -m pip install --quiet --constraint requirements.txt --editable ".[benchmark]"
+	.venv-bench/bin/python -m compileall -q ttinv
+	touch $@
+
+reference: install
+	$(BIN)/python -m ttinv.config.reference config/README.md
+
+demo-data: install
+	$(BIN)/python data/make_demo_picks.py
+
+# Needs uv.
+pins:
+	uv pip compile pyproject.toml --extra slurm --extra maps --extra test --extra lint \
+		--universal --python-version 3.11 --no-header --no-annotate --upgrade -o requirements.txt

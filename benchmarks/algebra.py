@@ -1,0 +1,110 @@
+"""Resolution and the search for beta, beside the textbook ways."""
+
+import resource
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import linalg, optimize, sparse
+from scipy.sparse.linalg import lsqr
+
+import ttinv
+from benchmarks.measuring import Line, crosshole, faster, timed
+from ttinv.appraisal.exact import exact_maps
+from ttinv.pipeline.setup import build_problem, norm_weights, reference_slowness, set_up
+from ttinv.pipeline.tracing import fixed_rays
+from ttinv.solvers.inversion import solve
+from ttinv.solvers.problem import Problem
+
+
+def _prepared(config: dict[str, Any]) -> Any:
+    """A function that builds the problem from G, as that too is part of our time."""
+    setup = set_up(
+        ttinv.load_config(config | {"solver": {"beta": "discrepancy"}}), ttinv.read_survey(config)
+    )
+    matrix, reference = (
+        fixed_rays(setup.config, setup.survey, setup.layout),
+        reference_slowness(setup),
+    )
+    return lambda: build_problem(setup, matrix, reference, norm_weights(setup, matrix, reference))
+
+
+def _matrices(problem: Problem) -> tuple[Any, Any, np.ndarray]:
+    """The weighted G, W and the weighted data."""
+    matrix, parameter = problem.trace(None).matrix, problem.parameter
+    terms = [
+        sparse.diags_array(np.sqrt(term.alpha * term.volume)) @ term.operator
+        for term in problem.norm.terms
+    ]
+    data = (problem.times - matrix @ parameter.reference) / problem.errors
+    return (
+        sparse.diags_array(parameter.scale / problem.errors) @ matrix,
+        sparse.vstack(terms, format="csr"),
+        data,
+    )
+
+
+def _exact(columns: int, rows: int) -> tuple[float, Any, Problem, float]:
+    problem = _prepared(crosshole(50, columns, rows))()
+    outcome = solve(problem)
+
+    def appraise() -> Any:
+        fresh = replace(outcome.quadratic)
+        return exact_maps(
+            fresh.system, outcome.state.damping, None, ~fresh.held, np.empty(0, dtype=int)
+        )
+
+    return *timed(appraise, 2), problem, outcome.state.beta
+
+
+def resolution() -> Iterator[Line]:
+    large = _exact(250, 400)[0]
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
+    ours, maps, problem, beta = _exact(100, 100)
+    matrix, weights, _ = _matrices(problem)
+
+    def dense() -> np.ndarray:
+        normal = matrix.toarray().T @ matrix.toarray()
+        return np.diag(linalg.solve(normal + beta * (weights.T @ weights).toarray(), normal))
+
+    theirs, diagonal = timed(dense, 1)
+    assert np.abs(diagonal - maps.resolution).max() < 1e-6 * diagonal.max()
+    yield faster("Exact diag R and std, 2,500 x 10,000", ours, "dense formula", theirs, 8)
+    yield Line(
+        "The same on 100,000 cells",
+        f"{large:.3g} s",
+        f"the row above {ours:.3g} s",
+        large / ours,
+        10,
+        True,
+    )
+    yield Line("Its peak memory", f"{peak:.2f} GB", "1 GB", peak, 4, True)
+
+
+def discrepancy() -> Iterator[Line]:
+    build = _prepared(crosshole(100, 250, 400))
+    ours, outcome = timed(lambda: solve(build()), 2)
+    matrix, weights, data = _matrices(build())
+    models = [None]
+
+    def excess(log_beta: float) -> float:
+        stacked = sparse.vstack([matrix, np.exp(log_beta / 2) * weights], format="csr")
+        models.append(
+            lsqr(
+                stacked,
+                np.append(data, np.zeros(weights.shape[0])),
+                atol=1e-8,
+                btol=1e-8,
+                x0=models[-1],
+            )[0]
+        )
+        return float(np.mean((matrix @ models[-1] - data) ** 2) - 1)
+
+    # The peer starts each solve from the last, within a bracket only a factor of 100 wide.
+    middle = np.log(outcome.state.beta)
+    theirs, _ = timed(
+        lambda: optimize.brentq(excess, middle - np.log(20), middle + np.log(5), xtol=1e-3), 1
+    )
+    assert np.linalg.norm(models[-1] - outcome.state.model) < 2e-3 * np.linalg.norm(models[-1])
+    yield faster("chi2 = 1 model, 10,000 x 100,000", ours, "lsqr in a root search", theirs, 10)

@@ -1,0 +1,71 @@
+"""Timing, peak memory, and the surveys that the cases share."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+DATA = Path(os.environ.get("TTINV_DATA", Path(__file__).parents[2] / "shared/data"))
+
+
+class Line(NamedTuple):
+    """`ratio` must be at least `target`, or with `at_most` no more than it."""
+
+    case: str
+    ours: str
+    peer: str
+    ratio: float
+    target: float
+    at_most: bool = False
+
+
+def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
+    """The best time of several calls, so that loading kernels does not count, and the result."""
+    best = np.inf
+    for _ in range(repeats):
+        result = None  # freeing the last result is not part of the work
+        start = time.perf_counter()
+        result = work()
+        best = min(best, time.perf_counter() - start)
+    return best, result
+
+
+def faster(case: str, ours: float, name: str, theirs: float, target: float) -> Line:
+    return Line(case, f"{ours:.3g} s", f"{name} {theirs:.3g} s", theirs / ours, target)
+
+
+def command(arguments: list[str], folder: Path | None = None) -> tuple[float, float]:
+    """The seconds that a command takes, and the peak bytes of its largest process."""
+    start = time.perf_counter()
+    process = subprocess.Popen(
+        arguments, cwd=folder, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE
+    )
+    messages = process.stderr.read()
+    _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        raise RuntimeError(messages.decode())
+    return time.perf_counter() - start, usage.ru_maxrss * 1024.0
+
+
+def crosshole(sensors: int, columns: int, rows: int) -> dict[str, Any]:
+    """A config for `sensors` squared picks across a 100 m square, with 0.4 % noise."""
+    bodies = [
+        {"centre": [35, 30], "radius": 12, "velocity": 2200},
+        {"centre": [65, 70], "radius": 15, "velocity": 1800},
+    ]
+    made = {
+        "geometry": "crosshole",
+        "box": [[0, 0], [100, 100]],
+        "sources": sensors,
+        "receivers": sensors,
+    }
+    made |= {"velocity": 2000, "shapes": bodies, "noise": {"absolute": 2e-4}, "cells": 200}
+    return {
+        "units": {"length": "m", "time": "s"},
+        "data": {"coordinates": "depth", "synthetic": made},
+        "mesh": {"x": {"step": 100 / columns}, "z": {"step": 100 / rows}},
+    }

@@ -1,0 +1,130 @@
+"""Beside ttcrpy, SeisLib and pyGIMLi."""
+
+import contextlib
+import io
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+import ttinv
+from benchmarks.measuring import DATA, Line, faster, timed
+
+
+def rays() -> Iterator[Line]:
+    from ttcrpy.rgrid import Grid2d
+
+    edges, depths = np.arange(201.0), np.arange(200) + 0.5
+    sources = np.column_stack([np.zeros(40_000), np.repeat(depths, 200)])
+    receivers = np.column_stack([np.full(40_000, 200.0), np.tile(depths, 200)])
+    ours, matrix = timed(
+        lambda: ttinv.straight_rays(ttinv.Mesh(edges, edges), sources, receivers), 7
+    )
+    theirs, other = timed(
+        lambda: Grid2d.data_kernel_straight_rays(sources, receivers, edges, edges), 2
+    )
+    assert abs(matrix[:, np.arange(40_000).reshape(200, 200).T.ravel()] - other).max() < 1e-6
+    yield faster("Straight G, 40,000 rays on 200 x 200", ours, "ttcrpy", theirs, 50)
+
+
+def bent() -> Iterator[Line]:
+    from ttcrpy.rgrid import Grid2d
+
+    mesh = ttinv.Mesh(np.arange(201.0), np.arange(101.0))
+    shots, phones = np.meshgrid(np.arange(10, 200, 20), np.arange(1, 200, 4), indexing="ij")
+    sources, receivers = (np.column_stack([x.ravel(), np.zeros(500)]) for x in (shots, phones))
+    slowness = 1 / (500 + 30 * mesh.centres[:, 1])
+    offsets = np.abs(shots - phones).ravel()
+    exact = np.arccosh(1 + (30 * offsets) ** 2 / (2 * 500**2)) / 30
+
+    def peer() -> np.ndarray:
+        grid = Grid2d(mesh.x_edges, mesh.z_edges, method="SPM", nsnx=3, nsnz=3, n_threads=1)
+        inside = np.array([0, 1e-3])
+        return grid.raytrace(
+            sources + inside,
+            receivers + inside,
+            slowness.reshape(mesh.shape).T.copy(),
+            compute_L=True,
+        )[0]
+
+    def report(times: np.ndarray) -> str:
+        errors = np.abs(times / exact - 1)[offsets > 20]
+        return f"error {errors.mean():.2%}, worst {errors.max():.2%}"
+
+    theirs, other = timed(peer)
+    for nodes in (1, 2):
+        ours, traced = timed(
+            partial(ttinv.bent_rays, mesh, sources, receivers, slowness, nodes=nodes), 7
+        )
+        case = f"Bent times and G, `nodes: {nodes}` ({report(traced.matrix @ slowness)})"
+        yield faster(case, ours, f"ttcrpy ({report(other)})", theirs, 10)
+
+
+def australia() -> Iterator[Line]:
+    from seislib.tomography import SeismicTomography
+
+    config = {
+        "units": {"length": "m", "time": "s"},
+        "data": {"picks": str(DATA / "australia/paths.csv")},
+    }
+    config["mesh"] = {
+        "lon": {"start": 112.4, "stop": 154.4, "step": 0.3},
+        "lat": {"start": -46.2, "stop": -8.1, "step": 0.3},
+    }
+    survey = ttinv.read_survey(config)
+    mesh = ttinv.Mesh(
+        np.linspace(112.4, 154.4, 141), np.linspace(-46.2, -8.1, 128), "geographic", survey.radius
+    )
+    ours, _ = timed(lambda: ttinv.great_circle_rays(mesh, survey.sources, survey.receivers), 7)
+    whole, _ = timed(lambda: ttinv.invert(config, survey), 2)
+    with contextlib.redirect_stdout(io.StringIO()):
+        peer = SeismicTomography(
+            0.3,
+            latmin=-46.2,
+            latmax=-8.1,
+            lonmin=112.4,
+            lonmax=154.4,
+            regular_grid=True,
+            verbose=False,
+        )
+        peer.add_data(
+            np.column_stack(
+                [
+                    survey.sources[:, ::-1],
+                    survey.receivers[:, ::-1],
+                    survey.distances / survey.times,
+                ]
+            )
+        )
+        theirs, _ = timed(peer.compile_coefficients, 1)
+        solving, _ = timed(lambda: peer.solve(rdamp=0.015), 1)
+    yield faster("Australia: G", ours, "SeisLib", theirs, 30)
+    yield faster("Australia: solve, with the search for beta", whole - ours, "SeisLib", solving, 5)
+
+
+def koenigsee() -> Iterator[Line]:
+    from pygimli.physics import traveltime
+
+    path = str(DATA / "koenigsee/koenigsee.sgt")
+
+    def peer() -> float:
+        picks = traveltime.load(path)
+        picks["err"] = np.full(picks.size(), 8e-4)
+        manager = traveltime.TravelTimeManager(picks)
+        manager.invert(
+            secNodes=3, paraMaxCellSize=5, zWeight=0.2, vTop=500, vBottom=5000, verbose=False
+        )
+        return float(np.sqrt(np.mean(np.array(picks["t"] - manager.inv.response) ** 2)))
+
+    theirs, rms = timed(peer, 2)
+    for error in (8e-4, 6.5e-4):
+        ours, result = timed(
+            partial(ttinv.invert, {"data": {"picks": path, "error": {"absolute": error}}})
+        )
+        yield faster(
+            f"Koenigsee to RMS {1e3 * result.model.rms:.2f} ms",
+            ours,
+            f"pyGIMLi ({1e3 * rms:.2f} ms)",
+            theirs,
+            3,
+        )

@@ -1,0 +1,25 @@
+"""What every ray kind yields."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ttinv.arrays import Array, Sparse
+from ttinv.mesh.grid import Mesh
+
+
+@dataclass(frozen=True)
+class Rays:
+    """G, and for bent rays their paths: pick `i` follows `points[starts[i]:starts[i + 1]]`."""
+
+    matrix: Sparse
+    starts: Array | None = None
+    points: Array | None = None
+
+
+def as_csr(lengths: Array, cells: Array, starts: Array, mesh: Mesh) -> Sparse:
+    """G from its three arrays, which are not copied."""
+    if starts[-1] < 2**31:
+        starts = starts.astype(np.int32)
+    return sparse.csr_array((lengths, cells, starts), shape=(starts.size - 1, mesh.size))
