@@ -23,6 +23,7 @@ _HOMES = {
     "Diagnosis": "solvers.diagnosis",
     "diagnose": "solvers.diagnosis",
     "Survey": "survey.picks",
+    "Units": "units",
     "write_sgt": "survey.unified",
     "load_config": "config.loading",
     "read_survey": "pipeline.picks",

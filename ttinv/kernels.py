@@ -3,7 +3,7 @@
 Kernels release the GIL and work on a range of rows, and a plain thread pool runs the ranges. That
 compiles faster than `prange`, and no result depends on the number of threads.
 
-numba checks a cached kernel against its own file only, so kernels that call each other share a file.
+numba checks a cached kernel against its own file only, so kernels that call each other share one.
 """
 
 import functools
@@ -29,7 +29,8 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 def inner_kernel(function: Function) -> Function:
     """A kernel that only kernels call and that allocates nothing, so counts no references."""
-    return cast(Function, numba.njit(_nrt=False, no_cpython_wrapper=True, **_OPTIONS)(function))
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "no_cpython_wrapper": True}
+    return cast(Function, numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -108,4 +109,5 @@ def map_blocks(
             batch = blocks[first : first + thread_count()]
             results = [result for part in in_threads(some, len(batch), batch) for result in part]
             yield from zip(batch, results, strict=True)
-            tick(f"{task}: {batch[-1].stop / count:.0%}")
+            if batch[-1].stop < count:
+                tick(f"{task}: {batch[-1].stop / count:.0%}")

@@ -49,5 +49,5 @@ def longitude_range(sources: Array, receivers: Array, major: Array | bool) -> tu
     signed = min(sources[:, 0].min(), receivers[:, 0].min()) < 0
     if span >= 360:
         return (-180.0, 180.0) if signed else (0.0, 360.0)
-    first = west[widest] - 360 * (signed and west[widest] >= 180)
+    first = west[widest] - 360 * (west[widest] + span > 360 or (signed and west[widest] >= 180))
     return float(first), float(first + span)

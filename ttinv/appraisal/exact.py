@@ -32,7 +32,7 @@ class _Block(NamedTuple):
 class _Factors(NamedTuple):
     """`variance` and `leverage` are what the blocks' shares are added to."""
 
-    count: int
+    columns: int
     block: Callable[[slice], _Block]
     variance: Array | float
     leverage: float
@@ -115,7 +115,7 @@ def exact_maps(
     leverage = factors.leverage + row_dots(basis, basis) + system.weighted.delay_leverage()
     totals = sums(_Block(lift, sensitivity, factors.variance + row_dots(lift, lift), leverage))
     for _, parts in map_blocks(
-        lambda at: sums(factors.block(at)), factors.count, system.height, "Resolution"
+        lambda at: sums(factors.block(at)), factors.columns, system.height, "Resolution"
     ):
         for total, part in zip(totals, parts, strict=True):
             total += part

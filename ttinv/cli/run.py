@@ -9,14 +9,17 @@ from ttinv.config.runs import expand
 from ttinv.config.yaml_text import dump_yaml, read_yaml
 from ttinv.files import write_text
 from ttinv.study.jobs import SCRATCH, digest_of
-from ttinv.study.workflow import bundled
+from ttinv.study.plan import make_plan
+from ttinv.study.workflow import bundled, is_local
 
 
 def snakemake_command(config: Path, flags: list[str]) -> list[str]:
     """Snakemake gets a copy of the config, so that editing it does not disturb a running study."""
     study = read_yaml(config)
-    if "--config" not in flags:
-        expand(study, f"{config}: ")
+    if not any(re.match(r"-[dC]$|--(config|directory)\b", flag) for flag in flags):
+        make_plan(
+            expand(study, f"{config}: "), is_local(flags)
+        )  # a mistake is told without Snakemake's noise
     text = dump_yaml(study)
     write_text(copy := SCRATCH / "configs" / f"{digest_of(text)}.yaml", text)
 

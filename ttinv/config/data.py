@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ttinv.config.base import (
     Column,
@@ -69,8 +69,11 @@ class SensorTable(TableLayout):
 
 
 class Selection(Section):
-    where: dict[Column, Annotated[list[Number | str], Listed]] = Field(default_factory=dict)
-    """Keep the rows in which each of these columns has this value, or one of these."""
+    where: dict[Annotated[str, BeforeValidator(str)], Annotated[list[Number | str], Listed]] = (
+        Field(default_factory=dict)
+    )
+    """Keep the rows in which each of these columns (by name or position) has this value, or one
+    of these."""
     offset: Range = Range()
     """Keep picks by source-receiver distance."""
     velocity: Range = Range()

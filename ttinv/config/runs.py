@@ -110,7 +110,7 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
 
 
 def _flattened(sweep: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in sweep.items():
         flat |= (
             _flattened(value, f"{prefix}{key}.")

@@ -122,6 +122,10 @@ def _solver_faults(config: Config) -> Faults:
         asked.full_matrix and asked.resolution == "stochastic",
         "appraisal.full_matrix is exact, so it cannot go with appraisal.resolution: stochastic.",
     )
+    yield (
+        truncated and asked.resolution == "stochastic",
+        "appraisal.resolution: truncated SVD has its exact resolution at no further cost. Use auto.",
+    )
     yield (solver.rank and not truncated, "solver.rank belongs to solver.kind: truncated_svd.")
     yield (
         asked.resolution == "none"

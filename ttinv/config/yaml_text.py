@@ -63,7 +63,8 @@ def _require_modest(text: str, origin: str) -> None:
     sizes: dict[str | None, int] = {}
     count = 0
     for event in yaml.parse(text, _Loader):
-        where = f"{origin}, line {event.start_mark.line + 1}"
+        line = event.start_mark.line + 1 if event.start_mark else 1
+        where = f"{origin}, line {line}"
         if isinstance(event, yaml.CollectionEndEvent):
             start, before, _, _ = opened.pop()
             sizes[start.anchor] = count - before
@@ -75,7 +76,7 @@ def _require_modest(text: str, origin: str) -> None:
                         raise InputError(
                             f"{where}: duplicate key '{event.value}', first given on line {keys[event.value]}."
                         )
-                    keys[event.value] = event.start_mark.line + 1  # type: ignore[union-attr]
+                    keys[event.value] = line
                 members.append(event)
             if isinstance(event, yaml.AliasEvent):
                 if any(start.anchor == event.anchor for start, *_ in opened):

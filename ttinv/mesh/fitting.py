@@ -42,6 +42,7 @@ def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
         first = math.floor((low - anchor) / step + 1e-9)
         last = max(math.ceil((high - anchor) / step - 1e-9), first + 1)
         edges = anchor + step * np.arange(first, last + 1)
+    edges = edges.round(10 - math.floor(math.log10(step)))
     edges[0], edges[-1] = min(edges[0], low), max(edges[-1], high)
     return edges
 

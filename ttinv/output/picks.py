@@ -50,9 +50,9 @@ def survey_dataset(survey: Survey) -> xr.Dataset:
     variables = points_variables("source", "pick", survey.sources, survey) | points_variables(
         "receiver", "pick", survey.receivers, survey
     )
-    for field, (name, about, unit) in _COLUMNS.items():
+    for field, (name, meaning, unit) in _COLUMNS.items():
         if (values := getattr(survey, field)) is not None:
-            variables[name] = variable("pick", values, about, unit or survey.units.time)
+            variables[name] = variable("pick", values, meaning, unit or survey.units.time)
     if len(aside := survey.set_aside):
         variables |= {
             "set_aside_file": variable("set_aside", aside.file, "index into the attribute files"),

@@ -63,7 +63,7 @@ def stacked(runs: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
     shared = {
         key: value
         for key, value in first.attrs.items()
-        if all(np.array_equal(run.attrs.get(key), value) for run in runs)
+        if all(np.array_equal(run.attrs.get(key, ""), value) for run in runs)
     }
     return together.drop_attrs(deep=False).assign_attrs(
         {key: value for key, value in shared.items() if key not in _FIGURES}

@@ -49,18 +49,17 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     A `survey` stands in for the config's `data` and `units`, which can then be left out.
     """
     if survey is not None:
-        config = with_survey(config, survey)
+        config = _with_survey(config, survey)
     config = load_config(config)
     setup = set_up(config, survey or read_survey(config))
     matrix = fixed_rays(setup.config, setup.survey, setup.layout)
     return invert_setup(setup, matrix, checksums(config, picks=survey is None))
 
 
-def with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
-    if not isinstance(config, dict):
+def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
+    if not isinstance(config, dict) or "data" in config:
         return config
-    data = {"picks": list(survey.files) or "a survey in memory"} | config.get("data", {})
-    return config | {"data": data}
+    return config | {"data": {"picks": list(survey.files) or "a survey in memory"}}
 
 
 def invert_setup(

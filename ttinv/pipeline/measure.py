@@ -16,7 +16,9 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
     config = validate(settings)
     survey = read_survey(config)
     periods = periods_of(config, survey)
-    setups = [set_up(config.at_period(period), survey) for period in periods or [None]]
+    setups = [set_up(config.at_period(period), survey) for period in periods] or [
+        set_up(config, survey)
+    ]
     fixed_velocity(setups[0])
     chosen_cells(setups[0])
     return vars(survey.units) | {
@@ -30,17 +32,16 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
 
 def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
     survey, layout, mesh = setup.survey, setup.layout, setup.layout.mesh
-    rows, columns = np.abs(
-        np.subtract(
-            *(divmod(mesh.locate(end), mesh.shape[1]) for end in (survey.sources, survey.receivers))
-        )
+    ends = np.array(
+        [divmod(mesh.locate(end), mesh.shape[1]) for end in (survey.sources, survey.receivers)]
     )
+    rows, columns = np.abs(ends[0] - ends[1])
     entries = (rows + columns + 1).sum() * (1 if layout.kind == "straight" else 1.5)
     geometry = hashlib.sha256(
         repr((layout.kind, mesh.coordinates, mesh.radius, mesh.shape, survey.units.length)).encode()
     )
     for array in (survey.sources, survey.receivers, survey.major, mesh.x_edges, mesh.z_edges):
-        geometry.update(np.ascontiguousarray(array))
+        geometry.update(np.asarray(array).tobytes())
     if layout.kind == "matrix":
         geometry.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
     spans = (

@@ -137,7 +137,8 @@ def _responses(run: Rebuilt, maps: Maps, cells: Array) -> Variables:
 
 
 def _recoveries(run: Rebuilt, sums: Sums) -> Variables:
-    variables, seen = {}, (coverage(run.rays.matrix)[0] > 0) & ~run.quadratic.held
+    variables: Variables = {}
+    seen = (coverage(run.rays.matrix)[0] > 0) & ~run.quadratic.held
     for name, (_, sizes) in recovery_tests(run).items():
         true, found = np.array(
             [sums[f"{name}_{number}"] for number in range(len(sizes))]

@@ -103,10 +103,10 @@ def reference_slowness(setup: Setup) -> Array:
     setting, depths = setup.config.model.reference, cell_depths(mesh, surface)
     if isinstance(setting, ModelFile):
         path = local_path(setting.file)
-        velocity, source = read_grid(path, ("velocity",), mesh, survey.units)
-        if (velocity <= 0).any():
+        values, source = read_grid(path, ("velocity",), mesh, survey.units)
+        if (values <= 0).any():
             raise InputError(f"model.reference.file: {path} holds velocities that are not above 0.")
-        return resample(1 / velocity, source, mesh)
+        return resample(1 / values, source, mesh)
     if isinstance(setting, VelocityGradient):
         floor = depths.max() + mesh.metric.height[-1 if mesh.down > 0 else 0] / 2
         return 1 / np.interp(depths, [0, floor], [setting.top, setting.bottom])

@@ -19,7 +19,7 @@ from ttinv.progress import ticker
 
 def is_exact(run: Rebuilt) -> bool:
     asked, matrix = run.setup.config.appraisal, run.rays.matrix
-    if asked.resolution != "auto" or asked.full_matrix:
+    if asked.resolution != "auto" or asked.full_matrix or run.damping.rank is not None:
         return asked.resolution != "stochastic"
     return exact_is_affordable(run.quadratic.system.shape, matrix.nnz, run.damping.beta > 0)
 

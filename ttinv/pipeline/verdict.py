@@ -100,11 +100,13 @@ def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator
             f"The stated errors look {judgement}: the data's own scatter suggests {scale * error:.3g} {time}, "
             f"not {error:.3g}. At chi2 = 1 the model may be {effect}; see the trade-off curve."
         )
+    if state.rule == "lcurve" and "beta_lcurve" not in about:
+        yield "The L-curve has no corner, so beta is the choice of GCV."
     if "outlier" in model and (outliers := np.flatnonzero(model["outlier"].values)).size:
         yield f"{outliers.size:,} picks are down-weighted as outliers: {setup.survey.where(outliers)}."
     elif (
         far := np.flatnonzero(
-            np.abs(model["residual"] / model["time_error"]).values
+            np.abs(model["residual"].values / model["time_error"].values)
             > 6 * max(1, about["chi2"]) ** 0.5
         )
     ).size:

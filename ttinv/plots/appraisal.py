@@ -130,7 +130,7 @@ def spectrum_figure(diagnosis: xr.Dataset) -> Figure:
 
 def null_space_figure(diagnosis: xr.Dataset) -> Figure:
     scene = Scene(diagnosis)
-    patterns = diagnosis["null_pattern"].values if "null_pattern" in diagnosis else []
+    patterns = diagnosis["null_pattern"].values if "null_pattern" in diagnosis else np.empty((0, 0))
     figure, axes = scene.figure(2 + len(patterns))
     scale, label = (
         centred(diagnosis["seen_slowness"].values),

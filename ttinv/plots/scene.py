@@ -119,7 +119,7 @@ class Scene:
 
     def colours(self, grid: Array, scale: Normalize, colours: str, fade: bool = True) -> Array:
         """An RGBA image of the grid, with its first row at the mesh's lowest coordinate."""
-        floor = scale.vmin if isinstance(scale, LogNorm) else -np.inf
+        floor = (scale.vmin or 0) if isinstance(scale, LogNorm) else -np.inf
         image = matplotlib.colormaps[colours](
             scale(np.ma.masked_invalid(np.maximum(grid, floor))), bytes=True
         )
@@ -150,14 +150,13 @@ class Scene:
             axes.plot(x, np.interp(x, *self.surface.T), color="black", linewidth=0.7)
         axes.add_collection(LineCollection(self._coast, colors="0.1", linewidths=0.5))
         self._draw_sensors(axes)
-        x, z = (self.dataset[axis] for axis in mesh.axes)
         names = [
             f"{axis.long_name.capitalize()} (°)"
             if mesh.spherical
             else labelled(
                 axis, axis.long_name.capitalize() if len(axis.long_name) > 1 else axis.long_name
             )
-            for axis in (x, z)
+            for axis in (self.dataset[name] for name in mesh.axes)
         ]
         axes.set(
             xlim=mesh.x_edges[[0, -1]],

@@ -215,7 +215,9 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
 
 @inner_kernel
 def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array) -> int:
-    for _ in range(_ROUNDS):
+    for done in range(4 * _ROUNDS):
+        if done * count >= _ROUNDS * max(count, 16):  # short paths can afford more rounds
+            break
         window = count
         while window >= 2:
             count = _shortcut(medium, path, count, window)

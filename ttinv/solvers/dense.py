@@ -16,7 +16,7 @@ def dense_matrix(system: System) -> Array:
     require_memory(
         dense_bytes(system.shape),
         f"A dense factorisation of {picks:,} picks by {unknowns:,} unknowns",
-        "Use solver.kind: regularized with backend: auto and resolution: stochastic, or larger cells.",
+        "Use larger cells, or a regularized solver with backend and resolution: auto.",
     )
     return system.dense()
 
@@ -62,6 +62,9 @@ class Svd:
 
 class Qr:
     """QR with column pivoting, completed to `B = left triangle right^T`."""
+
+    left: Array
+    right: Array
 
     def __init__(self, system: System, stopping: Stopping) -> None:
         self.system, self.stopping = system, stopping

@@ -10,6 +10,7 @@ from ttinv.solvers.spectrum import Solved, Stopping
 from ttinv.solvers.system import System
 
 _ROUNDING = 2e-15
+_KEPT_BYTES = 1e9
 
 
 def _limit(system: System, stopping: Stopping) -> int:
@@ -88,7 +89,9 @@ def solve_gram(system: System, right: Array, beta: float, goal: Array, limit: in
     """Block conjugate gradients on the Gram matrix plus beta, to squared residuals of `goal`.
 
     The columns share one search space, so many need fewer steps than one. The residuals are kept
-    orthonormal (Dubrulle's variant), which stops the method breaking down.
+    orthonormal (Dubrulle's variant), which stops the method breaking down. While there is room they
+    are also kept orthogonal to all earlier ones: otherwise rounding grows from step to step, and
+    a loosely converged result would depend on the number of threads.
     """
 
     def multiply(block: Array) -> Array:
@@ -100,14 +103,21 @@ def solve_gram(system: System, right: Array, beta: float, goal: Array, limit: in
     solution, tick = np.zeros_like(right), ticker()
     with serial_blas():
         basis, amounts = np.linalg.qr(right)
-        direction = basis
+        direction, earlier, mixing = basis, [basis], amounts / np.abs(amounts).max(initial=1e-300)
+        room = min(len(right) / 2, _KEPT_BYTES / 8 / len(right)) // basis.shape[1]
         for iteration in range(limit):
             if (_squares(amounts) <= goal).all():
                 return Solved(solution, iteration)
             image = multiply(direction)
             step = np.linalg.inv(direction.T @ image)
             solution += direction @ (step @ amounts)
-            basis, mixing = np.linalg.qr(basis - image @ step)
+            residual = basis - image @ step
+            if len(earlier) > room or np.abs(np.diag(mixing)).min() < 1e-8:
+                earlier = []
+            for old in earlier:
+                residual -= old @ (old.T @ residual)
+            basis, mixing = np.linalg.qr(residual)
+            earlier += [basis] * bool(earlier)
             direction, amounts = basis + direction @ mixing.T, mixing @ amounts
             excess = np.sqrt(_squares(amounts).sum() / goal.sum())
             tick(f"Block solve: iteration {iteration + 1}, residual {excess:.3g} times its goal")

@@ -26,7 +26,7 @@ class _Run:
     ) -> None:
         self.system, self.data, self.limit = system, data, limit
         self.length = float(np.linalg.norm(data))
-        self.basis = np.empty((limit + 1, min(system.shape)), dtype=precision)
+        self.basis: Array = np.empty((limit + 1, min(system.shape)), dtype=precision)
         self.diagonal: list[float] = []
         self.below: list[float] = []
         self.exhausted, self.noise = False, system.rounding(0.0)

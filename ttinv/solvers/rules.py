@@ -75,7 +75,8 @@ def lcurve(spectrum: Spectrum, beta: Array) -> Array:
     slope, rise = misfit / (beta * norm), beta * fall / misfit
     score = 2 * slope * (rise - 1 / beta + fall / norm) / (rise * (1 + slope**2) ** 1.5)
     # Below the smallest eigenvalue the curve has ended, and its last bend is no corner.
-    return np.where(beta < spectrum.values.min(initial=np.inf), np.inf, score)
+    ended = beta < spectrum.values.min(initial=np.inf)
+    return np.where(ended | (beta > spectrum.largest) | (score >= 0), np.inf, score)
 
 
 SCORES: dict[str, Callable[[Spectrum, Array], Array]] = {
@@ -104,8 +105,11 @@ def lowest_point(grid: Array, scores: Array, start: float = 0.0) -> float:
 
 
 def best_beta(rule: str, spectrum: Spectrum, start: float = 0.0) -> float:
+    """0 for an L-curve that has no corner."""
     grid = betas(spectrum, per_decade=20)
     scores = SCORES[rule](spectrum, grid)
+    if rule == "lcurve" and np.isinf(scores).all():
+        return 0.0
     return (
         float(grid[np.argmin(scores)]) if spectrum.truncated else lowest_point(grid, scores, start)
     )

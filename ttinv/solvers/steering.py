@@ -12,13 +12,15 @@ from ttinv.solvers.spectrum import Damping
 from ttinv.solvers.state import State
 
 _COOLING = 4.0  # the most by which beta falls in one step, where rays or bounds can change
+_PATIENCE = 40  # steps after which a beta that circles with the weights or the bounds is kept
 _NEAR = 0.02  # a gain in the objective below which a bent-ray model is near its optimum
 
 
 def steered(problem: Problem, state: State, quadratic: Quadratic, chi2: float) -> State:
     """The state with the damping for its next step. `chi2` is the present misfit."""
-    if state.frozen:
-        return state
+    exact = state.rule == "discrepancy" and problem.method.misfit == "l2"
+    if state.frozen or (len(state.history) >= _PATIENCE and not exact):
+        return replace(state, frozen=True)
     gradual = problem.bent or (
         problem.bounded and state.held.sum() > np.sum(problem.lower == problem.upper)
     )
@@ -38,6 +40,8 @@ def steered(problem: Problem, state: State, quadratic: Quadratic, chi2: float) -
     estimate_noise = bool(state.fallback) or not problem.errors_known
     start = state.beta if problem.bent else 0.0
     choice = choose(quadratic, state.rule, estimate_noise, problem.pairs, floor=floor, start=start)
+    if start and state.rule != "given" and choice.beta > 2 * start:  # too far to trust these rays
+        choice = Choice(2 * start, Damping(2 * start), choice.noise)
     # A rule jitters as rays flip, so near the optimum its choice is made final.
     near = bool(state.history) and (state.history[-1].gain < _NEAR or len(state.history) > 20)
     frozen = problem.bent and near and choice.beta > 1.5 * floor
@@ -88,6 +92,10 @@ def _why_give_up(problem: Problem, state: State, quadratic: Quadratic, choice: C
         return ""
     if problem.parameter.slowness(quadratic.solve(choice.damping).values).min() <= 0:
         return "only a model with negative slowness fits that well"
+    spectrum = quadratic.spectrum(lambda _: True)
+    interpolates = spectrum.trace(choice.beta) > 0.9 * spectrum.freedom
+    if interpolates and choose(quadratic, "evidence", True, problem.pairs).noise > 3:
+        return "only a model that copies the noise fits that well"
     return ""
 
 

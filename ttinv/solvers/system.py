@@ -68,7 +68,9 @@ class System:
     def rounding(self, largest: float) -> float:
         """The singular value of B that is rounding error, given its largest."""
         if self.free.basis.shape[1] and self.root.size:
-            largest = max(largest, np.linalg.norm(self.root.adjoint(self.free.sensitivity), 2))
+            largest = max(
+                largest, float(np.linalg.norm(self.root.adjoint(self.free.sensitivity), 2))
+            )
         return float(max(self.shape) * np.finfo(float).eps * largest)
 
     def reduce(self, data: Array) -> Array:

@@ -31,7 +31,7 @@ def by_discrepancy(
     """The beta that gives `chi2`; 0 or infinity if that lies below or above all that can be had."""
     goal = chi2 * pick_count(problem)
     spectrum = _spectrum(
-        problem, floor, lambda s: s.misfit(s.lowest) <= goal or rules.is_hopeless(s, goal)
+        problem, floor, lambda s: bool(s.misfit(s.lowest) <= goal) or rules.is_hopeless(s, goal)
     )
     beta = rules.discrepancy(spectrum, goal)
     if 0 < beta < np.inf and not spectrum.complete:  # the curve is roughest at its end
@@ -50,7 +50,8 @@ def by_score(
         problem, floor, lambda s: not start and rules.best_beta(guide, s) > margin * s.lowest
     )
     if rule != "cross_validation":
-        return rules.best_beta(rule, spectrum, start), spectrum
+        beta = rules.best_beta(rule, spectrum, start)
+        return (beta, spectrum) if beta else by_score(problem, "gcv", groups, floor, start)
     grid = _fold_grid(spectrum)
     scores = cross_validation(problem, groups, grid)
     return (
@@ -164,7 +165,9 @@ def curve(problem: Quadratic, groups: Array, beta: float, errors_known: bool) ->
         )
         choices["cross_validation"] = rules.lowest_point(coarse, scores)
     choices = {
-        rule: value for rule, value in choices.items() if 1.01 * spectrum.lowest < value <= grid[-1]
+        rule: value
+        for rule, value in choices.items()
+        if (1.01 if spectrum.complete else 1.3) * spectrum.lowest < value <= grid[-1]
     }
     smooth = replace(spectrum, truncated=False)
     noise = float(smooth.noise(choices["evidence"])) if "evidence" in choices else np.nan

@@ -115,7 +115,7 @@ def make_plan(runs: list[Run], local: bool = True, cached: bool = True) -> Plan:
         }
         for entry, chain in zip(plan.entries, chains, strict=True)
     ]
-    gathered = [
+    gathered: list[dict[str, Any]] = [
         vars(job) | {"settings": {}} for job in plan.jobs.values() if job.rule == "gather_periods"
     ]
     files = [
@@ -179,14 +179,24 @@ def _add_inversion(plan: Plan, entry: Entry, given: Config, inputs: dict[str, st
     ]
     key = f".shared/{digest_of(reading, read)}"
     upstream = add(
-        "read_picks", key, None, {}, {"picks": f"{key}/picks.nc"}, config=reading
+        "read_picks", key, None, {}, {"picks": f"{key}/picks.nc"}, config=reading, checksums=inputs
     ).outputs
     if config.rays.kind != "bent":
-        key = f".shared/{digest_of(entry.size.geometry)}"
+        # It reads the picks itself: G must not depend on the file of whichever run comes first.
+        key, tracing = (
+            f".shared/{digest_of(entry.size.geometry)}",
+            reduced(given.at_period(entry.size.period)),
+        )
         upstream = (
             upstream
             | add(
-                "trace_rays", key, None, upstream, {"matrix": f"{key}/matrix.nc"}, config=plain
+                "trace_rays",
+                key,
+                None,
+                {},
+                {"matrix": f"{key}/matrix.nc"},
+                config=tracing,
+                checksums=inputs,
             ).outputs
         )
     asked = plain["appraisal"]

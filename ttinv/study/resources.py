@@ -117,7 +117,9 @@ def _dense_solve(config: Config, shape: tuple[int, int]) -> bool:
 
 
 def _exact(config: Config, size: Size) -> bool:
-    if config.appraisal.resolution == "auto" and not config.appraisal.full_matrix:
+    if config.appraisal.resolution == "auto" and not (
+        config.appraisal.full_matrix or config.solver.kind == "truncated_svd"
+    ):
         return exact_is_affordable((size.picks, size.cells), size.entries, config.damped)
     return config.appraisal.resolution in ("auto", "exact")
 

@@ -13,52 +13,56 @@ from ttinv.progress import logger
 from ttinv.study.jobs import Job
 
 if TYPE_CHECKING:
+    from ttinv.config.schema import Config
     from ttinv.pipeline.rebuilt import Rebuilt
-    from ttinv.pipeline.setup import Setup
+    from ttinv.survey.picks import Survey
+
+
+def _read(job: Job) -> tuple["Config", "Survey"]:
+    from ttinv.config.loading import checksums
+    from ttinv.config.validation import validate
+    from ttinv.pipeline.picks import read_survey
+
+    config = validate(job.settings["config"])
+    for name, checksum in checksums(config).items():
+        if checksum != job.settings["checksums"][name]:
+            raise InputError(f"{name}: has changed since the study started. Run it again.")
+    return config, read_survey(config)
 
 
 def read_picks(job: Job) -> None:
     from ttinv.output.netcdf import provenance, write_dataset
     from ttinv.output.picks import survey_dataset
-    from ttinv.pipeline.picks import read_survey
 
-    config = job.settings["config"]
-    picks = survey_dataset(read_survey(config)).assign_attrs(
-        provenance("picks", "Picks", config, {})
-    )
-    write_dataset(picks, Path(job.outputs["picks"]))
-
-
-def _setup(job: Job) -> "Setup":
-    from ttinv.config.validation import validate
-    from ttinv.output.netcdf import open_result
-    from ttinv.output.picks import survey_of
-    from ttinv.pipeline.setup import set_up
-
-    return set_up(validate(job.settings["config"]), survey_of(open_result(job.inputs["picks"])))
+    config, survey = _read(job)
+    about = provenance("picks", "Shared picks", config.plain(), job.settings["checksums"])
+    write_dataset(survey_dataset(survey).assign_attrs(about), Path(job.outputs["picks"]))
 
 
 def trace_rays(job: Job) -> None:
     from ttinv.output.netcdf import provenance, write_dataset
     from ttinv.output.rays import rays_dataset
+    from ttinv.pipeline.setup import set_up
     from ttinv.pipeline.tracing import fixed_rays
     from ttinv.rays.matrix import Rays
 
-    setup = _setup(job)
+    setup = set_up(*_read(job))
     rays = rays_dataset(
         Rays(fixed_rays(setup.config, setup.survey, setup.layout)), setup.layout.mesh, setup.survey
     )
-    write_dataset(
-        rays.assign_attrs(provenance("rays", "Shared G", job.settings["config"], {})),
-        Path(job.outputs["matrix"]),
-    )
+    about = provenance("rays", "Shared G", setup.config.plain(), job.settings["checksums"])
+    write_dataset(rays.assign_attrs(about), Path(job.outputs["matrix"]))
 
 
 def invert(job: Job) -> None:
     if "error" in job.settings:
         raise InputError(job.settings["error"])
+    from ttinv.config.validation import validate
+    from ttinv.output.netcdf import open_result
+    from ttinv.output.picks import survey_of
     from ttinv.output.rays import load_rays
     from ttinv.pipeline.api import invert_setup
+    from ttinv.pipeline.setup import set_up
     from ttinv.solvers.state import State
 
     checkpoint, state = job.receipt.with_name(f"checkpoint-{job.digest}.npz"), None
@@ -72,9 +76,8 @@ def invert(job: Job) -> None:
             state.write(file)
 
     matrix = load_rays(job.inputs["matrix"]) if "matrix" in job.inputs else None
-    invert_setup(_setup(job), matrix, job.settings["checksums"], state, save).save(
-        job.folder / job.key
-    )
+    setup = set_up(validate(job.settings["config"]), survey_of(open_result(job.inputs["picks"])))
+    invert_setup(setup, matrix, job.settings["checksums"], state, save).save(job.folder / job.key)
     for old in checkpoint.parent.glob("*checkpoint-*"):
         old.unlink()
 

@@ -1,13 +1,17 @@
 """What the Snakefile calls: the plan as input functions, and the words at the end of a run."""
 
 import json
+import os
 import shlex
 import shutil
 import sys
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
+
+from filelock import BaseFileLock, FileLock, Timeout
 
 from ttinv.config.runs import expand, merged
 from ttinv.config.yaml_text import read_yaml
@@ -40,6 +44,12 @@ def study_config(
     return study
 
 
+def is_local(flags: Iterable[str]) -> bool:
+    """Whether Snakemake's flags leave the jobs on this machine, whose memory is then the limit."""
+    elsewhere = any(flag == "-e" or flag.startswith(("--executor", "--profile")) for flag in flags)
+    return not (elsewhere or os.environ.get("SNAKEMAKE_PROFILE"))
+
+
 @dataclass(frozen=True)
 class Wiring:
     """Functions of a rule's wildcard `key`, for its directives."""
@@ -47,9 +57,9 @@ class Wiring:
     plan: Plan
 
     @classmethod
-    def of(cls, study: dict[str, Any], main: bool, local: bool) -> "Wiring":
+    def of(cls, study: dict[str, Any], main: bool) -> "Wiring":
         """Only the `main` process writes the jobs' settings; a cluster job just finds its own."""
-        plan = make_plan(expand(study), local and main)
+        plan = make_plan(expand(study), main and is_local(sys.argv))
         for job in plan.jobs.values() if main else ():
             job.write()
         return cls(plan)
@@ -66,14 +76,10 @@ class Wiring:
             + " step {input.settings:q} {log:q} {threads}"
         )
 
-    def inputs(
-        self, rule: str, mark: Callable[[Any], Any] = lambda paths: paths
-    ) -> Callable[[Any], dict[str, Any]]:
+    def inputs(self, rule: str) -> Callable[[Any], dict[str, Any]]:
         def of(wildcards: Any) -> dict[str, Any]:
             job = self.plan.jobs[rule, wildcards.get("key", "study")]
-            return {name: mark(paths) for name, paths in job.inputs.items()} | {
-                "settings": str(job.path)
-            }
+            return job.inputs | {"settings": str(job.path)}
 
         return of
 
@@ -98,6 +104,17 @@ class Wiring:
             if tiny and ("probe", f"{wildcards.key}/part-0") not in self.plan.jobs
             else None
         )
+
+    def started(self) -> None:
+        """Lock the study. Unlike Snakemake's lock, this one ends with a process that is killed."""
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            sys.exit(f"Error: another run of this study is at work in {self.folder}.")
+
+    @cached_property
+    def _lock(self) -> BaseFileLock:
+        return FileLock(self.plan.report.folder / ".state/lock", thread_local=False)
 
     def succeeded(self) -> None:
         if self.plan.report.outcome() == "":

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ttinv.arrays import Array
-from ttinv.config.data import Data, SensorTable, TableLayout
+from ttinv.config.data import SENSOR_ROLES, Data, SensorTable, TableLayout
 from ttinv.config.loading import local_path
 from ttinv.errors import InputError, UnsettledError, first_few
 from ttinv.survey.names import meaning, period_in
@@ -142,8 +142,8 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
             f"{table.path}: has ids but no positions. Name the tables that hold them:\n"
             "  data: {sources: {file: shots.txt}, receivers: {file: receivers.txt}}"
         )
-    pair = {"geographic": ("lat", "lon"), "map": ("x", "y")}.get(data.coordinates or "", ("x", "z"))
-    pair = ("x", "y", "z") if table.width in (7, 8) and not table.names and pair[1] == "z" else pair
+    pair = {"geographic": ["lat", "lon"], "map": ["x", "y"]}.get(data.coordinates or "", ["x", "z"])
+    pair = ["x", "y", "z"] if table.width in (7, 8) and not table.names and pair[1] == "z" else pair
     order = [*ENDS] if by_id else [f"{end}_{axis}" for end in ENDS for axis in pair]
     guess = {role: at + 1 for at, role in enumerate([*order, "time", "error"][: table.width])}
     if placed and table.width > len(roles):
@@ -164,7 +164,7 @@ def _look_up(
     """The position of each pick's id, their units, and the coordinates that the header implies."""
     table = read_table(local_path(settings.file), settings, key, settings.columns.values())
     roles = assign(table, settings.columns, sensors=True)
-    axes = [axis for axis in ("x", "y", "z", "lon", "lat") if axis in roles]
+    axes = [axis for axis in SENSOR_ROLES[1:] if axis in roles]
     if "id" not in roles or len(axes) < 2:
         raise UnsettledError(
             f"{table.path}: cannot tell which columns hold the id and the position.",

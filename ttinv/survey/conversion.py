@@ -53,10 +53,9 @@ def settle_units(config: Config, files: dict[str, Rows], coordinates: str) -> Un
     ]
     if measured(rows) != "time":
         said = rows.units[measured(rows)].split("/") + said
-    length = config.units.length or next((part for part in said if part in METRES), None)
-    time = config.units.time or next(
-        (part for part in rows.units[measured(rows)].split("/") if part in SECONDS), None
-    )
+    length = next((part for part in (config.units.length, *said) if part in METRES), None)
+    said = rows.units[measured(rows)].split("/")
+    time = next((part for part in (config.units.time, *said) if part in SECONDS), None)
     if length is None:
         raise UnsettledError(
             f"{path}: does not say its unit of length.",

@@ -120,9 +120,8 @@ def _spellings(line: str, delimiter: str, width: int) -> list[list[str]]:
     for word in split(line, BLANK):
         whole = f"{joined[-1]} {word}" if joined else ""
         alone = meaning(word).role
-        if joined and (
-            word[:1] in "([" or (meaning(whole).role and alone in (None, meaning(whole).role))
-        ):
+        role = meaning(whole).role if joined and joined[-1][-1:] not in ")]" else None
+        if joined and (word[:1] in "([" or (role and alone in (None, role))):
             joined[-1] = whole
         else:
             joined.append(word)

@@ -213,19 +213,19 @@ def accounted(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
             values > (limits.max or np.inf)
         )
     marks = np.array(list(reasons.values()))
-    used = ~marks.any(axis=0)
+    used = marks.sum(axis=0) == 0
     why = np.array(list(reasons), dtype=object)[marks[:, ~used].argmax(axis=0)]
     if not used.any():
         counts = ", ".join(f"{count:,} {reason}" for reason, count in Counter(why).items())
         raise InputError(
             f"{', '.join(survey.files)}: no pick is left to use. Set aside: {counts or 'none'}."
         )
-    for name, values in (("error", survey.errors), ("weight", survey.weights)):
-        if values is not None:
+    for name, given in (("error", survey.errors), ("weight", survey.weights)):
+        if given is not None:
             advice = " Mend it, or set data.error to replace the file's errors." * (name == "error")
             _refuse(
                 survey,
-                used & ~((values > 0) & np.isfinite(values)),
+                used & ~((given > 0) & np.isfinite(given)),
                 f"the {name} is zero, negative or missing.{advice}",
             )
     if survey.errors is not None and survey.weights is not None:

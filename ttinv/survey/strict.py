@@ -11,7 +11,7 @@ from ttinv.errors import InputError
 
 def numbers_on(path: Path, lines: list[str], rows: Sequence[int], width: int) -> Array:
     """The `width` numbers on each of the lines whose indices are `rows`."""
-    values = []
+    values: list[float] = []
     for at in rows:
         fields = lines[at].partition("#")[0].split()
         if len(fields) != width:
@@ -24,4 +24,4 @@ def numbers_on(path: Path, lines: list[str], rows: Sequence[int], width: int) ->
             raise InputError(
                 f"{path}, line {at + 1}: '{lines[at].strip()[:60]}' is not all numbers."
             ) from None
-    return np.array(values, dtype=float).reshape(len(rows), width)
+    return np.array(values).reshape(len(rows), width)

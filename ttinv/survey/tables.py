@@ -54,6 +54,8 @@ class Table:
                 raise InputError(
                     f"{key}: {self.path} has {len(found)} columns '{column}'. Give a position."
                 )
+        if column.isdecimal() and int(column):
+            return self.find(int(column), key)
         advice = nearest(column, self.names) if self.names else "It has no header: give a position."
         raise InputError(f"{key}: {self.path} has no column '{column}'. {advice}")
 

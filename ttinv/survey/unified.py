@@ -15,7 +15,7 @@ from ttinv.survey.names import meaning
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 from ttinv.survey.strict import numbers_on
-from ttinv.units import Units
+from ttinv.units import METRES, SECONDS, Units
 
 _COUNT = re.compile(r"\s*(\d+)\s*(#.*)?$")
 _PICK_HEADER = re.compile(r"\s*#(?=.*\bs\b)(?=.*\bg\b)", re.IGNORECASE)
@@ -95,7 +95,7 @@ def read_unified(path: Path, lines: list[str]) -> Rows:
         )
     for block in blocks[::2]:
         for name in block.names:
-            if (unit := meaning(name, True).unit) not in (None, "m", "mm", "cm", "km", "ft"):
+            if (unit := meaning(name, True).unit) not in (None, *METRES):
                 raise InputError(
                     f"{path}, line {block.line + 1}: '{unit}' is not a unit of length."
                 )
@@ -106,7 +106,8 @@ def read_unified(path: Path, lines: list[str]) -> Rows:
     plane = {"x": sensors["x"], "z": sensors.get(vertical, 0 * sensors["x"])}
     if vertical == "z" and "y" in sensors:
         plane["y"] = sensors["y"]
-    columns, units = {}, {}
+    columns: dict[str, Array] = {}
+    units: dict[str, str] = {}
     for name, values in zip(picks.names, picks.values.T, strict=True):
         role, unit, _ = meaning(name)
         if role in ("source", "receiver"):
@@ -120,7 +121,9 @@ def read_unified(path: Path, lines: list[str]) -> Rows:
             }
             units |= {f"{role}_{axis}": "m" for axis in plane}
         elif role in ("time", "error", "valid"):
-            columns[role], units[role] = values, "" if role == "valid" else unit or "s"
+            known = unit is None or unit in SECONDS
+            columns[role] = values * SECONDS.get(unit or "s", 1)
+            units[role] = "" if role == "valid" else "s" if known else str(unit)
     if not {"source_x", "receiver_x", "time"} <= set(columns):
         raise InputError(f"{path}, line {picks.line + 1}: the picks need the columns s, g and t.")
     ground = np.empty((0, 2))

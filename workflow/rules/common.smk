@@ -17,7 +17,6 @@ def planned():
         return Wiring.of(
             study_config(settings.configfiles, settings.config or {}, config),
             main=workflow.is_main_process,
-            local=not any(word.endswith("slurm") or word.startswith(("--executor", "--profile")) for word in sys.argv),
         )
     except InputError as error:
         raise WorkflowError(str(error)) from None

@@ -18,9 +18,9 @@ rule read_picks:
 
 
 rule trace_rays:
-    """Build G, once for all runs that share geometry and mesh, whichever picks it is taken from."""
+    """Build G, once for all runs that share geometry and mesh."""
     input:
-        unpack(study.inputs("trace_rays", ancient)),
+        unpack(study.inputs("trace_rays")),
     output:
         f"{RESULTS}/{{key}}/matrix.nc",
     log:

@@ -1,0 +1,210 @@
+"""Result files, exports and figures."""
+
+import json
+import runpy
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+from helpers import ROOT, crosshole
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ttinv
+from ttinv.config.runs import merged
+from ttinv.output.netcdf import stored_config, write_dataset
+
+ALL = {
+    "points": [[5, 5]],
+    "checkerboard": True,
+    "spikes": True,
+    "samples": 2,
+    "alternatives": 1,
+    "full_matrix": True,
+}
+KEPT = sorted((ROOT / "tests/released").glob("*/*.nc"))
+
+
+def anomaly(coordinates):
+    """3 x 5 cells of 2 x 2, with one fast cell in the last column and the second row of the axis."""
+    made = {
+        "geometry": "ring",
+        "box": [[0, 0], [6, 10]],
+        "sources": 30,
+        "noise": {"absolute": 1e-7},
+        "cells": 99,
+    }
+    made["shapes"] = [{"polygon": [[4, 2], [6, 2], [6, 4], [4, 4]], "velocity": 2500}]
+    return crosshole(made, data={"coordinates": coordinates}, solver={"beta": 1e4}) | {
+        "mesh": {"cell_size": 2}
+    }
+
+
+@pytest.mark.parametrize("coordinates", ["depth", "elevation", "map"])
+def test_an_anomaly_is_in_its_place_in_the_file_and_the_figure(coordinates):
+    model = ttinv.invert(anomaly(coordinates)).model
+    second = model.velocity.dims[0]
+    assert (
+        model.velocity.shape == (5, 3)
+        and model.velocity.sel({"x": 5, second: 3}) == model.velocity.max()
+    )
+    figure = ttinv.plot(model)["model"]
+    FigureCanvasAgg(figure).draw()
+    pixels, box = (
+        np.asarray(figure.canvas.buffer_rgba())[::-1].astype(int),
+        figure.axes[0].get_window_extent(),
+    )
+    panel = pixels[int(box.y0) : int(box.y1), int(box.x0) : int(box.x1)]
+    up, across = np.nonzero(panel[..., 0] + panel[..., 1] - 2 * panel[..., 2] > 300)  # yellow
+    assert_allclose(
+        [across.mean() / box.width, up.mean() / box.height],
+        [5 / 6, 0.7 if coordinates == "depth" else 0.3],
+        atol=0.03,
+    )
+    assert box.height / box.width == pytest.approx(10 / 6, rel=1e-3)
+
+
+def assert_conforms(path, report):
+    CheckSuite.load_all_available_checkers()
+    passed, crashed = ComplianceChecker.run_checker(
+        str(path), ["cf:1.8"], 0, "normal", output_filename=str(report)
+    )
+    assert passed and not crashed, report.read_text()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("coordinates", ["depth", "elevation", "map", "geographic"])
+def test_files_conform_to_cf_and_rerun_to_the_same_model(tmp_path, coordinates):
+    more = {
+        "data": {"select": {"offset": {"min": 1}}},
+        "model": {"delays": "source"},
+        "solver": {"misfit": "huber"},
+    }
+    config = merged(
+        anomaly(coordinates), more | ({"rays": {"kind": "bent"}} if coordinates == "depth" else {})
+    )
+    result = ttinv.invert(config)
+    result.save(tmp_path)
+    write_dataset(ttinv.appraise(result, ALL), tmp_path / "resolution.nc")
+    for name in ("model", "rays", "resolution"):
+        assert_conforms(tmp_path / f"{name}.nc", tmp_path / "report")
+        stored = ttinv.open_result(tmp_path / f"{name}.nc")
+        assert all(
+            "units" in each.attrs and "long_name" in each.attrs
+            for key, each in stored.variables.items()
+            if not key.endswith("_bounds")
+        )
+        assert json.loads(stored.versions)["ttinv"] == ttinv.__version__
+    assert_array_equal(ttinv.invert(stored_config(stored)).model.velocity, result.model.velocity)
+    assert (ttinv.load_rays(tmp_path / "rays.nc") != result.matrix).nnz == 0
+    assert {"resolution", "checkerboard", "spike", "point_spread", "samples"} <= set(
+        ttinv.plot(stored, tmp_path)
+    )
+
+
+def test_a_failed_write_leaves_the_old_file(tmp_path):
+    result = ttinv.invert(crosshole())
+    result.save(tmp_path)
+    with pytest.raises((TypeError, ValueError)):
+        write_dataset(result.model.assign(bad=("pick", [{}] * 144)), tmp_path / "model.nc")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["model.nc", "rays.nc"]
+    assert_array_equal(ttinv.open_result(tmp_path / "model.nc").velocity, result.model.velocity)
+
+
+def test_other_and_newer_files_are_refused(tmp_path, write):
+    xr.Dataset().to_netcdf(tmp_path / "other.nc")
+    write_dataset(
+        ttinv.invert(crosshole()).model.assign_attrs(format_version=99), tmp_path / "newer.nc"
+    )
+    for path, words in (
+        (tmp_path / "other.nc", "not a result"),
+        (tmp_path / "newer.nc", "Upgrade"),
+        (write("text"), "not a NetCDF"),
+    ):
+        with pytest.raises(ttinv.InputError, match=words):
+            ttinv.open_result(path)
+
+
+def test_export_to_csv(tmp_path):
+    model = ttinv.invert(anomaly("depth")).model
+    ttinv.export(model, tmp_path / "model.csv")
+    table = pd.read_csv(tmp_path / "model.csv")
+    assert len(table) == 15 and tuple(
+        table.loc[table["velocity (m/s)"].idxmax(), ["x (m)", "z (m)"]]
+    ) == (5, 3)
+
+
+def tool(*words, text=None):
+    if not shutil.which(words[0]):
+        pytest.skip(f"{words[0]} is not installed")
+    return subprocess.run(
+        list(map(str, words)), input=text, capture_output=True, text=True, check=True
+    ).stdout
+
+
+@pytest.mark.parametrize(("coordinates", "y"), [("depth", -3), ("map", 3), ("geographic", 3)])
+def test_gdal_and_gmt_read_the_grids(tmp_path, coordinates, y):
+    uneven = (
+        {"mesh": {"cell_size": 2, "x": {"edges": [0, 1, 4, 6]}}} if coordinates == "depth" else {}
+    )
+    result, grid = ttinv.invert(anomaly(coordinates) | uneven), tmp_path / "grid.grd"
+    result.save(tmp_path)
+    ttinv.export(tmp_path / "model.nc", grid)
+    fastest = result.model.velocity.max().item()
+    assert float(tool("gdallocationinfo", "-valonly", "-geoloc", grid, 5.2, y)) == pytest.approx(
+        fastest
+    )
+    assert float(
+        tool("gmt", "grdtrack", f"-G{grid}", "-nn", "--GMT_HISTORY=false", text=f"5.2 {y}").split()[
+            2
+        ]
+    ) == pytest.approx(fastest)
+    if coordinates == "geographic":
+        about = json.loads(tool("gdalinfo", "-json", f"NETCDF:{tmp_path / 'model.nc'}:velocity"))
+        assert "6371000" in about["coordinateSystem"]["wkt"] and about["geoTransform"] == [
+            0,
+            2,
+            0,
+            10,
+            0,
+            -2,
+        ]
+
+
+def test_the_demo_picks_are_what_the_generator_makes():
+    made = runpy.run_path(str(ROOT / "data/make_demo_picks.py"))["demo_rows"]()
+    assert_allclose(
+        np.loadtxt(ROOT / "data/demo_picks.csv", delimiter=",", skiprows=1), made, rtol=1e-5
+    )
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("path", KEPT, ids=lambda path: f"{path.parent.name}/{path.name}")
+def test_files_of_every_release_open_whole(path, tmp_path):
+    dataset = ttinv.open_result(path)
+    with xr.open_dataset(path, decode_timedelta=False) as raw:
+        assert set(raw.variables) <= set(dataset.variables)
+    assert_conforms(path, tmp_path / "report")
+    assert stored_config(dataset).name == "kept"
+    assert ttinv.load_rays(path).nnz if path.name == "rays.nc" else ttinv.plot(path)
+
+
+@pytest.mark.parametrize(
+    "folder",
+    sorted({path.parent for path in KEPT if path.name == "model.nc"}),
+    ids=lambda path: path.name,
+)
+def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
+    result, kept = ttinv.Result.open(folder), ttinv.open_result(folder / "resolution.nc")
+    assert_allclose(
+        ttinv.invert(folder / "study.yaml").model.velocity, result.model.velocity, rtol=1e-6
+    )
+    assert_allclose(ttinv.appraise(result).resolution, kept.resolution, rtol=1e-6)
+
+
+def test_every_kind_of_file_is_kept():
+    assert {path.stem for path in KEPT} == {"model", "rays", "resolution", "diagnosis", "periods"}

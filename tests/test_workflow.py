@@ -1,0 +1,415 @@
+"""Studies through Snakemake, as a user runs them."""
+
+import functools
+import hashlib
+import http.server
+import json
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+import threading
+
+import numpy as np
+import pandas as pd
+import pytest
+from filelock import FileLock
+from helpers import (
+    ROOT,
+    arrenaes,
+    command,
+    crosshole,
+    field,
+    from_file,
+    pick_rows,
+    run_study,
+    table_text,
+)
+from numpy.testing import assert_allclose, assert_array_equal
+
+import ttinv
+from ttinv.config.runs import merged
+
+NO_MAPS = {"appraisal": {"resolution": "none"}}
+
+
+def pending(folder, config):
+    """The jobs that a dry run lists, by rule."""
+    text = run_study(folder, config, "-n", "--quiet", "rules").stdout
+    return {
+        rule: int(count)
+        for rule, count in re.findall(r"^(\w+) +(\d+)$", text, re.MULTILINE)
+        if rule not in ("all", "total")
+    }
+
+
+def test_the_demo_from_the_checkout(tmp_path):
+    snakemake = [sys.executable, "-m", "snakemake", "--directory", tmp_path]
+    done = subprocess.run(
+        [*snakemake, "--cores", "2"], cwd=ROOT, capture_output=True, text=True, check=True
+    )
+    assert re.search(
+        r"441 picks used, chi2 1, RMS .* beta .* velocity .*\n.*\nResults: results/demo/",
+        done.stderr,
+    )
+    run = tmp_path / "results/demo/base"
+    assert {"model.png", "resolution.png", "fit.png", "checkerboard.png"} <= {
+        path.name for path in (run / "figures").iterdir()
+    }
+    velocity = ttinv.open_result(run / "model.nc").velocity
+    assert velocity.interp(x=7, z=9) > 2150 and velocity.interp(x=13, z=21.5) < 1850
+    shown = (
+        command("show", run / "model.nc", "--export", "model.csv", folder=tmp_path).stdout
+        + command("show", run / "rays.nc", folder=tmp_path).stdout
+    )
+    assert (
+        "Wrote model.csv" in shown
+        and hashlib.sha256((ROOT / "data/demo_picks.csv").read_bytes()).hexdigest() in shown
+    )
+    subprocess.run(
+        [*snakemake, "--report", tmp_path / "snakemake.html"],
+        cwd=ROOT,
+        capture_output=True,
+        check=True,
+    )
+    assert "resolution.png" in (tmp_path / "snakemake.html").read_text()
+
+
+def test_exactly_what_is_outdated_reruns(tmp_path, write):
+    picks = write(table_text(pick_rows()))
+    config = from_file("picks.csv", solver={"beta": 100})
+    inversion = {
+        "invert": 1,
+        "plot_model": 1,
+        "appraise": 1,
+        "plot_resolution": 1,
+        "write_report": 1,
+    }
+    run_study(tmp_path, config)
+    assert (
+        pending(tmp_path, merged(config, {"regularization": {"gradient": {"alpha_x": 9}}}))
+        == inversion
+    )
+    assert pending(tmp_path, merged(config, {"appraisal": {"samples": 1}})) == {
+        "appraise": 1,
+        "plot_resolution": 1,
+        "write_report": 1,
+    }
+    shutil.rmtree(tmp_path / ".snakemake")
+    assert pending(tmp_path, merged(config, {"mesh": {"cell_size": 1}})) == inversion | {
+        "trace_rays": 1
+    }
+    picks.touch()
+    assert "Nothing to be done" in run_study(tmp_path, config).stdout
+
+    before, rows = ttinv.open_result(tmp_path / "results/study/base/model.nc"), pick_rows()
+    rows[:, 4] *= 2
+    write(table_text(rows))
+    os.utime(picks, (0, 0))  # new times in a file that looks old
+    assert pending(tmp_path, config) == inversion | {"read_picks": 1}
+    shutil.rmtree(tmp_path / ".snakemake")
+    run_study(tmp_path, merged(config, NO_MAPS))
+    assert_allclose(
+        ttinv.open_result(tmp_path / "results/study/base/model.nc").observed_time,
+        2 * before.observed_time,
+    )
+    assert not list(tmp_path.glob("results/study/base/**/resolution.*"))
+
+    upgraded = tmp_path / "upgraded"
+    for name in ("ttinv", "workflow"):
+        shutil.copytree(ROOT / name, upgraded / name)
+    (upgraded / "ttinv/version.py").write_text('__version__ = "99"\nFORMAT_VERSION = 1\n')
+    assert (
+        "read_picks"
+        in command(
+            "run",
+            "study.yaml",
+            "-n",
+            folder=tmp_path,
+            env=os.environ | {"PYTHONPATH": str(upgraded)},
+        ).stdout
+    )
+
+
+def test_a_sweep_on_field_picks_traces_once_per_mesh(tmp_path):
+    runs = {"smooth": {}, "rough": {"regularization": {"gradient": {"alpha_x": 1}}}}
+    config = arrenaes(
+        runs=runs, sweep={"mesh.x.step": [0.25, 0.5], "solver.beta": ["auto", 100, 1000]}, **NO_MAPS
+    )
+    assert pending(tmp_path, config) == {
+        "read_picks": 1,
+        "trace_rays": 2,
+        "invert": 12,
+        "plot_model": 12,
+        "write_report": 1,
+    }
+    run_study(tmp_path, config)
+    summary = pd.read_csv(tmp_path / "results/study/summary.csv").set_index("run")
+    assert len(summary) == 12 and summary.beta["smooth_x.step-0.25_beta-auto"] == pytest.approx(
+        2189, abs=0.5
+    )
+    study = ttinv.open_study(tmp_path / "results/study")
+    assert study["rough_x.step-0.5_beta-100"]["mesh.x.step"] == 0.5 and study["chi2"].size == 12
+    with pytest.raises(ttinv.InputError, match="differ in mesh"):
+        ttinv.open_study(tmp_path / "results/study", stack=True)
+
+    config["sweep"] = {"mesh.x.step": [0.5], "solver.beta": [100, 1000]}
+    assert pending(tmp_path, config) == {"write_report": 1}
+    run_study(tmp_path, config)
+    assert len(pd.read_csv(tmp_path / "results/study/summary.csv")) == 4
+    assert "beta-auto" not in (tmp_path / "results/study/report.html").read_text()
+    stacked = ttinv.open_study(tmp_path / "results/study", stack=True)
+    one = stacked.velocity.sel({"label": "rough", "solver.beta": 100}).squeeze()
+    assert_array_equal(one, study["rough_x.step-0.5_beta-100"]["velocity"])
+
+
+def test_failing_runs_cost_the_others_nothing_and_text_stays_text(tmp_path, write):
+    odd = 'it\'s $(touch hacked) {a} "b" <script>.csv'
+    write(table_text(pick_rows()), odd)
+    write(table_text([[0, 1, 10, 1, "oops", 1]] * 3), "bad.csv")
+    write("x z weight\n1 1 -1\n2 2 1\n", "weights.txt")
+    runs = {
+        "=1+1 <img src=x> ../up": {},
+        "unread": {"data": {"picks": "bad.csv"}},
+        "unsolved": {"regularization": {"weights": {"file": "weights.txt"}}},
+    }
+    done = run_study(
+        tmp_path, from_file(odd, name="my {study}; ls", runs=runs, **NO_MAPS), check=False
+    )
+    assert (
+        done.returncode
+        and done.stdout.count("bad.csv, line 2: 'oops'")
+        == done.stdout.count("weight that is not above 0")
+        == 1
+    )
+    (folder,) = (tmp_path / "results").iterdir()
+    summary, report = pd.read_csv(folder / "summary.csv"), (folder / "report.html").read_text()
+    assert summary.label[0] == "'=1+1 <img src=x> ../up" and list(summary.error.notna()) == [
+        False,
+        True,
+        True,
+    ]
+    assert (folder / summary.run[0] / "figures/model.png").exists() and not (
+        tmp_path / "hacked"
+    ).exists()
+    assert (
+        "1 of 3 runs finished" in report
+        and "&lt;script&gt;" in report
+        and "<script" not in report
+        and "<img src=x" not in report
+    )
+    assert not re.search(r'(src|href)="(?!data:|#)', report)
+
+
+def test_a_mistake_gets_one_message_before_any_job(tmp_path, write):
+    write(table_text(pick_rows()))
+    for more, words in (
+        ({"sweep": {"mesh.cell_size": [1, 0]}}, "mesh.cell_size: should be greater than 0"),
+        ({"mesh": {"z": {"start": -12, "stop": 0}}}, "sign of z reversed"),
+        ({"mesh": {"cell_size": 0.02}, "appraisal": {"full_matrix": True}}, "GB of memory"),
+    ):
+        done = run_study(tmp_path, from_file("picks.csv", **more), check=False)
+        assert (
+            done.returncode and done.stdout.count(words) == 1 and len(done.stdout.splitlines()) == 1
+        )
+    assert not (tmp_path / "results").exists()
+
+
+KILLER = """
+import os, signal, sys
+if "step" in sys.argv and "invert" in sys.argv[-2]:
+    import pathlib
+    replace = pathlib.Path.replace
+    def dying(partial, target):
+        if target.name == "model.nc":
+            os.truncate(partial, 1000)
+            os.killpg(0, signal.SIGKILL)
+        return replace(partial, target)
+    pathlib.Path.replace = dying
+"""
+
+
+def test_a_study_killed_mid_write_is_finished_by_the_next_run(tmp_path, write):
+    (tmp_path / "hook").mkdir()
+    write(KILLER, "hook/sitecustomize.py")
+    config = crosshole(rays={"kind": "bent"}, **NO_MAPS)
+    write(json.dumps(config), "study.yaml")
+    words, hooked = (
+        [sys.executable, "-m", "ttinv", "run", "study.yaml"],
+        os.environ | {"PYTHONPATH": str(tmp_path / "hook")},
+    )
+    killed = subprocess.run(
+        words, cwd=tmp_path, env=hooked, start_new_session=True, capture_output=True, check=False
+    )
+    run = tmp_path / "results/study/base"
+    assert (
+        killed.returncode == -signal.SIGKILL
+        and list(run.glob(".model.nc.*"))
+        and not (run / "model.nc").exists()
+    )
+    assert "Resuming after step" in run_study(tmp_path, config).stdout
+    assert_allclose(
+        ttinv.open_result(run / "model.nc").velocity, ttinv.invert(config).model.velocity, rtol=1e-9
+    )
+    assert not list(run.glob(".*"))
+
+
+def test_a_study_cannot_be_run_twice_at_once(tmp_path):
+    with FileLock(tmp_path / "results/study/.state/lock"):
+        done = run_study(tmp_path, crosshole(), check=False)
+    assert done.returncode and "another run of this study" in done.stdout
+    assert not list(tmp_path.glob("results/study/*.*l"))
+
+
+def test_cores_jobs_and_the_stored_config_all_give_the_same_arrays(tmp_path):
+    asked = {"resolution": "stochastic", "probes": 96, "checkerboard": True}
+    config = crosshole(
+        {"sources": 50, "receivers": 50},
+        mesh={"x": {"step": 0.1}, "z": {"step": 0.1}},
+        appraisal=asked,
+    )
+    target, (first, second) = "results/study/base/resolution.nc", (tmp_path / name for name in "ab")
+    first.mkdir(), second.mkdir()
+    run_study(first, config, target, "--cores", "1")
+    (second / "again.yaml").write_text(
+        command("show", target, "--config", folder=first).stdout.replace("jobs: 1", "jobs: 2")
+    )
+    threads = ["--set-threads", "trace_rays=2", "invert=2", "probe=2", "appraise=2"]
+    assert re.search(
+        r"^probe +2$",
+        command("run", "again.yaml", target, "--cores", "2", *threads, folder=second).stdout,
+        re.MULTILINE,
+    )
+    for name, variables in (
+        ("model", ["velocity"]),
+        ("resolution", ["resolution", "velocity_std", "checkerboard_recovered"]),
+    ):
+        one, other = (
+            ttinv.open_result(folder / f"results/study/base/{name}.nc")
+            for folder in (first, second)
+        )
+        for variable in variables:
+            assert_allclose(
+                one[variable],
+                other[variable],
+                rtol=0,
+                atol=1e-8 * np.abs(one[variable]).max().item(),
+            )
+
+
+def test_an_input_can_be_a_url_with_its_checksum(tmp_path, write, monkeypatch):
+    picks = write(table_text(pick_rows()))
+    server = http.server.HTTPServer(
+        ("127.0.0.1", 0),
+        functools.partial(http.server.SimpleHTTPRequestHandler, directory=tmp_path),
+    )
+    threading.Thread(target=server.serve_forever, daemon=True).start()
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    monkeypatch.setenv("no_proxy", "127.0.0.1")
+    file = {
+        "url": f"http://127.0.0.1:{server.server_port}/picks.csv",
+        "sha256": hashlib.sha256(picks.read_bytes()).hexdigest(),
+    }
+    with pytest.raises(ttinv.InputError, match="its SHA-256 is not"):
+        ttinv.read_survey(from_file("", {"picks": file | {"sha256": "0" * 64}}))
+    config = from_file("", {"picks": file})
+    run_study(tmp_path, config, "results/study/base/model.nc")
+    server.shutdown()
+    server.server_close()
+    assert json.loads(ttinv.open_result(tmp_path / "results/study/base/model.nc").input_sha256) == {
+        file["url"]: file["sha256"]
+    }
+    assert ttinv.read_survey(config).size == 36  # from the cache
+
+
+def test_the_textbook_matrix_has_rank_243(tmp_path):
+    """From Aster, Borchers and Thurber, Parameter Estimation and Inverse Problems (2018)."""
+    config = from_file(
+        field("crosswell-textbook/crosswell_picks.csv"),
+        rays={"file": field("crosswell-textbook/crosswell_G.csv")},
+    )
+    config["mesh"] = {axis: {"start": 0, "stop": 1600, "step": 100} for axis in "xz"}
+    assert "rank 243" in run_study(tmp_path, config).stdout
+    diagnosis = ttinv.open_result(tmp_path / "results/study/base/diagnosis.nc")
+    assert (
+        diagnosis.singular_value[0] == pytest.approx(1953.97, abs=0.005)
+        and diagnosis.sizes["pattern"] == 3
+    )
+    matrix = ttinv.load_rays(tmp_path / "results/study/base/rays.nc")
+    assert_allclose(matrix @ diagnosis.null_slowness.values.ravel(), 0, atol=1e-12)
+    exact = ttinv.invert({key: value for key, value in config.items() if key != "rays"}).matrix
+    found = ttinv.diagnose(exact, np.ones(256))
+    assert (found.rank, round(found.singular_values[0], 2)) == (218, 1956.89)
+
+
+def test_periods_are_separate_jobs_gathered_into_one_file(tmp_path):
+    """Rayleigh waves by Fang et al. (2015), GJI 201(3)."""
+    config = {
+        "data": {
+            "picks": field("taipei/surfdataTB.dat"),
+            "dsurftomo": {"first_period": 0.5, "period_step": 0.1},
+        }
+    }
+    assert pending(tmp_path, config)["invert"] == 26
+    config["data"]["periods"] = [1.4, 3]
+    run_study(tmp_path, config)
+    periods = ttinv.open_result(tmp_path / "results/study/base/periods.nc")
+    assert periods.velocity.dims == periods.resolution.dims == ("period", "lat", "lon")
+    assert (list(periods.period), list(periods.picks_used)) == ([1.4, 3], [140, 16])
+    alone = ttinv.invert(merged(config, {"data": {"periods": 1.4}})).model
+    assert_allclose(periods.velocity.sel(period=1.4), alone.velocity)
+    assert ttinv.open_study(tmp_path / "results/study", stack=True).velocity.sizes["period"] == 2
+
+
+def test_kernels_are_cached_for_a_read_only_install_and_jobs_that_start_together(tmp_path):
+    shutil.copytree(
+        ROOT / "ttinv", tmp_path / "ttinv", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    (tmp_path / "ttinv/rays/__pycache__").touch()  # a file in its place stops even root
+    script = (
+        "import ttinv; from ttinv.rays.straight import _rows; "
+        "print(ttinv.straight_rays(ttinv.Mesh([0, 3], [0, 4]), [0, 0], [3, 4]).sum(), len(_rows.stats.cache_misses))"
+    )
+    env = os.environ | {"XDG_CACHE_HOME": str(tmp_path / "cache")}
+    jobs = [
+        subprocess.Popen(
+            [sys.executable, "-c", script], cwd=tmp_path, env=env, stdout=subprocess.PIPE, text=True
+        )
+        for _ in range(3)
+    ]
+    assert sorted(job.communicate()[0].strip() for job in jobs) == ["5.0 0", "5.0 0", "5.0 1"]
+    assert list((tmp_path / "cache").rglob("*.nbi"))
+
+
+@pytest.mark.slurm
+def test_a_sweep_through_slurm_gives_the_local_result(tmp_path):
+    runs = {
+        "tiny": {},
+        "split": {"appraisal": {"resolution": "stochastic", "probes": 64, "jobs": 2}},
+    }
+    config, (local, cluster) = (
+        crosshole(runs=runs, sweep={"solver.beta": [100, 1000]}),
+        (tmp_path / name for name in ("local", "cluster")),
+    )
+    local.mkdir(), cluster.mkdir()
+    run_study(local, config)
+    quick = [
+        "--slurm-no-account",
+        "--seconds-between-status-checks",
+        "1",
+        "--slurm-init-seconds-before-status-checks",
+        "2",
+        "--cores",
+        "2",
+    ]
+    said = run_study(cluster, config, "--profile", "slurm", *quick).stdout
+    # One for G, one for each tiny run as a whole, and six for each run that is split.
+    assert len(re.findall("submitted with SLURM jobid", said)) == 1 + 2 + 2 * 6
+    one, other = (
+        ttinv.open_study(folder / "results/study", stack=True) for folder in (local, cluster)
+    )
+    for name in ("velocity", "resolution", "velocity_std"):
+        assert_allclose(one[name], other[name], rtol=1e-8)
+    assert "Nothing to be done" in run_study(cluster, config).stdout
