@@ -48,6 +48,7 @@ reference: install
 
 demo-data: install
 	$(BIN)/python data/make_demo_picks.py
+	$(BIN)/python docs/make_picture.py
 
 # Needs uv.
 pins:

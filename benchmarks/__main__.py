@@ -33,9 +33,13 @@ def run_one(name: str) -> None:
             for who in (resource.RUSAGE_SELF, resource.RUSAGE_CHILDREN)
         )
         met = line.ratio <= line.target if line.at_most else line.ratio >= line.target
-        target = f"{'at most' if line.at_most else 'at least'} {line.target:g}{'' if met else ': missed'}"
+        target = (
+            f"{'at most' if line.at_most else 'at least'} "
+            f"{line.target:g}{'' if met else ': missed'}"
+        )
         print(
-            f"| {line.case} | {line.ours} | {line.peer} | {line.ratio:.3g} | {target} | {peak * 1024 / 1e9:.1f} GB |",
+            f"| {line.case} | {line.ours} | {line.peer} | {line.ratio:.3g} | {target} | "
+            f"{peak * 1024 / 1e9:.1f} GB |",
             flush=True,
         )
 
@@ -47,7 +51,8 @@ if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(CASES):
         sys.exit(f"Unknown cases {sorted(unknown)}. Choose from: {', '.join(CASES)}.")
     print(
-        "| Case | ttinv | Beside | Ratio | Target | Peak memory, peer included |\n|---|---|---|---|---|---|",
+        "| Case | ttinv | Beside | Ratio | Target | Peak memory, peer included |\n"
+        "|---|---|---|---|---|---|",
         flush=True,
     )
     runs = [

@@ -19,7 +19,10 @@ def elsewhere(tmp_path, monkeypatch):
 
 
 def test_importing_and_help_load_nothing_heavy():
-    script = "import sys, ttinv, ttinv.cli; print(sorted({'numpy', 'pydantic', 'snakemake'} & set(sys.modules)))"
+    script = (
+        "import sys, ttinv, ttinv.cli; print(sorted({'numpy', 'pydantic', 'snakemake'} & "
+        "set(sys.modules)))"
+    )
     assert (
         subprocess.run(
             [sys.executable, "-c", script], capture_output=True, text=True, check=True

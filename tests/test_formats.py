@@ -7,7 +7,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
 
-SGT = "3# sensors\r\n#x y\r\n0.0 10.0\r\n2.0 10.1\r\n\r\n4.0 10.3\r\n2 # picks\r\n#s g t\r\n1 2 0.0041\r\n1 3.000 0.0079\r\n"
+SGT = (
+    "3# sensors\r\n#x y\r\n0.0 10.0\r\n2.0 10.1\r\n\r\n4.0 10.3\r\n2 # picks\r\n#s g t\r\n1 2 "
+    "0.0041\r\n1 3.000 0.0079\r\n"
+)
 VS = "1996 0 3.0\n0 2 4.0\n-4.0 2 0.0\n0.0 11.2 1\n4.0 20.7 1\n8.0 1 0.0\n4.0 9.5 1\n0 0\n 0\n"
 BLOCKS = "# 25.1 121.5 1 2 0\n25.2 121.5 0.8\n25.0 121.5 1.0\n# 25.1 121.5 3 2 0\n25.2 121.5 2.0\n"
 
@@ -24,8 +27,10 @@ def read(path, units=None, **data):
         .replace("1 2 0.0041", "2 1 4.1")
         .replace("1 3.000 0.0079", "3 1 7.9")
         + "0\n",
-        "3\n# x/mm y z/mm\n0 0 10000\n2000 0 10100\n4000 0 10300\n2\n#s g t/us\n1 2 4100\n1 3 7900\n",
-        "# a title\n3\n# x y z\n0 10 0\n2 10.1 0\n4 10.3 0\n3\n#s g t valid\n1 2 .0041 1\n2 3 .004 0\n1 3 .0079 1\n",
+        "3\n# x/mm y z/mm\n0 0 10000\n2000 0 10100\n4000 0 10300\n2\n#s g t/us\n1 2 4100\n1 "
+        "3 7900\n",
+        "# a title\n3\n# x y z\n0 10 0\n2 10.1 0\n4 10.3 0\n3\n#s g t valid\n1 2 .0041 1\n2 3 "
+        ".004 0\n1 3 .0079 1\n",
     ],
 )
 def test_unified_data_are_known_by_content(write, text):
@@ -123,5 +128,5 @@ def test_field_picks_that_cannot_be_used():
 
 
 def test_wrong_names_in_a_geo_eas_file_are_not_believed():
-    with pytest.raises(ttinv.InputError, match="data.columns"):
+    with pytest.raises(ttinv.InputError, match=r"data\.columns"):
         read(field("arrenaes/AM13_data.eas"), {"length": "m", "time": "ns"}, coordinates="depth")

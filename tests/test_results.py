@@ -30,7 +30,7 @@ KEPT = sorted((ROOT / "tests/released").glob("*/*.nc"))
 
 
 def anomaly(coordinates):
-    """3 x 5 cells of 2 x 2, with one fast cell in the last column and the second row of the axis."""
+    """3 x 5 cells of 2 x 2, with one fast cell in the last column and the second row."""
     made = {
         "geometry": "ring",
         "box": [[0, 0], [6, 10]],

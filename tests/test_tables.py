@@ -136,7 +136,7 @@ def test_workbooks(tmp_path):
     assert read(path).line[0] == 4
     book.copy_worksheet(book.active)
     book.save(path)
-    with pytest.raises(ttinv.InputError, match="data: {sheet: Sheet}"):
+    with pytest.raises(ttinv.InputError, match=r"data: \{sheet: Sheet\}"):
         read(path)
     assert_clean(read(path, sheet=3))
 
@@ -246,7 +246,7 @@ def test_several_files_in_their_own_units(write):
     assert_clean(survey)
     assert survey.where(np.array([10])).endswith("b.csv, line 2")
     write(table_text(ROWS[10:, :5], HEADER[:5]), "b.csv")
-    with pytest.raises(ttinv.InputError, match="b.csv does not. Set data.error"):
+    with pytest.raises(ttinv.InputError, match=r"b\.csv does not\. Set data\.error"):
         read("", picks=[str(file) for file in files])
 
 

@@ -1,4 +1,4 @@
-"""`python -m ttinv`. Jobs run this file by its path, so that they use the copy that planned them."""
+"""`python -m ttinv`. Jobs run this file by its path, to use the copy that planned them."""
 
 import sys
 from pathlib import Path

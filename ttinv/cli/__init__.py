@@ -1,4 +1,4 @@
-"""The command line. Each command imports its work only when it is called, so that help is instant."""
+"""The command line. Each command imports its work when it is called, so help is instant."""
 
 import argparse
 import gc

@@ -44,7 +44,8 @@ def _lines(plan: Plan, entries: list[Entry]) -> list[str]:
         if (key := (rule, entry.run)) in plan.needs
     ]
     expected = (
-        f"Expected size: {size.cells:,} cells, G with about {size.entries:,} entries ({12 * size.entries / 1e6:,.1f} MB). "
+        f"Expected size: {size.cells:,} cells, G with about {size.entries:,} entries "
+        f"({12 * size.entries / 1e6:,.1f} MB). "
         f"Memory: up to {max(each.megabytes() for each in needs) / 1e3:.1f} GB a job."
     )
     return [*size.remarks, expected, *(f"Warning: {warning}" for warning in size.warnings)]

@@ -48,7 +48,8 @@ def init(folder: Path, picks: Path | None) -> int:
         if guessed:
             print(f"Guessed, and marked GUESS in the config: {', '.join(guessed)}. Check them.")
     print(
-        f"Wrote {target}. Next:\n  cd {shlex.quote(str(folder))} && ttinv check study.yaml && ttinv run study.yaml"
+        f"Wrote {target}. Next:\n  cd {shlex.quote(str(folder))} && ttinv check study.yaml && "
+        "ttinv run study.yaml"
     )
     return 0
 

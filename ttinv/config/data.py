@@ -104,7 +104,8 @@ class Data(TableLayout):
     picks: Annotated[list[File], Listed] = Field(default_factory=list)
     """The pick file, or a list of them. Required unless `synthetic` is given."""
     coordinates: Literal["depth", "elevation", "map", "geographic"] | None = None
-    """x with z down, x with z up, x with y, or lon with lat. Required unless the file settles it."""
+    """x with z down, x with z up, x with y, or lon with lat. Required unless the file
+    settles it."""
     format: Literal["auto", "table", "unified", "geoeas", "seisimager", "dsurftomo"] = "auto"
     """The file's format, which `auto` knows by content."""
     columns: dict[str, Column] = Field(default_factory=dict)

@@ -124,7 +124,8 @@ def _solver_faults(config: Config) -> Faults:
     )
     yield (
         truncated and asked.resolution == "stochastic",
-        "appraisal.resolution: truncated SVD has its exact resolution at no further cost. Use auto.",
+        "appraisal.resolution: truncated SVD has its exact resolution at no further cost. "
+        "Use auto.",
     )
     yield (solver.rank and not truncated, "solver.rank belongs to solver.kind: truncated_svd.")
     yield (

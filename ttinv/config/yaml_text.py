@@ -74,7 +74,8 @@ def _require_modest(text: str, origin: str) -> None:
                 if len(members) % 2 == 0 and isinstance(event, yaml.ScalarEvent):
                     if event.value in keys:
                         raise InputError(
-                            f"{where}: duplicate key '{event.value}', first given on line {keys[event.value]}."
+                            f"{where}: duplicate key '{event.value}', first given on line "
+                            f"{keys[event.value]}."
                         )
                     keys[event.value] = line
                 members.append(event)

@@ -1,5 +1,7 @@
 """Sets of cells and faces picked out by polygons, lines and distances, and resampling."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from ttinv import sphere
@@ -38,7 +40,7 @@ def separated(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
         return (np.conj(end - start) * (point - start)).imag > 0
 
     crossed = np.zeros(first.size, dtype=bool)
-    for start, end in zip(corners[:-1], corners[1:], strict=True):
+    for start, end in pairwise(corners):
         crossed |= (left_of(start, end, one) != left_of(start, end, other)) & (
             left_of(one, other, start) != left_of(one, other, end)
         )

@@ -47,10 +47,10 @@ class _Axis:
 def _axis(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _Axis | None:
     """Solve `(diag(diagonal) + D^T diag(links) D) v = value diag(mass) v`; None if too long."""
     count = mass.size
-    if count > 128 and not periodic and all(map(is_even, (mass, diagonal, links))):
-        if count > 1200 or fft.next_fast_len(count, real=True) == count:
-            waves = 4 * np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
-            return _Axis((diagonal[0] + links[0] * waves) / mass[0], None, mass[0] ** -0.5)
+    quicker = count > 1200 or (count > 128 and fft.next_fast_len(count, real=True) == count)
+    if quicker and not periodic and all(map(is_even, (mass, diagonal, links))):
+        waves = 4 * np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
+        return _Axis((diagonal[0] + links[0] * waves) / mass[0], None, mass[0] ** -0.5)
     if count > _LONGEST_DENSE_AXIS:
         return None
     scale = mass**-0.5

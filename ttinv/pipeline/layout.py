@@ -62,11 +62,15 @@ def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
     if not mesh.spherical and mesh.contains(sensors * [1, -1]).mean() > max(
         mesh.contains(sensors).mean(), 0.5
     ):
-        advice = f"They would fit with the sign of {z} reversed: check the sign of mesh.{z}, and data.coordinates."
+        advice = (
+            f"They would fit with the sign of {z} reversed: check the sign of mesh.{z}, and "
+            "data.coordinates."
+        )
     return InputError(
         f"{survey.where(picks)}: the rays are not within the mesh, which spans {x} "
         f"{mesh.x_edges[0]:.10g} to {mesh.x_edges[-1]:.10g} and {z} {mesh.z_edges[0]:.10g} to "
-        f"{mesh.z_edges[-1]:.10g}. The sensors span {x} {sensors[:, 0].min():.10g} to {sensors[:, 0].max():.10g} "
+        f"{mesh.z_edges[-1]:.10g}. The sensors span {x} {sensors[:, 0].min():.10g} to "
+        f"{sensors[:, 0].max():.10g} "
         f"and {z} {sensors[:, 1].min():.10g} to {sensors[:, 1].max():.10g}. {advice}"
     )
 
@@ -84,7 +88,8 @@ def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
     if depth.min() < -0.02 * np.ptp(survey.sensors, axis=0).max():
         x, z = survey.sensors[np.argmin(depth)]
         raise InputError(
-            f"mesh.topography: the sensor at ({x:g}, {z:g}) lies {-depth.min():.3g} {survey.units.length} "
+            f"mesh.topography: the sensor at ({x:g}, {z:g}) lies {-depth.min():.3g} "
+            f"{survey.units.length} "
             "above the ground. Check the sign and the datum of the heights."
         )
     # The ground is raised to the sensors that a coarser survey of it leaves just in the air.
@@ -100,7 +105,8 @@ def _edges(axis: Axis, span: Range, step: float, name: str, anchor: float | None
     )
     if low > high:
         raise InputError(
-            f"mesh.{name}: lies wholly beside the survey, which spans {span[0]:g} to {span[1]:g}. Check its sign."
+            f"mesh.{name}: lies wholly beside the survey, which spans {span[0]:g} to {span[1]:g}. "
+            "Check its sign."
         )
     if axis.start is None or axis.stop is None:
         anchor = next((end for end in (axis.start, axis.stop) if end is not None), anchor)
@@ -170,7 +176,7 @@ def _turning_depth(survey: Survey) -> float:
 
 
 def _graded(top: float, bottom: float, depth: float, step: float) -> Array:
-    """Levels, counted downwards: thin rows through the relief, and growing ones for `depth` under it."""
+    """Levels counted downwards: thin rows through the relief, then growing ones for `depth`."""
     height = max(step / 2, (bottom - top) / 80)
     levels = list(top + height * np.arange(math.ceil((bottom - top) / height) + 2))
     while levels[-1] < bottom + depth:

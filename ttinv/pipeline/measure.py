@@ -48,7 +48,10 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         f"{name} {edges[0]:.8g} to {edges[-1]:.8g}"
         for name, edges in zip(mesh.axes, (mesh.x_edges, mesh.z_edges), strict=True)
     )
-    grid = f"Mesh: {mesh.shape[1]:,} x {mesh.shape[0]:,} cells, {', '.join(spans)} ({mesh.coordinates}); {layout.kind.replace('_', '-')} rays."
+    grid = (
+        f"Mesh: {mesh.shape[1]:,} x {mesh.shape[0]:,} cells, {', '.join(spans)} "
+        f"({mesh.coordinates}); {layout.kind.replace('_', '-')} rays."
+    )
     return {
         "period": None if survey.periods is None else float(survey.periods[0]),
         "picks": survey.size,

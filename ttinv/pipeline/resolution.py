@@ -236,11 +236,17 @@ def _notes(run: Rebuilt, maps: Maps, linearised: str, dataset: xr.Dataset) -> It
         if maps.probes
         else "exact"
     )
-    yield f"The resolution is {method}. The data fix {maps.resolution.sum():.4g} parameters (the trace of R)."
+    yield (
+        f"The resolution is {method}. The data fix {maps.resolution.sum():.4g} parameters (the "
+        "trace of R)."
+    )
     if linearised:
         yield f"It is linearised at the final model in: {linearised}."
     if not run.damping.beta:
-        yield "Without damping there is no posterior. The noise_std maps leave out all that the rays do not see."
+        yield (
+            "Without damping there is no posterior. The noise_std maps leave out all that the "
+            "rays do not see."
+        )
     if run.setup.config.appraisal.alternatives and "alternative" not in dataset.dims:
         yield "There are no alternative models, as G has no null space."
 
@@ -249,4 +255,7 @@ def _warnings(run: Rebuilt, maps: Maps) -> Iterator[str]:
     if not maps.converged:
         yield "Some probes did not converge, so the resolution is less certain than its error says."
     if run.damping.beta and run.quadratic.system.free.unseen.size:
-        yield "Neither the rays nor the norm constrain some patterns, so their std is infinite. Add a smallness term."
+        yield (
+            "Neither the rays nor the norm constrain some patterns, so their std is infinite. "
+            "Add a smallness term."
+        )

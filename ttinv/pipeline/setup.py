@@ -64,14 +64,18 @@ def set_up(config: Config, survey: Survey) -> Setup:
     layout = lay_out(config, survey)
     if len(periods := periods_of(config, survey)) > 1:
         raise InputError(
-            f"The picks have {len(periods)} periods. Choose one with data.periods, or use the workflow."
+            f"The picks have {len(periods)} periods. Choose one with data.periods, or use the "
+            "workflow."
         )
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     survey = survey.at_period(periods[0]) if periods else survey
     line = on_surface(survey)
     survey = checked(survey, line, bool(config.model.delays))
     if line and layout.kind == "straight":
-        warning = "All sensors lie on the surface, where straight rays see nothing below. Use rays.kind: bent."
+        warning = (
+            "All sensors lie on the surface, where straight rays see nothing below. Use "
+            "rays.kind: bent."
+        )
         survey = replace(survey, warnings=(*survey.warnings, warning))
     return Setup(config, survey, layout)
 

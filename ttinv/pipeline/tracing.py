@@ -63,7 +63,8 @@ def _own_matrix(config: Config, survey: Survey, mesh: Mesh) -> Sparse:
         raise InputError(f"{path}: has {rows:,} rows, but there are {read:,} picks.")
     if columns != mesh.size:
         raise InputError(
-            f"{path}: has {columns:,} columns, but the mesh has {mesh.shape[1]} x {mesh.shape[0]} cells. "
+            f"{path}: has {columns:,} columns, but the mesh has {mesh.shape[1]} x "
+            f"{mesh.shape[0]} cells. "
             "Give the mesh that this G was made for."
         )
     if rows != survey.size:
@@ -82,7 +83,8 @@ def _own_matrix(config: Config, survey: Survey, mesh: Mesh) -> Sparse:
     worse, better = sorted(overlap, key=overlap.__getitem__)
     if overlap[better] < max(1.3 * overlap[worse], 0.2) and min(mesh.shape) > 1:
         raise InputError(
-            f"{path}: its rays do not run between the sensors in either order of the columns. Check "
+            f"{path}: its rays do not run between the sensors in either order of the "
+            "columns. Check "
             "its unit and the mesh, or set rays.order: x_fastest or z_fastest (both axes ascend)."
         )
     return options[better]

@@ -59,16 +59,23 @@ def _notes(model: xr.Dataset, outcome: Outcome) -> Iterator[str]:
     about, time = model.attrs, model.attrs["time_unit"]
     yield "Backend {}: {}.".format(*outcome.quadratic.choice)
     if about["errors_estimated"]:
-        yield f"No errors were given, so the noise level was estimated with beta: {_typical_error(model):.3g} {time}."
+        yield (
+            "No errors were given, so the noise level was estimated with beta: "
+            f"{_typical_error(model):.3g} {time}."
+        )
     if (outcome.state.caution or 1) > 1:
         yield (
-            f"beta is {outcome.state.caution:.3g} times the evidence's choice, as left-out picks are "
+            f"beta is {outcome.state.caution:.3g} times the evidence's choice, as left-out "
+            "picks are "
             "predicted just as well by this smoother model."
         )
     if "time_offset" in about:
         yield f"The delays that were solved for average {about['time_offset']:.4g} {time}."
     if "bending_rms" in about:
-        yield f"Bent rays through this model differ from straight ones by {about['bending_rms']:.3g} {time} RMS."
+        yield (
+            "Bent rays through this model differ from straight ones by "
+            f"{about['bending_rms']:.3g} {time} RMS."
+        )
 
 
 def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator[str]:
@@ -83,8 +90,10 @@ def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator
         yield f"Not converged: the {state.stop} was reached. Raise solver.{key}, or beta."
     if state.fallback:
         yield (
-            f"chi2 = {setup.config.solver.chi2:g} is out of reach: {state.fallback}. Instead the noise level was "
-            f"estimated with beta, as {state.noise * error:.3g} {time}: {state.noise:.3g} times the "
+            f"chi2 = {setup.config.solver.chi2:g} is out of reach: {state.fallback}. Instead the "
+            "noise level was "
+            f"estimated with beta, as {state.noise * error:.3g} {time}: {state.noise:.3g} "
+            "times the "
             "stated errors. The standard deviations allow for that."
         )
     elif (
@@ -97,23 +106,31 @@ def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator
             else ("too small", "fitting noise")
         )
         yield (
-            f"The stated errors look {judgement}: the data's own scatter suggests {scale * error:.3g} {time}, "
+            f"The stated errors look {judgement}: the data's own scatter suggests "
+            f"{scale * error:.3g} {time}, "
             f"not {error:.3g}. At chi2 = 1 the model may be {effect}; see the trade-off curve."
         )
     if state.rule == "lcurve" and "beta_lcurve" not in about:
         yield "The L-curve has no corner, so beta is the choice of GCV."
     if "outlier" in model and (outliers := np.flatnonzero(model["outlier"].values)).size:
-        yield f"{outliers.size:,} picks are down-weighted as outliers: {setup.survey.where(outliers)}."
+        yield (
+            f"{outliers.size:,} picks are down-weighted as outliers: "
+            f"{setup.survey.where(outliers)}."
+        )
     elif (
         far := np.flatnonzero(
             np.abs(model["residual"].values / model["time_error"].values)
             > 6 * max(1, about["chi2"]) ** 0.5
         )
     ).size:
-        yield f"{far.size:,} picks miss by over six errors: {setup.survey.where(far)}. Consider solver.misfit: huber."
+        yield (
+            f"{far.size:,} picks miss by over six errors: {setup.survey.where(far)}. Consider "
+            "solver.misfit: huber."
+        )
     if about.get("bending_rms", 0) > error * about["error_scale"]:
         yield (
-            f"Straight rays are too crude here: bent ones through this model differ by {about['bending_rms']:.3g} "
+            "Straight rays are too crude here: bent ones through this model differ by "
+            f"{about['bending_rms']:.3g} "
             f"{time} RMS, more than the pick errors. Use rays.kind: bent."
         )
 

@@ -19,7 +19,10 @@ def model_figure(model: xr.Dataset, rays: xr.Dataset | None = None) -> Figure:
     figure, axes = scene.figure(len(grids) + (paths is not None))
     scale, label = scene.scale(*grids), labelled(velocity, "Velocity")
     period = f"{model.attrs['period']:g} s: " if "period" in model.attrs else ""
-    title = f"{period}χ² = {model.attrs['chi2']:.3g}, RMS {model.attrs['rms']:.3g} {model.attrs['time_unit']}"
+    title = (
+        f"{period}χ² = {model.attrs['chi2']:.3g}, RMS {model.attrs['rms']:.3g} "
+        f"{model.attrs['time_unit']}"
+    )
     scene.draw(axes[0], grids[0], label, scale=scale, title=title)
     if scene.surface.size:
         mesh, reached = scene.mesh, scene.covered > 0

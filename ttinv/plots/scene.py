@@ -65,7 +65,7 @@ class Scene:
 
     @cached_property
     def covered(self) -> Array:
-        """From 0 without rays to 1 with a few. Under a surface, all above the deepest ray counts."""
+        """From 0 without rays to 1 with a few. Under a surface, 1 down to the deepest ray."""
         hits = np.nan_to_num(self.dataset["hit_count"].values)
         if not self.surface.size:
             # The cells between sparse rays are not striped: their neighbours' rays count too.

@@ -61,7 +61,8 @@ class Diagnosis:
         choice = (
             "The best-fitting model is unique."
             if self.unique
-            else f"The solution is not unique: {cells - self.rank:,} independent patterns change no datum."
+            else f"The solution is not unique: {cells - self.rank:,} independent patterns change "
+            "no datum."
         )
         return (
             f"{fit} {choice} G has rank {self.rank:,} for {cells:,} unknowns and condition number "

@@ -47,7 +47,7 @@ class Parameter:
 
 @dataclass(frozen=True)
 class Problem:
-    """Picks, norm and constraints. `lower` and `upper` bound u, and are equal in cells that are known.
+    """Picks, norm and constraints. `lower` and `upper` bound u, and are equal in known cells.
 
     Without `errors_known` the errors only say how the picks compare. `trace` gives the rays for a
     slowness, on which they depend if `bent`. Picks of one number in `pairs` share a fold.

@@ -43,7 +43,7 @@ def by_discrepancy(
 def by_score(
     problem: Quadratic, rule: str, groups: Array, floor: float = 0.0, start: float = 0.0
 ) -> tuple[float, Spectrum]:
-    """The beta that a rule other than discrepancy picks: from `floor` up, and nearest to `start`."""
+    """The beta of a rule other than discrepancy: from `floor` up, and nearest to `start`."""
     guide = "gcv" if rule == "cross_validation" else rule
     margin = _MARGIN if rule in ("gcv", "evidence") else _MARGIN**3
     spectrum = _spectrum(

@@ -11,7 +11,7 @@ from ttinv.study.jobs import SCRATCH, digest_of
 
 @dataclass(frozen=True)
 class Size:
-    """One inversion: `entries` are G's non-zeros, and `geometry` is a digest of all that G depends on."""
+    """One inversion: `entries` are G's non-zeros, and `geometry` is a digest that stands for G."""
 
     period: float | None
     picks: int

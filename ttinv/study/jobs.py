@@ -36,7 +36,7 @@ def digest_of(*parts: Any) -> str:
 
 @dataclass(frozen=True)
 class Job:
-    """One call of a rule. `key` is its wildcard; `digest` stands for all that its outputs depend on."""
+    """One call of a rule. `key` is its wildcard; `digest` covers all that it depends on."""
 
     study: str
     rule: str
@@ -74,7 +74,7 @@ class Job:
 
     def write(self) -> None:
         done = self.outcome() == ""
-        # Snakemake overlooks a newer input whose checksum it knows, so an outdated one gets a new one.
+        # Snakemake overlooks a newer input whose checksum it knows, hence the time.
         write_text(
             self.path, json.dumps({"job": vars(self), "planned": 0 if done else time.time()})
         )

@@ -22,7 +22,7 @@ _MOST_LINES = 30
 
 @dataclass(frozen=True)
 class Row:
-    """`done` names the rules that finished. `grids` is the part of model.nc that a thumbnail needs."""
+    """`done` names the rules that finished. `grids` is what a thumbnail needs of model.nc."""
 
     run: str
     swept: dict[str, Any]
@@ -115,8 +115,10 @@ def headline(row: Row) -> str:
     rule = "" if values["beta_rule"] == "given" else f" ({values['beta_rule']})"
     rank = f", rank {values['rank']:,}" if "rank" in values else ""
     return (
-        f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}, RMS {values['rms']:.3g} "
-        f"{values['time_unit']}, beta {values['beta']:.4g}{rule}, velocity {values['velocity_min']:.4g} to "
+        f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}, RMS "
+        f"{values['rms']:.3g} "
+        f"{values['time_unit']}, beta {values['beta']:.4g}{rule}, velocity "
+        f"{values['velocity_min']:.4g} to "
         f"{values['velocity_max']:.4g} {values['velocity_unit']}{rank}"
     )
 

@@ -25,7 +25,8 @@ def account(survey: Survey) -> list[str]:
     """Picks read, used and set aside, and where the latter are."""
     aside = survey.set_aside
     lines = [
-        f"{survey.size + len(aside):,} picks read = {survey.size:,} used + {len(aside):,} set aside."
+        f"{survey.size + len(aside):,} picks read = {survey.size:,} used + {len(aside):,} "
+        "set aside."
     ]
     for (reason, file), rows in aside.groupby(["reason", "file"], sort=False):
         lines.append(
@@ -52,7 +53,8 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
         np.abs(survey.angles) > np.median(np.abs(survey.angles)),
     )
     trends = [
-        f"{np.median(velocity[half]):.4g} for the {one} half and {np.median(velocity[~half]):.4g} for the {other}"
+        f"{np.median(velocity[half]):.4g} for the {one} half and {np.median(velocity[~half]):.4g} "
+        f"for the {other}"
         for half, one, other in (
             (near, "shorter", "longer"),
             (steep & (not surface_line), "steeper", "flatter"),
@@ -62,7 +64,8 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
     notes.append(
         "; ".join(
             [
-                f"Apparent velocity: {velocity.min():.4g} to {velocity.max():.4g} {units.velocity}, median {median:.4g}",
+                f"Apparent velocity: {velocity.min():.4g} to {velocity.max():.4g} "
+                f"{units.velocity}, median {median:.4g}",
                 *trends,
             ]
         )
@@ -76,13 +79,16 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
             if is_plausible(median, Units(length, units.time))
         ]
         warnings.append(
-            f"The apparent velocities, about {median:.3g} {units.velocity}, are implausible for seismic "
-            f"or radar waves. The likely cause is the unit of time ({units.time}) or length ({units.length})."
+            f"The apparent velocities, about {median:.3g} {units.velocity}, are implausible for "
+            "seismic "
+            f"or radar waves. The likely cause is the unit of time ({units.time}) or length "
+            f"({units.length})."
             + (f" They would be plausible with {' or '.join(fits)}." if fits else "")
         )
     if (wild := np.flatnonzero(np.abs(np.log10(velocity / median)) > 1.7)).size:
         warnings.append(
-            f"{survey.where(wild)}: the apparent velocity is over 50 times off the median. See data.select.velocity."
+            f"{survey.where(wild)}: the apparent velocity is over 50 times off the median. See "
+            "data.select.velocity."
         )
     if (
         survey.coordinates == "depth"
@@ -95,12 +101,14 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
         lost := survey.set_aside.reason.isin(_USUAL_REASONS).sum()
     ) > 0.2 * survey.size and survey.periods is None:
         warnings.append(
-            f"{lost:,} picks could not be used, against {survey.size:,} that could. Check the columns."
+            f"{lost:,} picks could not be used, against {survey.size:,} that could. Check the "
+            "columns."
         )
     repeats, implied = repeat_error(survey)
     if repeats:
         notes.append(
-            f"{repeats:,} picks are repeats or reciprocals of others. They imply a pick error of {implied:.3g} {units.time}."
+            f"{repeats:,} picks are repeats or reciprocals of others. They imply a pick error of "
+            f"{implied:.3g} {units.time}."
         )
     if (
         repeats >= 10
@@ -108,12 +116,14 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
         and implied > 2 * (stated := np.sqrt(np.mean(survey.errors**2)))
     ):
         warnings.append(
-            f"Repeated and reciprocal picks imply an error of {implied:.3g} {units.time}, but {stated:.3g} is stated."
+            f"Repeated and reciprocal picks imply an error of {implied:.3g} {units.time}, but "
+            f"{stated:.3g} is stated."
         )
     offset, error, gain = _common_offset(survey, surface_line)
     if np.isfinite(error):
         notes.append(
-            f"Time against distance points to a common offset of {offset:.3g} ± {error:.2g} {units.time}."
+            f"Time against distance points to a common offset of {offset:.3g} ± {error:.2g} "
+            f"{units.time}."
         )
     if gain > 0.3 and abs(offset) > 5 * error and not (surface_line or offset_solved):
         warnings.append(

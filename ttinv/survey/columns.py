@@ -38,7 +38,10 @@ def assign(table: Table, given: dict[str, int | str], sensors: bool = False) -> 
         ):
             continue
         if role in roles and role not in ENDS:
-            both = f"columns {roles[role] + 1} ('{table.name(roles[role])}') and {column + 1} ('{name}')"
+            both = (
+                f"columns {roles[role] + 1} ('{table.name(roles[role])}') and {column + 1} "
+                f"('{name}')"
+            )
             raise UnsettledError(
                 f"{table.path}: {both} could both be {role}.",
                 f"{table.key}.columns.{role}",
@@ -107,7 +110,8 @@ def table_rows(table: Table, data: Data) -> Rows:
             and not data.error
         ):
             notes.append(
-                f"{table.path}: column {column + 1} ('{name}') is not used, as data.columns leaves it out."
+                f"{table.path}: column {column + 1} ('{name}') is not used, as data.columns "
+                "leaves it out."
             )
     reasons = {
         f"not selected by {column}": ~np.isin(
@@ -177,7 +181,8 @@ def _look_up(
     sensors = sensors.drop_duplicates()
     if (again := sensors[sensors.id.duplicated()]).size:
         raise InputError(
-            f"{table.path}, line {table.lines[again.index[0]]}: the id '{again.id.iloc[0]}' is listed twice, at different positions."
+            f"{table.path}, line {table.lines[again.index[0]]}: the id '{again.id.iloc[0]}' is "
+            "listed twice, at different positions."
         )
     ids = picks.labels(column)
     found = pd.Index(sensors.id).get_indexer(ids)

@@ -68,7 +68,7 @@ def settle_units(config: Config, files: dict[str, Rows], coordinates: str) -> Un
 
 
 def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str, Array]:
-    """The columns in `units`. An error becomes a share of its value, as "share", or stays a time."""
+    """The columns in `units`. An error that is not a time becomes a "share" of its value."""
     columns, quantity = dict(rows.columns), measured(rows)
     for role, values in rows.columns.items():
         kind, unit = _kind(role), rows.units[role]
@@ -92,7 +92,10 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
             (peer for peer in peers if quantity_of(peer) and units.factor(peer) != 1), None
         )
         if not unit and other:
-            problem = f"{path}: {role} has no unit, so could be in {other} like its neighbours or in `units`."
+            problem = (
+                f"{path}: {role} has no unit, so could be in {other} like its neighbours or in "
+                "`units`."
+            )
             raise UnsettledError(problem, f"data.column_units.{kind}", other)
         if kind == "error" and unit == "%":
             columns["share"] = columns.pop("error") / 100

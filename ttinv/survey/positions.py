@@ -8,7 +8,7 @@ from ttinv.survey.rows import ENDS
 
 
 def points_of(columns: dict[str, Array], coordinates: str, path: str) -> Array:
-    """(2, picks, 3): for sources and receivers the first axis, y if it is a third, and the second."""
+    """(2, picks, 3), for sources and receivers: the first axis, any third one, and the second."""
     axes = {
         axis: np.array([columns[f"{end}_{axis}"] for end in ENDS])
         for axis in ("x", "y", "z", "lon", "lat")

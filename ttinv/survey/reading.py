@@ -104,7 +104,8 @@ def read_picks(config: Config) -> Survey:
         if any(has) and not all(has):
             advice = " Set data.error for all." if "error" in roles else ""
             raise InputError(
-                f"{names[has.index(True)]} gives each pick's {roles[0]}, but {names[has.index(False)]} does not.{advice}"
+                f"{names[has.index(True)]} gives each pick's {roles[0]}, but "
+                f"{names[has.index(False)]} does not.{advice}"
             )
         return all(has)
 
@@ -148,7 +149,8 @@ def read_picks(config: Config) -> Survey:
             *filter(None, [projection]),
         ),
         warnings=tuple(
-            f"{name}: its header or format means {rows.coordinates} coordinates, but they are read as {coordinates}."
+            f"{name}: its header or format means {rows.coordinates} coordinates, but they are "
+            f"read as {coordinates}."
             for name, rows in files.items()
             if rows.coordinates not in (None, coordinates)
         ),
@@ -193,7 +195,7 @@ def _require_arcs(survey: Survey, used: Array) -> None:
 
 @np.errstate(all="ignore")
 def accounted(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
-    """The survey without the picks that cannot or should not be used, each under its first reason."""
+    """The survey with picks that cannot or should not be used set aside, by first reason."""
     times, distances, none = survey.times, survey.distances, np.zeros(survey.size, dtype=bool)
     short = (
         sphere.arcs(survey.sources, survey.receivers)[2] < 1e-12

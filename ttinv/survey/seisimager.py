@@ -25,7 +25,8 @@ def read_seisimager(path: Path, lines: list[str]) -> Rows:
         first, count, _ = numbers_on(path, lines, [filled[index]], 3)[0]
         if not (0 <= count <= len(filled) - index - 1 and count == int(count)):
             raise InputError(
-                f"{path}, line {filled[index] + 1}: {count:g} is not the number of rows that follow."
+                f"{path}, line {filled[index] + 1}: {count:g} is not the number of rows "
+                "that follow."
             )
         return first, int(count)
 
@@ -44,7 +45,8 @@ def read_seisimager(path: Path, lines: list[str]) -> Rows:
     notes = [f"{path}: has no elevations, so the line is taken as level."]
     if (flags != 1).any():
         notes.append(
-            f"{path}: {np.sum(flags != 1)} picks have a flag other than 1, and are used all the same."
+            f"{path}: {np.sum(flags != 1)} picks have a flag other than 1, and are used all "
+            "the same."
         )
     units = {"source_x": "m", "receiver_x": "m", "time": "ms"}
     return Rows(np.array(rows, dtype=int) + 1, columns, units, "elevation", notes=tuple(notes))

@@ -53,7 +53,8 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
                 else (rows or [start])[-1]
             )
             raise InputError(
-                f"{path}, line {at + 1}: line {start + 1} announces {count} rows, but there are {len(rows)}."
+                f"{path}, line {at + 1}: line {start + 1} announces {count} rows, but there are "
+                f"{len(rows)}."
             )
         comments = [
             line.strip().lstrip("#").lower()
@@ -113,7 +114,8 @@ def read_unified(path: Path, lines: list[str]) -> Rows:
         if role in ("source", "receiver"):
             if (wrong := ~np.isin(values, np.arange(1, plane["x"].size + 1))).any():
                 raise InputError(
-                    f"{path}, line {picks.lines[np.argmax(wrong)]}: {name} = {values[wrong][0]:g}, but "
+                    f"{path}, line {picks.lines[np.argmax(wrong)]}: {name} = "
+                    f"{values[wrong][0]:g}, but "
                     f"the sensors are numbered 1 to {plane['x'].size}."
                 )
             columns |= {

@@ -24,10 +24,10 @@ rule appraise:
         f"{RESULTS}/{{key}}/resolution.nc",
     log:
         f"{RESULTS}/.logs/{{key}}/appraise.log",
-    conda:
-        "../envs/ttinv.yaml"
     group:
         study.group
+    conda:
+        "../envs/ttinv.yaml"
     threads: study.threads("appraise")
     resources:
         mem_mb=study.memory("appraise"),
@@ -42,14 +42,22 @@ rule diagnose:
         unpack(study.inputs("diagnose")),
     output:
         f"{RESULTS}/{{key}}/diagnosis.nc",
-        report(f"{RESULTS}/{{key}}/figures/spectrum.png", category="Diagnosis", labels={"run": "{key}", "figure": "spectrum"}),
-        report(f"{RESULTS}/{{key}}/figures/null_space.png", category="Diagnosis", labels={"run": "{key}", "figure": "null_space"}),
+        report(
+            f"{RESULTS}/{{key}}/figures/spectrum.png",
+            category="Diagnosis",
+            labels={"run": "{key}", "figure": "spectrum"},
+        ),
+        report(
+            f"{RESULTS}/{{key}}/figures/null_space.png",
+            category="Diagnosis",
+            labels={"run": "{key}", "figure": "null_space"},
+        ),
     log:
         f"{RESULTS}/.logs/{{key}}/diagnose.log",
-    conda:
-        "../envs/ttinv.yaml"
     group:
         study.group
+    conda:
+        "../envs/ttinv.yaml"
     threads: study.threads("diagnose")
     resources:
         mem_mb=study.memory("diagnose"),

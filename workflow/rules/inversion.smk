@@ -6,9 +6,9 @@ rule read_picks:
         f"{RESULTS}/{{key}}/picks.nc",
     log:
         f"{RESULTS}/.logs/{{key}}/read_picks.log",
+    localrule: True
     conda:
         "../envs/ttinv.yaml"
-    localrule: True
     threads: study.threads("read_picks")
     resources:
         mem_mb=study.memory("read_picks"),
@@ -44,10 +44,10 @@ rule invert:
         f"{RESULTS}/{{key}}/rays.nc",
     log:
         f"{RESULTS}/.logs/{{key}}/invert.log",
-    conda:
-        "../envs/ttinv.yaml"
     group:
         study.group
+    conda:
+        "../envs/ttinv.yaml"
     threads: study.threads("invert")
     resources:
         mem_mb=study.memory("invert"),

@@ -3,16 +3,32 @@ rule plot_model:
     input:
         unpack(study.inputs("plot_model")),
     output:
-        report(f"{RESULTS}/{{key}}/figures/model.png", category="Models", labels={"run": "{key}", "figure": "model"}),
-        report(f"{RESULTS}/{{key}}/figures/fit.png", category="Fit", labels={"run": "{key}", "figure": "fit"}),
-        report(f"{RESULTS}/{{key}}/figures/picks.png", category="Fit", labels={"run": "{key}", "figure": "picks"}),
-        report(f"{RESULTS}/{{key}}/figures/tradeoff.png", category="Fit", labels={"run": "{key}", "figure": "tradeoff"}),
+        report(
+            f"{RESULTS}/{{key}}/figures/model.png",
+            category="Models",
+            labels={"run": "{key}", "figure": "model"},
+        ),
+        report(
+            f"{RESULTS}/{{key}}/figures/fit.png",
+            category="Fit",
+            labels={"run": "{key}", "figure": "fit"},
+        ),
+        report(
+            f"{RESULTS}/{{key}}/figures/picks.png",
+            category="Fit",
+            labels={"run": "{key}", "figure": "picks"},
+        ),
+        report(
+            f"{RESULTS}/{{key}}/figures/tradeoff.png",
+            category="Fit",
+            labels={"run": "{key}", "figure": "tradeoff"},
+        ),
     log:
         f"{RESULTS}/.logs/{{key}}/plot_model.log",
-    conda:
-        "../envs/ttinv.yaml"
     group:
         study.group
+    conda:
+        "../envs/ttinv.yaml"
     threads: study.threads("plot_model")
     resources:
         mem_mb=study.memory("plot_model"),
@@ -26,13 +42,17 @@ rule plot_resolution:
     input:
         unpack(study.inputs("plot_resolution")),
     output:
-        report(f"{RESULTS}/{{key}}/figures/resolution.png", category="Resolution", labels={"run": "{key}", "figure": "resolution"}),
+        report(
+            f"{RESULTS}/{{key}}/figures/resolution.png",
+            category="Resolution",
+            labels={"run": "{key}", "figure": "resolution"},
+        ),
     log:
         f"{RESULTS}/.logs/{{key}}/plot_resolution.log",
-    conda:
-        "../envs/ttinv.yaml"
     group:
         study.group
+    conda:
+        "../envs/ttinv.yaml"
     threads: study.threads("plot_resolution")
     resources:
         mem_mb=study.memory("plot_resolution"),
@@ -47,12 +67,16 @@ rule gather_periods:
         unpack(study.inputs("gather_periods")),
     output:
         f"{RESULTS}/{{key}}/periods.nc",
-        report(f"{RESULTS}/{{key}}/figures/periods.png", category="Models", labels={"run": "{key}", "figure": "periods"}),
+        report(
+            f"{RESULTS}/{{key}}/figures/periods.png",
+            category="Models",
+            labels={"run": "{key}", "figure": "periods"},
+        ),
     log:
         f"{RESULTS}/.logs/{{key}}/gather_periods.log",
+    localrule: True
     conda:
         "../envs/ttinv.yaml"
-    localrule: True
     threads: study.threads("gather_periods")
     resources:
         mem_mb=study.memory("gather_periods"),
@@ -71,9 +95,9 @@ rule write_report:
         f"{RESULTS}/runs.json",
     log:
         f"{RESULTS}/.logs/write_report.log",
+    localrule: True
     conda:
         "../envs/ttinv.yaml"
-    localrule: True
     threads: study.threads("write_report")
     resources:
         mem_mb=study.memory("write_report"),
