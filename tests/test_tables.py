@@ -188,6 +188,9 @@ def test_a_comma_that_could_group_thousands(write):
         (edited(7, 4, "0.00o5"), "line 7: '0.00o5' in column 5 is not a number"),
         (edited(2, 1, "1..5"), "line 2: '1..5'"),
         (edited(9, 5, "0"), "line 9: the error is zero"),
+        (edited(9, 1, "#DIV/0!").replace(",", "\t"), "line 9: '#DIV/0!'"),
+        (edited(9, 0, "#REF!"), "line 9: '#REF!'"),
+        (table_text(ROWS[:, :5]), "the error is zero, negative or missing"),
         (edited(9, 4, "0,0051"), "line 9: more numbers"),
         (CLEAN + table_text(ROWS[:, ::-1], HEADER[::-1]), "line 38: a second, different header"),
         (CLEAN.replace(",t,err", ",t (min),err"), "'min', which is no unit of time"),
@@ -274,6 +277,12 @@ def test_ids_are_labels(write):
         ttinv.InputError, match=r"picks\.csv, line 6: the id 'G9' is not in .*phones\.csv"
     ):
         read(write(table_text(rows, ["shot", "receiver", "t", "err"])), **tables)
+
+
+def test_ids_and_a_time_are_enough(write):
+    stations = {"sources": {"file": str(write("id,x,z\nS1,0,0\nG1,3,4\nG2,6,8\n", "sensors.csv"))}}
+    survey = read(write("Line 7\nshot,receiver,t\nS1,G1,0.5\nS1,G2,\nS1,G2,1\n"), **stations)
+    assert (list(survey.distances), list(survey.set_aside.line)) == ([5, 10], [4])
 
 
 def test_boreholes_are_projected_on_to_their_plane(write):

@@ -122,7 +122,7 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
     offset, error, gain = _common_offset(survey, surface_line)
     if np.isfinite(error):
         notes.append(
-            f"Time against distance points to a common offset of {offset:.3g} ± {error:.2g} "
+            f"Time against distance points to a common offset of {offset:.3g} +- {error:.2g} "
             f"{units.time}."
         )
     if gain > 0.3 and abs(offset) > 5 * error and not (surface_line or offset_solved):

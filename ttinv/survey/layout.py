@@ -10,24 +10,29 @@ from ttinv.survey.names import meaning, unit_named
 from ttinv.survey.numbers import MISSING, is_number
 
 BLANK = " "
-COMMENT = re.compile(r"\s*\"?(#(?!N/A)|%|//|!)")
+_HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # a spreadsheet's #DIV/0! is a value
+COMMENT = re.compile(rf"\s*\"?({_HASH}|%|//|!)")
+END_COMMENT = re.compile(rf"[ \t]{_HASH}.*")
 _DELIMITERS = ("\t", ";", "|", ",", BLANK)
 _LONGEST_TITLE = 500  # lines
 
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` is the index of the first line of rows; `sample` holds the fields of some rows."""
+    """`start` is the index of the first line of rows; a usual row has `width` fields, of which
+    `numbers` are numbers; `sample` holds the fields of some rows.
+    """
 
     delimiter: str
     names: list[str]
     start: int
     width: int
+    numbers: int
     sample: list[list[str]]
 
 
 def split(line: str, delimiter: str) -> list[str]:
-    line = re.sub(r"\s#(?!N/A).*", "", line) if "#" in line else line
+    line = END_COMMENT.sub("", line) if "#" in line else line
     if delimiter == BLANK:
         return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
     if '"' not in line or len(line) > 100_000:
@@ -46,14 +51,20 @@ def _numbers(fields: list[str]) -> int:
     return sum(map(is_number, fields))
 
 
-def _delimiter(sample: list[str]) -> str:
+def _enough(fields: list[str], least: int) -> int:
+    """The count of numbers, if these could be a row: one number will do only beside two ids."""
+    count = _numbers(fields)
+    return count if count >= least and len(fields) > 3 - least else 0
+
+
+def _delimiter(sample: list[str], least: int) -> str:
     """The delimiter that yields the most numbers."""
     few = sample[:: len(sample) // 100 + 1]
     rows = {delimiter: [split(line, delimiter) for line in few] for delimiter in _DELIMITERS}
-    best = max(
-        _DELIMITERS, key=lambda mark: sum(n for row in rows[mark] if (n := _numbers(row)) > 1)
-    )
-    widths = {mark: {len(row) for row in rows[mark] if _numbers(row) > 1} for mark in ("\t", BLANK)}
+    best = max(_DELIMITERS, key=lambda mark: sum(_enough(row, least) for row in rows[mark]))
+    widths = {
+        mark: {len(row) for row in rows[mark] if _enough(row, least)} for mark in ("\t", BLANK)
+    }
     aligned_by_tabs = best == "\t" and len(widths["\t"]) > 1 and len(widths[BLANK]) == 1
     return BLANK if aligned_by_tabs else best
 
@@ -62,16 +73,20 @@ def find_layout(
     lines: list[str], delimiter: str | None, known: Callable[[str], bool]
 ) -> Layout | None:
     """The layout, or None if there are no rows of numbers. `known` recognises a column's name."""
+    return _find(lines, delimiter, known, 2) or _find(lines, delimiter, known, 1)
+
+
+def _find(
+    lines: list[str], delimiter: str | None, known: Callable[[str], bool], least: int
+) -> Layout | None:
     spread = lines[:50] + lines[50 :: len(lines) // 1000 + 1]
     spread = [line for line in spread if line.strip() and not COMMENT.match(line)]
-    delimiter = delimiter or _delimiter(spread)
+    delimiter = delimiter or _delimiter(spread, least)
     rows = [split(line, delimiter) for line in spread]
-    usual = _usual(
-        [count for row in rows if (count := _numbers(row)) > 1 and sum(map(known, row)) < 2]
-    )
-    if not usual:
+    rows = [row for row in rows if _enough(row, least) and sum(map(known, row)) < 2]
+    if len(rows) * 5 < len(spread) - 30 or not (usual := _usual([_numbers(row) for row in rows])):
         return None
-    sample = [row for row in rows if _numbers(row) >= usual and sum(map(known, row)) < 2]
+    sample = [row for row in rows if _numbers(row) >= usual]
     width = _usual([len(row) for row in sample])
     numeric = [
         at
@@ -86,7 +101,7 @@ def find_layout(
         mostly = 2 * _numbers(found) >= len(numeric) or fitting == len(numeric)
         return (
             mostly
-            and _numbers(found) > 1
+            and _numbers(found) >= least
             and 3 * fitting > 2 * len(numeric)
             and sum(map(known, fields)) < 2
         )
@@ -103,7 +118,7 @@ def find_layout(
         and _counts_rows(lines[start:][:20], delimiter)
     ):
         names = ["", *names]  # R and pandas can write row numbers without a name
-    return Layout(delimiter, names, start if header is None else header + 1, width, sample)
+    return Layout(delimiter, names, start if header is None else header + 1, width, usual, sample)
 
 
 def _counts_rows(lines: list[str], delimiter: str) -> bool:

@@ -15,7 +15,7 @@ from ttinv.config.data import TableLayout
 from ttinv.errors import InputError, UnsettledError, nearest
 from ttinv.files import read_text, require_file
 from ttinv.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
-from ttinv.survey.layout import BLANK, COMMENT, Layout, find_layout, split
+from ttinv.survey.layout import BLANK, COMMENT, END_COMMENT, Layout, find_layout, split
 from ttinv.survey.names import meaning
 from ttinv.survey.numbers import MISSING, decimal_marks, is_number, to_number
 from ttinv.survey.picks import place
@@ -189,6 +189,7 @@ def parse_table(
     )
     decimal = settings.decimal or ("," if marks == {","} else ".")
     cells = _cells(path, body, layout.delimiter, decimal)
+    cells = cells.reindex(columns=range(max(cells.shape[1], len(layout.names))))
     groups = both or settings.decimal is not None
     names = listed or layout.names
     known = decimal if marks or groups else None
@@ -210,7 +211,7 @@ def _rows_of_numbers(
         if plain(line := lines[at]):
             rows.append(at)
         elif not COMMENT.match(line) and any(fields := split(line, layout.delimiter)):
-            if sum(map(is_number, fields)) > 1 or all(field.lower() in MISSING for field in fields):
+            if _is_row(fields, layout):
                 rows.append(at)
                 continue
             meanings = [[meaning(name)[:2] for name in names] for names in (fields, layout.names)]
@@ -230,10 +231,19 @@ def _rows_of_numbers(
     return rows, (f"{place(path, np.array(text) + 1)}: text, passed over.",) if text else ()
 
 
+def _is_row(fields: list[str], layout: Layout) -> bool:
+    """Whether a line is a row, however damaged, and not a remark or a header."""
+    missing = [field.lower() in MISSING for field in fields]
+    if sum(map(is_number, fields)) > 1 or is_number(fields[0]) or all(missing):
+        return True
+    labelled = layout.numbers < 3 and len(fields) >= layout.width and all(fields[:2])
+    return labelled and sum(map(_is_known, fields)) < 2 and fields != layout.names
+
+
 def _cells(path: Path, body: list[str], delimiter: str, decimal: str) -> pd.DataFrame:
     body = [line.replace('"', "") if line.count('"') % 2 else line for line in body]
     text = "\n".join(body)
-    text = re.sub(r"[ \t]#(?!N/A).*", "", text) if "#" in text else text
+    text = END_COMMENT.sub("", text) if "#" in text else text
     if delimiter == BLANK:
         text, width = text.replace("\xa0", " "), max(len(line.split()) for line in body)
     else:
