@@ -1,9 +1,8 @@
 usage:
   mandatory-flags:
     desc: Install the ttinv package into Snakemake's environment first, as the README says.
-    flags: ""
   software-stack-deployment:
-    conda: false
+    conda: true
     singularity: false
     singularity+conda: false
   report: true

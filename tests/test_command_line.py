@@ -92,7 +92,7 @@ def test_a_wheel_works_in_an_empty_folder(tmp_path):
         wheel.extractall(tmp_path / "site")
     env = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     command("init", "demo", folder=tmp_path, env=env)
-    said = command("run", "study.yaml", folder=tmp_path / "demo", env=env).stdout
+    said = command("run", "study.yaml", "--keep-going", folder=tmp_path / "demo", env=env).stdout
     assert (
         str(tmp_path / "site/ttinv/bundled") in said
         and (tmp_path / "demo/results/demo/report.html").exists()

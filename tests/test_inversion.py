@@ -221,7 +221,12 @@ def test_an_unreachable_chi2_is_reported_with_what_was_done(error, why, more):
         crosshole({"sources": 21, "receivers": 21}, data={"error": {"absolute": error}}, **more)
     ).model
     assert "chi2 = 1 is out of reach" in model.warnings and why in model.warnings
-    assert model.error_scale * error == pytest.approx(2e-5, rel=0.3) and mistake(model) < 40
+    assert (
+        model.evidence_error_scale * error == pytest.approx(2e-5, rel=0.3) and mistake(model) < 40
+    )
+    assert model.error_scale == pytest.approx(
+        max(2e-5 / error, 1), rel=0.3
+    )  # never below what was stated
 
 
 @pytest.mark.parametrize(

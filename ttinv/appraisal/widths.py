@@ -66,7 +66,8 @@ def _add_lags(
                         row + _DIRECTIONS[direction][0] * lags[index],
                         column + _DIRECTIONS[direction][1] * lags[index],
                     )
-                    x = x % columns if periodic and 2 * lags[index] < columns else x
+                    if periodic and x != column:
+                        x = x % columns if 2 * lags[index] <= columns else -1
                     if not (0 <= z < rows and 0 <= x < columns):
                         break
                     a = b = c = d = 0.0

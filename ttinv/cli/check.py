@@ -12,9 +12,18 @@ def check(config: Path, plot: Path | None) -> int:
     alike: dict[str, list[Entry]] = {}
     for entry in plan.entries:
         alike.setdefault(entry.error or repr(entry.size), []).append(entry)
+    said = False
     for entries in alike.values():
         print(f"Run{'s' * (len(entries) > 1)} {first_few(entry.run for entry in entries)}")
-        print("\n".join(f"  {line}" for line in _lines(plan, entries)))
+        lines = _lines(plan, entries)
+        if "period" in entries[0].keys:  # only the first period is told in full
+            lines = (
+                [line for line in lines if line.startswith("Warning") or "picks read" in line]
+                if said
+                else lines
+            )
+            said = True
+        print("\n".join(f"  {line}" for line in lines))
     if plot:
         from ttinv.pipeline.picks import read_survey
         from ttinv.plots.fit import picks_figure

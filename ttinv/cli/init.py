@@ -106,7 +106,8 @@ def _config_text(
     if survey.errors is None:
         lines.append("  # The file states no errors, so their level is estimated. If you know it:")
         lines.append(f"  # error: {{absolute: {0.02 * np.median(survey.times):.2g}, relative: 0}}")
-    velocity, step = survey.distances / survey.times, np.ptp(survey.sensors, axis=0).max() / 50
+    velocity, step = survey.distances / survey.times, np.median(survey.distances) / 20
+    step = np.degrees(step / survey.radius) if survey.spherical else step
     return (
         "\n".join(lines)
         + "\n"

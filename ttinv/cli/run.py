@@ -15,22 +15,23 @@ from ttinv.study.workflow import bundled, is_local
 
 def snakemake_command(config: Path, flags: list[str]) -> list[str]:
     """Snakemake gets a copy of the config, so that editing it does not disturb a running study."""
-    study = read_yaml(config)
-    if not any(re.match(r"-[dC]$|--(config|directory)\b", flag) for flag in flags):
-        make_plan(
-            expand(study, f"{config}: "), is_local(flags)
-        )  # a mistake is told without Snakemake's noise
-    text = dump_yaml(study)
-    write_text(copy := SCRATCH / "configs" / f"{digest_of(text)}.yaml", text)
-
-    def given(pattern: str) -> bool:
-        return any(re.match(pattern, flag) for flag in flags)
-
     flags = [
         part
         for flag in flags
         for part in (flag.split("=", 1) if flag.startswith("--profile=") else [flag])
     ]
+
+    def given(pattern: str) -> bool:
+        return any(re.match(pattern, flag) for flag in flags)
+
+    study, quiet = read_yaml(config), ["rules", "host"]
+    if not given(r"-[dC]$|--(config|directory)\b"):
+        # Planning here tells of a mistake without Snakemake's noise.
+        plan = make_plan(expand(study, f"{config}: "), is_local(flags))
+        if plan.report.outcome() != "" and not given(r"(?!--cores|-c|\d+$|all$)"):
+            quiet = ["all"]  # a plain run with work to do: the jobs tell their own progress
+    text = dump_yaml(study)
+    write_text(copy := SCRATCH / "configs" / f"{digest_of(text)}.yaml", text)
     for at, flag in enumerate(flags[:-1]):
         if flag == "--profile" and flags[at + 1] == "slurm" and not Path("slurm").is_dir():
             flags[at + 1] = str(bundled("workflow/profiles/slurm"))
@@ -38,7 +39,7 @@ def snakemake_command(config: Path, flags: list[str]) -> list[str]:
     if not given(r"-[a-z]*[cj](\d*|all)$|--(cores|jobs|profile|executor)\b"):
         ours += ["--cores", "all"]
     if not given(r"-[a-z]*[nqp][a-z]*$|--(dry-?run|quiet|verbose)"):
-        ours += ["--quiet", "rules", "host"]
+        ours += ["--quiet", *quiet]
     return [
         sys.executable,
         "-m",

@@ -25,7 +25,7 @@ SENSOR_ROLES = ("id", *_POSITIONS)
 PICK_ROLES = (
     *(f"{end}_{axis}" for end in ("source", "receiver") for axis in _POSITIONS),
     *("source", "receiver", "time", "velocity", "slowness", "error", "weight"),
-    *("period", "major_arc", "valid"),
+    *("period", "frequency", "major_arc", "valid"),
 )
 
 
@@ -112,7 +112,7 @@ class Data(TableLayout):
     """Names or 1-based positions, for the columns that the header does not make plain. Keys:
     `source_` and `receiver_` with `x`, `y`, `z`, `lon` or `lat`; the ids `source` and `receiver`;
     one of `time`, `velocity` and `slowness`; `error` (of that quantity) or `weight` (1 / relative
-    error); `period`; `major_arc` and `valid` (1 or 0)."""
+    error); `period` or `frequency` (Hz); `major_arc` and `valid` (1 or 0)."""
     column_units: dict[Literal["position", "time", "velocity", "slowness", "error"], str] = Field(
         default_factory=dict
     )

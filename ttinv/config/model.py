@@ -43,7 +43,9 @@ class Axis(Section):
                 raise ValueError("edges must ascend.")
         elif self.start is not None and self.stop is not None:
             if self.start >= self.stop:
-                raise ValueError("start must be less than stop.")
+                raise ValueError(
+                    "start must be less than stop. Across the date line, go on past 180."
+                )
             if self.step and (count := (self.stop - self.start) / self.step) > MOST_CELLS:
                 raise ValueError(
                     f"{count:,.0f} cells are over the limit of {MOST_CELLS:,}. Use a larger step."
@@ -105,7 +107,7 @@ class FixedRegion(Section):
 class ModelSettings(Section):
     reference: Literal["auto"] | Positive | VelocityGradient | ModelFile = "auto"
     """The reference and starting velocity. `auto` is the best-fitting constant, or for a surface
-    line with bent rays the best-fitting gradient."""
+    line with bent rays the best-fitting gradient over a half-space."""
     parameter: Literal["slowness", "log_slowness"] | None = None
     """What the norm acts on. Default: `log_slowness` for bent rays, else `slowness`."""
     bounds: Range = Range()

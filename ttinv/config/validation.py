@@ -5,8 +5,10 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from ttinv.config.base import Section
+from ttinv.config.data import TableLayout
 from ttinv.config.schema import Config
-from ttinv.errors import InputError, nearest
+from ttinv.errors import InputError, first_few, nearest
 from ttinv.units import Units
 
 _OWN_WORDS = ("unknown_key", "value_error")
@@ -68,6 +70,14 @@ def _key(given: Any, error: ErrorDetails) -> str:
     return ".".join(path)
 
 
+def _mapping(error: ErrorDetails) -> str:
+    sections = {
+        kind.__name__: kind for kind in (*Section.__subclasses__(), *TableLayout.__subclasses__())
+    }
+    section = sections.get(error.get("ctx", {}).get("class_name", ""))
+    return f"a mapping with the keys {first_few(section.model_fields)}" if section else "a mapping"
+
+
 def _message(errors: list[ErrorDetails]) -> str:
     if own := [error for error in errors if error["type"] in _OWN_WORDS]:
         # Of several sections that a value might be, the one that offers a near key is meant.
@@ -76,7 +86,7 @@ def _message(errors: list[ErrorDetails]) -> str:
     if errors[0]["type"] == "missing":
         return "is required." if isinstance(errors[0]["input"], dict) else "needs more values."
     wishes = dict.fromkeys(
-        "a mapping of keys"
+        _mapping(error)
         if error["type"] in ("model_type", "dict_type")
         else error["msg"].split("should ")[-1].removeprefix("be ").split(", unable")[0]
         for error in errors

@@ -64,16 +64,3 @@ def longitude_edges(span: Range, step: float) -> Array:
 def latitude_edges(span: Range, step: float) -> Array:
     """Edges on multiples of `step`, ending at a pole where they would pass it."""
     return np.unique(even_edges(span, step, anchor=0.0).clip(-90, 90))
-
-
-def velocity_gradient(offsets: Array, times: Array) -> tuple[float, float]:
-    """`v0` and `k` of the velocity `v0 + k * depth` that best fits picks along a surface.
-
-    The time is `2 arcsinh(k x / 2 v0) / k`, so for each ratio `k / v0` the rest is a linear fit.
-    """
-    offsets, times = (values[:: offsets.size // 5000 + 1] for values in (offsets, times))
-    ratios = np.geomspace(0.3, 300, 120)[:, None] / offsets.max()
-    shapes = 2 * np.arcsinh(ratios * offsets / 2) / ratios
-    slowness = shapes @ times / np.sum(shapes**2, axis=1)
-    best = np.argmin(np.sum((slowness[:, None] * shapes - times) ** 2, axis=1))
-    return float(1 / slowness[best]), float(ratios[best, 0] / slowness[best])

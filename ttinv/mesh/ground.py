@@ -12,7 +12,7 @@ def upper_envelope(points: Array, down: float) -> Array:
     return ordered[np.concatenate([[True], np.diff(ordered[:, 0]) > 0])]
 
 
-def is_surface_line(sensors: Array) -> bool:
+def _is_line(sensors: Array) -> bool:
     """Whether distinct sensors follow one line of moderate slope, as against holes or a ring."""
     length = np.ptp(sensors[:, 0])
     top, bottom = upper_envelope(sensors, -1), upper_envelope(sensors, 1)
@@ -21,6 +21,28 @@ def is_surface_line(sensors: Array) -> bool:
     climb = np.abs(np.diff(top[:, 1]))
     steep = climb > 2 * np.diff(top[:, 0])
     return bool(climb.sum() < 1.2 * length and climb[steep].sum() < 0.1 * length)
+
+
+def surface_line(sources: Array, receivers: Array, down: float) -> Array | None:
+    """The ground along a line of distinct sources and receivers; None for any other survey.
+
+    It runs through whichever of the two is on top, and passes over the others where they are
+    buried. Beyond its ends they are taken to be buried as deep as within it.
+    """
+    for upper, others in ((receivers, sources), (sources, receivers)):
+        if not _is_line(upper):
+            continue
+        line, length = upper_envelope(upper, down), np.ptp(upper[:, 0])
+        depth = depth_below(line, others, down)
+        within = (others[:, 0] >= line[0, 0]) & (others[:, 0] <= line[-1, 0])
+        burial = float(np.median(depth[within])) if within.any() else 0.0
+        beyond = others[~within] - [0, down * max(burial, 0)]
+        points = np.vstack([line, beyond, others[within & (depth < 0)]])
+        shallow = depth[within].max(initial=0) < 0.2 * length and burial > -0.02 * length
+        if shallow and _is_line(np.vstack([line, beyond])):
+            return upper_envelope(points, down)
+    both = np.vstack([sources, receivers])
+    return upper_envelope(both, down) if _is_line(both) else None
 
 
 def depth_below(surface: Array, points: Array, down: float) -> Array:

@@ -26,7 +26,11 @@ def sparse_root(weights: Sparse, definite: bool = False) -> Root:
     apart = diagonal <= 0
     if not definite and not apart.all():
         used = ~apart
-        apart[used] = _factorise(normal[used][:, used], _SHIFT)[2] < _WEAK_PIVOT
+        pivots = _factorise(normal[used][:, used], _SHIFT)[2]
+        apart[used] = pivots < _WEAK_PIVOT
+        # On a large mesh a null pattern's pivot is not small, but it still grows with the shift.
+        if ((pivots >= _WEAK_PIVOT) & (pivots < 0.05)).any():
+            apart[used] |= _factorise(normal[used][:, used], 8 * _SHIFT)[2] > 1.5 * pivots
     if not apart.any():
         return _definite_root(normal)
     count = int(apart.sum())

@@ -15,7 +15,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from ttinv.arrays import Array, row_dots
 from ttinv.errors import InputError
-from ttinv.kernels import map_blocks, thread_count
+from ttinv.kernels import thread_count
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh, is_even
 from ttinv.mesh.regions import embedded
@@ -63,12 +63,13 @@ class Correlation:
 
 @dataclass(frozen=True)
 class _Field:
-    """A square root of the correlation matrix, its transpose, and the matrix's inverse."""
+    """A square root of the correlation matrix, its transpose; the matrix's inverse and columns."""
 
     size: int
     apply: Callable[[Array], Array]
     adjoint: Callable[[Array], Array]
     solve: Callable[[Array], Array]
+    columns: Callable[[Array], Array]
 
 
 def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
@@ -96,6 +97,7 @@ def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
         lambda block: spread(lower @ block),
         lambda block: lower.T @ block[active],
         lambda vector: spread(linalg.cho_solve((lower, True), vector[active], check_finite=False)),
+        lambda cells: spread(correlation.at(cdist(points, points[np.cumsum(active)[cells] - 1]))),
     )
 
 
@@ -141,6 +143,13 @@ def _periodic_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Fie
         waves = fft.rfft2(cube, shape, axes=(0, 1), workers=thread_count()) * response
         return fft.irfft2(waves, shape, axes=(0, 1), workers=thread_count())
 
+    by_lag = fft.irfft2(spectrum[..., 0], shape)
+
+    def columns_of(cells: Array) -> Array:
+        z, x = divmod(cells, columns)
+        lags = np.arange(rows)[:, None, None] - z, np.arange(columns)[:, None] - x
+        return by_lag[lags].reshape(mesh.size, cells.size)
+
     def on_mesh(response: Array) -> LinearOperator:
         def multiply(vector: Array) -> Array:
             cube = filtered((vector * active).reshape(rows, columns, 1), response)
@@ -159,6 +168,7 @@ def _periodic_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Fie
         lambda vector: cg(
             on_mesh(spectrum), vector, rtol=1e-10, maxiter=3000, M=on_mesh(1 / spectrum)
         )[0],
+        columns_of,
     )
 
 
@@ -189,34 +199,30 @@ class CovarianceNorm:
         field, null = self._field, np.empty((held.size, 0))
         known, scale = np.flatnonzero(held & (self.std > 0)), np.where(held, 0, self.std)[:, None]
         require_memory(
-            24.0 * field.size * known.size,
+            24.0 * held.size * known.size,
             f"A covariance with {known.size:,} cells fixed or on a bound",
             "Use larger cells, or smallness and gradient terms.",
         )
-        rows = np.empty((field.size, known.size))
+        columns = field.columns(known)
+        lower = linalg.cholesky(columns[known], lower=True)
 
-        def rows_of_root(block: slice) -> Array:
-            return field.adjoint((np.arange(held.size)[:, None] == known[block]).astype(float))
+        def kriging_weights(at_known: Array) -> Array:
+            return linalg.cho_solve((lower, True), at_known, check_finite=False)
 
-        for block, part in map_blocks(
-            rows_of_root, known.size, field.size, "Conditioning the prior"
-        ):
-            rows[:, block] = part
-        basis, triangle = np.linalg.qr(rows)
+        def apply(block: Array) -> Array:
+            free = field.apply(block)
+            return scale * (free - columns @ kriging_weights(free[known]))
 
-        def unconstrained(block: Array) -> Array:
-            return block - basis @ (basis.T @ block) if known.size else block
+        def adjoint(block: Array) -> Array:
+            block = scale * block
+            block[known] -= kriging_weights(columns.T @ block)
+            return field.adjoint(block)
 
         def variance() -> Array:
-            explained = field.apply(basis) if known.size else null
+            explained = linalg.solve_triangular(lower, columns.T, lower=True).T
             return scale[:, 0] ** 2 * (1 - row_dots(explained, explained)).clip(min=0)
 
-        root = Root(
-            field.size,
-            lambda block: scale * field.apply(unconstrained(block)),
-            lambda block: unconstrained(field.adjoint(scale * block)),
-            variance,
-            null,
+        centre = scale[:, 0] * (columns @ kriging_weights(values[known] / self.std[known]))
+        return Prior(
+            Root(field.size, apply, adjoint, variance, null), np.where(held, values, centre)
         )
-        least = basis @ np.linalg.solve(triangle.T, values[known] / self.std[known])
-        return Prior(root, np.where(held, values, (scale * field.apply(least[:, None]))[:, 0]))

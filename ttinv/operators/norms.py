@@ -104,7 +104,7 @@ class TermNorm:
             terms = [term for term in self.terms if term.name == name]
             total = sum(term.volume @ self._values(term, model) ** 2 for term in terms)
             typical[name] = max(
-                float(np.sqrt(total / sum(term.volume.sum() for term in terms))), 1e-100
+                float(np.sqrt(total / (sum(term.volume.sum() for term in terms) or 1))), 1e-12
             )
         return typical
 

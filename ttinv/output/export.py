@@ -31,7 +31,7 @@ def export(result: ResultLike, path: str | os.PathLike[str], variable: str | Non
     ]
     if variable is not None and variable not in grids:
         raise InputError(f"The result has no grid '{variable}'. {nearest(variable, grids)}")
-    if not isinstance(result, xr.Dataset) and target.exists() and target.samefile(result):
+    if isinstance(result, str | os.PathLike) and target.exists() and target.samefile(result):
         raise InputError(f"{target}: would overwrite the result itself.")
     if target.suffix.lower() == ".csv":
         flat = [name for name in grids if set(dataset[name].dims) <= {*mesh.axes, "period"}]

@@ -6,7 +6,7 @@ import platform
 from collections.abc import Mapping
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import xarray as xr
@@ -18,7 +18,13 @@ from ttinv.errors import InputError
 from ttinv.files import atomic, require_file
 from ttinv.version import FORMAT_VERSION, __version__
 
-ResultLike = xr.Dataset | str | os.PathLike[str]
+
+class Inversion(Protocol):
+    @property
+    def model(self) -> xr.Dataset: ...
+
+
+ResultLike = xr.Dataset | Inversion | str | os.PathLike[str]
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "snakemake")
 
 
@@ -104,4 +110,6 @@ def lines_of(dataset: xr.Dataset, attribute: str) -> list[str]:
 
 
 def as_dataset(result: ResultLike) -> xr.Dataset:
-    return result if isinstance(result, xr.Dataset) else open_result(result)
+    if isinstance(result, str | os.PathLike):
+        return open_result(result)
+    return result if isinstance(result, xr.Dataset) else result.model

@@ -97,7 +97,7 @@ def survey_of(dataset: xr.Dataset) -> Survey:
         points_in(dataset, "receiver"),
         coordinates=dataset.attrs["coordinate_system"],
         units=units_of(dataset),
-        radius=dataset.attrs.get("radius", 6371.0),
+        radius=dataset.attrs.get("radius", 0.0),
         files=tuple(json.loads(dataset.attrs["files"])),
         set_aside=aside,
         ground=points_in(dataset, "ground"),

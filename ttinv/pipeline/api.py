@@ -49,7 +49,7 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     A `survey` stands in for the config's `data` and `units`, which can then be left out.
     """
     if survey is not None:
-        config = _with_survey(config, survey)
+        config, survey = _with_survey(config, survey), survey.validated()
     config = load_config(config)
     setup = set_up(config, survey or read_survey(config))
     matrix = fixed_rays(setup.config, setup.survey, setup.layout)

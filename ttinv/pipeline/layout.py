@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.arrays import Array, unique_points
 from ttinv.config.loading import local_path
 from ttinv.config.model import Axis, SurfaceFile
 from ttinv.config.schema import Config
@@ -13,11 +13,12 @@ from ttinv.errors import InputError
 from ttinv.mesh import fitting
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import AXES, Mesh, require_cell_count
-from ttinv.mesh.ground import depth_below, is_surface_line, upper_envelope
+from ttinv.mesh.ground import depth_below, surface_line, upper_envelope
+from ttinv.mesh.profile import fitted_profile
 from ttinv.survey.columns import point_table
 from ttinv.survey.picks import Survey
 
-_DEEPEST = 0.4  # of the longest offset: the most that a default section reaches under a line
+_DEEPEST = 0.5  # of the longest offset: the most that a default section reaches under a line
 _GROWTH = 1.08  # from each row of a line's default mesh to the one below
 
 
@@ -28,8 +29,18 @@ class Layout:
     kind: str
 
 
+def _down(survey: Survey) -> int:
+    return 1 if survey.coordinates == "depth" else -1
+
+
+def _line(survey: Survey) -> Array | None:
+    return surface_line(
+        unique_points(survey.sources)[0], unique_points(survey.receivers)[0], _down(survey)
+    )
+
+
 def on_surface(survey: Survey) -> bool:
-    return survey.coordinates in ("depth", "elevation") and is_surface_line(survey.sensors)
+    return survey.coordinates in ("depth", "elevation") and _line(survey) is not None
 
 
 def ray_kind(config: Config, survey: Survey) -> str:
@@ -76,11 +87,12 @@ def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
 
 
 def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
-    setting, down = config.mesh.topography, 1 if survey.coordinates == "depth" else -1
+    setting, down = config.mesh.topography, _down(survey)
     if isinstance(setting, SurfaceFile):
         points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
     elif setting == "sensors" or (setting == "auto" and kind == "bent" and on_surface(survey)):
-        points = np.vstack([survey.sensors, survey.ground])
+        line = _line(survey)
+        points = np.vstack([survey.sensors if line is None else line, survey.ground])
     else:
         return None
     surface = upper_envelope(points, down)
@@ -129,7 +141,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     )
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
-    line, down = on_surface(survey), 1 if survey.coordinates == "depth" else -1
+    line, down = on_surface(survey), _down(survey)
     step = settings.cell_size or (
         fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
     )
@@ -153,8 +165,11 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
         top = min(top, (down * levels).min())
     if line and kind != "matrix":
         depth = max(
-            min(1.5 * _turning_depth(survey), _DEEPEST * survey.distances.max()),
-            survey.distances.max() / 6,
+            min(
+                1.6 * fitted_profile(survey.distances, survey.times).reach,
+                _DEEPEST * survey.distances.max(),
+            ),
+            survey.distances.max() / 4,
         )
         if not (settings.cell_size or second != Axis()):
             return Mesh(
@@ -169,17 +184,12 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     )
 
 
-def _turning_depth(survey: Survey) -> float:
-    """How deep the longest ray dives in the gradient that best fits the picks."""
-    velocity, gradient = fitting.velocity_gradient(survey.distances, survey.times)
-    return float(np.hypot(survey.distances.max() / 2, velocity / gradient) - velocity / gradient)
-
-
 def _graded(top: float, bottom: float, depth: float, step: float) -> Array:
     """Levels counted downwards: thin rows through the relief, then growing ones for `depth`."""
     height = max(step / 2, (bottom - top) / 80)
+    top = step / 100 * math.floor(100 * top / step + 1e-9)
     levels = list(top + height * np.arange(math.ceil((bottom - top) / height) + 2))
     while levels[-1] < bottom + depth:
         height *= _GROWTH
         levels.append(levels[-1] + height)
-    return np.array(levels)
+    return np.round(levels, 3 - math.floor(math.log10(step)))

@@ -45,7 +45,7 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
     if layout.kind == "matrix":
         geometry.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
     spans = (
-        f"{name} {edges[0]:.8g} to {edges[-1]:.8g}"
+        f"{name} {edges[0] + 0.0:.9g} to {edges[-1] + 0.0:.9g}"
         for name, edges in zip(mesh.axes, (mesh.x_edges, mesh.z_edges), strict=True)
     )
     grid = (

@@ -103,6 +103,11 @@ def build_norm(settings: Regularization, mesh: Mesh, weights: Array, parameter: 
     alpha = (small and small.alpha) or 0.0
     alphas = (flat.alpha_x, flat.alpha_z or flat.alpha_y or 0.0) if flat else (0.0, 0.0)
     interfaces = [(np.array(each.line), each.factor) for each in settings.interfaces]
+    for number, (line, _) in enumerate(interfaces, 1):
+        if all(terms.faces(mesh, axis, active, [(line, 0.0)]).strength.all() for axis in (0, 1)):
+            raise InputError(
+                f"regularization.interfaces.{number}: its line passes between no two cells."
+            )
     faces = (
         [terms.faces(mesh, axis, active, interfaces) for axis in (0, 1)] if flat or smooth else []
     )

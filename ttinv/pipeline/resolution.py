@@ -27,6 +27,8 @@ Variables = dict[str, xr.Variable]
 
 def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
     """The contents of resolution.nc for a result. `settings` is a config's `appraisal` section."""
+    if not isinstance(result, Result):
+        raise InputError("appraise needs a Result, from invert or Result.open, as it uses G too.")
     asked = validate(
         stored_config(result.model).plain() | {"appraisal": dict(settings or {})}
     ).appraisal

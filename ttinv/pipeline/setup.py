@@ -1,6 +1,6 @@
 """From a config and its survey to the problem that the solvers are given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +13,8 @@ from ttinv.config.model import ModelFile
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
 from ttinv.errors import InputError
-from ttinv.mesh.fitting import velocity_gradient
 from ttinv.mesh.ground import cell_depths, ground_cells
+from ttinv.mesh.profile import fitted_profile
 from ttinv.mesh.regions import in_polygon, near, resample
 from ttinv.output.grids import read_grid
 from ttinv.pipeline.layout import Layout, lay_out, on_surface, ray_kind
@@ -69,15 +69,34 @@ def set_up(config: Config, survey: Survey) -> Setup:
         )
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     survey = survey.at_period(periods[0]) if periods else survey
-    line = on_surface(survey)
-    survey = checked(survey, line, bool(config.model.delays))
-    if line and layout.kind == "straight":
-        warning = (
+    survey = checked(survey, on_surface(survey), bool(config.model.delays))
+    warnings = (*survey.warnings, *_doubts(config, survey, layout))
+    return Setup(config, replace(survey, warnings=warnings), layout)
+
+
+def _doubts(config: Config, survey: Survey, layout: Layout) -> Iterator[str]:
+    """Warnings on settings that do not suit the picks. Hopeless bounds are an error."""
+    model, apparent, unit = config.model, survey.distances / survey.times, survey.units.velocity
+    seen = f"the apparent velocities are {apparent.min():.3g} to {apparent.max():.3g} {unit}"
+    too_low = (model.bounds.max or np.inf) < apparent.min() / 2
+    if (model.bounds.min or 0) > 2 * apparent.max() or too_low:
+        raise InputError(
+            f"model.bounds: no model within them comes near the picks, as {seen}. Check their unit."
+        )
+    given = {"model.reference": getattr(model.reference, "top", model.reference)}
+    given |= {f"model.fixed.{number}": each.velocity for number, each in enumerate(model.fixed, 1)}
+    for key, velocity in given.items():
+        if isinstance(velocity, float) and not apparent.min() / 30 < velocity < 30 * apparent.max():
+            yield f"{key} is {velocity:g} {unit}, but {seen}. Check its unit."
+    if layout.kind == "straight" and on_surface(survey):
+        yield (
             "All sensors lie on the surface, where straight rays see nothing below. Use "
             "rays.kind: bent."
         )
-        survey = replace(survey, warnings=(*survey.warnings, warning))
-    return Setup(config, survey, layout)
+    if layout.mesh.size < 3 and config.mesh.cell_size:
+        yield (
+            f"mesh.cell_size leaves only {layout.mesh.size} cells. On the sphere it is in degrees."
+        )
 
 
 def errors_of(survey: Survey) -> Array:
@@ -117,12 +136,7 @@ def reference_slowness(setup: Setup) -> Array:
     if setting != "auto":
         return np.full(mesh.size, 1 / setting)
     if setup.layout.kind == "bent" and on_surface(survey):
-        velocity, gradient = velocity_gradient(survey.distances, survey.times)
-        turning = np.hypot(velocity, gradient * survey.distances.max() / 2)
-        # Nothing is known below the deepest ray, so the gradient dies away there.
-        return 1 / np.minimum(
-            velocity + gradient * depths, turning + 0.2 * (velocity + gradient * depths - turning)
-        )
+        return 1 / fitted_profile(survey.distances, survey.times).velocity(depths)
     weights = 1 / errors_of(survey)
     design = np.column_stack([survey.distances, np.ones(survey.size)]) * weights[:, None]
     alone, with_offset = (

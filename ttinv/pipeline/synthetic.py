@@ -15,7 +15,7 @@ from ttinv.mesh.regions import in_polygon
 from ttinv.pipeline.tracing import direct_rays
 from ttinv.rays.bent import bent_rays
 from ttinv.survey.picks import Survey
-from ttinv.survey.reading import accounted, sphere_radius, stated_errors
+from ttinv.survey.reading import accounted, stated_errors
 from ttinv.units import Units
 
 
@@ -77,7 +77,7 @@ def make_survey(config: Config) -> Survey:
         raise InputError("data.synthetic.sources: a survey needs two stations or more.")
     survey = Survey(
         sources, receivers, np.ones(count), data.coordinates, units,
-        radius=sphere_radius(data, units), files=("synthetic",), file=np.zeros(count, dtype=int),
+        radius=data.radius or 0.0, files=("synthetic",), file=np.zeros(count, dtype=int),
         line=np.arange(count) + 1, row=np.arange(count),
     )  # fmt: skip
     x, z = ((float(low), float(high)) for low, high in np.sort(made.box, axis=0).T)

@@ -8,6 +8,7 @@ import xarray as xr
 from ttinv.pipeline.setup import Setup
 from ttinv.rays.bent import bent_rays
 from ttinv.solvers.inversion import Outcome
+from ttinv.survey.checks import repeat_error
 
 _STRONG_CONTRAST = 1.3
 _QUICK_BENDING = 5e7  # cells times shots
@@ -19,6 +20,7 @@ def with_verdict(model: xr.Dataset, setup: Setup, outcome: Outcome) -> xr.Datase
     warnings = [
         *setup.survey.warnings,
         *_fit_warnings(model, setup, outcome),
+        *_noise_warnings(model, setup, outcome),
         *_model_warnings(model, setup),
     ]
     return model.assign_attrs(notes="\n".join(notes), warnings="\n".join(warnings))
@@ -88,7 +90,15 @@ def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator
     if not about["converged"]:
         key = "max_steps" if state.stop == "step limit" else "max_iterations"
         yield f"Not converged: the {state.stop} was reached. Raise solver.{key}, or beta."
-    if state.fallback:
+    if state.fallback and state.noise == 1:
+        scatter = about.get("evidence_error_scale")
+        yield (
+            f"chi2 = {setup.config.solver.chi2:g} is out of reach: {state.fallback}. Instead beta "
+            "was chosen by the evidence"
+            + (f", which puts the noise at {scatter * error:.3g} {time}" if scatter else "")
+            + ". The standard deviations keep the stated errors."
+        )
+    elif state.fallback:
         yield (
             f"chi2 = {setup.config.solver.chi2:g} is out of reach: {state.fallback}. Instead the "
             "noise level was "
@@ -135,6 +145,36 @@ def _fit_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator
         )
 
 
+def _noise_warnings(model: xr.Dataset, setup: Setup, outcome: Outcome) -> Iterator[str]:
+    """A noise level that is estimated makes any fit look good, so it must itself make sense."""
+    if not model.attrs["errors_estimated"]:
+        return
+    survey, noise, time = setup.survey, _typical_error(model), model.attrs["time_unit"]
+    repeats, implied = repeat_error(survey)
+    fixed = np.interp(
+        model.attrs["beta"],
+        model["curve_beta"],
+        model["curve_parameters"],
+    )
+    if outcome.quadratic.system.freedom < 5:
+        yield "There are too few picks to estimate their noise. Set data.error."
+    elif noise > 0.2 * np.median(survey.times):
+        yield (
+            f"The misfit, {noise:.3g} {time}, is a large share of the times. Check the columns "
+            "and the geometry."
+        )
+    elif repeats >= 10 and noise > 4 * implied > 0:
+        yield (
+            f"The misfit, {noise:.3g} {time}, is far above the {implied:.3g} that repeated picks "
+            "imply. Check the kind of rays, and the mesh."
+        )
+    elif fixed < 1 + survey.size - outcome.quadratic.system.freedom:
+        yield (
+            "The picks hardly moved the model from its reference, as their misfit is taken for "
+            "noise. If you know their errors, set data.error."
+        )
+
+
 def _model_warnings(model: xr.Dataset, setup: Setup) -> Iterator[str]:
     if negative := int((model["slowness"] <= 0).sum()):
         yield f"{negative:,} cells have a non-positive slowness. Raise beta, or set model.bounds."
@@ -142,6 +182,6 @@ def _model_warnings(model: xr.Dataset, setup: Setup) -> Iterator[str]:
     if (
         setup.layout.kind == "bent"
         and setup.layout.surface is not None
-        and np.nanmax(floor, initial=0) > 0.05 * setup.survey.size
+        and np.nanmax(floor, initial=0) > max(0.05 * setup.survey.size, 5)
     ):
         yield "Many rays run along the bottom of the mesh. Deepen it with mesh.z."

@@ -25,7 +25,7 @@ def model_figure(model: xr.Dataset, rays: xr.Dataset | None = None) -> Figure:
     )
     scene.draw(axes[0], grids[0], label, scale=scale, title=title)
     if scene.surface.size:
-        mesh, reached = scene.mesh, scene.covered > 0
+        mesh, reached = scene.mesh, scene.covered == 1
         floors = np.maximum(mesh.down * mesh.z_edges[1:], mesh.down * mesh.z_edges[:-1])[:, None]
         deepest = np.where(
             reached.any(axis=0), np.where(reached, floors, -np.inf).max(axis=0), np.nan

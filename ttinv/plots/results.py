@@ -52,22 +52,16 @@ def save_figure(figure: Figure, path: Path) -> None:
         figure.savefig(partial, format=path.suffix[1:] or "png")
 
 
-def plot(
-    result: ResultLike, folder: str | os.PathLike[str] | None = None, rays: ResultLike | None = None
-) -> dict[str, Figure]:
-    """The figures of a result file or Dataset, by name; with `folder`, also saved there as PNG.
+def plot(result: ResultLike, folder: str | os.PathLike[str] | None = None) -> dict[str, Figure]:
+    """The figures of a `Result`, a Dataset or a file, by name; with `folder`, also saved as PNG.
 
-    Bent `rays` are drawn on a model. For a file they are taken from the rays.nc beside it.
+    Bent rays are drawn if they are at hand: in the `Result`, or in a rays.nc beside the file.
     """
-    dataset, paths = as_dataset(result), None if rays is None else as_dataset(rays)
-    if (
-        paths is None
-        and not isinstance(result, xr.Dataset)
-        and dataset.attrs.get("ray_kind") == "bent"
-    ):
+    dataset, rays = as_dataset(result), getattr(result, "rays", None)
+    if isinstance(result, str | os.PathLike) and dataset.attrs.get("ray_kind") == "bent":
         beside = Path(result).with_name("rays.nc")
-        paths = open_result(beside) if beside.exists() else None
-    figures = dict(_figures(dataset, paths))
+        rays = open_result(beside) if beside.exists() else None
+    figures = dict(_figures(dataset, rays))
     for name, figure in figures.items():
         if folder is not None:
             save_figure(figure, Path(folder) / f"{name}.png")

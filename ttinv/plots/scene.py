@@ -65,7 +65,7 @@ class Scene:
 
     @cached_property
     def covered(self) -> Array:
-        """From 0 without rays to 1 with a few. Under a surface, 1 down to the deepest ray."""
+        """From 0 without rays to 1 with a few. Under a surface, deeper rays count too."""
         hits = np.nan_to_num(self.dataset["hit_count"].values)
         if not self.surface.size:
             # The cells between sparse rays are not striped: their neighbours' rays count too.
@@ -74,7 +74,8 @@ class Scene:
             enough = np.clip(np.median(nearby[nearby > 0]) / 2 if hits.any() else 1, 0.3, 3)
             return np.minimum(np.maximum(nearby, hits / 2) / enough, 1)
         upwards = slice(None, None, -int(self.mesh.down))
-        return 1.0 * np.maximum.accumulate(hits[upwards] > 0, axis=0)[upwards]
+        below = np.cumsum(hits[upwards], axis=0)[upwards]
+        return np.minimum(below / np.clip(0.04 * np.median(below.max(axis=0)), 3, 30), 1)
 
     def figure(
         self, panels: int, across: int | None = None, heading: str = ""

@@ -36,7 +36,8 @@ def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -
         cut = (roofs[:, None] < column_tops(mesh, surface)[1]).ravel()
     points = np.vstack([points, sensors])
     ground = ground_cells(mesh, surface)
-    starts, cells = _touching(points, mesh.x_edges, mesh.z_edges, ground, 2 * mesh.tolerance)
+    # A node must touch no cell that the walk along a path would not find it in.
+    starts, cells = _touching(points, mesh.x_edges, mesh.z_edges, ground, mesh.tolerance / 2)
     by_cell = sparse.csr_array(
         (np.ones(cells.size, np.int8), cells, starts), (len(points), mesh.size)
     ).tocsc()

@@ -51,7 +51,7 @@ class Gram:
         return float(np.linalg.norm(vector))
 
     def is_safe(self, damping: Damping) -> bool:
-        return damping.beta > SAFE_BETA * self._largest
+        return damping.beta > SAFE_BETA * self._largest > self.system.rounding(0.0) ** 2
 
     def cholesky(self, beta: float) -> Array:
         """The upper triangle T with `T^T T = matrix + beta I`."""
@@ -75,10 +75,14 @@ class Gram:
     def _eigen(self) -> tuple[Array, Array]:
         require_memory(4 * self.matrix.nbytes, "The Gram matrix's eigenvectors", _ALTERNATIVE)
         values, vectors = linalg.eigh(self.matrix, driver="evd", check_finite=False)
-        kept = np.flatnonzero(values > 1e-14 * values.max(initial=0))[::-1]
+        kept = np.flatnonzero(
+            values > max(1e-14 * values.max(initial=0), self.system.rounding(0.0) ** 2)
+        )[::-1]
         return values[kept], vectors[:, kept]
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
+        if not self.is_safe(Damping(np.inf)):
+            return self.careful.spectrum(data, enough)
         values, vectors = self._eigen
         if self.system.wide:
             weights = (vectors.T @ data)[:, 0] ** 2

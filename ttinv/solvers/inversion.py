@@ -5,11 +5,13 @@ far towards that as lowers the true objective. A plain linear problem ends after
 """
 
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ttinv.arrays import Array
+from ttinv.kernels import serial_blas
 from ttinv.operators.norms import Norm, TermNorm
 from ttinv.operators.products import Products
 from ttinv.progress import ticker
@@ -42,14 +44,14 @@ def current_norm(problem: Problem, model: Array, typical: dict[str, float]) -> N
 
 
 def first_state(problem: Problem) -> State:
-    picks = problem.times.size
+    picks, rule = problem.times.size, problem.method.rule(problem.errors_known)
     return State(
         model=np.clip(0.0, problem.lower, problem.upper),
-        held=problem.lower == problem.upper,
+        held=problem.fixed,
         weights=np.ones(picks),
         inliers=np.ones(picks, dtype=bool),
-        rule=problem.method.rule(problem.errors_known),
-        aim=problem.method.chi2,
+        rule=rule,
+        goal=problem.method.chi2 if rule == "discrepancy" else 0.0,
     )
 
 
@@ -57,15 +59,21 @@ def solve(
     problem: Problem, state: State | None = None, save: Callable[[State], None] = lambda _: None
 ) -> Outcome:
     """Invert from the start, or go on from a `state` that was given to `save`."""
-    state, tick, quadratic = state or first_state(problem), ticker(), None
+    # Small factorisations gain nothing from threads, and crawl if the cores are shared.
+    with serial_blas() if min(problem.times.size, problem.lower.size) < 1000 else nullcontext():
+        return _iterate(problem, state or first_state(problem), save)
+
+
+def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> Outcome:
+    tick, quadratic = ticker(), None
     rays = problem.trace(problem.parameter.slowness(state.model))
     while True:
         quadratic, rule = _linearised(problem, state, rays, quadratic), state.rule
         state, rays, quadratic = _step(problem, state, rays, quadratic)
         if problem.bent and state.rule != rule:  # the search for chi2 has left a rough model
-            return solve(
+            return _iterate(
                 problem,
-                replace(first_state(problem), rule=state.rule, fallback=state.fallback),
+                replace(first_state(problem), rule=state.rule, goal=0.0, fallback=state.fallback),
                 save,
             )
         state = _judged(problem, state)
@@ -102,17 +110,19 @@ def _step(
         )
 
     residual = scaled_residual(state.model, rays)
+    scouting = steering.scouting(problem, state)
     if method.misfit != "l2":
-        if len(state.history) < _STEPS_TO_SORT_OUTLIERS:
+        if (
+            len(state.history) < _STEPS_TO_SORT_OUTLIERS
+            if problem.bent
+            else scouting and state.history
+        ):
             state = replace(state, inliers=robust.inliers(residual / state.noise))
         for_rule = quadratic.with_rows(state.inliers / problem.errors)
     state = steering.steered(problem, state, for_rule, float(np.mean(residual[state.inliers] ** 2)))
     if method.misfit != "l2":
-        weights = (
-            robust.pick_weights(residual / state.noise, method)
-            if state.history
-            else 1.0 * state.inliers
-        )
+        weights = robust.pick_weights(residual / state.noise, method)
+        weights = weights if state.history and not scouting else 1.0 * state.inliers
         state, quadratic = (
             replace(state, weights=weights),
             quadratic.with_rows(np.sqrt(weights) / problem.errors),
@@ -132,7 +142,8 @@ def _step(
         length=move.length,
         gain=move.gain,
         change=float(
-            np.linalg.norm(solved.values - state.model) / (np.linalg.norm(solved.values) or 1)
+            np.linalg.norm(solved.values - state.model)
+            / max(float(np.linalg.norm(solved.values)), 1e-7)
         ),
         iterations=solved.iterations,
         solved=solved.converged,
@@ -154,7 +165,12 @@ def _judged(problem: Problem, state: State) -> State:
             return replace(
                 state, stop="converged" if state.history[-1].solved else "iteration limit"
             )
-        state = replace(state, typical=problem.norm.typical_values(state.model), frozen=False)
+        # Under weights that are fitted to the data a rule would take noise for structure, so
+        # the misfit of least squares is held instead.
+        goal = 0.0 if state.rule == "given" else state.goal or state.history[-1].chi2
+        state = replace(
+            state, typical=problem.norm.typical_values(state.model), goal=goal, frozen=not goal
+        )
     return (
         replace(state, stop="step limit")
         if len(state.history) >= problem.method.max_steps

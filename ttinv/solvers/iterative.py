@@ -101,6 +101,8 @@ def solve_gram(system: System, right: Array, beta: float, goal: Array, limit: in
         return np.hstack([part for _, part in parts]) + beta * block
 
     solution, tick = np.zeros_like(right), ticker()
+    if not right.any():
+        return Solved(solution)
     with serial_blas():
         basis, amounts = np.linalg.qr(right)
         direction, earlier, mixing = basis, [basis], amounts / np.abs(amounts).max(initial=1e-300)

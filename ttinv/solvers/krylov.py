@@ -29,8 +29,9 @@ class _Run:
         self.basis: Array = np.empty((limit + 1, min(system.shape)), dtype=precision)
         self.diagonal: list[float] = []
         self.below: list[float] = []
-        self.exhausted, self.noise = False, system.rounding(0.0)
+        self.exhausted, self.noise = False, 0.0
         self.left = self._next(data / (self.length or 1), system.wide, 0)[0]
+        self.noise = system.rounding(0.0)
         self.right, alpha = self._next(system.adjoint(self.left), not system.wide, 0)
         self.diagonal.append(alpha)
         self._eigen: tuple[Array, Array] = np.zeros(1), np.ones((1, 1))
@@ -44,9 +45,7 @@ class _Run:
             known = self.basis[:index]
             vector = vector - (known.T @ (known @ vector[:, 0].astype(known.dtype)))[:, None]
         length = float(np.linalg.norm(vector))
-        if self.exhausted or length <= max(
-            1e-13 * max(self.diagonal, default=0), self.noise * bool(index or not kept)
-        ):
+        if self.exhausted or length <= max(1e-13 * max(self.diagonal, default=0), self.noise):
             self.exhausted, length = True, 0.0
         vector = vector / (length or np.inf)
         if kept:
@@ -152,7 +151,7 @@ class GolubKahan:
             weights[seen][::-1],
             float(weights[~seen].sum()),
             self.system.freedom,
-            float(betas[max(good - 1, 0)]),
+            float(betas[max(good - 1, 0)]) if seen.any() else 1.0,
             lambda: self._density(steps),
             complete=good == betas.size,
         )

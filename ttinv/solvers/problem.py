@@ -71,6 +71,10 @@ class Problem:
         return self.bent or self.parameter.logarithmic
 
     @property
+    def fixed(self) -> Array:
+        return self.lower == self.upper
+
+    @property
     def bounded(self) -> bool:
         free = self.lower < self.upper
         return bool(np.isfinite(self.lower[free]).any() or np.isfinite(self.upper[free]).any())

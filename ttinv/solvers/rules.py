@@ -63,6 +63,7 @@ def evidence(spectrum: Spectrum, beta: Array) -> Array:
     )
 
 
+@np.errstate(over="ignore")
 def lcurve(spectrum: Spectrum, beta: Array) -> Array:
     """Minus the curvature of log model norm against log misfit."""
     spectrum = replace(spectrum, truncated=False)

@@ -31,7 +31,8 @@ class Step(NamedTuple):
 class State:
     """`beta` goes with the errors as given; `noise` times those is what the data suggest.
 
-    `aim` is the chi2 asked of the linearised problem, and `sensitivity` its G for bent rays.
+    `goal` is the chi2 that is sought, if any, and `aim` what is asked of the linearised problem
+    to get it. `sensitivity` is that problem's G for bent rays.
     `caution` is the factor on the evidence's beta; a `frozen` beta is no longer chosen anew.
     `typical` holds the scales of the Lp terms once reweighting has begun. `fallback` says why the
     discrepancy rule was given up, and `stop` why the loop ended.
@@ -42,7 +43,8 @@ class State:
     weights: Array
     inliers: Array
     rule: str
-    aim: float
+    goal: float = 0.0
+    aim: float = 0.0
     sensitivity: Sparse | None = None
     beta: float = 0.0
     damping: Damping = Damping()  # noqa: RUF009

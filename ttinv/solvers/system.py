@@ -65,13 +65,20 @@ class System:
         basis, lift = basis[:, :rank], null @ rows[:rank].T / values[:rank]
         return FreePart(basis, lift, self.weighted.adjoint(basis), null @ rows[rank:].T)
 
+    @cached_property
+    def _size(self) -> float:
+        """The size of B before delays and free patterns are taken out, which can leave nothing."""
+        if not self.root.size:
+            return 0.0
+        weighted, probe = self.weighted, np.random.default_rng(0).normal(size=(self.root.size, 1))
+        image = weighted.products.forward(
+            np.abs(weighted.columns[:, None] * self.root.apply(probe))
+        )
+        return float(np.linalg.norm(weighted.rows[:, None] * image) / np.linalg.norm(probe))
+
     def rounding(self, largest: float) -> float:
         """The singular value of B that is rounding error, given its largest."""
-        if self.free.basis.shape[1] and self.root.size:
-            largest = max(
-                largest, float(np.linalg.norm(self.root.adjoint(self.free.sensitivity), 2))
-            )
-        return float(max(self.shape) * np.finfo(float).eps * largest)
+        return float(max(self.shape) * np.finfo(float).eps * max(largest, self._size))
 
     def reduce(self, data: Array) -> Array:
         """b, from weighted data."""

@@ -2,6 +2,7 @@
 
 import logging
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from pathlib import Path
@@ -172,12 +173,13 @@ _STEPS: dict[str, Callable[[Job], None]] = {
 
 def run_step(path: Path, log: Path) -> int:
     """Do the job in `path`. An error goes to its receipt, from which the workflow tells it once."""
-    job = Job.read(path)
+    job, started = Job.read(path), time.monotonic()
     log.parent.mkdir(parents=True, exist_ok=True)
+    run = "" if job.key.startswith(".shared") or job.rule == "write_report" else f" {job.key}"
     logger.setLevel(logging.INFO)
     for handler, start in (
         (logging.FileHandler(log, "w", "utf-8"), "%(asctime)s"),
-        (logging.StreamHandler(sys.stderr), f"{job.rule} {job.key}:"),
+        (logging.StreamHandler(sys.stderr), f"{job.rule}{run}:"),
     ):
         handler.setFormatter(logging.Formatter(f"{start} %(message)s"))
         logger.addHandler(handler)
@@ -197,4 +199,5 @@ def run_step(path: Path, log: Path) -> int:
         job.sign(message)
         return 1
     job.sign()
+    logger.info(f"done in {time.monotonic() - started:.1f} s")
     return 0

@@ -47,6 +47,7 @@ def read_row(folder: Path, run: str, keys: dict[str, Any], jobs: list[Job]) -> R
     model = open_result(folder / run / "model.nc")
     seen = model["velocity"].values[model["hit_count"].values > 0]
     values = {name: np.asarray(model.attrs[name]).item() for name in _FIGURES}
+    values |= {name: float(model.attrs[name]) for name in ["chi2_inliers"] if name in model.attrs}
     values |= {
         "velocity_min": float(seen.min(initial=np.inf)),
         "velocity_max": float(seen.max(initial=-np.inf)),
@@ -113,13 +114,14 @@ def headline(row: Row) -> str:
     values = row.figures
     aside = f" ({values['picks_set_aside']:,} set aside)" if values["picks_set_aside"] else ""
     rule = "" if values["beta_rule"] == "given" else f" ({values['beta_rule']})"
+    robust = f" ({values['chi2_inliers']:.3g} without outliers)" if "chi2_inliers" in values else ""
     rank = f", rank {values['rank']:,}" if "rank" in values else ""
     return (
-        f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}, RMS "
+        f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}{robust}, RMS "
         f"{values['rms']:.3g} "
         f"{values['time_unit']}, beta {values['beta']:.4g}{rule}, velocity "
         f"{values['velocity_min']:.4g} to "
-        f"{values['velocity_max']:.4g} {values['velocity_unit']}{rank}"
+        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}"
     )
 
 

@@ -1,12 +1,14 @@
 """What the picks say of themselves before any inversion."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from ttinv.survey.picks import Survey, place
-from ttinv.units import METRES, SECONDS, Units
+from ttinv.units import SECONDS, Units
 
+Findings = Iterator[tuple[bool, str]]  # whether it is a warning, and its text
 _PLAUSIBLE = {"seismic": (50.0, 14_000.0), "radar": (2e7, 3.1e8)}  # m/s
 _USUAL_REASONS = ("zero offset", "zero or negative time", "no time", "no position", "no period")
 
@@ -45,92 +47,116 @@ def repeat_error(survey: Survey) -> tuple[int, float]:
 
 def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
     """The survey with the findings of all checks among its notes and warnings."""
-    notes, warnings = list(survey.notes), list(survey.warnings)
-    units, velocity = survey.units, survey.distances / survey.times
-    median = float(np.median(velocity))
-    near, steep = (
-        survey.distances <= np.median(survey.distances),
-        np.abs(survey.angles) > np.median(np.abs(survey.angles)),
-    )
-    trends = [
-        f"{np.median(velocity[half]):.4g} for the {one} half and {np.median(velocity[~half]):.4g} "
-        f"for the {other}"
-        for half, one, other in (
-            (near, "shorter", "longer"),
-            (steep & (not surface_line), "steeper", "flatter"),
-        )
-        if half.any() and not half.all()
+    findings = [
+        *_on_velocities(survey, surface_line),
+        *_on_errors(survey),
+        *_on_offset(survey, surface_line, offset_solved),
     ]
-    notes.append(
-        "; ".join(
-            [
-                f"Apparent velocity: {velocity.min():.4g} to {velocity.max():.4g} "
-                f"{units.velocity}, median {median:.4g}",
-                *trends,
-            ]
-        )
-        + "."
+    return replace(
+        survey,
+        notes=(*survey.notes, *(text for warning, text in findings if not warning)),
+        warnings=(*survey.warnings, *(text for warning, text in findings if warning)),
     )
+
+
+def _on_velocities(survey: Survey, surface_line: bool) -> Findings:
+    units, velocity = survey.units, survey.distances / survey.times
+    median, slope = float(np.median(velocity)), np.abs(survey.angles)
+    halves = [(survey.distances <= np.median(survey.distances), "shorter", "longer")]
+    if survey.coordinates in ("depth", "elevation") and not surface_line:
+        halves.append((slope > np.median(slope), "steeper", "flatter"))
+    trends = "".join(
+        f"; {np.median(velocity[half]):.4g} for the {one} half and "
+        f"{np.median(velocity[~half]):.4g} for the {other}"
+        for half, one, other in halves
+        if half.any() and not half.all()
+    )
+    span = f"{velocity.min():.4g} to {velocity.max():.4g} {units.velocity}"
+    yield False, f"Apparent velocity: {span}, median {median:.4g}{trends}."
     if not is_plausible(median, units):
         fits = [f"units.time: {time}" for time in plausible_times(median, units.length)]
         fits += [
             f"units.length: {length}"
-            for length in list(METRES)[:2]
+            for length in ("m", "km")
             if is_plausible(median, Units(length, units.time))
         ]
-        warnings.append(
-            f"The apparent velocities, about {median:.3g} {units.velocity}, are implausible for "
-            "seismic "
-            f"or radar waves. The likely cause is the unit of time ({units.time}) or length "
-            f"({units.length})."
-            + (f" They would be plausible with {' or '.join(fits)}." if fits else "")
+        advice = f" They would be plausible with {' or '.join(fits)}." if fits else ""
+        yield (
+            True,
+            (
+                f"The apparent velocities, about {median:.3g} {units.velocity}, are implausible "
+                f"for seismic or radar waves. The likely cause is the unit of time ({units.time}) "
+                f"or length ({units.length}).{advice}"
+            ),
         )
     if (wild := np.flatnonzero(np.abs(np.log10(velocity / median)) > 1.7)).size:
-        warnings.append(
-            f"{survey.where(wild)}: the apparent velocity is over 50 times off the median. See "
-            "data.select.velocity."
+        yield True, f"{survey.where(wild)}: the apparent velocity is over 50 times off the median."
+    depths = survey.sensors[:, 1]
+    if survey.coordinates == "depth" and depths.max() <= 0 < -depths.min():
+        yield True, "All depths are negative. If they are heights, set data.coordinates: elevation."
+    lost = survey.set_aside.reason.isin(_USUAL_REASONS).sum()
+    if lost > 0.2 * survey.size and survey.periods is None:
+        yield (
+            True,
+            f"{lost:,} picks could not be used, and {survey.size:,} could. Check the columns.",
         )
-    if (
-        survey.coordinates == "depth"
-        and survey.sensors[:, 1].max() <= 0 < -survey.sensors[:, 1].min()
-    ):
-        warnings.append(
-            "All depths are negative. If they are heights, set data.coordinates: elevation."
-        )
-    if (
-        lost := survey.set_aside.reason.isin(_USUAL_REASONS).sum()
-    ) > 0.2 * survey.size and survey.periods is None:
-        warnings.append(
-            f"{lost:,} picks could not be used, against {survey.size:,} that could. Check the "
-            "columns."
-        )
-    repeats, implied = repeat_error(survey)
+
+
+def _on_errors(survey: Survey) -> Findings:
+    (repeats, implied), time = repeat_error(survey), survey.units.time
+    usual, stated = (
+        np.median(survey.times),
+        np.nan if survey.errors is None else np.sqrt(np.mean(survey.errors**2)),
+    )
     if repeats:
-        notes.append(
-            f"{repeats:,} picks are repeats or reciprocals of others. They imply a pick error of "
-            f"{implied:.3g} {units.time}."
+        yield (
+            False,
+            (
+                f"{repeats:,} picks are repeats or reciprocals of others. They imply a pick error "
+                f"of {implied:.3g} {time}."
+            ),
         )
-    if (
-        repeats >= 10
-        and survey.errors is not None
-        and implied > 2 * (stated := np.sqrt(np.mean(survey.errors**2)))
-    ):
-        warnings.append(
-            f"Repeated and reciprocal picks imply an error of {implied:.3g} {units.time}, but "
-            f"{stated:.3g} is stated."
+    if repeats > survey.size / 4 and implied > 0.08 * usual:
+        yield (
+            True,
+            (
+                f"Picks between the same sensors differ by {implied / usual:.0%} of the times. If "
+                "the file mixes phases or frequencies, choose one with data.select.where."
+            ),
         )
-    offset, error, gain = _common_offset(survey, surface_line)
+    elif repeats >= 10 and implied > 2 * stated:
+        yield (
+            True,
+            (
+                f"Repeated and reciprocal picks imply an error of {implied:.3g} {time}, but "
+                f"{stated:.3g} is stated."
+            ),
+        )
+    if stated > 0.5 * usual:
+        yield (
+            True,
+            f"The errors, about {stated:.3g} {time}, are as large as the times. Check their unit.",
+        )
+
+
+def _on_offset(survey: Survey, surface_line: bool, solved: bool) -> Findings:
+    (offset, error, gain), time = _common_offset(survey, surface_line), survey.units.time
     if np.isfinite(error):
-        notes.append(
-            f"Time against distance points to a common offset of {offset:.3g} +- {error:.2g} "
-            f"{units.time}."
+        yield (
+            False,
+            f"Time against distance has an intercept of {offset:.3g} +- {error:.2g} {time}.",
         )
-    if gain > 0.3 and abs(offset) > 5 * error and not (surface_line or offset_solved):
-        warnings.append(
-            f"A common time offset of {offset:.3g} {units.time} would cut the misfit of a constant "
-            f"velocity by {gain:.0%}. If the trigger time is in doubt, set model.delays: [offset]."
+    # With rays of very different lengths, an intercept is as likely to come from a gradient.
+    alike = survey.distances.max() < 4 * survey.distances.min()
+    if gain > 0.3 and abs(offset) > 5 * error and alike and not (surface_line or solved):
+        yield (
+            True,
+            (
+                f"A common time offset of {offset:.3g} {time} would cut the misfit of a constant "
+                f"velocity by {gain:.0%}. Check the geometry; if it is right and the trigger time "
+                "is in doubt, set model.delays: [offset]."
+            ),
         )
-    return replace(survey, notes=tuple(notes), warnings=tuple(warnings))
 
 
 def _common_offset(survey: Survey, surface_line: bool) -> tuple[float, float, float]:

@@ -57,6 +57,10 @@ def _vertical(table: Table, roles: dict[str, int]) -> str | None:
     said = {
         meaning(table.name(column)).vertical for role, column in roles.items() if role.endswith("z")
     }
+    if {"depth", "elevation"} <= said:
+        raise InputError(
+            f"{table.path}: gives depths for one end and elevations for the other. Convert one."
+        )
     return said.pop() if len(said) == 1 else None
 
 
@@ -74,6 +78,18 @@ def table_rows(table: Table, data: Data) -> Rows:
             ):
                 roles[end] = roles.pop(f"{end}_x")
     _require_roles(table, roles, data, by_id)
+    if (
+        {"time", "velocity"} <= set(roles)
+        and table.name(roles["time"]).startswith("T")
+        and not {"period", "frequency"} & set(roles)
+        and "source_lat" in roles
+    ):
+        guess = {"period": roles["time"] + 1, "velocity": roles["velocity"] + 1}
+        raise UnsettledError(
+            f"{table.path}: '{table.name(roles['time'])}' could be a period or a time.",
+            "data.columns",
+            guess,
+        )
     quantity = next((role for role in QUANTITIES if role in roles), None)
     unused = {*ENDS, *QUANTITIES} - {quantity} | ({"error"} if data.error else set())
     used = {
@@ -99,20 +115,17 @@ def table_rows(table: Table, data: Data) -> Rows:
             columns |= {f"{end}_{axis}": values for axis, values in positions.items()}
             units |= {f"{end}_{axis}": unit for axis, unit in position_units.items()}
             used[end] = roles[end]
+            if key != f"{end}s":
+                notes.append(
+                    f"There is no data.{end}s, so the {end} ids are looked up in data.{key} too."
+                )
     listed = sorted((column + 1, role) for role, column in used.items())
     notes.append(
         f"{table.path}: columns {', '.join(f'{column} = {role}' for column, role in listed)}."
     )
-    for column, name in enumerate(table.names):
-        if (
-            meaning(name).role in ("error", "weight")
-            and column not in roles.values()
-            and not data.error
-        ):
-            notes.append(
-                f"{table.path}: column {column + 1} ('{name}') is not used, as data.columns "
-                "leaves it out."
-            )
+    spare = [name for at, name in enumerate(table.names) if name and at not in used.values()]
+    if spare and not data.period_columns:
+        notes[-1] += f" Not used: {first_few(spare, 10)}."
     reasons = {
         f"not selected by {column}": ~np.isin(
             table.labels(table.find(column, "data.select.where")),
@@ -143,8 +156,9 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
         )
     if not by_id and set(ENDS) <= set(roles) and not axes[0]:
         raise InputError(
-            f"{table.path}: has ids but no positions. Name the tables that hold them:\n"
-            "  data: {sources: {file: shots.txt}, receivers: {file: receivers.txt}}"
+            f"{table.path}: has ids but no positions. Write a config that names the tables that "
+            "hold them:\n"
+            "  data: {picks: ..., sources: {file: shots.txt}, receivers: {file: receivers.txt}}"
         )
     pair = {"geographic": ["lat", "lon"], "map": ["x", "y"]}.get(data.coordinates or "", ["x", "z"])
     pair = ["x", "y", "z"] if table.width in (7, 8) and not table.names and pair[1] == "z" else pair

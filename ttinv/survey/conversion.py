@@ -38,7 +38,7 @@ def settle_coordinates(config: Config, files: dict[str, Rows]) -> str:
         "depth"
         if holes and second.min() >= 0
         else "elevation"
-        if "source_z" in rows.columns
+        if "source_y" not in rows.columns
         else "map"
     )
     problem = f"{path}: does not say whether its second axis is depth, elevation, or y on a map."
@@ -72,6 +72,12 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
     columns, quantity = dict(rows.columns), measured(rows)
     for role, values in rows.columns.items():
         kind, unit = _kind(role), rows.units[role]
+        if kind == "frequency":
+            if unit.lower() not in ("", "hz"):
+                raise InputError(
+                    f"{path}: frequencies in '{unit}' cannot be read. Give them in Hz."
+                )
+            columns.setdefault("period", np.round(1 / values, 9))
         if kind == "period" and unit:
             if unit not in SECONDS:
                 raise InputError(
@@ -100,10 +106,11 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
         if kind == "error" and unit == "%":
             columns["share"] = columns.pop("error") / 100
         elif unit and quantity_of(unit) not in wanted:
-            problem = (
-                f"{path}: the column of {role} is in '{unit}', which is no unit of {wanted[0]}."
+            raise InputError(
+                f"{path}: the column of {role} is in '{unit}', which is no unit of {wanted[0]} "
+                f"that ttinv knows ({', '.join([*METRES, *SECONDS])}). Convert it, or if that is "
+                f"not its unit, set data.column_units.{kind}."
             )
-            raise UnsettledError(problem, f"data.column_units.{kind}", getattr(units, wanted[0]))
         elif unit:
             columns[role] = values * units.factor(unit)
     if "error" in columns and (quantity_of(rows.units["error"]) or quantity) != "time":

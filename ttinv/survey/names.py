@@ -27,6 +27,7 @@ _PLAIN = {
     "timeerr timeerror timestd pickerror verr velocityerror velocitystd",
     "weight": "w wt weight weights",
     "period": "period per",
+    "frequency": "freq frequency freqhz frequencyhz",
     "major_arc": "majorarc major",
     "valid": "valid",
 }

@@ -2,14 +2,15 @@
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttinv import sphere
-from ttinv.arrays import Array, unique_points
-from ttinv.errors import first_few
-from ttinv.units import Units
+from ttinv.arrays import Array, finite_vector, ray_ends, unique_points
+from ttinv.errors import InputError, first_few
+from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
 
 PER_PICK = ("times", "errors", "weights", "periods", "major_arc", "file", "line", "row")
 
@@ -28,7 +29,7 @@ class Survey:
     are standard errors of `times`; without them, `weights` may say how the picks compare. `file`
     indexes `files`, `line` is the line in it, and `row` counts all picks read, from 0. `set_aside`
     has the file, line, period and reason of each other pick. `ground` holds further points of the
-    surface that the file gave. `radius` is that of the sphere.
+    surface that the file gave. `radius` is that of the sphere, by default the Earth's.
     """
 
     sources: Array
@@ -40,7 +41,7 @@ class Survey:
     weights: Array | None = None
     periods: Array | None = None
     major_arc: Array | None = None
-    radius: float = 6371.0
+    radius: float = 0.0
     files: tuple[str, ...] = ()
     file: Array | None = None
     line: Array | None = None
@@ -49,6 +50,10 @@ class Survey:
     ground: Array = field(default_factory=lambda: np.empty((0, 2)))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.radius and isinstance(self.units, Units) and self.units.length in METRES:
+            object.__setattr__(self, "radius", EARTH_RADIUS_METRES * self.units.factor("m"))
 
     @property
     def size(self) -> int:
@@ -91,6 +96,23 @@ class Survey:
         """A number for each pick, which its repeats and reciprocals share."""
         low, high = np.sort(self._sensors[1].reshape(2, -1), axis=0)
         return np.unique(2 * (low * len(self.sensors) + high) + self.major, return_inverse=True)[1]
+
+    def validated(self) -> "Survey":
+        """A survey that a user has put together, with its arrays checked."""
+        if not (isinstance(self.units, Units) and quantity_of(self.units.velocity) == "velocity"):
+            raise InputError("A survey's units must be like ttinv.Units('m', 'ms').")
+        sources, receivers = ray_ends(self.sources, self.receivers)
+        given = {name: getattr(self, name) for name in ("times", "errors", "weights", "periods")}
+        arrays: dict[str, Any] = {
+            name: finite_vector(values, len(sources), name)
+            for name, values in given.items()
+            if values is not None
+        }
+        survey = replace(self, sources=sources, receivers=receivers, **arrays)
+        for name, values in (arrays | {"distances": survey.distances}).items():
+            if (values <= 0).any():
+                raise InputError(f"{name}[{np.argmin(values)}] is not above 0.")
+        return survey
 
     def subset(self, chosen: Array) -> "Survey":
         arrays = {name: getattr(self, name) for name in ("sources", "receivers", *PER_PICK)}

@@ -22,7 +22,6 @@ from ttinv.survey.rows import Rows
 from ttinv.survey.seisimager import is_seisimager, read_seisimager
 from ttinv.survey.tables import geoeas_names, parse_table, read_lines
 from ttinv.survey.unified import is_unified, read_unified
-from ttinv.units import EARTH_RADIUS_METRES, Units
 
 _SIGNS = {"seisimager": is_seisimager, "unified": is_unified, "dsurftomo": is_dsurftomo}
 _DEFAULTS = {"valid": 1.0, "major_arc": 0.0, "weight": 1.0}
@@ -62,10 +61,6 @@ def _read_rows(file: File, data: Data) -> Rows:
     return replace(
         rows, columns=flipped, ground=rows.ground * [1, -1], coordinates="depth", notes=notes
     )
-
-
-def sphere_radius(data: Data, units: Units) -> float:
-    return data.radius or EARTH_RADIUS_METRES * units.factor("m")
 
 
 def stated_errors(data: Data, times: Array) -> Array | None:
@@ -136,7 +131,7 @@ def read_picks(config: Config) -> Survey:
         major_arc=column("major_arc") > 0
         if coordinates == "geographic" and column("major_arc").any()
         else None,
-        radius=sphere_radius(data, units),
+        radius=data.radius or 0.0,
         files=tuple(names),
         file=np.repeat(np.arange(len(names)), sizes),
         line=np.concatenate([rows.lines for rows in files.values()]),
