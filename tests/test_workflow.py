@@ -269,7 +269,11 @@ def test_periods_are_separate_jobs_gathered_into_one_file(tmp_path):
     }
     assert pending(tmp_path, config)["invert"] == 26
     config["data"]["periods"] = [1.4, 3]
+    stale = tmp_path / "results/study/base/model.nc"  # as from a config of one period
+    stale.parent.mkdir(parents=True)
+    stale.touch()
     run_study(tmp_path, config)
+    assert not stale.exists()
     periods = ttinv.open_result(tmp_path / "results/study/base/periods.nc")
     assert periods.velocity.dims == periods.resolution.dims == ("period", "lat", "lon")
     assert (list(periods.period), list(periods.picks_used)) == ([1.4, 3], [140, 16])

@@ -18,6 +18,12 @@ from ttinv.study.summary import Row, by_message, headline, read_row, summary_tab
 from ttinv.version import __version__
 
 _MOST_PICTURES = 150  # runs whose figures are embedded; the others link to their folders
+_WRITERS = {
+    "model": "invert",
+    "resolution": "appraise",
+    "diagnosis": "diagnose",
+    "periods": "gather_periods",
+}
 _MAKERS = {"model": "plot_model", "resolution": "plot_resolution", "diagnosis": "diagnose"}
 
 
@@ -44,18 +50,14 @@ def _figures(folder: Path, row: Row, width: int) -> dict[str, dict[str, Any]]:
     }
 
 
-def _remove_stale(folder: Path, row: Row, planned: set[str]) -> None:
-    """Remove what an earlier config made and this one does not, or has failed to make again."""
-    for kind, rule in (("model", "invert"), ("resolution", "appraise"), ("diagnosis", "diagnose")):
-        if rule not in planned or (
-            row.error and not row.error.endswith("did not finish.") and rule not in row.done
-        ):
-            for name in (
-                f"{kind}.nc",
-                *(f"figures/{figure}.png" for figure in FIGURES[kind]),
-                *["rays.nc"] * (kind == "model"),
-            ):
-                (folder / row.run / name).unlink(missing_ok=True)
+def _remove_stale(folder: Path, jobs: list[Job]) -> None:
+    """Remove from a run's folder what this config does not make, or has failed to make again."""
+    outcomes = {job.rule: job.outcome() for job in jobs}
+    for kind, rule in _WRITERS.items():
+        if rule not in outcomes or (any(outcomes.values()) and outcomes[rule] != ""):
+            figures = [f"figures/{figure}.png" for figure in FIGURES[kind]]
+            for name in (f"{kind}.nc", *figures, *["rays.nc"] * (kind == "model")):
+                (folder / name).unlink(missing_ok=True)
 
 
 def _comparison(rows: list[Row]) -> dict[str, Any] | None:
@@ -80,8 +82,10 @@ def write_all(job: Job) -> None:
     for entry in job.settings["rows"]:
         jobs = [Job(**each) for each in entry["jobs"]]
         rows.append(read_row(folder, entry["run"], entry["keys"], jobs))
-        _remove_stale(folder, rows[-1], {each.rule for each in jobs})
+        _remove_stale(folder / entry["run"], jobs)
     gathered = [Job(**each) for each in job.settings["gathered"]]
+    for each in gathered:
+        _remove_stale(folder / each.key, [each])
     keys = [
         key for key in dict.fromkeys(key for row in rows for key in row.swept) if key != "label"
     ]

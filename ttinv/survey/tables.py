@@ -205,7 +205,7 @@ def _rows_of_numbers(
     path: Path, lines: list[str], layout: Layout
 ) -> tuple[list[int], tuple[str, ...]]:
     """The indices of the lines that are rows, and a note on the text that is passed over."""
-    plain = re.compile(r"\s*\"?[-+]?[\d.]+[^a-zA-Z]*$").match
+    plain = re.compile(r"\s*\"?[-+]?\.?\d[-+\d.eE]*[\s,;|\"]").match  # starts with a number
     rows, text = [], []
     for at in range(layout.start, len(lines)):
         if plain(line := lines[at]):

@@ -1,0 +1,4 @@
+name: kept
+units: {length: km, time: s}
+data: {picks: paths.csv}
+mesh: {cell_size: 0.5}
