@@ -215,9 +215,15 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
 
 @inner_kernel
 def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array) -> int:
+    before = math.inf
     for done in range(4 * _ROUNDS):
-        if done * count >= _ROUNDS * max(count, 16):  # short paths can afford more rounds
+        time = 0.0
+        for point in range(1, count):
+            time += path[point, 2]
+        # Short paths can afford more rounds, for as long as those gain anything.
+        if done * count >= _ROUNDS * max(count, 12) or before - time < 2e-5 * time:
             break
+        before = time
         window = count
         while window >= 2:
             count = _shortcut(medium, path, count, window)
