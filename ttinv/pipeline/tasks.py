@@ -42,7 +42,7 @@ def recovery_tests(run: Rebuilt) -> dict[str, tuple[RecoveryTest, list[float]]]:
             test.sizes
             or sorted(
                 {
-                    float(f"{cell * max(round(round_step(extent / cell / count)), 1):.6g}")
+                    float(f"{cell * max(round(round_step(extent / cell / count)), 1):.3g}")
                     for count in counts
                 }
             ),

@@ -34,7 +34,7 @@ def _embedded(image: Image.Image, width: int = 1400) -> dict[str, Any]:
             (width, round(image.height * width / image.width)), Image.Resampling.BICUBIC
         )
     stream = io.BytesIO()
-    image.save(stream, "WEBP", quality=80, method=1)
+    image.save(stream, "WEBP", quality=80 if width > 1000 else 60, method=1)
     return {
         "source": f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}",
         "width": image.width,
@@ -89,7 +89,7 @@ def write_all(job: Job) -> None:
     keys = [
         key for key in dict.fromkeys(key for row in rows for key in row.swept) if key != "label"
     ]
-    width = 1400 if len(rows) <= 20 else 900
+    width = 1400 if len(rows) <= 20 else 750
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).parent),
         autoescape=True,
