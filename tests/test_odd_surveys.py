@@ -159,3 +159,14 @@ def test_a_survey_from_arrays_is_checked():
     for change, words in (({"units": ("m", "s")}, "Units"), ({"times": [1, -1]}, r"times\[1\]")):
         with pytest.raises(ttinv.InputError, match=words):
             ttinv.invert({}, replace(survey, **change))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_estimated_traces_do_not_let_the_evidence_interpolate(seed):
+    config = crosshole({"sources": 4, "receivers": 4}, seed=seed, model={"delays": "source"})
+    survey = replace(ttinv.read_survey(config), errors=None)
+    exact, iterative = (
+        ttinv.invert(config | {"solver": {"backend": backend}}, survey).model.time_error[0].item()
+        for backend in ("svd", "golub_kahan")
+    )
+    assert 0.5 < iterative / exact < 2

@@ -154,14 +154,6 @@ class Mesh:
         column = np.searchsorted(self.x_edges[1:-1], x, side="right")
         return np.searchsorted(self.z_edges[1:-1], z, side="right") * self.shape[1] + column
 
-    def refined(self, factor: int) -> "Mesh":
-        """The mesh with each cell cut into `factor` x `factor`."""
-        x, z = (
-            np.interp(np.arange((edges.size - 1) * factor + 1) / factor, range(edges.size), edges)
-            for edges in (self.x_edges, self.z_edges)
-        )
-        return Mesh(x, z, self.coordinates, self.radius)
-
 
 def require_cell_count(count: float) -> None:
     if count > MOST_CELLS:

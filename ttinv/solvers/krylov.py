@@ -132,7 +132,8 @@ class GolubKahan:
             np.concatenate(parts)
             for parts in zip(*(p.quadrature() for p in self._probes), strict=True)
         )
-        return values, weights / len(self._probes)
+        # Scaled to their known total, so that a model that interpolates is seen to.
+        return values, weights * system.freedom / (weights.sum() or 1)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
         run = self._run(data)

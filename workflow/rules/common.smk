@@ -1,8 +1,6 @@
 import sys
 from pathlib import Path
 
-from snakemake.exceptions import WorkflowError
-
 if Path(str(workflow.basedir), "ttinv").is_dir():
     sys.path.insert(0, str(workflow.basedir))
 
@@ -19,7 +17,7 @@ def planned():
             main=workflow.is_main_process,
         )
     except InputError as error:
-        raise WorkflowError(str(error)) from None
+        sys.exit(f"Error: {error}")
 
 
 study = planned()
