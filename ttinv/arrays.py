@@ -33,9 +33,11 @@ def ray_ends(sources: ArrayLike, receivers: ArrayLike) -> tuple[Array, Array]:
             f"Sources and receivers must both have shape (picks, 2), not {first.shape} and "
             f"{second.shape}."
         )
-    finite = np.isfinite(first + second).all(axis=1)
+    finite = np.isfinite(first + second)
     if not finite.all():
-        raise InputError(f"Pick {np.argmin(finite)} has a position that is not a finite number.")
+        raise InputError(
+            f"Pick {np.argmin(finite) // 2} has a position that is not a finite number."
+        )
     return first, second
 
 

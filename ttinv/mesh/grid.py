@@ -143,10 +143,11 @@ class Mesh:
 
     def contains(self, points: Array) -> Array:
         """Whether each of the (n, 2) points lies in the mesh or on its boundary."""
-        low = np.array([self.x_edges[0], self.z_edges[0]]) - self.tolerance
-        high = np.array([self.x_edges[-1], self.z_edges[-1]]) + self.tolerance
-        points = self.wrap(points)
-        return ((points >= low) & (points <= high)).all(axis=1)
+        along, across = (
+            (values >= edges[0] - self.tolerance) & (values <= edges[-1] + self.tolerance)
+            for values, edges in zip(self.wrap(points).T, (self.x_edges, self.z_edges), strict=True)
+        )
+        return along & across
 
     def locate(self, points: Array) -> Array:
         """The cell that holds, or is nearest to, each of the (n, 2) points."""
