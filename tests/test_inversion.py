@@ -333,7 +333,7 @@ def test_a_users_own_matrix_stands_in_for_the_rays(tmp_path, name, turned):
         "G.npz": lambda: sparse.save_npz(path, matrix),
         "dense.npz": lambda: np.savez(path, matrix.toarray()),
         "G.mtx": lambda: mmwrite(path, matrix),
-        "G.csv": lambda: np.savetxt(path, matrix.toarray(), delimiter=","),
+        "G.csv": lambda: np.savetxt(path, matrix.toarray(), delimiter=",", newline=",\n"),
     }[name]()
     assert_allclose(
         ttinv.invert(crosshole(rays={"file": str(path)})).model.velocity, traced.model.velocity

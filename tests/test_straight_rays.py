@@ -99,3 +99,22 @@ def test_rays_within_rounding_of_a_grid_line_keep_their_length(tilt):
             matrix = ray(source[::order], receiver[::order])
             assert matrix.sum() == pytest.approx(4, rel=1e-12)
             assert matrix.has_canonical_format
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_rows_are_counted_as_they_are_filled_near_corners(seed):
+    rng, count = np.random.default_rng(seed), 3000
+    x, z = (
+        rng.choice([0, -3.3, 5e6]) + np.arange(size) * rng.choice([1, 0.1, 1 / 3])
+        for size in (31, 18)
+    )
+    mesh = ttinv.Mesh(x, z)
+    nudges = mesh.tolerance * rng.choice([0, 0, 0.1, 0.5, 1, -1, 2, -2, 30, -3000], (2, count, 2))
+    nodes = np.stack([rng.choice(edges, (2, count)) for edges in (x, z)], axis=-1)
+    sources, receivers = (nodes + nudges).clip([x[0], z[0]], [x[-1], z[-1]])
+    matrix = ttinv.straight_rays(mesh, sources, receivers)
+    matrix.check_format()
+    assert matrix.has_canonical_format
+    assert_allclose(
+        matrix.sum(axis=1), np.hypot(*(receivers - sources).T), rtol=0, atol=2 * mesh.tolerance
+    )

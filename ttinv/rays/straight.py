@@ -65,6 +65,12 @@ def _along_axis(
 
 
 @inner_kernel
+def _column(x: float, density: float, low: float, high: float) -> float:
+    column = np.floor(x * density)
+    return low if column < low else high if column > high else column
+
+
+@inner_kernel
 def _oblique(
     x0: float,
     z0: float,
@@ -72,7 +78,7 @@ def _oblique(
     z1: float,
     x_edges: Array,
     z_edges: Array,
-    guide: Array,
+    step: float,
     ends: tuple[int, int, int, int],
     tolerance: float,
     fill: bool,
@@ -81,34 +87,44 @@ def _oblique(
 ) -> int:
     """A ray with x0 != x1 and z0 < z1, row by row, with each row's cells in ascending order.
 
-    `ends` are its first and last column and row. Counting needs only where it leaves each row,
-    and `guide` gives a column at or before each of a set of evenly spaced x.
+    `ends` are its first and last column and row. `step` is the least height of a row if the
+    columns are even, so that they can be found by arithmetic, and else 0.
     """
     column, last_column, first_row, last_row = ends
     columns, distance = x_edges.size - 1, math.hypot(x1 - x0, z1 - z0)
     per_x, per_z, slope = distance / (x1 - x0), distance / (z1 - z0), (x1 - x0) / (z1 - z0)
     density, ahead = columns / (x_edges[columns] - x_edges[0]), x1 > x0
     origin, low, high = x_edges[0], min(column, last_column), max(column, last_column)
+    regular = step > 0 and abs(slope) * step > 1e3 * tolerance
+    if regular and not fill:  # a cell for each line crossed, less one for each corner
+        corners = 0
+        for edge in range(np.uint64(first_row + 1), np.uint64(last_row + 1)):
+            x = x0 + (z_edges[edge] - z0) * slope - origin
+            corners += _column(x + tolerance, density, low, high) != _column(
+                x - tolerance, density, low, high
+            )
+        return high - low + max(last_row - first_row, 0) + 1 - corners
     count, travelled = 0, 0.0
     for row in range(first_row, max(first_row, last_row) + 1):
         reach, leaving, entering = distance, last_column, last_column
         if row < last_row:
             rise = z_edges[row + 1] - z0
-            reach, x = rise * per_z, x0 + rise * slope - tolerance
-            left = guide[np.uint64(max(int((x - origin) * density), 0))]
-            while x >= x_edges[np.uint64(left + 1)] and left < high:
-                left += 1
-            right = left + (x + 2 * tolerance >= x_edges[np.uint64(left + 1)])  # a corner
-            left, right = min(max(left, low), high), min(max(right, low), high)
+            reach, x = rise * per_z, x0 + rise * slope
+            if regular:
+                left = int(_column(x - origin - tolerance, density, low, high))
+                right = int(_column(x - origin + tolerance, density, low, high))
+            else:
+                left, right = _cells_at(x_edges, x, tolerance)
+                left, right = min(max(left, low), high), min(max(right, low), high)
             leaving, entering = (max(left, column), right) if ahead else (min(right, column), left)
         size = abs(leaving - column) + 1
         if fill:
             first, slot = np.uint64(min(column, leaving)), np.uint64(count)
             cell, before = row * columns + min(column, leaving), travelled if ahead else reach
-            for step in range(np.uint64(size - 1)):
-                after = (x_edges[first + step + np.uint64(1)] - x0) * per_x
-                cells[slot + step], lengths[slot + step], before = (
-                    cell + np.int64(step),
+            for at in range(np.uint64(size - 1)):
+                after = (x_edges[first + at + np.uint64(1)] - x0) * per_x
+                cells[slot + at], lengths[slot + at], before = (
+                    cell + np.int64(at),
                     abs(after - before),
                     after,
                 )
@@ -139,7 +155,7 @@ def _rows(
     cells = np.empty(2 * (x_edges.size + z_edges.size), np.int32)
     lengths = np.empty(cells.size)
     even = np.linspace(x_edges[0], x_edges[-1], columns + 1)
-    guide = np.searchsorted(x_edges[1:-1], even + tolerance / 4)
+    step = np.diff(z_edges).min() if np.abs(x_edges - even).max() < tolerance / 4 else 0.0
     for ray in range(start, stop):
         if fill:
             cells, lengths = all_cells[starts[ray] :], all_lengths[starts[ray] :]
@@ -166,7 +182,7 @@ def _rows(
                 _cells_at(z_edges, z1, tolerance)[0],
             )
             count = _oblique(
-                x0, z0, x1, z1, x_edges, z_edges, guide, ends, tolerance, fill, cells, lengths
+                x0, z0, x1, z1, x_edges, z_edges, step, ends, tolerance, fill, cells, lengths
             )
         if not fill:
             starts[ray + 1] = count

@@ -1,7 +1,8 @@
 """Reading a config's pick files into one survey, accounting for every pick."""
 
 from collections import Counter
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -67,102 +68,121 @@ def stated_errors(data: Data, times: Array) -> Array | None:
     return data.error.absolute + data.error.relative * times if data.error else None
 
 
+@dataclass(frozen=True)
+class _Files:
+    """Each file's rows by its name, and its columns in the study's units."""
+
+    rows: dict[str, Rows]
+    tables: dict[str, dict[str, Array]]
+
+    @property
+    def sizes(self) -> list[int]:
+        return [len(rows.lines) for rows in self.rows.values()]
+
+    def _joined(self, parts: Iterable[dict[str, Array]], key: str, fill: float) -> Array:
+        return np.concatenate(
+            [
+                part.get(key, np.full(size, fill))
+                for part, size in zip(parts, self.sizes, strict=True)
+            ]
+        )
+
+    def column(self, role: str) -> Array:
+        return self._joined(self.tables.values(), role, _DEFAULTS.get(role, np.nan))
+
+    def reasons(self) -> dict[str, Array]:
+        marks = [rows.reasons for rows in self.rows.values()]
+        return {reason: self._joined(marks, reason, False) for each in marks for reason in each}
+
+    def have(self, *roles: str) -> bool:
+        """Whether the files have one of `roles`. If only some do, that is an error."""
+        has = {any(role in table for role in roles): name for name, table in self.tables.items()}
+        if len(has) > 1:
+            advice = " Set data.error for all." if "error" in roles else ""
+            raise InputError(
+                f"{has[True]} gives each pick's {roles[0]}, but {has[False]} does not.{advice}"
+            )
+        return True in has
+
+    def times(self, distances: Array) -> Array:
+        times, velocity = self.column("time"), self.column("velocity")
+        for derived in (
+            distances * self.column("slowness"),
+            np.where(velocity == 0, 0, distances / velocity),
+        ):
+            times = np.where(np.isnan(times), derived, times)
+        return times
+
+    def errors(self, times: Array) -> Array | None:
+        if not self.have("error", "share"):
+            return None
+        return np.where(
+            np.isnan(self.column("error")), self.column("share") * times, self.column("error")
+        )
+
+
 @np.errstate(all="ignore")
 def read_picks(config: Config) -> Survey:
     """The picks of all periods."""
     data = config.data
-    names = [file_name(file) for file in data.picks]
-    if len(set(names)) < len(names):
+    read = {
+        file_name(file): conversion.with_stated_units(_read_rows(file, data), config)
+        for file in data.picks
+    }
+    if len(read) < len(data.picks):
         raise InputError("data.picks: lists a file twice.")
-    files = {
-        name: conversion.with_stated_units(_read_rows(file, data), config)
-        for name, file in zip(names, data.picks, strict=True)
-    }
-    coordinates = conversion.settle_coordinates(config, files)
-    units = conversion.settle_units(config, files, coordinates)
-    tables = {
-        name: conversion.converted(rows, units, coordinates, name) for name, rows in files.items()
-    }
-    sizes = [len(rows.lines) for rows in files.values()]
-
-    def column(role: str) -> Array:
-        fill = _DEFAULTS.get(role, np.nan)
-        return np.concatenate(
-            [
-                table.get(role, np.full(size, fill))
-                for table, size in zip(tables.values(), sizes, strict=True)
-            ]
-        )
-
-    def having(*roles: str) -> bool:
-        has = [any(role in table for role in roles) for table in tables.values()]
-        if any(has) and not all(has):
-            advice = " Set data.error for all." if "error" in roles else ""
-            raise InputError(
-                f"{names[has.index(True)]} gives each pick's {roles[0]}, but "
-                f"{names[has.index(False)]} does not.{advice}"
-            )
-        return all(has)
-
-    reasons = {
-        reason: np.concatenate(
-            [rows.reasons.get(reason, np.zeros(len(rows.lines), bool)) for rows in files.values()]
-        )
-        for reason in dict.fromkeys(reason for rows in files.values() for reason in rows.reasons)
-    }
-    points = np.concatenate(
-        [points_of(table, coordinates, name) for name, table in tables.items()], axis=1
+    coordinates = conversion.settle_coordinates(config, read)
+    units = conversion.settle_units(config, read, coordinates)
+    files = _Files(
+        read,
+        {name: conversion.converted(rows, units, coordinates, name) for name, rows in read.items()},
     )
-    reasons |= {
-        "marked invalid": column("valid") == 0,
+    points = np.hstack(
+        [points_of(table, coordinates, name) for name, table in files.tables.items()]
+    )
+    reasons = files.reasons() | {
+        "marked invalid": files.column("valid") == 0,
         "no position": ~np.isfinite(points).all(axis=(0, 2)),
     }
-    points, projection = on_plane(
-        points, ~np.any(list(reasons.values()), axis=0), data.off_plane, units.length
+    wanted = ~np.any(list(reasons.values()), axis=0)
+    points, projection = on_plane(points, wanted, data.off_plane, units.length)
+    major, ground = (
+        files.column("major_arc") > 0,
+        np.vstack([rows.ground for rows in read.values()]),
     )
     survey = Survey(
         points[0],
         points[1],
-        column("time"),
+        files.column("time"),
         coordinates,
         units,
-        weights=column("weight") if any("weight" in table for table in tables.values()) else None,
-        periods=column("period") if having("period") else None,
-        major_arc=column("major_arc") > 0
-        if coordinates == "geographic" and column("major_arc").any()
+        weights=files.column("weight")
+        if any("weight" in table for table in files.tables.values())
         else None,
+        periods=files.column("period") if files.have("period") else None,
+        major_arc=major if coordinates == "geographic" and major.any() else None,
         radius=data.radius or 0.0,
-        files=tuple(names),
-        file=np.repeat(np.arange(len(names)), sizes),
-        line=np.concatenate([rows.lines for rows in files.values()]),
-        row=np.arange(sum(sizes)),
-        ground=np.vstack([rows.ground for rows in files.values()]) * units.factor("m")
-        if not projection
-        else np.empty((0, 2)),
+        files=tuple(read),
+        file=np.repeat(np.arange(len(read)), files.sizes),
+        line=np.concatenate([rows.lines for rows in read.values()]),
+        row=np.arange(sum(files.sizes)),
+        ground=ground[:0] if projection else ground * units.factor("m"),
         notes=(
-            *(note for rows in files.values() for note in rows.notes),
+            *(note for rows in read.values() for note in rows.notes),
             *filter(None, [projection]),
         ),
         warnings=tuple(
             f"{name}: its header or format means {rows.coordinates} coordinates, but they are "
             f"read as {coordinates}."
-            for name, rows in files.items()
+            for name, rows in read.items()
             if rows.coordinates not in (None, coordinates)
         ),
     )
-    times, distances = survey.times, survey.distances
-    for derived in (
-        distances * column("slowness"),
-        np.where(column("velocity") == 0, 0, distances / column("velocity")),
-    ):
-        times = np.where(np.isnan(times), derived, times)
-    errors = stated_errors(data, times)
-    if errors is None and having("error", "share"):
-        errors = np.where(np.isnan(column("error")), column("share") * times, column("error"))
-    survey = replace(survey, times=times, errors=errors)
     if survey.spherical:
-        _require_arcs(survey, ~np.any(list(reasons.values()), axis=0))
-    return accounted(survey, data, reasons)
+        _require_arcs(survey, wanted)
+    times = files.times(survey.distances)
+    errors = stated_errors(data, times) if data.error else files.errors(times)
+    return accounted(replace(survey, times=times, errors=errors), data, reasons)
 
 
 def _refuse(survey: Survey, wrong: Array, problem: str) -> None:

@@ -191,11 +191,11 @@ def parse_table(
     cells = _cells(path, body, layout.delimiter, decimal)
     cells = cells.reindex(columns=range(max(cells.shape[1], len(layout.names))))
     groups = both or settings.decimal is not None
-    names = listed or layout.names
+    names, width = listed or layout.names, layout.width
+    while width > max(len(names), 1) and cells[width - 1].isna().all():  # rows end in a delimiter
+        width -= 1
     known = decimal if marks or groups else None
-    table = Table(
-        path, key, names, layout.width, cells, np.array(numbered) + 1, known, groups, notes
-    )
+    table = Table(path, key, names, width, cells, np.array(numbered) + 1, known, groups, notes)
     if layout.delimiter == "," and settings.decimal is None:
         _refuse_split_decimals(table, body, "." in marks)
     return table
