@@ -10,8 +10,8 @@ from ttinv.config.base import File, Section, Whole
 from ttinv.config.data import Data, UnitNames
 from ttinv.config.model import MeshSettings, ModelSettings, RaySettings, Regularization
 from ttinv.config.solving import Appraisal, Solver
-
-_AXES = {"depth": "x z", "elevation": "x z", "map": "x y", "geographic": "lon lat"}
+from ttinv.coordinates import AXES
+from ttinv.limits import exact_is_affordable
 
 
 class Config(Section):
@@ -88,6 +88,14 @@ class Config(Section):
             "appraisal.samples": self.appraisal.samples > 0,
         }
         return next((setting for setting, used in settings.items() if used), None)
+
+    def resolves_exactly(self, shape: tuple[int, int], entries: float) -> bool:
+        """Whether the resolution is exact, for a G of `shape` with so many `entries`."""
+        asked = self.appraisal
+        if asked.resolution != "auto":
+            return asked.resolution == "exact"
+        forced = asked.full_matrix or self.solver.kind == "truncated_svd"
+        return forced or exact_is_affordable(shape, entries, self.damped)
 
     @property
     def damped(self) -> bool:
@@ -198,7 +206,7 @@ def _ray_faults(config: Config) -> Faults:
 def _coordinate_faults(config: Config) -> Faults:
     if (coordinates := config.data.coordinates) is None:
         return
-    norm, axes = config.regularization, _AXES[coordinates].split()
+    norm, axes = config.regularization, AXES[coordinates]
     sphere, section, these = coordinates == "geographic", "z" in axes, f"{coordinates} coordinates"
     for axis in ("x", "y", "z", "lon", "lat"):
         yield (

@@ -7,15 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ttinv.arrays import Array
+from ttinv.coordinates import AXES, downwards
 from ttinv.errors import InputError, nearest
 from ttinv.limits import MOST_CELLS
-
-AXES = {
-    "depth": ("x", "z"),
-    "elevation": ("x", "z"),
-    "map": ("x", "y"),
-    "geographic": ("lon", "lat"),
-}
 
 
 @dataclass(frozen=True)
@@ -95,7 +89,7 @@ class Mesh:
     @property
     def down(self) -> float:
         """The sign of a step downwards along the second axis."""
-        return 1.0 if self.coordinates == "depth" else -1.0
+        return downwards(self.coordinates)
 
     @property
     def x(self) -> Array:

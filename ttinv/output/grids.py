@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from ttinv.arrays import Array
+from ttinv.coordinates import AXES
 from ttinv.errors import InputError
-from ttinv.mesh.grid import AXES, Mesh
+from ttinv.mesh.grid import Mesh
 from ttinv.output.netcdf import open_netcdf, variable
 from ttinv.units import Units, quantity_of
 

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ttinv.arrays import Array
-from ttinv.mesh.grid import AXES
+from ttinv.coordinates import AXES
 from ttinv.output.grids import axis_units, survey_attributes, units_of
 from ttinv.output.netcdf import lines_of, variable
 from ttinv.survey.picks import Survey, nothing_aside

@@ -9,10 +9,11 @@ from ttinv.arrays import Array, unique_points
 from ttinv.config.loading import local_path
 from ttinv.config.model import Axis, SurfaceFile
 from ttinv.config.schema import Config
+from ttinv.coordinates import AXES, downwards
 from ttinv.errors import InputError
 from ttinv.mesh import fitting
 from ttinv.mesh.fitting import Range
-from ttinv.mesh.grid import AXES, Mesh, require_cell_count
+from ttinv.mesh.grid import Mesh, require_cell_count
 from ttinv.mesh.ground import depth_below, surface_line, upper_envelope
 from ttinv.mesh.profile import fitted_profile
 from ttinv.survey.columns import point_table
@@ -29,13 +30,11 @@ class Layout:
     kind: str
 
 
-def _down(survey: Survey) -> int:
-    return 1 if survey.coordinates == "depth" else -1
-
-
 def _line(survey: Survey) -> Array | None:
     return surface_line(
-        unique_points(survey.sources)[0], unique_points(survey.receivers)[0], _down(survey)
+        unique_points(survey.sources)[0],
+        unique_points(survey.receivers)[0],
+        downwards(survey.coordinates),
     )
 
 
@@ -87,7 +86,7 @@ def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
 
 
 def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
-    setting, down = config.mesh.topography, _down(survey)
+    setting, down = config.mesh.topography, downwards(survey.coordinates)
     if isinstance(setting, SurfaceFile):
         points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
     elif setting == "sensors" or (setting == "auto" and kind == "bent" and on_surface(survey)):
@@ -141,7 +140,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     )
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
-    line, down = on_surface(survey), _down(survey)
+    line, down = on_surface(survey), downwards(survey.coordinates)
     step = settings.cell_size or (
         fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
     )

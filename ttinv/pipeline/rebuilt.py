@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
@@ -38,11 +39,16 @@ class Rebuilt:
     noise: float
     inputs: dict[str, str]
 
+    @cached_property
+    def coverage(self) -> tuple[Array, Array]:
+        """The number of rays in each cell, and their length."""
+        return coverage(self.rays.matrix)
+
     def dataset(self, content: str, title: str) -> xr.Dataset:
         """What each file of the appraisal starts from: enough to draw it without model.nc."""
         mesh, survey, surface = self.setup.layout.mesh, self.setup.survey, self.setup.layout.surface
         variables = {
-            "hit_count": self.grid(coverage(self.rays.matrix)[0], "rays that cross the cell"),
+            "hit_count": self.grid(self.coverage[0], "rays that cross the cell"),
             **points_variables("source", "pick", survey.sources, survey),
             **points_variables("receiver", "pick", survey.receivers, survey),
             **(

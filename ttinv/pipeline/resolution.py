@@ -20,7 +20,6 @@ from ttinv.pipeline.api import Result
 from ttinv.pipeline.rebuilt import Rebuilt, rebuild
 from ttinv.pipeline.setup import chosen_cells
 from ttinv.pipeline.tasks import do_tasks, is_exact, random_stream, recovery_tests
-from ttinv.pipeline.tracing import coverage
 
 Variables = dict[str, xr.Variable]
 
@@ -53,7 +52,7 @@ def resolution_dataset(run: Rebuilt, sums: Sums) -> xr.Dataset:
         )
     else:
         maps = stochastic_maps(quadratic, run.damping, mesh, cells, sums)
-    hits, lengths = coverage(run.rays.matrix)
+    hits, lengths = run.coverage
     directions = angular_coverage(mesh, run.rays, survey.sources, survey.receivers)
     variables = {
         "resolution": run.grid(maps.resolution, "diagonal of the resolution matrix"),
@@ -140,7 +139,7 @@ def _responses(run: Rebuilt, maps: Maps, cells: Array) -> Variables:
 
 def _recoveries(run: Rebuilt, sums: Sums) -> Variables:
     variables: Variables = {}
-    seen = (coverage(run.rays.matrix)[0] > 0) & ~run.quadratic.held
+    seen = (run.coverage[0] > 0) & ~run.quadratic.held
     for name, (_, sizes) in recovery_tests(run).items():
         true, found = np.array(
             [sums[f"{name}_{number}"] for number in range(len(sizes))]

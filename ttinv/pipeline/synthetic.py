@@ -8,6 +8,7 @@ from ttinv.arrays import Array
 from ttinv.config.base import VelocityGradient
 from ttinv.config.schema import Config
 from ttinv.config.synthetic import Synthetic
+from ttinv.coordinates import downwards
 from ttinv.errors import InputError
 from ttinv.mesh import fitting
 from ttinv.mesh.grid import Mesh
@@ -19,7 +20,7 @@ from ttinv.survey.reading import accounted, stated_errors
 from ttinv.units import Units
 
 
-def _sensor_pairs(made: Synthetic, down: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def _sensor_pairs(made: Synthetic, down: float, rng: np.random.Generator) -> tuple[Array, Array]:
     low, high = np.sort(made.box, axis=0)
     if made.geometry in ("ring", "stations"):
         turn = 2 * np.pi * np.arange(made.sources) / made.sources
@@ -72,7 +73,7 @@ def make_survey(config: Config) -> Survey:
     if not (config.units.length and config.units.time and data.coordinates):
         raise InputError("data.synthetic: needs units.length, units.time and data.coordinates.")
     units, rng = Units(config.units.length, config.units.time), np.random.default_rng(config.seed)
-    sources, receivers = _sensor_pairs(made, 1 if data.coordinates == "depth" else -1, rng)
+    sources, receivers = _sensor_pairs(made, downwards(data.coordinates), rng)
     if not (count := len(sources)):
         raise InputError("data.synthetic.sources: a survey needs two stations or more.")
     survey = Survey(

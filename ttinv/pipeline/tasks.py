@@ -11,17 +11,13 @@ import numpy as np
 from ttinv.appraisal.recovery import pattern, recovered
 from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes
 from ttinv.config.solving import RecoveryTest
-from ttinv.limits import exact_is_affordable
 from ttinv.mesh.fitting import round_step
 from ttinv.pipeline.rebuilt import Rebuilt
 from ttinv.progress import ticker
 
 
 def is_exact(run: Rebuilt) -> bool:
-    asked, matrix = run.setup.config.appraisal, run.rays.matrix
-    if asked.resolution != "auto" or asked.full_matrix or run.damping.rank is not None:
-        return asked.resolution != "stochastic"
-    return exact_is_affordable(run.quadratic.system.shape, matrix.nnz, run.damping.beta > 0)
+    return run.setup.config.resolves_exactly(run.quadratic.system.shape, run.rays.matrix.nnz)
 
 
 def random_stream(run: Rebuilt, purpose: str, number: int = 0) -> np.random.Generator:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from ttinv.config.schema import Config
 from ttinv.limits import (
     dense_bytes,
-    exact_is_affordable,
     exact_seconds,
     require_matrix_memory,
     require_memory,
@@ -84,7 +83,7 @@ def needs_of(config: Config, size: Size) -> dict[str, Needs]:
         solve = Needs(32.0 * short**2, steps * 5 * exact_seconds(shape, size.entries))
     probes = Needs(32 * 9 * vector, (asked.probes or 128) * product * 60)
     appraise = probes
-    if _exact(config, size):
+    if config.resolves_exactly(shape, size.entries):
         appraise = (
             Needs(8.0 * short**2 + 200 * vector, exact_seconds(shape, size.entries))
             if config.damped
@@ -114,14 +113,6 @@ def _dense_solve(config: Config, shape: tuple[int, int]) -> bool:
     solver = config.solver
     automatic = solver.backend == "auto" and not config.damped and svd_is_affordable(shape)
     return automatic or solver.backend in ("svd", "qr") or solver.kind == "truncated_svd"
-
-
-def _exact(config: Config, size: Size) -> bool:
-    if config.appraisal.resolution == "auto" and not (
-        config.appraisal.full_matrix or config.solver.kind == "truncated_svd"
-    ):
-        return exact_is_affordable((size.picks, size.cells), size.entries, config.damped)
-    return config.appraisal.resolution in ("auto", "exact")
 
 
 def require_room(config: Config, size: Size) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.arrays import Array, unique_points
+from ttinv.coordinates import downwards
 from ttinv.errors import InputError
 from ttinv.files import write_text
 from ttinv.survey.names import meaning
@@ -142,7 +143,7 @@ def write_sgt(survey: Survey, path: str | os.PathLike[str]) -> None:
     metres, seconds = (
         Units("m", "s").factor(unit) for unit in (survey.units.length, survey.units.time)
     )
-    scale = metres * np.array([1, -1 if survey.coordinates == "depth" else 1])
+    scale = metres * np.array([1, -downwards(survey.coordinates)])
     sensors, index = unique_points(np.vstack([survey.sources, survey.receivers]))
     picks = [*(index.reshape(2, -1) + 1), survey.times * seconds]
     picks += [] if survey.errors is None else [survey.errors * seconds]
