@@ -27,6 +27,11 @@ def field(name):
     return str(DATA / name)
 
 
+def case(name):
+    """The path of one of the small synthetic inputs in tests/cases."""
+    return str(ROOT / "tests/cases" / name)
+
+
 def arrenaes(step=0.25, **more):
     """Crosshole radar by Looms et al. (2010), doi:10.1190/1.3496001."""
     config = {

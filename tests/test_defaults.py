@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import crosshole, field
+from helpers import case, crosshole
 from numpy.testing import assert_allclose
 
 import ttinv
@@ -45,7 +45,7 @@ def test_the_discrepancy_rule_by_name_is_kept_and_warned_of():
 def test_a_target_that_can_be_met_is_not_called_out_of_reach():
     model = ttinv.invert(
         {
-            "data": {"picks": field("../field-cases/false_out_of_reach/picks.csv")},
+            "data": {"picks": case("false_out_of_reach/picks.csv")},
             "rays": {"kind": "bent"},
         }
     ).model

@@ -4,17 +4,13 @@ import re
 
 import numpy as np
 import pytest
-from helpers import crosshole, field, from_file, table_text
+from helpers import case, crosshole, field, from_file, table_text
 from numpy.testing import assert_allclose
 
 import ttinv
 
 XYZ = [f"{end}_{axis}_m" for end in ("source", "receiver") for axis in ("x", "y", "elevation")]
 UNITS = ttinv.Units("m", "s")
-
-
-def case(name):
-    return field(f"../field-cases/{name}/study.yaml")
 
 
 def pairs(sources, receivers):
@@ -93,7 +89,7 @@ def test_rays_far_beside_the_section_are_warned_of(write):
 
 
 def test_a_section_is_exported_in_space(tmp_path):
-    result = ttinv.invert(case("dogleg_holes"))
+    result = ttinv.invert(case("dogleg_holes/study.yaml"))
     ttinv.export(result, tmp_path / "fence.xyz")
     east, north, up, velocity = np.loadtxt(tmp_path / "fence.xyz").T
     assert_allclose(north, np.minimum(east / 2, (20 - east) * 3 / 14), atol=1e-6)
@@ -109,14 +105,14 @@ def test_a_section_is_exported_in_space(tmp_path):
 
 
 def test_a_level_line_keeps_its_elevation_of_zero():
-    survey = ttinv.read_survey(case("zero_elevation"))
+    survey = ttinv.read_survey(case("zero_elevation/study.yaml"))
     assert_allclose(
         [survey.sensors.min(axis=0), survey.sensors.max(axis=0)], [[0, 0], [26, 0]], atol=1e-6
     )
 
 
 def test_sensors_without_heights_go_on_to_the_ground():
-    model = ttinv.invert(case("vs_topography")).model
+    model = ttinv.invert(case("vs_topography/study.yaml")).model
     assert (model.source_z == 250).all() and "put on the ground" in model.notes
     assert 0.4 < model.velocity.sel(x=10, z=249.7, method="nearest") < 0.45
     data = {"picks": field("refrapy/pick_comp.vs")}
@@ -127,7 +123,7 @@ def test_sensors_without_heights_go_on_to_the_ground():
 
 
 def test_a_collar_and_a_depth_combine(write):
-    survey = ttinv.read_survey({"data": {"picks": field("../field-cases/shot_depth/picks.csv")}})
+    survey = ttinv.read_survey({"data": {"picks": case("shot_depth/picks.csv")}})
     assert (survey.sources[:, 1] == 117).all() and (survey.ground[:, 1] == 120).all()
     sensors = write("id,x,depth,elevation\nA,0,3,120\nB,9,7,118\n", "sensors.csv")
     data = {
@@ -141,7 +137,7 @@ def test_a_collar_and_a_depth_combine(write):
 
 
 def test_water_stays_in_the_model_and_can_be_given_its_velocity():
-    config = {"data": {"picks": field("../field-cases/lake_bed/picks.csv")}}
+    config = {"data": {"picks": case("lake_bed/picks.csv")}}
     free, given = (ttinv.invert(config | {"model": {"water": each}}).model for each in (None, 1480))
     assert (
         1400 < free.velocity.sel(x=75, z=2, method="nearest") < 1700 and "model.water" in free.notes
@@ -152,7 +148,7 @@ def test_water_stays_in_the_model_and_can_be_given_its_velocity():
 
 
 def test_surface_and_hole():
-    model = ttinv.invert(case("surface_and_hole")).model
+    model = ttinv.invert(case("surface_and_hole/study.yaml")).model
     error = abs(model.velocity / (600 + 20 * model.z) - 1).where(model.hit_count > 0)
     assert (
         model.ray_kind == "bent"
@@ -196,16 +192,16 @@ def test_holes_and_rings_stay_straight():
 
 
 def test_straight_rays_are_blamed_in_place_of_the_errors_and_the_cure_works():
-    config = {"data": {"picks": field("../field-cases/false_out_of_reach/picks.csv")}}
+    config = {"data": {"picks": case("false_out_of_reach/picks.csv")}}
     warnings = ttinv.invert(config | {"rays": {"kind": "straight"}}).model.warnings
     assert re.match("Straight rays .* not the errors.* Use rays.kind: bent", warnings)
     assert not ttinv.invert(config | {"rays": {"kind": "bent"}}).model.warnings
 
 
 def test_the_cure_for_a_wrong_unit_in_the_file_works():
-    warnings = ttinv.invert(case("sgt_in_ms")).model.warnings
+    warnings = ttinv.invert(case("sgt_in_ms/study.yaml")).model.warnings
     assert "data.column_units: {time: ms}" in warnings and "units.time" not in warnings
-    data = {"picks": field("../field-cases/sgt_in_ms/line.sgt"), "column_units": {"time": "ms"}}
+    data = {"picks": case("sgt_in_ms/line.sgt"), "column_units": {"time": "ms"}}
     model = ttinv.invert({"data": data}).model
     assert not model.warnings and 0.38 < model.velocity.min() < 0.45
 
@@ -219,7 +215,9 @@ def test_a_vertical_is_not_dropped_in_silence(write):
 
 def test_an_orbit_of_1_or_2():
     assert_allclose(
-        ttinv.read_survey(case("orbit_flag")).distances, [6672, 33358, 10008, 30023], atol=1
+        ttinv.read_survey(case("orbit_flag/study.yaml")).distances,
+        [6672, 33358, 10008, 30023],
+        atol=1,
     )
 
 

@@ -4,7 +4,7 @@ import shutil
 
 import numpy as np
 import pytest
-from helpers import field, pick_rows, table_text
+from helpers import case, field, pick_rows, table_text
 from numpy.testing import assert_allclose
 
 import ttinv
@@ -24,22 +24,22 @@ def guessed(path, folder="new"):
 @pytest.mark.parametrize(
     ("name", "coordinates", "distance", "velocity"),
     [
-        ("field-cases/init_tables/three.txt", "elevation", 2, 401.5),
-        ("field-cases/init_tables/nine.txt", "elevation", 3.015, 1e8),
-        ("field-cases/init_tables/time_first.tom", "elevation", 2, 401.6),
-        ("field-cases/init_tables/observed.csv", "elevation", 2, 401.5),
-        ("field-cases/init_tables/walkaway.csv", "depth", 5.385, 465.3),
-        ("field-cases/init_tables/stations.txt", "geographic", 54.84, 3199),
-        ("field-cases/init_xyz_map/holes.csv", "elevation", 8, 2200),
-        ("field-cases/init_xyz_map/line.csv", "elevation", 2.0025, 402),
-        ("field-cases/sgt_in_ms/line.sgt", "elevation", 2, 401.5),
+        ("init_tables/three.txt", "elevation", 2, 401.5),
+        ("init_tables/nine.txt", "elevation", 3.015, 1e8),
+        ("init_tables/time_first.tom", "elevation", 2, 401.6),
+        ("init_tables/observed.csv", "elevation", 2, 401.5),
+        ("init_tables/walkaway.csv", "depth", 5.385, 465.3),
+        ("init_tables/stations.txt", "geographic", 54.84, 3199),
+        ("init_xyz_map/holes.csv", "elevation", 8, 2200),
+        ("init_xyz_map/line.csv", "elevation", 2.0025, 402),
+        ("sgt_in_ms/line.sgt", "elevation", 2, 401.5),
         ("data/arrenaes/AM13_data.eas", "depth", 5.099, 1.276e8),
         ("data/rayinvr/tx2.in", "elevation", 0.05, 1136),
         ("data/refrapy/pick_comp.rp", "elevation", 20, 366),
     ],
 )
 def test_the_first_pick_comes_out_right(write, name, coordinates, distance, velocity):
-    survey = guessed(field(f"../{name}"))
+    survey = guessed(field(name.removeprefix("data/")) if name.startswith("data/") else case(name))
     assert survey.coordinates == coordinates
     found = survey.distances[0] / survey.times[0] / survey.units.factor("m/s")
     assert_allclose([survey.distances[0], found], [distance, velocity], rtol=2e-3)
