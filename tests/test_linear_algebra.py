@@ -244,7 +244,7 @@ def test_bad_arguments_are_named(options, words):
         ttinv.regularized(np.eye(2), [1, 2], **{"beta": 1, **options})
 
 
-def test_a_basis_in_single_precision_ends_where_the_rank_does():
+def test_a_krylov_basis_ends_where_the_rank_does():
     rng = np.random.default_rng(0)
     left, right = (linalg.orth(rng.normal(size=(size, 60))) for size in (300, 200))
     rows = left * np.geomspace(1, 1e-2, 60) @ right.T
@@ -263,18 +263,14 @@ def test_a_basis_in_single_precision_ends_where_the_rank_does():
 
 
 @pytest.mark.parametrize("width", [1, 3, 20])
-@pytest.mark.parametrize("rough", [False, True])
-def test_products_of_a_large_matrix_match_scipy_without_a_transposed_copy(
-    width, rough, monkeypatch
-):
+def test_products_of_a_large_matrix_match_scipy_without_a_transposed_copy(width, monkeypatch):
     monkeypatch.setattr("ttinv.linear.products._MOST_COPIED", 0)
     rng = np.random.default_rng(0)
     rows = sparse.random_array((3000, 900), density=0.5, rng=rng, format="csr")
-    operator = MatrixOperator(rows, rough)
+    operator = MatrixOperator(rows)
     right, left = rng.random((900, width)), rng.random((3000, width))
-    close = 1e-5 if rough and width == 1 else 1e-13
-    assert_allclose(operator.forward(right), rows @ right, close)
-    assert_allclose(operator.adjoint(left), rows.T @ left, close)
+    assert_allclose(operator.forward(right), rows @ right, 1e-13)
+    assert_allclose(operator.adjoint(left), rows.T @ left, 1e-13)
     assert "_transposed" not in vars(operator)
 
 

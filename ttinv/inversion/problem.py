@@ -84,7 +84,7 @@ class Problem:
         elif state.mean_jacobian is None:
             operator = MatrixOperator(response.jacobian)
         else:
-            operator = MatrixOperator(state.mean_jacobian, rough=True)
+            operator = MatrixOperator(state.mean_jacobian)
         derivative = self.space.derivative(state.model)
         weights = np.sqrt(state.pick_weights) / self.errors
         # It is solved for the whole model, not for its change, so the data are those of u = 0.

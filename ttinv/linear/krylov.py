@@ -1,4 +1,9 @@
-"""The iterative backends. One Golub-Kahan run gives the solution for every beta."""
+"""The iterative backends. One Golub-Kahan run gives the solution for every beta.
+
+All arithmetic is in double precision, however loose the tolerance. With bent rays, the rounding
+error of single precision is enough to move a ray to another path, and the final model would then
+depend on the units and on the order of the picks.
+"""
 
 from dataclasses import replace
 
@@ -16,7 +21,6 @@ from ttinv.progress import ticker
 _BASIS_BYTES = 2e9  # the most that the kept basis may take
 _MOST_STEPS = 4000  # beyond which reorthogonalising costs more than the products
 _CLEAN = 0.99  # a vector that keeps less than this share of its length is orthogonalised again
-_SINGLE_ENOUGH = 1e-3  # a tolerance from which the basis is kept in single precision
 _LOOSE = 0.02  # a tolerance from which fewer probes serve for the traces
 _CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more accurate than that
 
@@ -24,14 +28,12 @@ _CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more acc
 class _Bidiagonalisation:
     """Golub-Kahan bidiagonalisation, keeping and reorthogonalising only the shorter vectors."""
 
-    def __init__(
-        self, system: StandardForm, data: Array, limit: int, precision: type = np.float64
-    ) -> None:
+    def __init__(self, system: StandardForm, data: Array, limit: int) -> None:
         self.system = system
         self.data = data
         self.limit = limit
         self.length = float(np.linalg.norm(data))
-        self.basis: Array = np.empty((limit + 1, min(system.shape)), dtype=precision)
+        self.basis: Array = np.empty((limit + 1, min(system.shape)))
         self.diagonal: list[float] = []
         self.below: list[float] = []
         self.exhausted = False
@@ -50,14 +52,13 @@ class _Bidiagonalisation:
         before = length = float(np.linalg.norm(vector))
         for _ in range(2 if kept and index else 0):
             known = self.basis[:index]
-            vector = vector - (known.T @ (known @ vector[:, 0].astype(known.dtype)))[:, None]
+            vector = vector - (known.T @ (known @ vector[:, 0]))[:, None]
             before, length = length, float(np.linalg.norm(vector))
             if length > _CLEAN * before:
                 break
         else:  # what a second pass still shortens much is all rounding error
             length *= length > before / 2
-        rounding = max(1e-13, 10 * float(np.finfo(self.basis.dtype).eps))
-        if self.exhausted or length <= max(rounding * max(self.diagonal, default=0), self.noise):
+        if self.exhausted or length <= max(1e-13 * max(self.diagonal, default=0), self.noise):
             self.exhausted = True
             length = 0.0
         vector = vector / (length or np.inf)
@@ -115,9 +116,7 @@ class _Bidiagonalisation:
         return self._combined(along)
 
     def _combined(self, amounts: Array) -> Array:
-        """In the basis's own precision, or NumPy would first copy it all."""
-        known = self.basis[: amounts.size]
-        return (amounts.astype(known.dtype) @ known).astype(float)[:, None]
+        return (amounts @ self.basis[: amounts.size])[:, None]
 
 
 class GolubKahan:
@@ -133,8 +132,7 @@ class GolubKahan:
 
     def _run(self, data: Array) -> _Bidiagonalisation:
         if self._main is None or not np.array_equal(self._main.data, data):
-            precision = np.float32 if self.stopping.tolerance >= _SINGLE_ENOUGH else np.float64
-            self._main = _Bidiagonalisation(self.system, data, self._limit, precision)
+            self._main = _Bidiagonalisation(self.system, data, self._limit)
             self._main.further()
         return self._main
 
@@ -149,8 +147,7 @@ class GolubKahan:
                 system.jacobian.project(signs * (system.jacobian.weights > 0)[:, None])
             )
             self._probes = [
-                _Bidiagonalisation(system, probe[:, None], self._limit, np.float32)
-                for probe in probes.T
+                _Bidiagonalisation(system, probe[:, None], self._limit) for probe in probes.T
             ]
         side_by_side(lambda probe: probe.advance(steps), self._probes)
         values, weights = (

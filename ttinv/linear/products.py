@@ -15,28 +15,16 @@ _MOST_COPIED = 2e7  # entries, up to which a transposed copy is worth its memory
 
 
 class MatrixOperator:
-    """A sparse or dense matrix.
+    """A sparse or dense matrix, with its products."""
 
-    A `rough` one multiplies single vectors by entries in single precision. That halves the bytes
-    that a product must read, which set its pace.
-    """
-
-    def __init__(self, matrix: Sparse | Array, rough: bool = False) -> None:
+    def __init__(self, matrix: Sparse | Array) -> None:
         self.sparse = sparse.issparse(matrix)
         self.matrix: Sparse = sparse.csr_array(matrix, dtype=float) if self.sparse else matrix
         self.shape: tuple[int, int] = matrix.shape
-        self.rough = rough
 
     @cached_property
     def _rows(self) -> "_Rows":
         return _rows_of(self.matrix)
-
-    @cached_property
-    def _quick_rows(self) -> "_Rows":
-        starts, columns, values = self._rows
-        if not self.rough or self.shape[1] > 2**16:
-            return self._rows
-        return _Rows(starts, columns.astype(np.uint16), values.astype(np.float32))
 
     @cached_property
     def _transposed(self) -> "_Rows":
@@ -45,13 +33,13 @@ class MatrixOperator:
     def forward(self, block: Array) -> Array:
         if not self.sparse:
             return self.matrix @ block
-        return _gathered(self._quick_rows if block.shape[1] == 1 else self._rows, block)
+        return _gathered(self._rows, block)
 
     def adjoint(self, block: Array) -> Array:
         if not self.sparse:
             return self.matrix.T @ block
         if block.shape[1] == 1:
-            return _scattered_vector(self._quick_rows, block, self.shape[1])
+            return _scattered_vector(self._rows, block, self.shape[1])
         if self.matrix.nnz <= _MOST_COPIED:
             return _gathered(self._transposed, block)
         return _scattered_block(self._rows, block, self.shape[1])
@@ -76,7 +64,7 @@ def _gathered(rows: _Rows, block: Array) -> Array:
     product = np.empty((count, width))
     grain = 1 + _WORK_PER_THREAD * count // (1 + rows.values.size * width)
     if width == 1:
-        vector = np.ascontiguousarray(block[:, 0], rows.values.dtype)
+        vector = np.ascontiguousarray(block[:, 0], float)
         in_threads(_vector_rows, count, *rows, vector, product.ravel(), grain=grain)
     elif width:
         block = np.ascontiguousarray(block, float)
@@ -87,10 +75,10 @@ def _gathered(rows: _Rows, block: Array) -> Array:
 def _scattered_vector(rows: _Rows, block: Array, size: int) -> Array:
     most = min(rows.values.size // max(_WORK_PER_THREAD, 8 * size), _MOST_PARTS)
     parts = max(most - most % 2, 1)
-    sums = np.zeros((parts, size), rows.values.dtype)
-    vector = np.ascontiguousarray(block[:, 0], rows.values.dtype)
+    sums = np.zeros((parts, size))
+    vector = np.ascontiguousarray(block[:, 0], float)
     in_threads(_vector_columns, parts, *rows, vector, sums)
-    return sums.sum(axis=0, dtype=float)[:, None]
+    return sums.sum(axis=0)[:, None]
 
 
 def _scattered_block(rows: _Rows, block: Array, size: int) -> Array:

@@ -15,7 +15,7 @@ from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import depth_below, ground_cells
 from ttinv.rays.assembly import assemble, require_inside
 from ttinv.rays.first_arrivals import Medium, link_tables, path_rows, refined_paths
-from ttinv.rays.fresnel import fresnel_volumes
+from ttinv.rays.fresnel import TimeFields, fresnel_volumes
 from ttinv.rays.graph import Costs, Graph, build_graph
 from ttinv.rays.matrix import Rays, chosen_paths, segments_of
 from ttinv.rays.pieces import Pieces, joined, pieces_of
@@ -128,7 +128,7 @@ class BentTracer:
 
     def _search(self, medium: Medium, use: Callable[[Arrivals, Array, Array], Used]) -> list[Used]:
         """`use(arrivals, lanes, targets)` for each group of sources and the picks from it."""
-        slowness = (medium.slowness / medium.slowness.min()).astype(np.float32)
+        slowness = _relative_slowness(medium)
         groups = _groups(self.origins.size)
         costs = self.costs if medium.ellipses is None else _costs(medium, self.graph)
 
@@ -149,22 +149,28 @@ class BentTracer:
 
         return [used for part in in_threads(some, len(groups)) for used in part]
 
-    def _time_fields(self, medium: Medium) -> Array:
-        """(sensors, cells): the first arrival at each centre."""
+    def _time_fields(self, medium: Medium) -> TimeFields:
         shape = self.sensor_nodes.size, self.mesh.size
         require_memory(4.0 * shape[0] * shape[1], "Fresnel volumes", "Use larger cells.")
         fields = np.full(shape, np.inf, np.float32)
-        slowness = medium.slowness.astype(np.float32)
+        slowness = _relative_slowness(medium)
+        width = float(np.ptp(self.mesh.x_edges))
         groups = _groups(shape[0])
         centres = self.mesh.centres
 
         def some(start: int, stop: int) -> None:
             for group in groups[start:stop]:
                 times = arrivals(self.graph, self.costs, slowness, self.sensor_nodes[group]).times
-                at_centres(self.graph, slowness, times, centres, fields[group[0] : group[-1] + 1])
+                rows = fields[group[0] : group[-1] + 1]
+                at_centres(self.graph, slowness, times, centres, width, rows)
 
         in_threads(some, len(groups))
-        return fields
+        return TimeFields(fields, width * float(medium.slowness.min()))
+
+
+def _relative_slowness(medium: Medium) -> Array:
+    """Return the slowness over its minimum, which is the same in single precision in any unit."""
+    return (medium.slowness / medium.slowness.min()).astype(np.float32)
 
 
 def _groups(sources: int) -> list[Array]:

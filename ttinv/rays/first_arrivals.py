@@ -321,6 +321,7 @@ def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array
 def link_tables(medium: Medium, graph: Graph, starts: Array, tables: Array) -> int:
     """Fill in the arrays of `Costs` as far as `tables` has room, and return the room needed."""
     points, _, _, cell_starts, cell_nodes, _, cut, _ = graph
+    width = medium.x_edges[medium.x_edges.size - 1] - medium.x_edges[0]
     used = 0
     for cell in range(cut.size):
         first = np.int64(cell_starts[cell])
@@ -348,9 +349,8 @@ def link_tables(medium: Medium, graph: Graph, starts: Array, tables: Array) -> i
             other = cell_nodes[first + link % size]
             x0, z0, x1, z1 = points[one, 0], points[one, 1], points[other, 0], points[other, 1]
             seen = not cut[cell] or _in_ground(medium, x0, z0, x1, z1)
-            tables[starts[cell] + link] = (
-                math.sqrt(_squared(medium.ellipses, cell, x1 - x0, z1 - z0)) if seen else np.inf
-            )
+            length = math.sqrt(_squared(medium.ellipses, cell, x1 - x0, z1 - z0))
+            tables[starts[cell] + link] = length / width if seen else np.inf
     return used
 
 

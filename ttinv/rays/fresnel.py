@@ -23,6 +23,13 @@ _THIN = 1.0  # cells across a volume, up to which centres cannot sample it and t
 _THICK = 3.0  # cells across, from which the volume alone counts
 
 
+class TimeFields(NamedTuple):
+    """The first arrival from each sensor at each cell is `values[sensor, cell] * unit`."""
+
+    values: Array
+    unit: float
+
+
 class _Waves(NamedTuple):
     """`fields` holds each sensor's time at each cell; without any, waves are round."""
 
@@ -33,6 +40,7 @@ class _Waves(NamedTuple):
     sensors: Array
     ends: Array
     fields: Array
+    field_unit: float
     half_period: float
 
 
@@ -42,7 +50,7 @@ def fresnel_volumes(
     ends: tuple[Array, Array],
     slowness: Array,
     frequency: float,
-    fields: Array | None = None,
+    fields: TimeFields | None = None,
 ) -> Sparse:
     """G for the volumes about the `thin` rays between the sources and receivers in `ends`.
 
@@ -58,7 +66,7 @@ def fresnel_volumes(
         slowness,
         sensors,
         index.reshape(2, -1),
-        np.empty((0, 0), np.float32) if fields is None else fields,
+        *(fields or TimeFields(np.empty((0, 0), np.float32), 1.0)),
         0.5 / frequency,
     )
     rays = thin.indptr.astype(np.int64), thin.indices.astype(np.int32), thin.data
@@ -75,7 +83,7 @@ def expected_cells(mesh: Mesh, distances: Array, slowness: float, frequency: flo
 @inner_kernel
 def _arrival(waves: _Waves, sensor: int, cell: int) -> float:
     if waves.fields.size:
-        return float(waves.fields[sensor, cell])
+        return waves.field_unit * waves.fields[sensor, cell]
     across = waves.centres[cell, 0] - waves.sensors[sensor, 0]
     down = waves.centres[cell, 1] - waves.sensors[sensor, 1]
     return math.sqrt(across**2 + down**2) * waves.slowness[cell]

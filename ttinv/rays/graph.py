@@ -30,7 +30,8 @@ class Graph(NamedTuple):
 class Costs(NamedTuple):
     """The links' lengths: for a cell of n nodes, n by n of `tables` from its place in `starts`.
 
-    Links through the air are infinite. Cells of one shape share a table.
+    Lengths are fractions of the mesh's width, so that they round to the same single-precision
+    numbers in every unit. Links through the air are infinite. Cells of one shape share a table.
     """
 
     starts: Array

@@ -222,14 +222,19 @@ def graph_rows(
 
 
 @kernel
-def at_centres(graph: Graph, slowness: Array, times: Array, centres: Array, out: Array) -> None:
-    """Lower the (lanes, cells) `out` to the first arrival at each cell's centre."""
+def at_centres(
+    graph: Graph, slowness: Array, times: Array, centres: Array, width: float, out: Array
+) -> None:
+    """Lower `out`, of shape (lanes, cells), to the first arrival at each cell's centre.
+
+    Lengths count as fractions of the mesh's `width`, as they do in `Costs`.
+    """
     points, _, _, _, cell_nodes, slot_cells, _, _ = graph
     for slot in range(cell_nodes.size):
         node = cell_nodes[slot]
         cell = slot_cells[slot]
         across = points[node, 0] - centres[cell, 0]
         down = points[node, 1] - centres[cell, 1]
-        last_leg = slowness[cell] * math.sqrt(across**2 + down**2)
+        last_leg = slowness[cell] * math.sqrt(across**2 + down**2) / width
         for lane in range(len(out)):
             out[lane, cell] = min(out[lane, cell], times[node, lane] + last_leg)
