@@ -278,6 +278,11 @@ def test_blending_matches_a_sum_without_its_weak_entries():
     rng = np.random.default_rng(0)
     parts = [sparse.random_array((900, 40), density=0.2, rng=rng, format="csr") for _ in range(3)]
     whole = (0.5 * parts[0] - 0.3 * parts[1] + 0.2 * parts[2]).toarray()
-    found = blended(parts, [0.5, -0.3, 0.2], 0.05)
-    assert_allclose(found.toarray(), whole * (np.abs(whole) > 0.05), atol=1e-15)
-    assert found.nnz == np.sum(np.abs(whole) > 0.05)
+    scales = 10.0 ** rng.integers(-6, 6, 40)
+    found = blended(
+        [sparse.csr_array(part / scales) for part in parts], [0.5, -0.3, 0.2], scales, 0.1
+    )
+    rows = sparse.hstack(parts, format="csr")
+    kept = np.abs(whole) > 0.1 * (rows.sum(axis=1) / np.diff(rows.indptr))[:, None]
+    assert_allclose(found.toarray() * scales, whole * kept, atol=1e-15)
+    assert found.nnz == kept.sum()

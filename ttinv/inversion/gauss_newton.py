@@ -150,7 +150,7 @@ def _step(
         state,
         model=move.model,
         constrained=tikhonov.constrained & on_bound,
-        mean_jacobian=mean_jacobian(state.mean_jacobian, move.tried)
+        mean_jacobian=mean_jacobian(state.mean_jacobian, move.tried, space.derivative(move.model))
         if problem.forward.rays_flip
         else None,
         history=(*state.history, step),

@@ -49,14 +49,17 @@ def line_search(
     return Move(start, response, 0.0, 0.0, tried)
 
 
-def mean_jacobian(before: Sparse | None, tried: list[Response]) -> Sparse:
+def mean_jacobian(before: Sparse | None, tried: list[Response], derivative: Array) -> Sparse:
     """The Jacobian from which the next direction is found: an average of recent ones.
 
     A first arrival is the least of many paths' times, and a step that slows the present path only
     hands the lead to its neighbour. With the neighbours in it, steps stay long near the optimum.
+
+    `derivative` is that of the physical values by the dimensionless parameters. Weak entries are
+    judged by their effect on the time per unit of those parameters, so that all blocks compare.
     """
     if before is None:
         return tried[-1].jacobian
     matrices = [before, *(response.jacobian for response in tried)]
     weights = [0.5] + [0.5 / len(tried)] * len(tried)
-    return blended(matrices, weights, WEAK_ENTRY * float(np.abs(matrices[-1].data).mean()))
+    return blended(matrices, weights, derivative, WEAK_ENTRY)
