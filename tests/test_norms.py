@@ -54,7 +54,7 @@ def test_terms_use_true_areas_and_distances_on_the_sphere():
     assert norm_on(mesh, gradient={"alpha_y": 1}).value(harmonic) == pytest.approx(
         6 * 4 * np.pi * mean_square, rel=1e-3
     )
-    assert norm_on(mesh, laplacian={}).value(harmonic) == pytest.approx(
+    assert norm_on(mesh, laplacian={"alpha": 1}).value(harmonic) == pytest.approx(
         36 / 49 * 4 * np.pi * mean_square, rel=3e-3
     )
 

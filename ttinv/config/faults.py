@@ -85,7 +85,7 @@ def _norm_faults(config: "Config") -> Faults:
         norm.gradient.alpha_y,
     )
     smoothing = (gradient and gradient not in ((0, 0, None), (0, None, 0))) or (
-        norm.laplacian and norm.laplacian.alpha
+        norm.laplacian and norm.laplacian.alpha != 0
     )
     on = smoothing or (norm.smallness and norm.smallness.alpha != 0)
     named = norm.smallness or norm.gradient or norm.laplacian

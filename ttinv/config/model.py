@@ -195,8 +195,8 @@ class Gradient(Section):
 
 
 class Laplacian(Section):
-    alpha: NotNegative = 1.0
-    """Its weight."""
+    alpha: NotNegative | None = None
+    """Its weight, a length squared. Default: (L / 10)², with L the longer side of the survey."""
     use_reference: bool = True
     """As for the gradient."""
 

@@ -31,7 +31,11 @@ def with_defaults(config: Config, survey: Survey) -> Regularization:
     second = "alpha_z" if survey.coordinates in ("depth", "elevation") else "alpha_y"
     if gradient and getattr(gradient, second) is None:
         gradient = gradient.model_copy(update={second: 1.0})
-    return given.model_copy(update={"smallness": smallness, "gradient": gradient})
+    laplacian = given.laplacian
+    if laplacian and laplacian.alpha is None:
+        laplacian = laplacian.model_copy(update={"alpha": (survey.longer_side / 10) ** 2})
+    filled = {"smallness": smallness, "gradient": gradient, "laplacian": laplacian}
+    return given.model_copy(update=filled)
 
 
 def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Mapping) -> Norm:
@@ -64,7 +68,7 @@ def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Ma
             terms.gradient(*each, flat.p, flat.use_reference)
             for each in zip(faces, (weights,) * 2, alphas, strict=True)
         ]
-    if smooth:
+    if smooth and smooth.alpha:
         chosen.append(terms.laplacian(mesh, faces, weights, smooth.alpha, smooth.use_reference))
     separable = (
         any(alphas) and (weights == 1).all() and not interfaces and not (smooth and smooth.alpha)
