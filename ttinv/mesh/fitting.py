@@ -12,23 +12,33 @@ Range = tuple[float, float]
 _GROWTH = 1.08  # from each row of a line's default mesh to the one below
 
 
-def round_step(step: float) -> float:
-    """The nearest of 1, 2, 2.5 and 5 times a power of ten."""
-    choices = np.array([1, 2, 2.5, 5, 10]) * 10.0 ** math.floor(math.log10(step))
-    return float(f"{choices[np.argmin(np.abs(np.log(choices / step)))]:.3g}")
+def round_step(step: float, metre: float = 1.0) -> float:
+    """Return the nearest step that is 1, 2, 2.5 or 5 times a power of ten, in metres.
+
+    `metre` is the length of one metre in the unit of `step`. Rounding in metres gives a survey the
+    same cells in every unit, also in feet.
+    """
+    choices = np.array([1, 2, 2.5, 5, 10]) * 10.0 ** math.floor(math.log10(step / metre))
+    return float(f"{metre * choices[np.argmin(np.abs(np.log(metre * choices / step)))]:.15g}")
 
 
 def default_step(x: Range, z: Range, picks: int) -> float:
     """A step that gives about two cells per pick, but between 600 and 40,000 cells in all."""
     short, long = sorted([x[1] - x[0], z[1] - z[0]])
-    return round_step(math.sqrt(long * max(short, long / 50) / np.clip(2 * picks, 600, 40_000)))
+    return math.sqrt(long * max(short, long / 50) / np.clip(2 * picks, 600, 40_000))
 
 
 def surface_step(sensors: Array) -> float:
     """Half the usual sensor spacing of a line, but so that it has between 50 and 300 columns."""
     along = np.unique(sensors[:, 0])
     length = along[-1] - along[0]
-    return round_step(np.clip(np.median(np.diff(along)) / 2, length / 300, length / 50))
+    return float(np.clip(np.median(np.diff(along)) / 2, length / 300, length / 50))
+
+
+def _tidied(edges: Array, step: float) -> Array:
+    """Return `edges` as short decimals, such as 0.3 for 0.1 * 3, if only rounding error is lost."""
+    short = edges.round(6 - math.floor(math.log10(step)))
+    return short if np.abs(short - edges).max() < 1e-14 * np.abs(edges).max() else edges
 
 
 def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
@@ -43,7 +53,7 @@ def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
         first = math.floor((low - anchor) / step + 1e-9)
         last = max(math.ceil((high - anchor) / step - 1e-9), first + 1)
         edges = anchor + step * np.arange(first, last + 1)
-    edges = edges.round(10 - math.floor(math.log10(step)))
+    edges = _tidied(edges, step)
     edges[0], edges[-1] = min(edges[0], low), max(edges[-1], high)
     return edges
 
@@ -63,14 +73,13 @@ def graded_levels(top: float, bottom: float, depth: float, step: float, fitted: 
     If `fitted`, one level lies at the `bottom` of the relief, which a few rows or more fill.
     """
     height = max(step / 2, (bottom - top) / 80)
-    top = step / 100 * math.floor(100 * top / step + 1e-9)
     if fitted:
-        height = (bottom - top) / max(math.ceil((bottom - top) / height), 3)
-    levels = list(top + height * np.arange(math.ceil((bottom - top) / height) + 2))
+        height = (bottom - top) / max(math.ceil((bottom - top) / height - 1e-9), 3)
+    levels = list(top + height * np.arange(math.ceil((bottom - top) / height - 1e-9) + 2))
     while levels[-1] < bottom + depth:
         height *= _GROWTH
         levels.append(levels[-1] + height)
-    return np.round(levels, 3 - math.floor(math.log10(step)))
+    return np.array(levels)
 
 
 def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Range, Range]:

@@ -211,11 +211,11 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
     line = on_surface(survey)
     down = downwards(survey.coordinates)
-    step = settings.cell_size or (
-        fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
-    )
-    if kind == "bent" and with_holes(survey) and not settings.cell_size:
-        step = min(step, fitting.round_step(survey.longer_side / _GRADIENT_CELLS))
+    step = fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
+    if kind == "bent" and with_holes(survey):
+        step = min(step, survey.longer_side / _GRADIENT_CELLS)
+    metre = 1.0 if survey.spherical else survey.units.factor("m")
+    step = settings.cell_size or fitting.round_step(step, metre)
     x_step = first.step or step
     z_step = second.step or step
     if survey.spherical:
