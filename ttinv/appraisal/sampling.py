@@ -20,7 +20,7 @@ def posterior_draws(problem: Tikhonov, beta: float, count: int, rng: np.random.G
     """Departures from the posterior mean: how wrong the inverse is for models from the prior."""
     system = problem.system
     draws = system.root.apply(rng.standard_normal((system.root.size, count))) / np.sqrt(beta)
-    noise = system.jacobian.project(rng.standard_normal((system.shape[0], count)))
+    noise = system.jacobian.noise(count, rng)
     data = system.jacobian.forward(draws) + noise
     tolerance = _LEFT_OVER / np.sqrt(np.mean(system.reduce(data) ** 2) + 1)
     solved = problem.with_tolerance(tolerance).inverse(data, Damping(beta))

@@ -48,9 +48,7 @@ def batch_sums(
             h = g + damping.beta * curvature
     else:  # no posterior: R acts on random signs, and the inverse on noise
         g = rng.choice([-1.0, 1.0], (jacobian.shape[1], count))
-        data = np.hstack(
-            [jacobian.forward(g), jacobian.project(rng.standard_normal((jacobian.shape[0], count)))]
-        )
+        data = np.hstack([jacobian.forward(g), jacobian.noise(count, rng)])
         solved = problem.with_tolerance(1e-3).inverse(data, damping)
         x, noise = np.hsplit(solved.values, 2)
         image = jacobian.forward(noise)

@@ -16,7 +16,7 @@ from ttinv.arrays import Array, Sparse
 from ttinv.forward.intercepts import LevelLayers
 from ttinv.forward.space import Values
 from ttinv.rays.arcs import APEX, DEPTH, GRADIENT, INTERCEPT, LayeredMedium
-from ttinv.rays.layered import LayerGraph, Line, Paths, layer_graph
+from ttinv.rays.layered import LayerGraph, Line, MirroredGraph, Paths, layer_graph
 
 _PINCH = 0.03  # the share of its starting thickness over which a layer's pinch-out is rounded
 _BOTTOMLESS = 1e3  # the base of the last layer, in longest offsets
@@ -59,6 +59,7 @@ class Layers:
     line: Line
     start: LevelLayers
     limits: tuple[float, float] = (0.0, np.inf)
+    mirrored: bool = False  # whether rays are traced with x reversed
 
     @property
     def count(self) -> int:
@@ -82,8 +83,8 @@ class Layers:
         }
 
     @cached_property
-    def _graph(self) -> LayerGraph:
-        return layer_graph(self.line, self.count)
+    def _graph(self) -> LayerGraph | MirroredGraph:
+        return (MirroredGraph.of if self.mirrored else layer_graph)(self.line, self.count)
 
     def _along(self, values: Values, kind: str, x: Array) -> list[Array]:
         layers = range(kind == "depth", self.count)

@@ -26,6 +26,13 @@ class Profile:
         return self.top + self.gradient * upper + self.tail * (depths - upper)
 
 
+def _subsample(distances: Array, times: Array) -> Array:
+    """Return the indices of up to 2,000 picks, spread evenly over the times in any file order."""
+    # Rounding keeps equal distances equal after a shift or a change of unit.
+    order = np.lexsort([np.round(distances / distances.max(), 9), times])
+    return order[:: times.size // 2000 + 1]
+
+
 def fitted_profile(offsets: Array, times: Array, with_offset: bool = False) -> Profile:
     """Fit a gradient over a half-space, which stands for anything from a layer to a steady rise.
 
@@ -38,7 +45,8 @@ def fitted_profile(offsets: Array, times: Array, with_offset: bool = False) -> P
         with_offset
         and np.cov(offsets, times, bias=True)[0, 1] > 0.01 * offsets.mean() * times.std()
     )
-    offsets, times = (values[:: offsets.size // 2000 + 1] for values in (offsets, times))
+    some = _subsample(offsets, times)
+    offsets, times = offsets[some], times[some]
     times = times - with_offset * times.mean()
     ratios = np.geomspace(0.3, 1000, 60)[:, None] / longest
     fits = []
@@ -64,7 +72,7 @@ def fitted_gradient(distances: Array, depths: Array, times: Array, with_offset: 
 
     Rays are then circles about the depth at which the velocity would be 0.
     """
-    some = slice(None, None, times.size // 2000 + 1)
+    some = _subsample(distances, times)
     growth = np.geomspace(1e-3, 30, 200)[:, None] / max(depths.max(), distances.max() / 4)
     product = (1 + growth * depths[0, some]) * (1 + growth * depths[1, some])
     shapes = 2 * np.arcsinh(growth * distances[some] / (2 * np.sqrt(product))) / growth

@@ -47,26 +47,17 @@ def first_state(problem: Problem, schedule: Schedule | None = None) -> State:
 
 
 def gauss_newton(
-    problem: Problem,
-    state: State | None = None,
-    save: Callable[[State], None] = lambda _: None,
-    response: Response | None = None,
+    problem: Problem, state: State | None = None, save: Callable[[State], None] = lambda _: None
 ) -> Fit:
-    """Invert from the start, or go on from a `state`, such as one that was given to `save`.
-
-    `response` is that of the state's model, if it is at hand.
-    """
+    """Invert from the start, or go on from a `state`, such as one that was given to `save`."""
     small = min(problem.times.size, problem.space.size) < _SMALL
     with serial_blas() if small else nullcontext():
-        return _iterate(problem, state or first_state(problem), save, response)
+        return _iterate(problem, state or first_state(problem), save)
 
 
-def _iterate(
-    problem: Problem, state: State, save: Callable[[State], None], response: Response | None = None
-) -> Fit:
+def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> Fit:
     tick = ticker()
-    if response is None:
-        state, response = first_response(problem, state)
+    state, response = first_response(problem, state)
     tikhonov = None
     while True:
         rule = state.schedule.rule

@@ -12,6 +12,7 @@ from ttinv.inversion.state import Schedule, Stop
 from ttinv.kernels import serial_blas
 from ttinv.linear.beta_rules import given_beta
 
+_DECIMALS = 4  # of the dimensionless parameters between rounds
 _STEPS = 2  # of Gauss-Newton between revisions
 _REVISIONS = 2  # of the fixed point on each linearisation
 _COOLING = 3.0  # the most by which the noise level falls in a round, so that rays can follow
@@ -53,5 +54,8 @@ def _round(problem: Problem, last: Fit, noise: float) -> Fit:
         problem.settings, backend="gram", beta="auto", max_steps=limit, fitted_prior=True
     )
     schedule = Schedule("evidence", given_beta(noise**2, noise), final=True)
-    state = replace(last.state, schedule=schedule, stop=None)
-    return gauss_newton(replace(problem, settings=settings), state, response=last.response)
+    # Each step can enlarge rounding errors tenfold. Cutting the digits off keeps those errors from
+    # growing until the result depends on the units or on the order of the picks.
+    model = np.where(last.state.constrained, last.state.model, last.state.model.round(_DECIMALS))
+    state = replace(last.state, model=model, schedule=schedule, stop=None)
+    return gauss_newton(replace(problem, settings=settings), state)

@@ -32,6 +32,8 @@ class Problem:
         (picks, statics): 1 where an unknown static is added to a pick.
     pairs
         (picks,): a number that repeats and reciprocals share, so that they share a fold.
+    ranks
+        (picks,): the order in which the picks receive random numbers.
     shared
         The part of the errors that a pick has in common with its repeats in other epochs.
     """
@@ -43,6 +45,7 @@ class Problem:
     norm: Norm
     statics: Sparse | None
     pairs: Array
+    ranks: Array
     settings: SolverSettings
     shared: SharedErrors | None = None
 
@@ -90,7 +93,9 @@ class Problem:
         # It is solved for the whole model, not for its change, so the data are those of u = 0.
         times_at_zero = response.times - operator.matrix @ (derivative * state.model)
         return Tikhonov(
-            jacobian=WeightedJacobian(operator, weights, derivative, self.statics, self.shared),
+            jacobian=WeightedJacobian(
+                operator, weights, derivative, self.statics, self.shared, self.ranks
+            ),
             data=self.times - times_at_zero,
             norm=norm,
             constrained=state.constrained,
@@ -109,8 +114,8 @@ class Problem:
 
     def noise(self, rng: np.random.Generator) -> Array:
         """A draw of the picks' errors."""
-        unit = self.shared.draw(rng) if self.shared else rng.standard_normal(self.errors.size)
-        return self.errors * unit
+        own = rng.standard_normal(self.errors.size)[self.ranks]
+        return self.errors * (self.shared.mixed(own, self.ranks, rng) if self.shared else own)
 
     def fitted_statics(self, response: Response, jacobian: WeightedJacobian) -> Array:
         return jacobian.fit_statics((self.times - response.times)[:, None])[:, 0]

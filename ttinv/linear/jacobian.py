@@ -38,6 +38,8 @@ class WeightedJacobian:
         (picks, statics): 1 where an unknown static is added to a pick.
     shared
         The errors that picks share, if any.
+    ranks
+        (picks,): the order in which the picks receive random numbers. Default: their own order.
     """
 
     operator: MatrixOperator
@@ -45,6 +47,7 @@ class WeightedJacobian:
     derivative: Array
     statics: Sparse | None = None
     shared: SharedErrors | None = None
+    ranks: Array | None = None
 
     @cached_property
     def decorrelated(self) -> Callable[[Any], Any]:
@@ -76,6 +79,14 @@ class WeightedJacobian:
     def freedom(self) -> int:
         """The picks in use, less the independent statics."""
         return self.picks_used - self._statics_basis[1].shape[1]
+
+    def dealt(self, draws: Array) -> Array:
+        """Deal a row of random `draws` to each pick, in the order of `ranks`."""
+        return draws if self.ranks is None else draws[self.ranks]
+
+    def noise(self, count: int, rng: np.random.Generator) -> Array:
+        """Draw `count` columns of whitened noise."""
+        return self.project(self.dealt(rng.standard_normal((self.shape[0], count))))
 
     def fit_statics(self, residual: Array) -> Array:
         """The statics that best explain a block of unweighted residuals."""

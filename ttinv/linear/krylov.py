@@ -143,6 +143,7 @@ class GolubKahan:
             loose = self.stopping.tolerance >= _LOOSE
             count = np.clip(1500 // picks, 1, 3) if loose else np.clip(20_000 // picks, 2, 12)
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (picks, count))
+            signs = system.jacobian.dealt(signs)
             probes = system.reduce(
                 system.jacobian.project(signs * (system.jacobian.weights > 0)[:, None])
             )

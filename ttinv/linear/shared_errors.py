@@ -29,10 +29,14 @@ class SharedErrors:
             self, groups=np.unique(np.where(picks, alone, self.groups), return_inverse=True)[1]
         )
 
-    def draw(self, rng: np.random.Generator) -> Array:
-        """Noise of unit variance."""
-        common = rng.standard_normal(self.groups.max() + 1)[self.groups]
-        own = rng.standard_normal(self.groups.size)
+    def mixed(self, own: Array, ranks: Array, rng: np.random.Generator) -> Array:
+        """Mix each pick's `own` noise with a draw that its group shares, keeping unit variance.
+
+        A group receives the draw that belongs to the lowest of its picks' `ranks`.
+        """
+        lowest = np.full(self.groups.max() + 1, ranks.size)
+        np.minimum.at(lowest, self.groups, ranks)
+        common = rng.standard_normal(ranks.size)[lowest[self.groups]]
         return np.sqrt(self.share) * common + np.sqrt(1 - self.share) * own
 
 

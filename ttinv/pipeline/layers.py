@@ -32,7 +32,7 @@ def _problem(setup: Setup, start: LevelLayers) -> tuple[LayerCells, Problem]:
     surface = surface_or_top(mesh, setup.layout.surface)
     line = line_of(survey.sources, survey.receivers, surface, mesh.down)
     limits = float(settings.bounds.min or 0), float(settings.bounds.max or np.inf)
-    cells = LayerCells(Layers(line, start, limits), mesh, surface)
+    cells = LayerCells(Layers(line, start, limits, survey.orientation[0] < 0), mesh, surface)
     boreholes = [
         Borehole(each.x, each.depth, each.error, each.interface or -1)
         for each in settings.boreholes

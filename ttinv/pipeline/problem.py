@@ -44,6 +44,7 @@ def problem_of(setup: Setup, forward: Forward) -> Problem:
         norm=forward.space.norm,
         statics=setup.statics.marks,
         pairs=survey.pairs,
+        ranks=survey.ranks,
         settings=_solver_settings(setup),
         shared=shared_errors(setup),
     )

@@ -16,7 +16,7 @@ from ttinv.rays.assembly import OutsideMeshError
 from ttinv.rays.direct import direct_rays, from_z_fastest, in_mesh_order
 from ttinv.rays.fresnel import fresnel_volumes
 from ttinv.rays.matrix import Rays
-from ttinv.rays.tracers import bent_tracer
+from ttinv.rays.tracers import oriented_tracer
 from ttinv.survey.formats.matrix import read_matrix
 
 ANISOTROPIC_NODES = 2  # more, as ellipses magnify the error of the graph's few directions
@@ -96,8 +96,9 @@ def tracer(setup: Setup, matrix: Sparse | None) -> Callable[[Array], Rays]:
         return lambda _: Rays(matrix)
     survey = setup.survey
     layout = setup.layout
-    return bent_tracer(
+    return oriented_tracer(
         layout.mesh,
+        survey.orientation,
         survey.sources,
         survey.receivers,
         layout.surface,

@@ -16,6 +16,7 @@ from ttinv.kernels import inner_kernel, kernel, vector_kernel
 TOP, INSIDE, BASE = range(3)  # where in its layer an end of an arc lies
 INTERCEPT, GRADIENT, APEX, DEPTH = range(4)  # the fields that a time is differentiated by
 FAN = 32  # origins whose times are relaxed together
+_EARLIER = 1 - 1e-10  # a new time must beat the old by this factor, so rounding breaks no tie
 _FLATTEST = 4.0  # run over rise of an arc to the base: incidence up to 76 degrees
 
 
@@ -166,7 +167,7 @@ def relax(
             taken = last_move[fan, moves[move, 1]]
             for origin in range(before.size):
                 arrival = before[origin] + cost
-                better = arrival < after[origin]
+                better = arrival < _EARLIER * after[origin]
                 taken[origin] = move if better else taken[origin]
                 after[origin] = arrival if better else after[origin]
 

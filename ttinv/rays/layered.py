@@ -4,7 +4,7 @@ The nodes of a graph are the sensors and points on the interfaces, and its edges
 one layer. A ray goes down, along and up again, so one pass over the arcs in that order finds it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -147,6 +147,30 @@ class LayerGraph:
         )
 
 
+@dataclass(frozen=True)
+class MirroredGraph:
+    """A graph that finds the rays of a line on that line's mirror `image`."""
+
+    image: LayerGraph
+
+    @classmethod
+    def of(cls, line: Line, layers: int) -> "MirroredGraph":
+        columns = line.x.size - 1 - line.sensor_column
+        order = np.lexsort([line.sensor_depth, columns])
+        ends = np.sort(np.argsort(order)[line.ends], axis=0)
+        image = Line(
+            -line.x[::-1], line.ground[::-1].copy(), columns[order], line.sensor_depth[order], ends
+        )
+        return cls(layer_graph(image, layers))
+
+    def trace(self, medium: LayeredMedium) -> Paths:
+        fields = ("ground", "tops", "intercept", "gradient", "apex")
+        flipped = {name: getattr(medium, name)[..., ::-1].copy() for name in fields}
+        paths = self.image.trace(medium._replace(x=self.image.line.x, **flipped))
+        places = np.arange(paths.slopes.shape[1]).reshape(-1, medium.x.size)[:, ::-1].ravel()
+        return replace(paths, x=-paths.x, slopes=paths.slopes[:, places])
+
+
 def layer_graph(line: Line, layers: int) -> LayerGraph:
     """Nodes are the sensors, and then the columns of each interface."""
     sensors = line.sensor_column.size
@@ -188,6 +212,6 @@ def _arcs_in(line: Line, column: Array, boundary: Array, layer: int) -> tuple[Ar
     right = left + 1 + np.arange(left.size) - np.repeat(np.cumsum(counts) - counts, counts)
     places = np.select([boundary[members] == layer, boundary[members] < 0], [TOP, INSIDE], BASE)
     on_base = (places[left] == BASE) * 1 + (places[right] == BASE)
-    kept = (on_base == 0) | ((on_base == 1) & (x[right] - x[left] <= line.longest / 2))
+    kept = (on_base == 0) | ((on_base == 1) & (x[right] - x[left] <= 0.5005 * line.longest))
     pairs = np.column_stack([left[kept], right[kept]])
     return members[pairs], places[pairs]

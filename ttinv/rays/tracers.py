@@ -12,8 +12,9 @@ from ttinv.mesh.ground import upper_envelope
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
+from ttinv.rays.mirrored import MirroredTracer, mirrored_mesh
 
-Bending: TypeAlias = BentTracer | SphereTracer
+Bending: TypeAlias = BentTracer | SphereTracer | MirroredTracer
 
 
 def bent_tracer(
@@ -23,12 +24,32 @@ def bent_tracer(
     surface: Array | None,
     nodes: int,
     frequency: float | None = None,
-) -> Bending:
+) -> BentTracer | SphereTracer:
     if not mesh.spherical:
         return BentTracer(mesh, sources, receivers, surface, nodes, frequency)
     if surface is not None:
         raise InputError("A geographic mesh has no ground surface.")
     return SphereTracer(mesh, sources, receivers, nodes)
+
+
+def oriented_tracer(
+    mesh: Mesh,
+    signs: Array,
+    sources: Array,
+    receivers: Array,
+    surface: Array | None,
+    nodes: int,
+    frequency: float | None = None,
+) -> Bending:
+    """Return a tracer for `mesh` that searches with the two coordinates multiplied by `signs`."""
+    if (signs > 0).all():
+        return bent_tracer(mesh, sources, receivers, surface, nodes, frequency)
+    if surface is not None:
+        surface = surface[:: int(signs[0])] * signs
+    image = bent_tracer(
+        mirrored_mesh(mesh, signs), sources * signs, receivers * signs, surface, nodes, frequency
+    )
+    return MirroredTracer(mesh, signs, image)
 
 
 def bent_rays(

@@ -9,6 +9,7 @@ import pandas as pd
 
 from ttinv import sphere
 from ttinv.arrays import Array, finite_vector, ray_ends, unique_points
+from ttinv.coordinates import downwards
 from ttinv.errors import InputError, first_few
 from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
 
@@ -184,10 +185,48 @@ class Survey:
         return 0.01 * np.median(self.times) * np.median(weights) / weights
 
     @cached_property
+    def _local_sensors(self) -> Array:
+        """`sensors`, with any longitudes counted from their mean direction, so without a jump."""
+        if not self.spherical:
+            return self.sensors
+        longitudes, latitudes = self.sensors.T
+        middle = np.angle(np.exp(1j * np.radians(longitudes)).sum(), deg=True)
+        return np.column_stack([(longitudes - middle + 180) % 360, latitudes])
+
+    @cached_property
+    def orientation(self) -> Array:
+        """(2,) signs that turn the survey and its mirror image into the same standard survey.
+
+        In the standard orientation, travel times tend to grow with the position of the midpoint
+        along each axis, and the vertical of a section is depth.
+        """
+        midpoints = self._local_sensors[self._sensors[1].reshape(2, -1)].mean(axis=0)
+        moments = (midpoints - midpoints.mean(axis=0)) * self.times[:, None]
+        signs = np.where(moments.sum(axis=0) < -1e-9 * np.abs(moments).sum(axis=0), -1.0, 1.0)
+        if self.coordinates in ("depth", "elevation"):
+            signs[1] = downwards(self.coordinates)
+        return signs
+
+    @cached_property
+    def _sensor_numbers(self) -> Array:
+        """(2, picks) numbers of the sources and receivers, sorted in the standard orientation."""
+        numbers = unique_points(self._local_sensors * self.orientation)[1]
+        return numbers[self._sensors[1].reshape(2, -1)]
+
+    @cached_property
     def pairs(self) -> Array:
         """A number for each pick, which its repeats and reciprocals share."""
-        low, high = np.sort(self._sensors[1].reshape(2, -1), axis=0)
+        low, high = np.sort(self._sensor_numbers, axis=0)
         return np.unique(2 * (low * len(self.sensors) + high) + self.major, return_inverse=True)[1]
+
+    @cached_property
+    def ranks(self) -> Array:
+        """(picks,) each pick's place in an order that ignores the file's order and any mirror.
+
+        Random numbers and subsamples follow this order, so that results depend on neither.
+        """
+        keys = self.times, self._sensor_numbers[0], self.pairs, self.epoch_index
+        return np.argsort(np.lexsort(keys))
 
     @cached_property
     def epoch_index(self) -> Array:
