@@ -60,7 +60,7 @@ def test_terms_use_true_areas_and_distances_on_the_sphere():
 
 
 def test_a_linear_trend_costs_the_laplacian_nothing():
-    assert norm_on(UNEVEN, laplacian={}).value(UNEVEN.centres @ [3, -2]) < 1e-20
+    assert norm_on(UNEVEN, laplacian={"alpha": 1}).value(UNEVEN.centres @ [3, -2]) < 1e-20
 
 
 def test_an_interface_frees_a_jump_and_the_reference_can_be_left_out():
@@ -80,7 +80,7 @@ def test_an_interface_frees_a_jump_and_the_reference_can_be_left_out():
         {"smallness": {"alpha": 0.3}, "gradient": {"alpha_x": 2, "alpha_z": 0.5}},
         {"gradient": {"alpha_x": 2, "alpha_z": 0.5}},
         {"gradient": {"alpha_x": 2, "alpha_z": 0}},
-        {"smallness": {"alpha": 0.1}, "laplacian": {}},
+        {"smallness": {"alpha": 0.1}, "laplacian": {"alpha": 1}},
         {"covariance": {"model": "matern", "std": 0.2, "ranges": 1.5}},
     ],
 )
