@@ -16,10 +16,11 @@ from helpers import (
     table_text,
     taylor_orders,
 )
-from numpy.testing import assert_allclose
+from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
 from ttinv.cli import main
+from ttinv.output.netcdf import stored_config
 
 PLUME = [{"centre": [6, 8], "radius": 2, "velocity": 1900}]
 THREE = {"epochs": {"before": [], "during": PLUME, "after": PLUME}}
@@ -139,6 +140,16 @@ def test_a_mispick_in_one_epoch_is_no_change():
     wrong = 6e-5 * (np.arange(survey.size) % 31 == 5)
     model = ttinv.invert(config, repeated(survey, wrong, 2e-6)).model
     assert np.abs(model.velocity_change).max() < 4 and model.unpaired.sum() >= 4
+
+
+def test_the_stored_config_finds_the_same_unpaired_picks():
+    config = crosshole()
+    survey = ttinv.read_survey(config)
+    survey = repeated(survey, 6e-5 * (np.arange(survey.size) % 31 == 5), 2e-6)
+    model = ttinv.invert(config, survey).model
+    again = ttinv.invert(stored_config(model), survey).model
+    assert_array_equal(again.unpaired, model.unpaired)
+    assert_allclose(again.velocity, model.velocity, rtol=1e-9)
 
 
 def test_a_plume_is_found_in_its_epochs_within_its_errors(tmp_path):

@@ -3,7 +3,7 @@
 They are chosen on one linearisation, each in turn, by a walk in its logarithm.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -59,14 +59,20 @@ class Weighed(NamedTuple):
     unpaired: Array
 
 
-def weigh(build: Callable[[Numbers], Problem], searches: dict[str, Search]) -> Weighed:
-    """The numbers for which the problem that `build` makes of them has the greatest evidence.
+def weigh(
+    build: Callable[[Numbers], Problem], searches: dict[str, Search], given: Numbers
+) -> Weighed:
+    """Find the numbers for which the problem that `build` makes of them has the greatest evidence.
+
+    The numbers that are `given` keep their values. Unpaired picks are sought after a first pass
+    that ignores those values, so the same picks are found when a stored config gives them all.
 
     The change's weight is then scaled so that it keeps that prior, whichever rule chooses beta.
     Anisotropy's is not: it competes with velocity for the same times, and would take them over.
     """
     numbers = {name: search.start for name, search in searches.items()}
-    pilot = build(numbers)
+    free = [name for name in searches if name not in given]
+    pilot = build(numbers if OWN_ERROR in searches else numbers | given)
     linearise = _linearisation(pilot)
     unpaired = np.zeros(pilot.times.size, dtype=bool)
     tried: dict[tuple[float, ...], _Trial] = {}
@@ -85,20 +91,27 @@ def weigh(build: Callable[[Numbers], Problem], searches: dict[str, Search]) -> W
     def score(name: str, value: float) -> float:
         return trial(numbers | {name: value}).score
 
+    def improve(names: Iterable[str]) -> None:
+        for name in names:
+            search = searches[name]._replace(start=numbers[name])
+            numbers[name] = _walk(partial(score, name), search)
+
     with serial_blas():
-        for done in range(min(len(searches), 2)):
-            if done and OWN_ERROR in numbers:
-                unpaired = _unpaired(linearise(problem_of(numbers)), trial(numbers).beta)
-                tried = {} if unpaired.any() else tried
-            for name, search in searches.items():
-                numbers[name] = _walk(partial(score, name), search._replace(start=numbers[name]))
-        if CHANGE not in numbers:
+        if OWN_ERROR in searches:
+            improve(searches)
+            unpaired = _unpaired(linearise(problem_of(numbers)), trial(numbers).beta)
+            tried = {} if unpaired.any() else tried
+        numbers |= given
+        if OWN_ERROR not in searches and len(free) > 1:
+            improve(free)
+        improve(free)
+        if CHANGE not in free:
             return Weighed(numbers, unpaired)
         _, beta, noise = trial(numbers)
         if (problem := problem_of(numbers)).shared:
             factor, scatter = _smoother(linearise(problem), beta, problem.pairs)
             numbers[CHANGE] *= factor
-            if OWN_ERROR in numbers:
+            if OWN_ERROR in free:
                 # Stated errors are never made smaller, so their surplus counts as shared.
                 level = max(noise, 1.0) if pilot.errors_known else noise
                 _, low, high = searches[OWN_ERROR]

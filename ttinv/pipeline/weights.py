@@ -15,16 +15,17 @@ _CHANGE = Search(4.0, 1e-4, 1e7)
 _UNSHARED = Search(1 / 16, 1e-4, 1.0)  # the share of the variance that repeats do not share
 
 
-def _searches(setup: Setup) -> Iterator[tuple[str, Search]]:
+def _searches(setup: Setup) -> Iterator[tuple[str, Search, float | str]]:
+    """Yield the name of each number that the problem has, its search, and the config's value."""
     if setup.survey.epoch_labels:
         asked = change_settings(setup)
-        if asked.shared_error == "auto" and repeated_share(setup.survey) > 0:
-            yield OWN_ERROR, _UNSHARED
-        if asked.weight == "auto":
-            yield CHANGE, _CHANGE
+        if asked.shared_error != 0 and repeated_share(setup.survey) > 0:
+            own = "auto" if asked.shared_error == "auto" else 1 - asked.shared_error
+            yield OWN_ERROR, _UNSHARED, own
+        yield CHANGE, _CHANGE, asked.weight
     anisotropy = setup.config.model.anisotropy
-    if anisotropy and anisotropy.weight == "auto" and not anisotropy.uniform:
-        yield "anisotropy", _ANISOTROPY
+    if anisotropy and not anisotropy.uniform:
+        yield "anisotropy", _ANISOTROPY, anisotropy.weight
 
 
 def _with(setup: Setup, numbers: Numbers) -> Setup:
@@ -42,16 +43,23 @@ def _with(setup: Setup, numbers: Numbers) -> Setup:
 
 
 def weighed(setup: Setup, cells: Cells) -> Setup:
-    if not (searches := dict(_searches(setup))):
+    """Return the setup with its `auto` weights settled and its unpaired picks marked."""
+    searches = {name: search for name, search, _ in _searches(setup)}
+    given = {name: value for name, _, value in _searches(setup) if not isinstance(value, str)}
+    if len(given) == len(searches) and OWN_ERROR not in searches:
         return setup
-    numbers, unpaired = weigh(lambda some: build_problem(_with(setup, some), cells), searches)
-    settled = {name: float(f"{value:.3g}") for name, value in numbers.items()}
-    note = (
-        f"The evidence chose {' and '.join(_told(name, value) for name, value in settled.items())}."
+    numbers, unpaired = weigh(
+        lambda trial: build_problem(_with(setup, trial), cells), searches, given
     )
+    settled = {name: float(f"{numbers[name]:.3g}") for name in searches if name not in given}
     setup = _with(setup, settled)
-    survey = replace(setup.survey, notes=(*setup.survey.notes, note))
-    return replace(setup, survey=replace(survey, unpaired=unpaired) if unpaired.any() else survey)
+    survey = setup.survey
+    if settled:
+        chosen = " and ".join(_told(name, value) for name, value in settled.items())
+        survey = replace(survey, notes=(*survey.notes, f"The evidence chose {chosen}."))
+    if unpaired.any() and numbers[OWN_ERROR] < 1:
+        survey = replace(survey, unpaired=unpaired)
+    return replace(setup, survey=survey)
 
 
 def _told(name: str, value: float) -> str:
