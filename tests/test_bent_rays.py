@@ -6,6 +6,7 @@ from numpy.testing import assert_allclose
 import ttinv
 from ttinv.inversion.state import State
 from ttinv.pipeline.api import invert_setup
+from ttinv.pipeline.cells import prepare_cells
 from ttinv.pipeline.setup import set_up
 
 
@@ -140,12 +141,14 @@ def test_a_refraction_line_is_inverted_on_defaults():
 
 def test_a_run_goes_on_from_a_saved_state_to_the_same_model(tmp_path):
     setup, states = set_up(ttinv.load_config(line()), ttinv.read_survey(line())), []
-    whole = invert_setup(setup, None, {}, save=states.append).model
+    whole = invert_setup(setup, prepare_cells(setup, None), {}, save=states.append).model
     with (tmp_path / "state").open("w+b") as file:
         states[2].write(file)
         file.seek(0)
         later = []
-        resumed = invert_setup(setup, None, {}, State.read(file), later.append).model
+        resumed = invert_setup(
+            setup, prepare_cells(setup, None), {}, State.read(file), later.append
+        ).model
     assert len(later) == len(states) - 3
     assert_allclose(resumed.velocity, whole.velocity, rtol=1e-6)
 

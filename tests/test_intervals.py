@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import crosshole, field, flat
+from helpers import case, crosshole, field, flat
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
@@ -38,12 +38,12 @@ def test_the_ends_of_a_mixture_of_gaussians():
 
 @pytest.mark.parametrize(("kind", "layers"), [("dip", None), ("three layers", None), ("valley", 2)])
 def test_the_interval_holds_layered_ground_that_the_linear_one_misses(kind, layers):
-    case = ground.section(kind, 21)
-    result = ttinv.invert({"model": {"layers": layers}}, case.survey)
+    section = ground.section(kind, 21)
+    result = ttinv.invert({"model": {"layers": layers}}, section.survey)
 
     def scores(maps):
-        ends = (ground.sampled(maps, f"velocity_{end}", case) for end in ("low", "high"))
-        return ground.interval_scores(*ends, case)
+        ends = (ground.sampled(maps, f"velocity_{end}", section) for end in ("low", "high"))
+        return ground.interval_scores(*ends, section)
 
     maps = ttinv.appraise(result)
     share, score = scores(maps)
@@ -72,6 +72,26 @@ def test_the_interval_holds_whatever_the_run_assumed(more):
     maps = ttinv.appraise(result)
     assert held(result, maps) > 0.85
     assert (maps.velocity_high / maps.velocity_low).median() < 1.1
+
+
+@pytest.mark.parametrize(
+    "config",
+    [
+        case("interval_and_beta/study.yaml"),
+        crosshole(SMOOTH, rays={"kind": "bent"}),
+        crosshole(SMOOTH, model={"anisotropy": True}),
+    ],
+    ids=["epochs", "bent", "anisotropy"],
+)
+def test_a_given_beta_only_widens_the_interval_to_hold_its_model(config):
+    config = ttinv.load_config(config).plain()
+    usual = ttinv.appraise(ttinv.invert(config))
+    rough = ttinv.invert(config | {"solver": {"beta": 10}})
+    maps = ttinv.appraise(rough)
+    for name in {"velocity", "velocity_change"} & set(rough.model):
+        own = rough.model[name]
+        assert_allclose(maps[f"{name}_low"], np.minimum(usual[f"{name}_low"], own), 1e-6, 1e-12)
+        assert_allclose(maps[f"{name}_high"], np.maximum(usual[f"{name}_high"], own), 1e-6, 1e-12)
 
 
 def test_cells_on_a_bound_have_an_interval_and_fixed_ones_have_none():

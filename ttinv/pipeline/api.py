@@ -19,7 +19,7 @@ from ttinv.inversion.state import State
 from ttinv.output.findings import findings
 from ttinv.output.netcdf import lines_of, open_result, provenance, write_dataset
 from ttinv.output.rays import rays_dataset, rays_of
-from ttinv.pipeline.cells import prepare_cells
+from ttinv.pipeline.cells import Cells, prepare_cells
 from ttinv.pipeline.layers import choose_model, with_layers
 from ttinv.pipeline.model import model_dataset
 from ttinv.pipeline.picks import read_survey
@@ -121,7 +121,9 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
         survey = restated(survey.validated(), config.data)
     setup = set_up(config, survey or read_survey(config))
     matrix = fixed_rays(setup)
-    return invert_setup(setup, matrix, checksums(config, picks=survey is None))
+    return invert_setup(
+        setup, prepare_cells(setup, matrix), checksums(config, picks=survey is None)
+    )
 
 
 def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
@@ -136,13 +138,12 @@ def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
 
 def invert_setup(
     setup: Setup,
-    matrix: Sparse | None,
+    cells: Cells,
     inputs: dict[str, str],
     state: State | None = None,
     save: Callable[[State], None] = lambda _: None,
 ) -> Result:
     """`inputs` are the files' checksums. `state` and `save` let a killed run go on."""
-    cells = prepare_cells(setup, matrix)
     setup = weighed(setup, cells)
     chosen, comparison = choose_model(
         setup, lambda: gauss_newton(build_problem(setup, cells), state, save)

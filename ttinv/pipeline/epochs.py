@@ -127,15 +127,11 @@ def with_changes(model: xr.Dataset, setup: Setup, frame: Frame, fit: Fit) -> xr.
     return model.assign_attrs(cells_clipped=int(clipped.any(axis=0).sum()))
 
 
-def change_errors(
-    setup: Setup, frame: Frame, fit: Fit, variances: dict[str, Array], interval: Variables
-) -> Variables:
-    """The std and interval of each change, and the first epoch's `interval` widened by those.
+def _change_std(fit: Fit, variances: dict[str, Array]) -> Array:
+    """Return the standard deviation of each epoch's change of velocity, as (epochs, cells).
 
     The errors of a change and of the first epoch's velocity are taken as independent.
     """
-    if not setup.survey.epoch_labels:
-        return {}
     mapping = fit.problem.space.blocks[0].mapping
     velocity = _velocities(fit)
     own = np.vstack(
@@ -144,7 +140,28 @@ def change_errors(
     by_change = velocity**2 * (mapping.scale if mapping.linear else 1 / velocity)
     by_first = velocity**2 * (1 if mapping.linear else velocity[0] / velocity) - velocity[0] ** 2
     first = np.where(by_first == 0, 0.0, variances["slowness"])
-    std = np.sqrt(by_change**2 * own + by_first**2 * first)
+    return np.sqrt(by_change**2 * own + by_first**2 * first)
+
+
+def change_deviation(
+    setup: Setup, frame: Frame, fit: Fit, variances: dict[str, Array]
+) -> Variables:
+    if not setup.survey.epoch_labels:
+        return {}
+    about = "posterior standard deviation of the change"
+    std = frame.grid(_change_std(fit, variances), about, setup.survey.units.velocity, "epoch")
+    return _coordinates(setup) | {"velocity_change_std": std}
+
+
+def change_interval(
+    setup: Setup, frame: Frame, fit: Fit, variances: dict[str, Array], interval: Variables
+) -> Variables:
+    """Return the interval of each change, and of each epoch's velocity.
+
+    The velocity's interval is the first epoch's `interval`, widened by that of the change.
+    """
+    velocity = _velocities(fit)
+    std = _change_std(fit, variances)
     unit = setup.survey.units.velocity
     change = velocity - velocity[0]
     shape = frame.mesh.shape
@@ -155,7 +172,6 @@ def change_errors(
         ends[:, epoch] = np.minimum(bodies.min(axis=0), own), np.maximum(bodies.max(axis=0), own)
     low, high = ends[0] - REACH * std, ends[1] + REACH * std
     grids = {
-        "velocity_change_std": (std, "posterior standard deviation of the change"),
         "velocity_change_low": (low, "5 % point of the true change"),
         "velocity_change_high": (high, "95 % point of the true change"),
     }
@@ -164,7 +180,7 @@ def change_errors(
         reach = np.abs(end - velocity[0])
         moved = velocity + side * (np.hypot(reach, limit - change) - reach) - velocity[0]
         grids[name] = _bounded(setup, end, moved), interval[name].attrs["long_name"]
-    return _coordinates(setup) | {
+    return {
         name: frame.grid(values, about, unit, "epoch") for name, (values, about) in grids.items()
     }
 

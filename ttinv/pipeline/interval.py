@@ -11,8 +11,6 @@ from ttinv.appraisal.intervals import REACH, Explanation, mixture_ends, weights_
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
 from ttinv.arrays import Array
-from ttinv.config.model import Gradient, Regularization, Smallness
-from ttinv.config.solving import Solver
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.layer_count import Candidate
 from ttinv.inversion.problem import Fit
@@ -23,9 +21,8 @@ from ttinv.pipeline.cells import fixed_velocity, reference_slowness
 from ttinv.pipeline.epochs import with_smooth_change
 from ttinv.pipeline.layers import fit_layers
 from ttinv.pipeline.layout import on_surface
-from ttinv.pipeline.norm import with_defaults
+from ttinv.pipeline.plain import plain_setup
 from ttinv.pipeline.problem import build_problem
-from ttinv.pipeline.setup import Setup
 from ttinv.pipeline.stored import StoredRun
 
 _RIVAL_LAYERS = (2, 3)
@@ -38,32 +35,18 @@ def is_linear(run: StoredRun) -> bool:
     return asked.interval == "linear" or (asked.interval == "auto" and large)
 
 
-def _plain(setup: Setup) -> Setup:
-    """With what the user knows of the ground, but the default solver and a quadratic norm."""
-    config = setup.config
-    norm = config.regularization
-    solver = Solver(misfit=config.solver.misfit, huber_threshold=config.solver.huber_threshold)
-    if not norm.covariance:
-        given = norm.gradient
-        usable = given and given.alpha_x and (given.alpha_z or given.alpha_y)
-        gradient = (
-            given.model_copy(update={"p": 2.0, "use_reference": True})
-            if given and usable
-            else Gradient()
-        )
-        norm = Regularization(smallness=Smallness(), gradient=gradient, interfaces=norm.interfaces)
-    model = config.model.model_copy(update={"reference": "auto"})
-    config = config.model_copy(update={"solver": solver, "regularization": norm, "model": model})
-    return replace(
-        setup,
-        config=config.model_copy(update={"regularization": with_defaults(config, setup.survey)}),
-    )
+def interval_run(run: StoredRun) -> StoredRun:
+    """Return the run whose interval `run` takes over, and widens to hold its own model."""
+    return run if is_linear(run) else run.plain
 
 
 def _smooth_fit(run: StoredRun) -> Fit:
-    setup = _plain(with_smooth_change(run.setup))
+    run = interval_run(run)
+    setup = plain_setup(with_smooth_change(run.setup))
     if run.layers is None:
         return rivals.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
+    model = setup.config.model.model_copy(update={"reference": "auto"})
+    setup = replace(setup, config=setup.config.model_copy(update={"model": model}))
     problem = build_problem(setup, replace(run.cells, reference=reference_slowness(setup)))
     problem = replace(problem, settings=replace(problem.settings, beta="evidence"))
     return rivals.at_evidence(gauss_newton(problem), problem, 1.0)
@@ -102,9 +85,10 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
         }
 
     def layered(count: int) -> Sums:
-        own = Candidate(run.fit, run.layers)
-        candidate = own if own.layers == count else fit_layers(_plain(run.setup), count)
-        inliers = run.fit.state.inliers
+        plain = run.plain
+        own = Candidate(plain.fit, plain.layers)
+        candidate = own if own.layers == count else fit_layers(plain_setup(plain.setup), count)
+        inliers = plain.fit.state.inliers
         return _packed(
             f"layers_{count}",
             rivals.layered_explanation(candidate, inliers, run.random("layers", count)),
@@ -157,7 +141,7 @@ def interval_variables(run: StoredRun, sums: Sums, slowness_std: Array) -> Varia
         ends = np.exp(-mixture_ends(values, np.array(weights)))[::-1]
     bounds = setup.config.model.bounds
     ends = ends.clip(bounds.min or -np.inf, bounds.max or np.inf)
-    own = np.where(run.velocity > 0, run.velocity, np.nan)
+    own = np.where(run.velocities[0] > 0, run.velocities[0], np.nan)
     fixed = fixed_velocity(setup)
     low, high = np.where(np.isnan(fixed), [np.fmin(ends[0], own), np.fmax(ends[1], own)], fixed)
     units = setup.survey.units
@@ -171,6 +155,18 @@ def interval_variables(run: StoredRun, sums: Sums, slowness_std: Array) -> Varia
             "x", sums["investigation"], about, units.length
         )
     return variables
+
+
+def widened(interval: Variables, run: StoredRun) -> Variables:
+    """Return the `interval` of another run, widened to hold this run's velocities and changes."""
+    velocities = np.where(run.velocities > 0, run.velocities, np.nan)
+    interval = dict(interval)
+    for name, own in (("velocity", velocities), ("velocity_change", velocities - velocities[0])):
+        for end, outermost in ((f"{name}_low", np.fmin), (f"{name}_high", np.fmax)):
+            if end in interval:
+                ends = interval[end]
+                interval[end] = ends.copy(data=outermost(ends.values, own.reshape(ends.shape)))
+    return interval
 
 
 def interval_notes(run: StoredRun, sums: Sums) -> Iterator[str]:

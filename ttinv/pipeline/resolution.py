@@ -15,6 +15,7 @@ from ttinv.appraisal.maps import Maps
 from ttinv.appraisal.recovery import correlation
 from ttinv.appraisal.sampling import alternatives, posterior_samples
 from ttinv.appraisal.stochastic import BATCH, Sums, relative_std_error, stochastic_maps
+from ttinv.arrays import Array
 from ttinv.config.validation import validate
 from ttinv.errors import InputError
 from ttinv.forward.space import Values
@@ -24,11 +25,25 @@ from ttinv.pipeline.anisotropy import anisotropy_errors
 from ttinv.pipeline.api import Result
 from ttinv.pipeline.averages import average_variables
 from ttinv.pipeline.cells import chosen_cells
-from ttinv.pipeline.epochs import change_errors
-from ttinv.pipeline.interval import interval_notes, interval_variables, is_linear
+from ttinv.pipeline.epochs import change_deviation, change_interval
+from ttinv.pipeline.interval import (
+    interval_notes,
+    interval_run,
+    interval_variables,
+    is_linear,
+    widened,
+)
 from ttinv.pipeline.layers import interface_numbers
 from ttinv.pipeline.stored import StoredRun, stored_run
-from ttinv.pipeline.tasks import do_tasks, is_exact, recovery_tests, test_name, tested_blocks
+from ttinv.pipeline.tasks import (
+    added,
+    do_tasks,
+    is_exact,
+    probes,
+    recovery_tests,
+    test_name,
+    tested_blocks,
+)
 
 
 def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
@@ -71,15 +86,12 @@ def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Da
 def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     """`sums` are the results of all the run's tasks."""
     maps = _maps(run, sums)
-    variances = {
-        block.name: maps.variance[part] for block, part in run.fit.problem.forward.reported
-    }
-    interval = interval_variables(run, sums, np.sqrt(variances["slowness"]))
+    variances = _variances(run, maps)
     variables = (
-        interval
+        _interval(run, sums, variances)
         | _blocks(run, maps)
         | anisotropy_errors(run.setup, run.frame, run.fit, variances)
-        | change_errors(run.setup, run.frame, run.fit, variances, interval)
+        | change_deviation(run.setup, run.frame, run.fit, variances)
         | average_variables(run)
         | _interfaces(run)
         | _coverage(run, maps)
@@ -100,6 +112,20 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
         notes="\n".join([*interval_notes(run, sums), *_notes(run, maps, linearised, variables)]),
         warnings="\n".join(_warnings(run, maps)),
     )
+
+
+def _variances(run: StoredRun, maps: Maps) -> dict[str, Array]:
+    return {block.name: maps.variance[part] for block, part in run.fit.problem.forward.reported}
+
+
+def _interval(run: StoredRun, sums: Sums, variances: dict[str, Array]) -> Variables:
+    source = interval_run(run)
+    interval = interval_variables(source, sums, np.sqrt(variances["slowness"]))
+    if source.setup.survey.epoch_labels:
+        if source is not run:
+            variances = _variances(source, _maps(source, added(task() for task in probes(source))))
+        interval |= change_interval(source.setup, source.frame, source.fit, variances, interval)
+    return widened(interval, run)
 
 
 def _maps(run: StoredRun, sums: Sums) -> Maps:

@@ -19,12 +19,13 @@ from ttinv.output.grids import first_epoch, grid_dataset, mesh_of
 from ttinv.output.netcdf import provenance, stored_config
 from ttinv.output.picks import plan_variables, points_in, points_variables, survey_of
 from ttinv.output.rays import rays_of
-from ttinv.pipeline.api import Result
+from ttinv.pipeline.api import Result, invert_setup
 from ttinv.pipeline.cells import Cells
 from ttinv.pipeline.epochs import with_smooth_change
 from ttinv.pipeline.frame import Frame
 from ttinv.pipeline.layers import stored_layers
 from ttinv.pipeline.layout import Layout
+from ttinv.pipeline.plain import is_plain, plain_setup, with_open_weights
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.setup import Setup
 from ttinv.rays.matrix import coverage
@@ -32,7 +33,10 @@ from ttinv.rays.matrix import coverage
 
 @dataclass(frozen=True)
 class StoredRun:
-    """A result, ready to be appraised. `inputs` are its files' checksums."""
+    """A result, ready to be appraised. `inputs` are its files' checksums.
+
+    The survey in `setup` has the errors that the fit used. `stated_errors` are the user's, if any.
+    """
 
     setup: Setup
     fit: Fit
@@ -40,7 +44,17 @@ class StoredRun:
     inputs: dict[str, str]
     layers: LayerCells | None
     cells: Cells
-    velocity: Array
+    velocities: Array  # (epochs, cells), as stored
+    stated_errors: Array | None
+
+    @cached_property
+    def plain(self) -> "StoredRun":
+        """This run inverted again with the default norm and solver, unless it used those."""
+        if self.layers or is_plain(self.setup):
+            return self
+        survey = replace(self.setup.survey, errors=self.stated_errors, unpaired=None)
+        setup = with_open_weights(plain_setup(replace(self.setup, survey=survey)))
+        return stored_run(invert_setup(setup, self.cells, self.inputs), setup.config.appraisal)
 
     def random(self, purpose: str, number: int = 0) -> np.random.Generator:
         return np.random.default_rng([self.setup.config.seed, number, *purpose.encode()])
@@ -71,9 +85,10 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     model = first_epoch(result.model)
     rays = rays_of(result.rays)
     surface = points_in(model, "surface")
+    survey = survey_of(model)
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
-        replace(survey_of(model), errors=model["time_error"].values),
+        replace(survey, errors=model["time_error"].values),
         Layout(mesh_of(model), surface if surface.size else None, model.attrs["ray_kind"]),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)
@@ -96,7 +111,8 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
         json.loads(model.attrs["input_sha256"]),
         layers,
         cells,
-        model["velocity"].values.ravel(),
+        result.model["velocity"].values.reshape(-1, setup.layout.mesh.size),
+        survey.errors,
     )
 
 

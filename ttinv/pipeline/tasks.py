@@ -61,6 +61,12 @@ def _probes(run: StoredRun, first: int) -> Sums:
     return batch_sums(run.fit.tikhonov, run.fit.damping, run.frame.mesh, count, rng)
 
 
+def probes(run: StoredRun) -> list[Callable[[], Sums]]:
+    """Return a task for each batch of probes. An exact appraisal has none."""
+    batches = [] if is_exact(run) else range(0, _probe_count(run), BATCH)
+    return [partial(_probes, run, first) for first in batches]
+
+
 def added(parts: Iterable[Sums]) -> Sums:
     total: Sums = {}
     for part in parts:
@@ -70,8 +76,7 @@ def added(parts: Iterable[Sums]) -> Sums:
 
 def do_tasks(run: StoredRun, job: int = 0, jobs: int = 1) -> Sums:
     """The share of one job among `jobs`."""
-    batches = [] if is_exact(run) else range(0, _probe_count(run), BATCH)
-    tasks: list[Callable[[], Sums]] = [partial(_probes, run, first) for first in batches]
+    tasks = probes(run)
     for name, (_, sizes) in recovery_tests(run).items():
         tasks += [
             partial(_recovery, run, name, number, block)

@@ -64,6 +64,7 @@ def invert(job: Job) -> None:
     from ttinv.output.picks import survey_of
     from ttinv.output.rays import load_rays
     from ttinv.pipeline.api import invert_setup
+    from ttinv.pipeline.cells import prepare_cells
     from ttinv.pipeline.setup import set_up
 
     checkpoint = job.receipt.with_name(f"checkpoint-{job.digest}.npz")
@@ -79,7 +80,9 @@ def invert(job: Job) -> None:
 
     matrix = load_rays(job.inputs["matrix"]) if "matrix" in job.inputs else None
     setup = set_up(validate(job.settings["config"]), survey_of(open_result(job.inputs["picks"])))
-    result = invert_setup(setup, matrix, job.settings["checksums"], state, save)
+    result = invert_setup(
+        setup, prepare_cells(setup, matrix), job.settings["checksums"], state, save
+    )
     rays = Path(job.outputs["rays"])
     large = matrix is not None and matrix.nnz > _MOST_COPIED
     if not (large and linked(Path(job.inputs["matrix"]), rays)):
