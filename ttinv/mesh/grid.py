@@ -138,7 +138,8 @@ class Mesh:
     @property
     def tolerance(self) -> float:
         """The distance below which two coordinates differ only by rounding."""
-        return float(8 * np.spacing(np.abs([*self.x_edges[[0, -1]], *self.z_edges[[0, -1]]]).max()))
+        corners = np.array([self.x_edges[[0, -1]], self.z_edges[[0, -1]]])
+        return float(max(8 * np.spacing(np.abs(corners).max()), 1e-13 * np.diff(corners).max()))
 
     @cached_property
     def metric(self) -> Metric:

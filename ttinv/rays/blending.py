@@ -62,9 +62,10 @@ def _merged(
                 own = np.uint32(columns[entry])
                 sums[own] += weights[matrix] * values[entry]
                 size += abs(values[entry] * scales[own])
-        entries = 0
+        entries = 0  # without those of no length, which rounding puts in or leaves out
         for matrix in range(len(starts)):
-            entries += starts[matrix, row + 1] - starts[matrix, row]
+            for entry in range(np.uint64(starts[matrix, row]), np.uint64(starts[matrix, row + 1])):
+                entries += abs(values[entry] * scales[np.uint32(columns[entry])]) > 1e-9 * size
         least = cutoff * size / max(entries, 1)
         for matrix in range(len(starts)):
             for entry in range(np.uint64(starts[matrix, row]), np.uint64(starts[matrix, row + 1])):

@@ -15,6 +15,7 @@ from ttinv.kernels import inner_kernel, kernel
 from ttinv.rays.graph import Graph
 
 _ROUNDS = 2
+_SAME = 1e-11  # two times or slownesses this close differ only by rounding, so they count as equal
 # True and False would each be a type of its own, for which a kernel is compiled again.
 _YES: Any = np.bool_(True)
 _NO: Any = np.bool_(False)
@@ -116,7 +117,8 @@ def _under_surface(medium: Medium, x: float, z: float) -> bool:
     levels = medium.surface_level
     left = _interval(xs, x)
     share = (x - xs[left]) / (xs[left + 1] - xs[left])
-    return medium.down * z >= levels[left] + share * (levels[left + 1] - levels[left])
+    level = levels[left] + share * (levels[left + 1] - levels[left])
+    return medium.down * z >= level - medium.tolerance
 
 
 @inner_kernel
@@ -170,8 +172,8 @@ def _walk(
             own = slowness[cell] * _stretch(medium.ellipses, cell, dx, dz)
             if beside:
                 other = slowness[cell + beside] * _stretch(medium.ellipses, cell + beside, dx, dz)
-                twin = cell + beside if other <= own else cell
-                cell = twin if other < own else cell
+                twin = cell + beside if other * (1 - _SAME) <= own else cell
+                cell = twin if other < own * (1 - _SAME) else cell
                 own = min(own, other)
             time += own * (reach - travelled)
             if record:
@@ -205,7 +207,7 @@ def _shortcut(medium: Medium, path: Array, count: int, window: int) -> int:
         for point in range(read + 1, end + 1):
             current += path[point, 2]
         chord = _time(medium, path[read, 0], path[read, 1], path[end, 0], path[end, 1], path)
-        if chord <= current * (1 + 1e-13):
+        if chord <= current * (1 + _SAME):
             read = end - 1
             path[end, 2] = chord
         for _ in range(1 if read == end - 1 else min(window // 2, end - read)):
@@ -235,7 +237,7 @@ def _split(medium: Medium, path: Array, count: int, pieces: Array, split: Array)
             slowness = pieces[piece, 3]
             travelled = travelled + pieces[piece, 2]
             time = time + slowness * pieces[piece, 2]
-            if piece < number - 1 and slowness != pieces[piece + 1, 3]:
+            if piece < number - 1 and abs(slowness - pieces[piece + 1, 3]) > _SAME * slowness:
                 share = travelled / distance
                 split[write, 0] = x0 + share * (x1 - x0)
                 split[write, 1] = z0 + share * (z1 - z0)
@@ -264,6 +266,7 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
     for other in (point - 1, point + 1):
         run, squared = _leg(medium.ellipses, medium, path, point, other, axis)
         rise = path[point, 1 - axis] - path[other, 1 - axis]
+        rise *= abs(rise) > medium.tolerance
         time = path[max(point, other), 2]
         slope += time * run / squared
         curvature += time * rise * rise / squared**2
@@ -279,7 +282,7 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
         if _under_surface(medium, x, z):
             before = _time(medium, path[point - 1, 0], path[point - 1, 1], x, z, path)
             after = _time(medium, x, z, path[point + 1, 0], path[point + 1, 1], path)
-            if before + after < current:
+            if before + after < current * (1 - _SAME):
                 path[point, axis] = moved
                 path[point, 2] = before
                 path[point + 1, 2] = after

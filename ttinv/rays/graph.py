@@ -46,7 +46,7 @@ def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -
         below = points[depth_below(surface, points, mesh.down) > mesh.tolerance]
         points = np.vstack([below, _surface_nodes(mesh, surface)])
         roofs = np.minimum(mesh.down * mesh.z_edges[1:], mesh.down * mesh.z_edges[:-1])
-        cut = (roofs[:, None] < column_tops(mesh, surface)[1]).ravel()
+        cut = (roofs[:, None] < column_tops(mesh, surface)[1] - mesh.tolerance).ravel()
     points = np.vstack([points, sensors])
     ground = ground_cells(mesh, surface)
     # A node must touch no cell that the walk along a path would not find it in.
@@ -66,9 +66,11 @@ def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -
 
 def _surface_nodes(mesh: Mesh, surface: Array) -> Array:
     """The surface's own corners, and where it crosses grid lines."""
-    x = np.union1d(mesh.x_edges, surface[:, 0])
+    off_edges = np.abs(surface[:, :1] - mesh.x_edges).min(axis=1) > mesh.tolerance / 2
+    x = np.union1d(mesh.x_edges, surface[off_edges, 0])
     z = np.interp(x, *surface.T)
     side = z[:, None] - mesh.z_edges
+    side[np.abs(side) <= mesh.tolerance / 2] = 0.0
     piece, line = np.nonzero(side[:-1] * side[1:] < 0)
     share = side[piece, line] / (side[piece, line] - side[piece + 1, line])
     crossings = np.column_stack([x[piece] + share * np.diff(x)[piece], mesh.z_edges[line]])

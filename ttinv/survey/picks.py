@@ -197,12 +197,16 @@ class Survey:
     def orientation(self) -> Array:
         """(2,) signs that turn the survey and its mirror image into the same standard survey.
 
-        In the standard orientation, travel times tend to grow with the position of the midpoint
-        along each axis, and the vertical of a section is depth.
+        In the standard orientation, the vertical of a section is depth. Along any other axis,
+        travel times tend to grow with the position of the midpoint. If all midpoints coincide, as
+        they do between two boreholes, the rays mostly run along the axis instead.
         """
-        midpoints = self._local_sensors[self._sensors[1].reshape(2, -1)].mean(axis=0)
-        moments = (midpoints - midpoints.mean(axis=0)) * self.times[:, None]
-        signs = np.where(moments.sum(axis=0) < -1e-9 * np.abs(moments).sum(axis=0), -1.0, 1.0)
+        sources, receivers = self._local_sensors[self._sensors[1].reshape(2, -1)]
+        midpoints = (sources + receivers) / 2
+        trend = self.times @ (midpoints - midpoints.mean(axis=0))
+        rounding = 1e-8 * self.times.sum() * np.ptp(self._local_sensors, axis=0).max()
+        trend = np.where(np.abs(trend) > rounding, trend, self.times @ (receivers - sources))
+        signs = np.where(trend < -rounding, -1.0, 1.0)
         if self.coordinates in ("depth", "elevation"):
             signs[1] = downwards(self.coordinates)
         return signs
