@@ -1,6 +1,7 @@
 """Surveys, dense reference formulas and command runners that the tests share."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -163,6 +164,15 @@ def command(*words, folder, check=True, env=None):
     assert done.returncode == 0 or not check, done.stdout
     assert "Traceback" not in done.stdout, done.stdout
     return done
+
+
+def tool(*words, text=None):
+    """Run another program and return its output, or skip the test if it is not installed."""
+    if not shutil.which(words[0]):
+        pytest.skip(f"{words[0]} is not installed")
+    return subprocess.run(
+        list(map(str, words)), input=text, capture_output=True, text=True, check=True
+    ).stdout
 
 
 def run_study(folder, config, *flags, check=True, env=None):

@@ -17,7 +17,7 @@ from ttinv.config.json_schema import json_schema
 from ttinv.config.yaml_text import read_yaml
 from ttinv.output.netcdf import write_dataset
 from ttinv.output.study import with_appraisal
-from ttinv.output.trust import decided
+from ttinv.output.trust import resolved
 from ttinv.plots.scene import GREY
 from ttinv.units import time_text
 
@@ -59,7 +59,7 @@ def test_a_refractor_is_shown_and_a_gap_above_a_deep_bundle_is_not(line):
     model = with_appraisal(line[0].model, line[1])
     hits = 0 * model.hit_count + 20 * ((model.z < 8) | ((model.z > 25) & (model.z < 30)))
     shallow = 0 * model.depth_of_investigation + 3
-    seen = decided(model.assign(hit_count=hits, depth_of_investigation=shallow))
+    seen = resolved(model.assign(hit_count=hits, depth_of_investigation=shallow))
     assert seen[model.z < 8].all() and not seen[model.z > 12].any()
 
 

@@ -2,8 +2,6 @@
 
 import json
 import runpy
-import shutil
-import subprocess
 import sys
 from pathlib import Path
 
@@ -12,7 +10,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from compliance_checker.runner import CheckSuite, ComplianceChecker
-from helpers import ROOT, crosshole
+from helpers import ROOT, crosshole, tool
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -138,14 +136,6 @@ def test_export_to_csv(tmp_path):
     assert len(table) == 15 and tuple(
         table.loc[table["velocity (m/s)"].idxmax(), ["x (m)", "z (m)"]]
     ) == (5, 3)
-
-
-def tool(*words, text=None):
-    if not shutil.which(words[0]):
-        pytest.skip(f"{words[0]} is not installed")
-    return subprocess.run(
-        list(map(str, words)), input=text, capture_output=True, text=True, check=True
-    ).stdout
 
 
 @pytest.mark.parametrize(("coordinates", "y"), [("depth", -3), ("map", 3), ("geographic", 3)])

@@ -57,8 +57,8 @@ def show(
         for name in draw(file, plot, figures=figures):
             print(f"Wrote {plot / name}.png")
     if target:
-        export(file, target, variable)
-        print(f"Wrote {target}")
+        for written in export(file, target, variable):
+            print(f"Wrote {written}")
     return 0
 
 

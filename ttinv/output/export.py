@@ -1,181 +1,126 @@
-"""Models for other programs: a CSV table, or one grid that GMT and GDAL (so QGIS) read."""
+"""Results for other programs: CSV tables, grids for GMT and GDAL, VTK and XYZ."""
 
 import os
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from ttinv.errors import InputError, nearest
-from ttinv.files import atomic
-from ttinv.mesh.grid import Mesh, is_even
-from ttinv.output.grids import axis_units, mesh_of, units_of
-from ttinv.output.in_space import write_vtk, write_xyz
-from ttinv.output.netcdf import ResultLike, as_dataset, write_dataset
-from ttinv.output.picks import z_below_ground
+from ttinv.output.exports.columns import DEPTHS, depth_columns
+from ttinv.output.exports.grid import write_grid
+from ttinv.output.exports.in_space import write_vtk, write_xyz
+from ttinv.output.exports.table import write_table
+from ttinv.output.grids import mesh_of
+from ttinv.output.netcdf import ResultLike, as_dataset
+from ttinv.output.study import appraisal_beside
+from ttinv.output.trust import resolved_variable
 
-_MOST_STEPS = 4000
-_DEPTHS = (
-    "interface_depth",
-    "interface_depth_low",
-    "interface_depth_high",
-    "depth_of_investigation",
-)
+_MANY_VARIABLES = (".csv", ".vtk")
+_ONE_VARIABLE = (".grd", ".nc", ".xyz", ".txt")
 
 
-def export(result: ResultLike, path: str | os.PathLike[str], variable: str | None = None) -> None:
-    """Write a result's grids as a table, or one of them as a grid for GMT, GDAL and QGIS.
+def export(
+    result: ResultLike, path: str | os.PathLike[str], variable: str | None = None
+) -> list[Path]:
+    """Write a result's grids for a spreadsheet, GMT, QGIS or ParaView.
 
-    A grid has even cells, as small as the mesh's smallest. Its second axis points up, so depths
-    become negative.
+    The mask ``resolved`` is 1 where the picks determine a cell, and 0 where the figures are grey.
+    A file of all variables includes it. A file of one variable gets a companion that holds it,
+    named like ``model_resolved.grd``. For a model.nc the mask comes from the resolution.nc beside
+    it; without an appraisal the mask follows the rays alone.
 
     Parameters
     ----------
     result : Result, xarray.Dataset, str or path
         A result, or its file.
     path : str or path
-        Ends in ``.csv`` for a table, and in ``.grd`` or ``.nc`` for a grid. ``.vtk`` for
-        ParaView and ``.xyz`` text hold the cells placed in space, with z up.
+        Ends in ``.csv`` for a table. A ``.grd`` or ``.nc`` file is a grid with even cells and
+        its second axis up, so depths become negative. ``.vtk`` for ParaView and ``.xyz`` text
+        hold the cells placed in space, with z up.
     variable : str, optional
-        Default: all grids for a table, and the velocity or the resolution for a grid.
+        Default: all grids for ``.csv`` and ``.vtk``, and otherwise the velocity or the resolution.
         ``interface_depth`` gives a table of each interface's depth and elevation along the line.
+
+    Returns
+    -------
+    list of pathlib.Path
+        The files that were written.
 
     Examples
     --------
     >>> config = {"data": {"picks": "data/demo_picks.csv", "coordinates": "depth"}}
-    >>> ttinv.export(ttinv.invert(config), "model.csv", "velocity")
+    >>> files = ttinv.export(ttinv.invert(config), "model.csv", "velocity")
     >>> with open("model.csv") as table:
     ...     table.readline().strip()
     'z (m),x (m),velocity (m/ms)'
     """
-    dataset = as_dataset(result)
+    dataset = _with_mask(result)
     target = Path(path)
-    mesh = mesh_of(dataset)
-    grids = [
-        str(name)
-        for name, values in dataset.data_vars.items()
-        if values.dims[-2:] == mesh.axes[::-1]
-    ]
-    depths = [name for name in _DEPTHS if name in dataset]
+    suffix = target.suffix.lower()
+    axes = mesh_of(dataset).axes[::-1]
+    grids = [str(name) for name, each in dataset.data_vars.items() if each.dims[-2:] == axes]
+    grids.sort(key=lambda name: name not in ("velocity", "resolution"))
+    depths = [name for name in DEPTHS if name in dataset]
     if variable is not None and variable not in grids + depths:
-        advice = nearest(variable, grids + depths)
-        if variable.startswith("interface_") and "interface_depth" not in depths:
-            advice = "It has no interface: none was asked for, or the picks support none."
-        elif dataset.attrs["content"] == "model" and variable.endswith(("_std", "_low", "_high")):
-            advice = "Errors are in resolution.nc, which ttinv.appraise gives."
-        raise InputError(f"The result has no grid '{variable}'. {advice}")
+        raise _unknown_variable(dataset, variable, grids + depths)
+    if suffix not in _MANY_VARIABLES + _ONE_VARIABLE:
+        raise InputError(f"{target}: the name must end in .csv, .grd, .nc, .vtk or .xyz.")
     if isinstance(result, str | os.PathLike) and target.exists() and target.samefile(result):
         raise InputError(f"{target}: would overwrite the result itself.")
-    main = variable or next(name for name in ("velocity", "resolution", *grids) if name in grids)
     if variable in depths:
-        if target.suffix.lower() != ".csv":
+        if suffix != ".csv":
             raise InputError(f"{target}: {variable} lies along the line, so needs a .csv.")
-        _write_table(
-            _along_line(dataset, [name for name in depths if name.startswith(variable)]), target
-        )
-    elif target.suffix.lower() == ".csv":
-        flat = [
-            name for name in grids if set(dataset[name].dims) <= {*mesh.axes, "period", "epoch"}
-        ]
-        table = dataset[[variable] if variable else flat]
-        if not variable:
-            in_model = table.to_dataarray().notnull().any("variable")
-            for name, values in _along_line(dataset, depths).items():
-                table[name] = (
-                    values.where(in_model).transpose(*in_model.dims).assign_attrs(values.attrs)
-                )
-        _write_table(table, target)
-    elif target.suffix.lower() in (".grd", ".nc"):
-        write_dataset(_even_grid(dataset, main, mesh), target)
-    elif target.suffix.lower() == ".vtk":
-        write_vtk(dataset, [main] if variable else [main, *grids], target)
-    elif target.suffix.lower() in (".xyz", ".txt"):
-        write_xyz(dataset, main, target)
-    else:
-        raise InputError(f"{target}: the name must end in .csv, .grd, .nc, .vtk or .xyz.")
+        ends = [name for name in depths if name.startswith(variable)]
+        write_table(depth_columns(dataset, ends), target)
+        return [target]
+    if variable is None and suffix in _MANY_VARIABLES:
+        _write(dataset, _all_variables(dataset, grids, depths), target)
+        return [target]
+    files = {variable or grids[0]: target}
+    if "resolved" in dataset:
+        files.setdefault("resolved", target.with_stem(f"{target.stem}_resolved"))
+    for name, file in files.items():
+        _write(dataset, dataset[[name]], file)
+    return list(files.values())
 
 
-def _along_line(dataset: xr.Dataset, names: list[str]) -> xr.Dataset:
-    """A column for each depth below the ground, and one for its elevation."""
-    columns = {}
-    for name in names:
-        depths = dataset[name]
-        elevations = -mesh_of(dataset).down * z_below_ground(dataset, name)
-        if "_depth_" in name:  # the low end of a depth is the high end of its elevation
-            raised = (
-                name.replace("low", "high") if name.endswith("low") else name.replace("high", "low")
-            )
-        else:
-            raised = name
-        for label, values in (
-            (name, depths.values),
-            (raised.replace("depth", "elevation"), elevations),
-        ):
-            for number, row in enumerate(np.atleast_2d(values), 1):
-                numbered = label.replace("interface", f"interface_{number}")
-                columns[numbered] = xr.Variable("x", row, {"units": depths.units})
-    return xr.Dataset(columns, {"x": dataset["x"]})
+def _with_mask(result: ResultLike) -> xr.Dataset:
+    """Return the result's Dataset with the variable `resolved`, unless it holds only rays."""
+    dataset = as_dataset(result)
+    if "hit_count" not in dataset:
+        return dataset
+    appraisal = None
+    if isinstance(result, str | os.PathLike) and dataset.attrs["content"] in ("model", "diagnosis"):
+        appraisal = appraisal_beside(Path(result), dataset)
+    return dataset.assign(resolved=resolved_variable(dataset if appraisal is None else appraisal))
 
 
-def _write_table(grids: xr.Dataset, path: Path) -> None:
-    table: pd.DataFrame = grids.to_dataframe().dropna(how="all").reset_index()
-    units = {name: grids[name].attrs.get("units", "1") for name in table if name in grids.variables}
-    with atomic(path) as partial:
-        table.rename(
-            columns={name: f"{name} ({unit})" for name, unit in units.items() if unit != "1"}
-        ).to_csv(partial, index=False)
+def _unknown_variable(dataset: xr.Dataset, name: str, known: list[str]) -> InputError:
+    advice = nearest(name, known)
+    if name.startswith("interface_") and "interface_depth" not in known:
+        advice = "It has no interface: none was asked for, or the picks support none."
+    elif dataset.attrs["content"] == "model" and name.endswith(("_std", "_low", "_high")):
+        advice = "Errors are in resolution.nc, which ttinv.appraise gives."
+    return InputError(f"The result has no grid '{name}'. {advice}")
 
 
-def _even_grid(dataset: xr.Dataset, name: str, mesh: Mesh) -> xr.Dataset:
-    source = dataset[name]
-    names = ("lon", "lat") if mesh.spherical else ("x", "y")
-    x, z = (
-        edges
-        if is_even(np.diff(edges))
-        else np.linspace(
-            edges[0], edges[-1], min(round(np.ptp(edges) / np.diff(edges).min()), _MOST_STEPS) + 1
-        )
-        for edges in (mesh.x_edges, mesh.z_edges)
-    )
-    even = Mesh(x, z, mesh.coordinates)
-    values = source.values.reshape(*source.shape[:-2], -1)[..., mesh.locate(even.centres)].reshape(
-        *source.shape[:-2], *even.shape
-    )
-    if mesh.down > 0:
-        values = values[..., ::-1, :]
-        even = Mesh(x, -z[::-1])
-    grid = xr.Dataset(
-        attrs={
-            "Conventions": "CF-1.8",
-            "title": source.attrs["long_name"],
-            "history": "Exported by ttinv.",
-            "node_offset": 1,
-        }
-    )
-    for axis, label, centres, unit in zip(
-        "XY",
-        names,
-        (even.x, even.z),
-        axis_units(mesh.coordinates, units_of(dataset)),
-        strict=True,
-    ):
-        standard = {"lon": "longitude", "lat": "latitude"}.get(
-            label, f"projection_{label}_coordinate"
-        )
-        grid.coords[label] = (
-            label,
-            centres,
-            {
-                "axis": axis,
-                "units": unit,
-                "standard_name": standard,
-                "long_name": label,
-            },
-        )
-    known = values[~np.isnan(values)].astype(float)
-    extent = {"actual_range": np.array([known.min(), known.max()])} if known.size else {}
-    grid[name] = ((*source.dims[:-2], *names[::-1]), values.astype(float), source.attrs | extent)
-    return grid.assign_coords(
-        {dim: dataset[dim] for dim in source.dims[:-2] if dim in dataset.coords}
-    ).assign({"crs": dataset["crs"]} if mesh.spherical else {})
+def _all_variables(dataset: xr.Dataset, grids: list[str], depths: list[str]) -> xr.Dataset:
+    """Return the `grids`, and the `depths` repeated in every cell of their column of the model."""
+    variables = dataset[grids]
+    for name, values in depth_columns(dataset, depths).items():
+        in_model = dataset["hit_count"].notnull()
+        repeated = values.where(in_model).transpose(*in_model.dims)
+        variables[name] = repeated.assign_attrs(values.attrs)
+    return variables
+
+
+def _write(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
+    match path.suffix.lower():
+        case ".csv":
+            write_table(variables, path)
+        case ".vtk":
+            write_vtk(dataset, variables, path)
+        case ".xyz" | ".txt":
+            write_xyz(dataset, variables, path)
+        case _:
+            write_grid(dataset, str(next(iter(variables))), path)

@@ -8,7 +8,7 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.output.grids import first_epoch, mesh_of, units_of
 from ttinv.output.picks import typical_error
-from ttinv.output.trust import decided, depths_of, half_width, is_line
+from ttinv.output.trust import depths_of, half_width, is_line, resolved
 from ttinv.units import number_text, time_text
 
 _ALL_BUT_EXTREMES = (1, 99)  # percentiles
@@ -17,7 +17,7 @@ _UNIFORM = 0.01  # a spread of velocity that is none worth telling
 
 def findings(model: xr.Dataset) -> list[str]:
     """`model` is that of a model.nc, with the variables of its resolution.nc if there is one."""
-    seen = decided(model)
+    seen = resolved(model)
     if not seen.any():
         return [_fit(model), "Too few rays cross any cell to say what the ground is like."]
     found = [_ground(first_epoch(model), seen), *_anisotropy(model, seen), *_change(model, seen)]
@@ -148,7 +148,7 @@ def _fit(model: xr.Dataset) -> str:
 
 def trust(dataset: xr.Dataset) -> str:
     """For a model or its appraisal, of one epoch."""
-    seen = decided(dataset)
+    seen = resolved(dataset)
     if not seen.any():
         return "The picks decide no cell."
     if is_line(dataset):

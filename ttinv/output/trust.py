@@ -31,8 +31,27 @@ def depths_of(dataset: xr.Dataset) -> Array:
     return cell_depths(mesh, surface if surface.size else None).reshape(mesh.shape)
 
 
-def decided(dataset: xr.Dataset) -> Array:
-    """(rows, columns): true above any depth of investigation, and where there are many rays."""
+def resolved_variable(dataset: xr.Dataset) -> xr.Variable:
+    """Return the mask as a variable: 1 or 0 in the model, and NaN outside, for each period."""
+    hits = dataset["hit_count"]
+    others = hits.dims[:-2]
+    masks = [
+        resolved(dataset.isel(dict(zip(others, steps, strict=True))))
+        for steps in np.ndindex(hits.shape[:-2])
+    ]
+    values = np.where(hits.notnull(), np.reshape(masks, hits.shape), np.nan)
+    about = {"long_name": "1 where the picks determine the cell"}
+    return xr.Variable(hits.dims, values, hits.attrs | about)
+
+
+def resolved(dataset: xr.Dataset) -> Array:
+    """Return whether the picks determine each cell, as (rows, columns).
+
+    The mask is the stored one, if the dataset has it. Otherwise a cell is resolved if it lies above
+    the depth of investigation, or if many rays pass through or under it.
+    """
+    if "resolved" in dataset:
+        return dataset["resolved"].values == 1
     hits = dataset["hit_count"].values
     inside = np.isfinite(hits)
     hits = np.nan_to_num(hits)

@@ -21,6 +21,7 @@ from ttinv.errors import InputError
 from ttinv.forward.space import Values
 from ttinv.output.netcdf import Variables, stored_config, variable
 from ttinv.output.picks import points_variables
+from ttinv.output.trust import resolved_variable
 from ttinv.pipeline.anisotropy import anisotropy_errors
 from ttinv.pipeline.api import Result
 from ttinv.pipeline.averages import average_variables
@@ -101,8 +102,9 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
         | _alternatives(run)
     )
     dataset = run.dataset("resolution", "Resolution and uncertainty of a travel-time model")
+    dataset = dataset.assign(variables)
     linearised = ", ".join(_linearisations(run))
-    return dataset.assign(variables).assign_attrs(
+    return dataset.assign(resolved=resolved_variable(dataset)).assign_attrs(
         blocks=" ".join(run.fit.problem.space.parts),
         method="stochastic" if maps.probes else "exact",
         probes=maps.probes,

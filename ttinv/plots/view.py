@@ -12,7 +12,7 @@ from ttinv.config.figures import Figures
 from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import mesh_of
 from ttinv.output.picks import points_in, z_below_ground
-from ttinv.output.trust import decided, is_line
+from ttinv.output.trust import is_line, resolved
 from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated
@@ -40,7 +40,7 @@ class View:
 
     @cached_property
     def seen(self) -> Array:
-        return decided(self.dataset)
+        return resolved(self.dataset)
 
     @cached_property
     def is_line(self) -> bool:

@@ -12,6 +12,7 @@ import numpy as np
 import xarray as xr
 
 from ttinv.errors import first_few
+from ttinv.output.exports.table import as_spreadsheet_text
 from ttinv.output.netcdf import lines_of, open_netcdf, open_result
 from ttinv.output.picks import survey_of
 from ttinv.study.jobs import Job
@@ -19,7 +20,7 @@ from ttinv.survey.geometry.checks import account
 from ttinv.units import time_text
 
 _FIGURES = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
-_SHOWN = re.compile(r"(velocity|interface_depth).*_(low|high)|depth_of_.*")
+_SHOWN = re.compile(r"(velocity|interface_depth).*_(low|high)|depth_of_.*|resolved")
 _MOST_LINES = 30
 
 
@@ -76,15 +77,9 @@ def read_row(
 
 
 def _cell(value: Any) -> Any:
-    """Text that a spreadsheet would take for a formula is marked as text."""
-    value = (
-        json.dumps(value, ensure_ascii=False) if isinstance(value, dict | list | bool) else value
-    )
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
-        else value
-    )
+    if isinstance(value, dict | list | bool):
+        value = json.dumps(value, ensure_ascii=False)
+    return as_spreadsheet_text(value)
 
 
 def summary_table(rows: list[Row]) -> str:

@@ -1,0 +1,1 @@
+"""The file formats that `ttinv.export` writes, one to a module."""

@@ -1,0 +1,68 @@
+"""A result's variables as named columns, for the formats that have no further dimensions."""
+
+from collections.abc import Collection
+
+import numpy as np
+import xarray as xr
+
+from ttinv.output.grids import mesh_of
+from ttinv.output.picks import z_below_ground
+
+DEPTHS = (
+    "interface_depth",
+    "interface_depth_low",
+    "interface_depth_high",
+    "depth_of_investigation",
+)
+
+
+def split_into_columns(variables: xr.Dataset, kept: Collection[str]) -> xr.Dataset:
+    """Return a variable for each step of every dimension that is not `kept`.
+
+    A name tells the step, as in `velocity_period_5s` or `velocity_sample_3`.
+    """
+    columns = {}
+    for name, values in variables.data_vars.items():
+        others = [str(dim) for dim in values.dims if dim not in kept]
+        labels = [_step_labels(variables, dim) for dim in others]
+        for steps in np.ndindex(*map(len, labels)):
+            label = str(name)
+            for dim, names, step in zip(others, labels, steps, strict=True):
+                label += f"_{dim}" * (dim not in str(name)) + f"_{names[step]}"
+            columns[label] = values.variable.isel(dict(zip(others, steps, strict=True)))
+    coordinates = {
+        name: values.variable
+        for name, values in variables.coords.items()
+        if values.dims and set(values.dims) <= set(kept)
+    }
+    return xr.Dataset(columns, coordinates)
+
+
+def _step_labels(variables: xr.Dataset, dim: str) -> list[str]:
+    if dim not in variables.coords:
+        return [str(step + 1) for step in range(variables.sizes[dim])]
+    unit = "s" if dim == "period" else ""
+    return [
+        value if isinstance(value, str) else f"{value:.15g}{unit}"
+        for value in variables[dim].values.tolist()
+    ]
+
+
+def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
+    """Return each of the named depths below the ground along x, and the matching elevation."""
+    columns = {}
+    for name in names:
+        # The low end of a depth is the high end of its elevation.
+        stem, _, end = name.rpartition("_")
+        raised = f"{stem}_{ {'low': 'high', 'high': 'low'}.get(end, end) }"
+        both = {
+            name: dataset[name].values,
+            raised.replace("depth", "elevation"): (
+                -mesh_of(dataset).down * z_below_ground(dataset, name)
+            ),
+        }
+        for label, values in both.items():
+            for number, row in enumerate(np.atleast_2d(values), 1):
+                numbered = label.replace("interface", f"interface_{number}")
+                columns[numbered] = xr.Variable("x", row, {"units": dataset[name].units})
+    return xr.Dataset(columns, {"x": dataset["x"]} if columns else {})
