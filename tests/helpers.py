@@ -173,6 +173,12 @@ def tool(*words, text=None):
     return subprocess.run(
         list(map(str, words)), input=text, capture_output=True, text=True, check=True
     ).stdout
+def snakemake(folder, *flags, env=None):
+    """Run plain Snakemake; its two streams come back as one."""
+    words = [sys.executable, "-m", "snakemake", "--cores", "2", *flags]
+    return subprocess.run(
+        words, cwd=folder, env=env, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
+    )
 
 
 def run_study(folder, config, *flags, check=True, env=None):

@@ -12,7 +12,7 @@ import threading
 import time
 
 import pytest
-from helpers import ROOT, command, crosshole, from_file, pick_rows, run_study, table_text
+from helpers import ROOT, command, crosshole, from_file, pick_rows, run_study, snakemake, table_text
 
 import ttinv
 from ttinv.config import loading
@@ -23,13 +23,6 @@ MODEL = "results/study/base/model.nc"
 
 def beta(folder):
     return ttinv.open_result(folder / MODEL).beta
-
-
-def snakemake(folder, *flags):
-    words = [sys.executable, "-m", "snakemake", "--cores", "2", *flags]
-    return subprocess.run(
-        words, cwd=folder, text=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT
-    )
 
 
 def test_dates_do_not_matter_and_touch_does(tmp_path):
@@ -152,6 +145,13 @@ def test_snakemakes_errors_are_shown_and_its_log_is_kept(tmp_path, write):
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode and "results/study/.logs" in done.stderr and "profile" not in done.stderr
     assert "Building DAG" in next(tmp_path.glob(".snakemake/log/*")).read_text()
+
+
+@pytest.mark.parametrize("file", ["pyproject.toml", "workflow/envs/ttinv.yaml"])
+def test_the_oldest_allowed_pooch_gives_up_on_a_silent_server(file):
+    """Pooch 1.8.0 waits for ever, 1.8.1 for only 5 seconds, and 1.8.2 for 30 seconds."""
+    (bound,) = re.findall(r"pooch ?>=([\d.]+)", (ROOT / file).read_text("utf-8"))
+    assert tuple(map(int, bound.split("."))) >= (1, 8, 2)
 
 
 def test_the_profiles_at_the_top_are_those_of_the_workflow():

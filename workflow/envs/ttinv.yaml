@@ -12,7 +12,7 @@ dependencies:
   - openpyxl >=3.1
   - pandas >=2.2
   - pillow >=10
-  - pooch >=1.8
+  - pooch >=1.8.2
   - psutil >=5.9
   - pydantic >=2.9
   - pyyaml >=6.0
