@@ -7,6 +7,7 @@ import ttinv
 from ttinv.config.loading import load_runs
 from ttinv.config.reference import reference
 from ttinv.config.yaml_text import dump_yaml, parse_yaml
+from ttinv.study.plan import make_plan
 
 BASE = "data: {picks: a.csv, coordinates: depth}\n"
 
@@ -109,6 +110,27 @@ def test_run_names_are_safe_and_distinct(runs):
     ]
     assert len(set(names)) == 7 and "summary.csv" not in names
     assert all(re.fullmatch(r"\w[\w.-]{0,59}", name) and ".." not in name for name in names)
+
+
+@pytest.mark.parametrize(
+    ("name", "folder"),
+    [
+        ("Line 1/2", "Line_1_2"),
+        ("north\\south", "north_south"),
+        ("a.../b", "a__b"),
+        ("東" * 100, "東" * 85),
+    ],
+    ids=["slash", "backslash", "dots", "longer than a file name"],
+)
+def test_the_name_of_a_study_is_kept_and_its_folder_is_cleaned(name, folder):
+    plan = make_plan(load_runs(crosshole(name=name)), cached=False)
+    assert (plan.folder, plan.report.settings["title"]) == (f"results/{folder}", name)
+
+
+@pytest.mark.parametrize("name", ["/tmp/a", "a/../../b", "..\\a", "..", "/"])
+def test_a_name_that_points_outside_the_results_is_refused(name):
+    with pytest.raises(ttinv.InputError, match="must be a plain name"):
+        load_runs(crosshole(name=name))
 
 
 def test_a_config_survives_being_stored():

@@ -24,6 +24,7 @@ _FORMS = [
 ]
 _RESERVED = {"summary.csv", "report.html"}
 _LONGEST_NAME = 60
+_LONGEST_FOLDER_BYTES = 255
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,11 @@ class Run:
 def folder_name(text: str) -> str:
     """`text` as a name that is safe in a path and a shell."""
     return re.sub(r"\.{2,}|[^\w.+-]+", "_", text).strip("._-")
+
+
+def study_folder(name: str) -> str:
+    """Return the folder of the study called `name`, short enough for any common file system."""
+    return folder_name(name)[:100].encode()[:_LONGEST_FOLDER_BYTES].decode(errors="ignore")
 
 
 def merged(base: Any, override: Any) -> Any:

@@ -16,7 +16,7 @@ from ttinv.limits import exact_is_affordable
 
 class Config(Section):
     name: str = "study"
-    """The study's folder under results/. Blanks and other odd characters become `_`."""
+    """The study's folder under results/. Blanks, slashes and other odd characters become `_`."""
     seed: Whole = 0
     """The seed of everything random."""
     units: UnitNames = UnitNames()
@@ -41,9 +41,12 @@ class Config(Section):
     @field_validator("name", mode="before")
     @classmethod
     def _no_path(cls, name: Any) -> Any:
+        """Refuse a name that reads as a path out of results/. Other slashes are only text."""
         name = str(name) if type(name) in (int, float) else name
-        if isinstance(name, str) and (re.search(r"[/\\]", name) or not re.search(r"\w", name)):
-            raise ValueError(f"{name!r} must be a plain name, not a path.")
+        if isinstance(name, str):
+            parts = re.split(r"[/\\]", name)
+            if not parts[0] or ".." in parts or not re.search(r"\w", name):
+                raise ValueError(f"{name!r} must be a plain name, not a path.")
         return name
 
     @model_validator(mode="after")

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ttinv.config.loading import checksum, file_name
-from ttinv.config.runs import Run, folder_name
+from ttinv.config.runs import Run, study_folder
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
 from ttinv.errors import DownloadError, InputError
@@ -75,7 +75,7 @@ def make_plan(
 
     `place` moves the folder of the results, as a module's prefix does.
     """
-    plan = Plan(place(f"results/{folder_name(runs[0].config.name)[:100]}/").rstrip("/"))
+    plan = Plan(place(f"results/{study_folder(runs[0].config.name)}/").rstrip("/"))
     hashed = functools.cache(checksum)
     known = _known_facts(cached, fetch)
     chains: list[list[Job]] = []
