@@ -11,6 +11,7 @@ from ttinv.files import write_text
 from ttinv.locks import HeldError, locked
 
 _TOKEN = "TTINV_RUN"  # in the environment, which a run's jobs inherit
+_THIS_RUN = uuid.uuid4().hex  # the same for all studies that one workflow uses as modules
 
 
 @dataclass(frozen=True)
@@ -39,8 +40,9 @@ class Guard:
                     f"{self.folder}. "
                     "Wait for it, or cancel it, and run again."
                 ) from None
-        os.environ[_TOKEN] = uuid.uuid4().hex
-        write_text(self._state / "run", os.environ[_TOKEN])
+        with suppress(OSError):  # finished results may be read-only, and then no job writes
+            write_text(self._state / "run", _THIS_RUN)
+            os.environ[_TOKEN] = _THIS_RUN
 
     def begin_cluster_job(self) -> None:
         """Before Snakemake clears the job's outputs, which may be a later run's by now."""

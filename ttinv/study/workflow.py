@@ -1,13 +1,12 @@
 """What the Snakefile calls: the plan as functions of a wildcard, and the start and end of a run."""
 
-import atexit
 import os
 import re
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,6 +14,7 @@ from typing import Any
 
 from ttinv.config.loading import local_path
 from ttinv.config.runs import expand
+from ttinv.errors import InputError
 from ttinv.study import stopped
 from ttinv.study.facts import downloads
 from ttinv.study.guard import Guard
@@ -22,10 +22,14 @@ from ttinv.study.jobs import Job
 from ttinv.study.plan import Plan, make_plan
 from ttinv.study.resources import Needs
 from ttinv.study.settings import given_config, layered_config
+from ttinv.study.snakemake_internals import Execution, SnakemakeSession
 from ttinv.study.terminal import Progress
 from ttinv.study.workers import WORKERS, WorkerLostError
 
 _PLACE = "results/"  # where the rules expect them, before any prefix
+
+# Snakemake reads a module's Snakefile again for each `use rule`, but a study has only one lock.
+_WIRINGS: dict[tuple[int, str], "Wiring"] = {}
 
 
 class JobFailedError(Exception):
@@ -38,24 +42,37 @@ def is_local(flags: Iterable[str]) -> bool:
     return not (elsewhere or os.environ.get("SNAKEMAKE_PROFILE"))
 
 
-def wire(workflow: Any, config: Mapping[str, Any]) -> "Wiring":
-    """Plan the study of Snakemake's `workflow`, which may be using this one as a module."""
-    module = not workflow.modifier.is_main_snakefile()
-    files = workflow.config_settings.configfiles
-    overrides = workflow.config_settings.config or {}
-    handed_over = module or (not files and set(config) > set(overrides))
+@contextmanager
+def _exit_on_input_error() -> Iterator[None]:
+    """End the workflow with only the message of a user's mistake, and no traceback."""
+    try:
+        yield
+    except InputError as error:
+        sys.exit(f"Error: {error}")
+
+
+@_exit_on_input_error()
+def wire(session: SnakemakeSession, config: Mapping[str, Any]) -> "Wiring":
+    """Plan the study that Snakemake was given, either directly or as a module's `config`."""
+    files = session.config_files
+    overrides = session.config_overrides
+    handed_over = session.is_module or (not files and set(config) > set(overrides))
     study = given_config(config) if handed_over else layered_config(files, overrides)
-    main = workflow.is_main_process
-    dry = workflow.output_settings.dryrun
-    place = workflow.modifier.path_modifier.replace_prefix
-    plan = make_plan(expand(study), main and is_local(sys.argv), fetch=not dry, place=place)
-    wiring = Wiring(plan, workflow, f"{_PLACE}{Path(plan.folder).name}")
-    if workflow.remote_exec:
+    local = session.is_main_process and is_local(sys.argv)
+    plan = make_plan(expand(study), local, fetch=not session.is_dry_run, place=session.with_prefix)
+    if earlier := _WIRINGS.get(key := (session.identity, plan.folder)):
+        if earlier.plan.report.digest != plan.report.digest:
+            raise InputError(
+                f"two modules with different configs would write to {plan.folder}. "
+                "Give each module its own name or prefix."
+            )
+        return earlier
+    wiring = _WIRINGS[key] = Wiring(plan, session, f"{_PLACE}{Path(plan.folder).name}")
+    if session.is_cluster_job:
         wiring.guard.begin_cluster_job()
-    if main:
-        wiring.fetch(dry)
-    if main and module and not dry:  # whose hooks Snakemake does not call
-        atexit.register(wiring.at_exit)
+    if session.is_main_process:
+        wiring.fetch(session.is_dry_run)
+        session.around_execution(wiring.running)
     return wiring
 
 
@@ -67,7 +84,7 @@ class Wiring:
     """
 
     plan: Plan
-    workflow: Any
+    session: SnakemakeSession
     results: str
     progress: Progress = field(default_factory=Progress)
     outdated: dict[tuple[str, str], Job] = field(default_factory=dict)
@@ -133,7 +150,7 @@ class Wiring:
             if not (done := job.outcome() == ""):
                 self.outdated[job.rule, job.key] = job
                 # Snakemake's record of parameters may be lost, or be that of other results.
-                self.workflow.dag.forcefiles.update(filter(os.path.exists, job.outputs.values()))
+                self.session.force(filter(os.path.exists, job.outputs.values()))
             made = min(map(_date, job.outputs.values())) if done else float("inf")
             return [
                 (ancient if _date(path) > made else str)(self._named(path))
@@ -189,19 +206,35 @@ class Wiring:
         if not done:
             raise JobFailedError(job.outcome())
 
-    def started(self) -> None:
-        self.guard.begin_run()
-        if self.workflow.touch or not self.workflow.local_exec or not is_local(sys.argv):
+    @contextmanager
+    def running(self, execution: Execution) -> Iterator[None]:
+        """Hold the study's lock while Snakemake executes jobs, and then report on the study."""
+        with self.guard.held:
+            with _exit_on_input_error():
+                self.guard.begin_run()
+            try:
+                yield
+            finally:
+                self._finish(execution)
+
+    def _finish(self, execution: Execution) -> None:
+        """Report on the study. In a module, the jobs that ran or failed may be another's."""
+        alone = not self.session.is_module
+        if execution.failed and (alone or any(job.outcome() for job in self.plan.jobs.values())):
+            self._failed()
+        elif (execution.succeeded or execution.failed) and (alone or self.outdated):
+            self._succeeded(execution.touch)
+
+    def show_progress(self) -> None:
+        if not self.session.runs_jobs_here:
             return
         self.progress.begin(len(self.outdated))
-        if (self.workflow.resource_settings.cores or 1) > 1 and any(
-            rule.startswith("plot") for rule, _ in self.outdated
-        ):
+        if self.session.cores > 1 and any(rule.startswith("plot") for rule, _ in self.outdated):
             WORKERS.warm_up("draw")
 
-    def succeeded(self) -> None:
+    def _succeeded(self, touched: bool) -> None:
         self.progress.close()
-        if self.workflow.touch:
+        if touched:
             for job in self.outdated.values():
                 if all(map(os.path.exists, job.outputs.values())):
                     job.sign()
@@ -209,7 +242,7 @@ class Wiring:
             self._prune()
             self._tell()
 
-    def failed(self) -> None:
+    def _failed(self) -> None:
         """Report the runs that did finish, with each model drawn even if its appraisal failed."""
         report = self.plan.report
         if error := report.outcome():
@@ -238,22 +271,11 @@ class Wiring:
 
     def _sign_for_the_lost(self) -> None:
         """A cluster can kill a job before it has started far enough to leave a receipt."""
-        for failed in getattr(self.workflow.scheduler, "failed", ()):
-            members = failed.jobs if failed.is_group() else [failed]
-            files = {str(path) for member in members for path in member.output}
+        for files in self.session.outputs_of_failed_jobs():
             own = [job for job in self.plan.jobs.values() if files & set(job.outputs.values())]
             if not any(job.outcome() for job in own):
                 for job in [job for job in own if job.outcome() is None][:1]:
                     job.sign(stopped.if_never_heard_of(job))
-
-    def at_exit(self) -> None:
-        if self.workflow.scheduler is None:  # nothing was run
-            return
-        if any(job.outcome() for job in self.plan.jobs.values()):
-            self.failed()
-        elif self.outdated:
-            self.succeeded()
-        WORKERS.close()
 
     def _prune(self) -> None:
         """Remove the shared files that no job needs any more, and what killed jobs left."""

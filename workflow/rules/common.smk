@@ -4,17 +4,9 @@ from pathlib import Path
 if Path(str(workflow.basedir), "ttinv").is_dir():
     sys.path.insert(0, str(workflow.basedir))
 
-from ttinv.errors import InputError
+from ttinv.study.snakemake_internals import SnakemakeSession
 from ttinv.study.workflow import wire
 
-
-def or_exit(work, *arguments):
-    """A user's mistake ends the workflow with its message alone."""
-    try:
-        return work(*arguments)
-    except InputError as error:
-        sys.exit(f"Error: {error}")
-
-
-study = or_exit(wire, workflow, config)
+session = SnakemakeSession(workflow)
+study = wire(session, config)
 RESULTS = study.results

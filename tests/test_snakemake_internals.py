@@ -1,0 +1,101 @@
+"""The undocumented parts of Snakemake that ttinv relies on still behave as it expects."""
+
+import json
+import re
+from importlib.metadata import version
+
+from helpers import ROOT, snakemake
+
+ADAPTER = "ttinv/study/snakemake_internals.py"
+OUTER = """
+module probe:
+    snakefile: "probe.smk"
+    prefix: "site"
+use rule * from probe as probe_*
+rule outer:
+    input: "site/old.txt", "site/broken.txt"
+"""
+PROBE = """
+import json
+from contextlib import contextmanager
+from pathlib import Path
+from ttinv.study.snakemake_internals import SnakemakeSession
+
+session = SnakemakeSession(workflow)
+
+@contextmanager
+def record(execution):
+    try:
+        yield
+    finally:
+        names = ["is_module", "is_main_process", "is_cluster_job", "is_dry_run", "runs_jobs_here"]
+        seen = {name: getattr(session, name) for name in [*names, "cores", "config_overrides"]}
+        seen["config_files"] = [Path(file).name for file in session.config_files]
+        seen["with_prefix"] = session.with_prefix("a")
+        seen["outputs_of_failed_jobs"] = [list(each) for each in session.outputs_of_failed_jobs()]
+        Path("seen.json").write_text(json.dumps(seen | vars(execution)))
+
+session.around_execution(record)
+
+rule old:
+    input: lambda wildcards: session.force(["site/old.txt"]) or []
+    output: "old.txt"
+    shell: "echo new > {output}"
+rule broken:
+    output: "broken.txt"
+    shell: "false"
+rule all:
+    default_target: True
+    input: "old.txt"
+
+session.defer_to_outer_target()
+"""
+FAILED_RUN = {
+    "is_module": True,
+    "is_main_process": True,
+    "is_cluster_job": False,
+    "is_dry_run": False,
+    "runs_jobs_here": True,
+    "cores": 2,
+    "config_overrides": {"bb": 2},
+    "config_files": ["a.yaml"],
+    "with_prefix": "site/a",
+    "outputs_of_failed_jobs": [["site/broken.txt"]],
+    "local": True,
+    "touch": False,
+    "succeeded": False,
+    "failed": True,
+}
+TOUCHED = FAILED_RUN | {
+    "runs_jobs_here": False,
+    "outputs_of_failed_jobs": [],
+    "touch": True,
+    "succeeded": True,
+    "failed": False,
+}
+
+
+def test_snakemake_still_behaves_as_the_adapter_expects(tmp_path, write):
+    write(OUTER, "Snakefile"), write(PROBE, "probe.smk"), write("a: 1", "a.yaml")
+    (tmp_path / "site").mkdir()
+    old, seen = write("old\n", "site/old.txt"), tmp_path / "seen.json"
+    advice = f"Snakemake {version('snakemake')} has changed something that {ADAPTER} relies on"
+    for flags, expected in ((["--keep-going"], FAILED_RUN), (["probe_all", "--touch"], TOUCHED)):
+        seen.unlink(missing_ok=True)
+        done = snakemake(tmp_path, *flags, "--configfile", "a.yaml", "--config", "bb=2")
+        assert seen.exists(), f"{advice}. Snakemake said:\n{done.stdout}"
+        found = json.loads(seen.read_text())
+        changed = {name: found[name] for name in expected if found[name] != expected[name]}
+        assert not changed, f"{advice}. These values are wrong: {changed}\n{done.stdout}"
+    assert old.read_text() == "new\n", f"{advice}: `force` no longer reruns a job."
+
+
+def test_no_other_file_uses_the_internals_of_snakemake():
+    """`workflow.basedir` is documented, and is needed to find ttinv before it can be imported."""
+    use = re.compile(
+        r"(?<![\w/])(?<!study\.)_?workflow\.(?!basedir\b)\w|from snakemake\.(?!cli |utils )"
+    )
+    files = [*ROOT.glob("ttinv/**/*.py"), *ROOT.glob("workflow/**/*.smk")]
+    for path in {*files, ROOT / "Snakefile", ROOT / "workflow/Snakefile"} - {ROOT / ADAPTER}:
+        found = use.search(path.read_text("utf-8"))
+        assert not found, f"{path} uses '{found[0]}'. Move that use into {ADAPTER}."
