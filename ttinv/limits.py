@@ -12,6 +12,8 @@ from ttinv.errors import InputError
 MOST_CELLS = 25_000_000
 MOST_INTERVAL_CELLS = 250_000  # beyond which `auto` gives the linear interval
 MOST_RUNS = 10_000
+MOST_EPOCHS = 2_000
+MOST_PERIODS = 10_000
 MOST_COLUMNS = 2_000
 MOST_SYNTHETIC_PICKS = 10_000_000
 LARGEST_INPUT_BYTES = 2_000_000_000
@@ -22,6 +24,26 @@ MOST_CONFIG_VALUES = 500_000
 # What `auto` allows a dense method. They are constants, so every machine makes the same choice.
 _AUTOMATIC_DENSE_BYTES = 4e9
 _AUTOMATIC_SECONDS = 240
+
+
+def require_few_epochs(count: int, origin: str) -> None:
+    """Refuse more epochs than the limit. `origin` is the config key or argument that gave them."""
+    if count > MOST_EPOCHS:
+        raise InputError(
+            f"{origin}: {count:,} epochs are over the limit of {MOST_EPOCHS:,}. All picks of one "
+            "survey must share one epoch, so a column of clock times cannot serve as the epoch. "
+            "If there are that many surveys, split them between several runs."
+        )
+
+
+def require_few_periods(count: int) -> None:
+    """Refuse more periods than the limit, as each period is an inversion of its own."""
+    if count > MOST_PERIODS:
+        raise InputError(
+            f"{count:,} periods are over the limit of {MOST_PERIODS:,}. Each distinct period is "
+            "inverted separately, so check that data.columns names the right column, round the "
+            "periods to common values, or choose some with data.periods."
+        )
 
 
 def machine_memory() -> float:

@@ -11,7 +11,7 @@ from ttinv.config.faults import first_fault
 from ttinv.config.figures import Figures
 from ttinv.config.model import MeshSettings, ModelSettings, RaySettings, Regularization
 from ttinv.config.solving import Appraisal, Solver
-from ttinv.limits import exact_is_affordable
+from ttinv.limits import exact_is_affordable, require_few_epochs
 
 
 class Config(Section):
@@ -51,6 +51,9 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _sensible(self) -> Self:
+        require_few_epochs(len(self.data.epochs), "data.epochs")
+        if self.data.synthetic:
+            require_few_epochs(len(self.data.synthetic.epochs), "data.synthetic.epochs")
         if fault := first_fault(self):
             raise ValueError(fault)
         return self

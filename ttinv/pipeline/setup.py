@@ -10,6 +10,7 @@ from ttinv.config.schema import Config
 from ttinv.config.validation import settled
 from ttinv.errors import InputError
 from ttinv.forward.statics import Statics
+from ttinv.limits import require_few_epochs, require_few_periods
 from ttinv.pipeline.layout import (
     Layout,
     bed_of,
@@ -55,6 +56,7 @@ def periods_of(config: Config, survey: Survey) -> list[float]:
     """The periods to invert; none if the picks have no periods."""
     present = [] if survey.periods is None else np.unique(survey.periods).tolist()
     asked = config.data.periods
+    require_few_periods(len(asked or present))
     if missing := [period for period in asked or [] if period not in present]:
         listed = ", ".join(f"{period:g}" for period in present) or "none"
         raise InputError(
@@ -65,6 +67,7 @@ def periods_of(config: Config, survey: Survey) -> list[float]:
 
 def set_up(config: Config, survey: Survey) -> Setup:
     """`survey` is all that was read; the config must leave one period of it."""
+    require_few_epochs(len(survey.epoch_labels), "Survey.epochs")
     survey = on_given_ground(config, survey)
     if config.model.layers not in (None, 1) and not on_surface(survey):
         raise InputError(

@@ -13,6 +13,7 @@ from ttinv.arrays import Array, unique_points
 from ttinv.config.data import Data
 from ttinv.config.loading import file_name
 from ttinv.errors import InputError
+from ttinv.limits import require_few_epochs
 from ttinv.survey.picks import Survey, place
 from ttinv.survey.rows import Rows
 
@@ -35,6 +36,7 @@ def epochs_of(files: dict[str, Rows], data: Data) -> tuple[Array | None, tuple[s
         if (blank := rows.epochs == "").any():
             raise InputError(f"{place(name, rows.lines[blank])}: the epoch is missing.")
         labels.append(rows.epochs)
+    require_few_epochs(pd.unique(np.concatenate(labels)).size, "data.columns.epoch")
     names = in_order(pd.unique(np.concatenate(labels)).tolist())
     return pd.Index(names).get_indexer(np.concatenate(labels)), tuple(names)
 
