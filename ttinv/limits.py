@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import math
 import os
 from pathlib import Path
 
@@ -48,9 +49,15 @@ def require_few_periods(count: int) -> None:
 
 def machine_memory() -> float:
     """Bytes that this process may use: the machine's, its container's, or TTINV_MEMORY_GB."""
-    if stated := os.environ.get("TTINV_MEMORY_GB"):
-        return float(stated) * 1e9
-    return _installed_memory()
+    if not (stated := os.environ.get("TTINV_MEMORY_GB")):
+        return _installed_memory()
+    try:
+        gigabytes = float(stated)
+    except ValueError:
+        gigabytes = math.nan
+    if not gigabytes > 0:
+        raise InputError(f"TTINV_MEMORY_GB should be a number above 0, such as 16, not '{stated}'.")
+    return gigabytes * 1e9
 
 
 @functools.cache

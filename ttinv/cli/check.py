@@ -4,6 +4,7 @@ from pathlib import Path
 
 from ttinv.config.loading import load_runs
 from ttinv.errors import first_few
+from ttinv.study.memory import Shortage, shortages
 from ttinv.study.plan import Entry, Plan, make_plan
 
 
@@ -12,10 +13,13 @@ def check(config: Path, plot: Path | None) -> int:
     alike: dict[str, list[Entry]] = {}
     for entry in plan.entries:
         alike.setdefault(entry.error or repr(entry.size), []).append(entry)
+    too_large = shortages(plan, plan.jobs.values())
     said = False
     for entries in alike.values():
         print(f"Run{'s' * (len(entries) > 1)} {first_few(entry.run for entry in entries)}")
         lines = _lines(plan, entries)
+        runs = {entry.run for entry in entries}
+        lines += [f"Warning: {each.message}" for each in too_large if each.run in runs][:1]
         if "period" in entries[0].keys:  # only the first period is told in full
             lines = (
                 [line for line in lines if line.startswith("Warning") or "picks read" in line]
@@ -33,14 +37,19 @@ def check(config: Path, plot: Path | None) -> int:
             picks_figure(read_survey(next(entry.config for entry in plan.entries if entry.size))),
             plot,
         )
-    failing = sum(bool(entry.error) for entry in plan.entries)
+    print(_conclusion(config, plan, too_large))
+    return int(any(entry.error for entry in plan.entries))
+
+
+def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
     count = f"{len(plan.entries):,} run{'s' * (len(plan.entries) > 1)}"
-    print(
-        f"{failing:,} of {count} will fail."
-        if failing
-        else f"{config} is valid: {count}, into {plan.folder}/."
-    )
-    return int(failing > 0)
+    if failing := sum(bool(entry.error) for entry in plan.entries):
+        return f"{failing:,} of {count} will fail."
+    if not too_large:
+        return f"{config} is valid: {count}, into {plan.folder}/."
+    if too_large[0].certain:
+        return f"{config} is too large for this machine's memory, so it can only run elsewhere."
+    return f"{config} has no mistakes, but it may be too large for this machine's memory."
 
 
 def _lines(plan: Plan, entries: list[Entry]) -> list[str]:

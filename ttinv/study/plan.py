@@ -14,7 +14,7 @@ from ttinv.errors import DownloadError, InputError
 from ttinv.plots.names import FIGURES, appraisal_figures
 from ttinv.study.facts import Facts, Size, facts_of, reduced
 from ttinv.study.jobs import Job, digest_of
-from ttinv.study.resources import Needs, needs_of, require_room, wants_diagnosis
+from ttinv.study.resources import Needs, needs_of, wants_diagnosis
 from ttinv.units import Units
 
 _MANY_INVERSIONS = 20  # beyond which drawing every figure would take longer than all else
@@ -66,12 +66,11 @@ class Plan:
 
 def make_plan(
     runs: list[Run],
-    local: bool = True,
     cached: bool = True,
     fetch: bool = True,
     place: Callable[[str], str] = str,
 ) -> Plan:
-    """Plan all runs, or refuse. `local` says that this machine's memory is the limit.
+    """Plan all runs, or refuse.
 
     `place` moves the folder of the results, as a module's prefix does.
     """
@@ -104,8 +103,6 @@ def make_plan(
                 config = settled(
                     run.config, units, facts.coordinates, facts.rays, facts.errors_known
                 )
-            for size in facts.sizes if local else []:
-                require_room(config, size)
         except InputError as error:
             raise InputError(f"{where}{error}") from None
         for size in facts.sizes:

@@ -8,22 +8,27 @@ from ttinv.limits import (
     MOST_INTERVAL_CELLS,
     dense_bytes,
     exact_seconds,
-    require_matrix_memory,
-    require_memory,
     svd_is_affordable,
 )
 from ttinv.study.facts import Size
 
 _PYTHON_BYTES = 5e8  # the interpreter and its libraries, while kernels compile
 _TINY_SECONDS = 20
+_PROBES_AT_ONCE = 32
 
 
 @dataclass(frozen=True)
 class Needs:
-    """`seconds` is a rough time on two cores."""
+    """What one job needs.
+
+    `bytes` is a generous estimate, from which a cluster's memory is requested. `least_bytes`
+    counts only the arrays that the job is sure to hold, so it can justify a refusal. `seconds`
+    is a rough time on two cores.
+    """
 
     bytes: float = 0.0
     seconds: float = 0.0
+    least_bytes: float = 0.0
 
     @property
     def tiny(self) -> bool:
@@ -50,6 +55,14 @@ def wants_diagnosis(config: Config, size: Size) -> bool:
 
 def needs_of(config: Config, size: Size) -> dict[str, Needs]:
     """By rule. `config` has its ray kind settled."""
+    least = _least_bytes(config, size)
+    return {
+        rule: replace(needs, least_bytes=least.get(rule, 0.0))
+        for rule, needs in _estimates(config, size).items()
+    }
+
+
+def _estimates(config: Config, size: Size) -> dict[str, Needs]:
     if size.grids > 1:  # their Jacobian is made anew, of parts that are held beside it
         size = replace(
             size, cells=size.cells * size.grids, entries=size.entries * 4 * min(size.grids, 4)
@@ -86,11 +99,11 @@ def needs_of(config: Config, size: Size) -> dict[str, Needs]:
         + 4000.0 * size.cells * bool(factorised)
     )
     solve = Needs(8.0 * short * min(short, 1500), steps * product * min(short, 500) * 4)
-    if _dense_solve(config, shape):
+    if solves_densely(config, shape):
         solve = Needs(dense.bytes, steps * dense.seconds)
     elif solver.backend == "gram":
         solve = Needs(32.0 * short**2, steps * 5 * exact_seconds(shape, size.entries))
-    probes = Needs(32 * 9 * vector, (asked.probes or 128) * product * 60)
+    probes = Needs(_PROBES_AT_ONCE * 9 * vector, (asked.probes or 128) * product * 60)
     appraise = probes
     if config.resolves_exactly(shape, size.entries):
         appraise = (
@@ -125,32 +138,32 @@ def needs_of(config: Config, size: Size) -> dict[str, Needs]:
     }
 
 
-def _dense_solve(config: Config, shape: tuple[int, int]) -> bool:
+def solves_densely(config: Config, shape: tuple[int, int]) -> bool:
     solver = config.solver
     automatic = solver.backend == "auto" and not config.damped and svd_is_affordable(shape)
     return automatic or solver.backend in ("svd", "qr") or solver.kind == "truncated_svd"
 
 
-def require_room(config: Config, size: Size) -> None:
-    """Refuse, before any job starts, what cannot fit in this machine's memory."""
-    shape = (size.picks, size.cells)
-    needs = needs_of(config, size)
-    problem = f"{size.picks:,} picks on {size.cells:,} cells"
-    if config.appraisal.full_matrix:
-        require_matrix_memory(size.cells)
-    if _dense_solve(config, shape) or config.solver.backend == "gram":
-        advice = "Use solver.kind: regularized with backend: auto, or larger cells."
-        require_memory(needs["invert"].bytes, f"A dense solution for {problem}", advice)
-    if config.appraisal.resolution == "exact":
-        require_memory(
-            needs["appraise"].bytes,
-            f"Exact resolution for {problem}",
-            "Use appraisal.resolution: stochastic.",
-        )
-    if config.appraisal.diagnosis is True:
-        require_memory(
-            dense_bytes(shape), f"The diagnosis of {problem}", "Diagnose a coarser mesh."
-        )
-    require_memory(
-        24.0 * size.entries + 160.0 * size.cells, f"An inversion of {problem}", "Use larger cells."
-    )
+def _least_bytes(config: Config, size: Size) -> dict[str, float]:
+    """Return, by rule, the size of the arrays that a job cannot do without."""
+    shape = (size.picks, size.cells * size.grids)
+    asked = config.appraisal
+    vector = 8.0 * sum(shape)
+    sparse = 24.0 * size.entries + 20 * vector  # G, its transpose and the solver's vectors
+    solution = 0.0
+    if solves_densely(config, shape):
+        solution = dense_bytes(shape)
+    elif config.solver.backend == "gram":
+        solution = 8.0 * min(shape) ** 2
+    probes = exact = 0.0
+    if config.resolves_exactly(shape, size.entries):
+        exact = 8.0 * min(shape) ** 2 if config.damped else dense_bytes(shape)
+    elif config.model.layers in (None, 1):
+        probes = 4 * min(asked.probes or _PROBES_AT_ONCE, _PROBES_AT_ONCE) * vector
+    return {
+        "trace_rays": 12.0 * size.entries,
+        "invert": max(sparse, solution),
+        "probe": max(sparse, probes),
+        "appraise": max(sparse, probes, exact, 24.0 * size.cells**2 * asked.full_matrix),
+        "diagnose": dense_bytes((size.picks, size.cells)),
+    }

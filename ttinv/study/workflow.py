@@ -19,6 +19,7 @@ from ttinv.study import stopped
 from ttinv.study.facts import downloads
 from ttinv.study.guard import Guard
 from ttinv.study.jobs import Job
+from ttinv.study.memory import shortages
 from ttinv.study.plan import Plan, make_plan
 from ttinv.study.resources import Needs
 from ttinv.study.settings import given_config, layered_config
@@ -34,12 +35,6 @@ _WIRINGS: dict[tuple[int, str], "Wiring"] = {}
 
 class JobFailedError(Exception):
     """A job has failed, and its receipt says why."""
-
-
-def is_local(flags: Iterable[str]) -> bool:
-    """Whether Snakemake's flags leave the jobs on this machine, whose memory is then the limit."""
-    elsewhere = any(flag == "-e" or flag.startswith(("--executor", "--profile")) for flag in flags)
-    return not (elsewhere or os.environ.get("SNAKEMAKE_PROFILE"))
 
 
 @contextmanager
@@ -58,8 +53,7 @@ def wire(session: SnakemakeSession, config: Mapping[str, Any]) -> "Wiring":
     overrides = session.config_overrides
     handed_over = session.is_module or (not files and set(config) > set(overrides))
     study = given_config(config) if handed_over else layered_config(files, overrides)
-    local = session.is_main_process and is_local(sys.argv)
-    plan = make_plan(expand(study), local, fetch=not session.is_dry_run, place=session.with_prefix)
+    plan = make_plan(expand(study), fetch=not session.is_dry_run, place=session.with_prefix)
     if earlier := _WIRINGS.get(key := (session.identity, plan.folder)):
         if earlier.plan.report.digest != plan.report.digest:
             raise InputError(
@@ -211,11 +205,21 @@ class Wiring:
         """Hold the study's lock while Snakemake executes jobs, and then report on the study."""
         with self.guard.held:
             with _exit_on_input_error():
+                if execution.local and not execution.touch:
+                    self._require_memory()
                 self.guard.begin_run()
             try:
                 yield
             finally:
                 self._finish(execution)
+
+    def _require_memory(self) -> None:
+        """Refuse a job that is still to be done and cannot fit. Warn of one that may not fit."""
+        pending = [job for job in self.plan.jobs.values() if job.outcome() != ""]
+        if found := shortages(self.plan, pending):
+            if found[0].certain:
+                raise InputError(found[0].message)
+            print(f"Warning: {found[0].message}", file=sys.stderr)
 
     def _finish(self, execution: Execution) -> None:
         """Report on the study. In a module, the jobs that ran or failed may be another's."""
