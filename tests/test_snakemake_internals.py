@@ -31,6 +31,7 @@ def record(execution):
         names = ["is_module", "is_main_process", "is_cluster_job", "is_dry_run", "runs_jobs_here"]
         seen = {name: getattr(session, name) for name in [*names, "cores", "config_overrides"]}
         seen["config_files"] = [Path(file).name for file in session.config_files]
+        seen["start_directory"] = Path(session.start_directory) == Path.cwd()
         seen["with_prefix"] = session.with_prefix("a")
         seen["outputs_of_failed_jobs"] = [list(each) for each in session.outputs_of_failed_jobs()]
         Path("seen.json").write_text(json.dumps(seen | vars(execution)))
@@ -59,6 +60,7 @@ FAILED_RUN = {
     "cores": 2,
     "config_overrides": {"bb": 2},
     "config_files": ["a.yaml"],
+    "start_directory": True,
     "with_prefix": "site/a",
     "outputs_of_failed_jobs": [["site/broken.txt"]],
     "local": True,

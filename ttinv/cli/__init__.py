@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ttinv.errors import InputError
+from ttinv.study.encoding import allow_any_output, restart_in_utf8_mode
 from ttinv.version import __version__
 
 
@@ -101,6 +102,9 @@ def _dispatch(given: argparse.Namespace) -> int:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    if arguments is None:  # this process is the command itself, and not a program that calls it
+        restart_in_utf8_mode()
+        allow_any_output()
     try:
         return _dispatch(_parser().parse_args(arguments))
     except BrokenPipeError:

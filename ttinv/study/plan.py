@@ -12,6 +12,7 @@ from ttinv.config.schema import Config
 from ttinv.config.validation import settled
 from ttinv.errors import DownloadError, InputError
 from ttinv.plots.names import FIGURES, appraisal_figures
+from ttinv.study.encoding import require_encodable
 from ttinv.study.facts import Facts, Size, facts_of, reduced
 from ttinv.study.jobs import Job, digest_of
 from ttinv.study.resources import Needs, needs_of, wants_diagnosis
@@ -80,6 +81,10 @@ def make_plan(
     chains: list[list[Job]] = []
     for run in runs:
         where = f"run {run.name}: " if len(runs) > 1 else ""
+        require_encodable(f"{plan.folder}/{run.name}")
+        for file in (file for files in run.config.files().values() for file in files):
+            if isinstance(file, str):
+                require_encodable(file)
         keys = {"label": run.label} | run.swept
         try:
             inputs = {

@@ -79,6 +79,11 @@ class SnakemakeSession:
         """The values given with `--config`."""
         return self._workflow.config_settings.config or {}
 
+    @property
+    def start_directory(self) -> str:
+        """The working directory before `--directory` or `workdir:` changed it."""
+        return str(self._workflow.rundir)
+
     def with_prefix(self, path: str) -> str:
         """Return `path` as moved by the module's `prefix` or `replace_prefix`."""
         return str(self._modifier.path_modifier.replace_prefix(path))

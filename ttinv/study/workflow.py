@@ -16,6 +16,7 @@ from ttinv.config.loading import local_path
 from ttinv.config.runs import expand
 from ttinv.errors import InputError
 from ttinv.study import stopped
+from ttinv.study.encoding import restart_in_utf8_mode
 from ttinv.study.facts import downloads
 from ttinv.study.guard import Guard
 from ttinv.study.jobs import Job
@@ -46,9 +47,22 @@ def _exit_on_input_error() -> Iterator[None]:
         sys.exit(f"Error: {error}")
 
 
+def _allow_any_names(session: SnakemakeSession, config: Mapping[str, Any]) -> None:
+    """Restart the `snakemake` command in UTF-8 mode, if the study's names need that.
+
+    A program that calls Snakemake's API is never restarted, as it would repeat its earlier work.
+    """
+    program = Path(sys.argv[0])
+    is_command = program.name == "snakemake" or program.match("snakemake/__main__.py")
+    paths = " ".join(map(str, [Path.cwd(), session.with_prefix(_PLACE), *session.config_files]))
+    if is_command and not f"{config}{paths}".isascii():
+        restart_in_utf8_mode(session.start_directory)
+
+
 @_exit_on_input_error()
 def wire(session: SnakemakeSession, config: Mapping[str, Any]) -> "Wiring":
     """Plan the study that Snakemake was given, either directly or as a module's `config`."""
+    _allow_any_names(session, config)
     files = session.config_files
     overrides = session.config_overrides
     handed_over = session.is_module or (not files and set(config) > set(overrides))
