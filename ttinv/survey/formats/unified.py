@@ -62,7 +62,7 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
                 f"{len(rows)}."
             )
         comments = [
-            line.strip().lstrip("#").lower()
+            line.strip().lstrip("#").partition("#")[0].lower()  # a second # starts a comment
             for line in lines[start + 1 : rows[0] if rows else stop]
         ]
         headers = [re.sub(r"\s+(?=[(\[/])", "", line).split() for line in comments]
