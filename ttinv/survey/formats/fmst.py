@@ -13,8 +13,11 @@ from ttinv.survey.rows import Rows
 
 
 def fits(path: Path, lines: list[str]) -> bool:
-    rows = leading_numbers(lines, 20)
+    """Labels may follow a row's three numbers. Further numbers suggest an ordinary table."""
+    rows = leading_numbers(lines, 20, width=3)
     alike = all(len(row) == 3 and row[0] in (0, 1) for row in rows)
+    if not path.name.lower().startswith("otimes"):
+        alike = alike and all(len(row) < 4 for row in leading_numbers(lines, 20, width=4))
     return (
         bool(rows) and alike and all(path.with_name(name).is_file() for name in COMPANIONS["fmst"])
     )
@@ -39,7 +42,8 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
             f"{path}: has {len(rows):,} rows, but {len(sources)} sources and {len(receivers)} "
             "receivers need one for each pair."
         )
-    columns = dict(zip(("valid", "time", "error"), numbers_on(path, lines, rows, 3).T, strict=True))
+    values = numbers_on(path, lines, rows, 3, surplus=True)
+    columns = dict(zip(("valid", "time", "error"), values.T, strict=True))
     ends = {
         "source": sources.repeat(len(receivers), axis=0),
         "receiver": np.tile(receivers, (len(sources), 1)),

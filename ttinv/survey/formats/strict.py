@@ -39,12 +39,16 @@ def filled_lines(lines: list[str]) -> list[int]:
     return [at for at, line in enumerate(lines) if line.partition("#")[0].strip()]
 
 
-def leading_numbers(lines: list[str], count: int) -> list[list[float]]:
-    """The values of the first filled lines, by which a format is known; none for any with text."""
+def leading_numbers(lines: list[str], count: int, width: int | None = None) -> list[list[float]]:
+    """Return the values of the first `count` filled lines, by which a format is recognised.
+
+    Only the first `width` fields of a line are read. A line with text among them has no values.
+    """
     rows = []
     for at in filled_lines(lines[: 50 + 2 * count])[:count]:
         try:
-            rows.append([_number(field) for field in lines[at].partition("#")[0].split()])
+            fields = lines[at].partition("#")[0].split()[:width]
+            rows.append([_number(field) for field in fields])
         except ValueError:
             rows.append([])
     return rows
