@@ -171,7 +171,6 @@ def test_formats_of_refraction_programs(write, text, phases, units, rows):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        (RAYINVR + RAYINVR, "line 7: more rows after"),
         (TOMO2D.replace("s 3 0.2 1", "s 3 0.2 2"), "line 5: announces 2, but 1 follow"),
         (REFRAPY + "0 3.3 1\n", "not closed"),
         (BLOCKS.replace("3 2 0", "3 7 0"), "line 4: 7 is no wave type"),

@@ -82,7 +82,8 @@ def _of_phases(rows: Rows, path: Path, data: Data) -> Rows:
                 f"data.phases: {path} has no phases. For a table, use data.select.where."
             )
         return rows
-    present, counts = np.unique(phases.astype(int), return_counts=True)
+    set_aside = np.any([np.zeros(phases.size, bool), *rows.reasons.values()], axis=0)
+    present, counts = np.unique(phases[~set_aside].astype(int), return_counts=True)
     listed = ", ".join(
         f"{phase} ({count:,} picks)" for phase, count in zip(present, counts, strict=True)
     )

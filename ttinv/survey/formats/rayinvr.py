@@ -1,5 +1,6 @@
 """Zelt's tx.in for rayinvr: three reals and an integer a row, in km and s."""
 
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -7,15 +8,32 @@ import numpy as np
 from ttinv.config.data import Data
 from ttinv.errors import InputError
 from ttinv.survey.formats.strict import filled_lines, leading_numbers, numbers_on
+from ttinv.survey.picks import place
 from ttinv.survey.rows import Rows
 
 _FIELD = 10  # characters; full fields run into one another
 
 
 def _spaced(line: str) -> str:
+    """Return a row with blanks between its values, if it is written in four fixed fields.
+
+    As in Fortran, a blank field is 0, and text after the last field is ignored.
+    """
     fields = [line[at : at + _FIELD] for at in range(0, 4 * _FIELD, _FIELD)]
-    fixed = len(line.split()) < 4 and all(len(field.split()) == 1 for field in fields)
-    return " ".join(fields) if fixed else line
+    rest = line[4 * _FIELD :]
+    if len(line.split()) == 4 and not rest.strip():
+        return line
+    if not line.strip() or "#" in "".join(fields) or rest[:1].isdigit() or "\t" in line:
+        return line
+    cut_in_two = any(
+        before[-1:].strip() and after[:1].strip() and len(after.strip()) < _FIELD
+        for before, after in pairwise(fields)
+    )
+    if cut_in_two or any(len(field.split()) > 1 for field in fields):
+        return line
+    if rest.strip() and not fields[-1].strip().lstrip("+-").isdigit():
+        return line
+    return " ".join(field.strip() or "0" for field in fields)
 
 
 def fits(path: Path, lines: list[str]) -> bool:
@@ -26,11 +44,25 @@ def fits(path: Path, lines: list[str]) -> bool:
     return abs(rows[0][1]) == 1 and rows[0][2:] == [0, 0] and max(row[3] for row in rows) > 0
 
 
+def _split_at_end(lines: list[str]) -> tuple[list[int], list[int]]:
+    """Return the indices of the filled lines up to the first phase of -1, and those after it."""
+    filled = filled_lines(lines)
+    for count, at in enumerate(filled, 1):
+        if lines[at].split()[3:4] == ["-1"]:
+            return filled[:count], filled[count:]
+    return filled, []
+
+
+def _is_pick(line: str) -> bool:
+    (values,) = leading_numbers([line], 1)
+    return len(values) == 4 and values[3] > 0
+
+
 def read(path: Path, lines: list[str], data: Data) -> Rows:
-    filled = np.array(filled_lines(lines), int)
-    x, times, errors, phases = numbers_on(
-        path, [_spaced(line) for line in lines], filled.tolist(), 4
-    ).T
+    lines = [_spaced(line) for line in lines]
+    before, after = _split_at_end(lines)
+    filled = np.array(before + [at for at in after if _is_pick(lines[at])], int)
+    x, times, errors, phases = numbers_on(path, lines, filled.tolist(), 4).T
     shot = np.maximum.accumulate(np.where(phases == 0, np.arange(phases.size), -1))
     ended = np.cumsum(phases == -1) > (phases == -1)
     faults = {
@@ -38,23 +70,29 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
         | (phases < -1),
         "a pick before the first shot": (shot < 0) & (phases > 0),
         "a shot's side is 1 or -1": (phases == 0) & (np.abs(times) != 1),
-        "more rows after the -1 that ends the file": ended,
     }
     for problem, wrong in faults.items():
-        if wrong.any():
+        if (wrong := wrong & ~ended).any():
             raise InputError(f"{path}, line {filled[np.argmax(wrong)] + 1}: {problem}.")
     picks = phases > 0
     columns = {
-        "source_x": x[shot],
+        "source_x": np.where(ended, np.nan, x[shot]),
         "receiver_x": x,
         "time": times,
         "error": errors,
         "phase": phases,
     }
-    units = {"source_x": "km", "receiver_x": "km", "time": "s", "error": "s"}
+    notes = []
+    if after:
+        notes.append(
+            f"{place(path, np.array(after) + 1)}: not used, because rayinvr stops reading at the "
+            f"-1 on line {before[-1] + 1}."
+        )
     return Rows(
         filled[picks] + 1,
         {role: values[picks] for role, values in columns.items()},
-        units,
+        {"source_x": "km", "receiver_x": "km", "time": "s", "error": "s"},
         "elevation",
+        reasons={"after the -1 that ends the file": ended[picks]},
+        notes=tuple(notes),
     )
