@@ -5,15 +5,33 @@ from pathlib import Path
 
 import numpy as np
 
+from ttinv.arrays import Array
 from ttinv.config.data import Data
 from ttinv.errors import InputError
 from ttinv.survey.formats.strict import filled_lines, numbers_on
 from ttinv.survey.rows import Rows
 
+_REFRACTION = 0
+_REFLECTION = 1
+
 
 def fits(path: Path, lines: list[str]) -> bool:
     first = "\n".join(lines[at] for at in filled_lines(lines[:50])[:2])
     return bool(re.fullmatch(r"\s*\d+\s*\n\s*s\s*[-+\d.]\S*\s+\S+\s+\d+\s*", first))
+
+
+def _require_refractions(path: Path, codes: Array, data: Data) -> None:
+    reason = (
+        f"In tomo2d, code {_REFRACTION} is a refraction and code {_REFLECTION} is a reflection. "
+        "Only first arrivals can be inverted."
+    )
+    if codes.size and _REFRACTION not in codes and (not data.phases or _REFLECTION in data.phases):
+        raise InputError(
+            f"{path}: holds no refractions. {reason} If these picks are first arrivals, change "
+            f"their code to {_REFRACTION}."
+        )
+    if _REFLECTION in (data.phases or ()):
+        raise InputError(f"data.phases: asks for the reflections in {path}. {reason}")
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
@@ -34,6 +52,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     for at, said, found in zip([filled[0], *rows[marks == "s"]], announced, counted, strict=True):
         if said != found:
             raise InputError(f"{path}, line {at + 1}: announces {said:g}, but {found} follow.")
+    _require_refractions(path, picks[:, 2], data)
     positions = {
         "source_x": sources[owner, 0],
         "source_z": sources[owner, 1],
