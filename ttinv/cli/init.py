@@ -28,6 +28,7 @@ _REASONS = {
     "data.columns": "with these, distances and times agree best",
     "data.coordinates": "depth (z down), elevation (z up), map (x, y) or geographic",
     "data.phases": "the file has several, and only first arrivals can be used",
+    "data.component": "the file has several, which may record different waves",
 }
 _OPTIONS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.

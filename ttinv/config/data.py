@@ -150,7 +150,11 @@ class Data(TableLayout):
     select: Selection = Selection()
     """Which picks to use. The rest are set aside and counted."""
     phases: Annotated[list[Whole], Listed, Field(min_length=1)] | None = None
-    """The phases to use, where a rayinvr or tomo2d file has several."""
+    """The phases to use, where a rayinvr or tomo2d file has several. In tomo2d, 0 is a refraction,
+    and 1 is a reflection, which is refused."""
+    component: Annotated[Label, Field(min_length=1)] | None = None
+    """The component to use, such as `Z`, where PyRefra's receivers or a table's column `component`
+    mark several. Case does not matter."""
     off_plane: Positive = 0.1
     """How far x, y, z positions may lie from their section, as a share of its length."""
     periods: Annotated[list[Positive], Listed, Field(min_length=1)] | None = None

@@ -17,7 +17,7 @@ class Rows:
 
     `coordinates` is set if the file settles or suggests them. `reasons` marks rows to set aside.
     `ground` holds x, y and z of further points of the surface, in metres. `epochs` holds each row's
-    as text, if a column gives them.
+    as text, if a column gives them. `components` holds each row's mark, such as "Z", in upper case.
     """
 
     lines: Array
@@ -28,3 +28,4 @@ class Rows:
     ground: Array = field(default_factory=lambda: np.empty((0, 3)))
     notes: tuple[str, ...] = ()
     epochs: Array | None = None
+    components: Array | None = None

@@ -1,5 +1,6 @@
 """Which format a pick file has, by its content; and its rows."""
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 from ttinv.config.base import File
 from ttinv.config.data import Data
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError, UnsettledError
+from ttinv.errors import InputError, UnsettledError, first_few
 from ttinv.survey.formats import (
     dsurftomo,
     fmst,
@@ -54,12 +55,14 @@ def read_rows(file: File, data: Data) -> Rows:
         ]
         kind = next((name for name in known if _FORMATS[name][0](path, lines)), "table")
     if kind not in _FORMATS:
-        return _of_phases(_table(path, lines, delimiter, data), path, data)
+        return _of_component(
+            _of_phases(_table(path, lines, delimiter, data), path, data), path, data
+        )
     if data.select.where:
         raise InputError(
             f"data.select.where: {path} is in the {kind} format, which has no columns to select by."
         )
-    rows = _of_phases(_FORMATS[kind][1](path, lines, data), path, data)
+    rows = _of_component(_of_phases(_FORMATS[kind][1](path, lines, data), path, data), path, data)
     return _as_depths(rows, path) if data.coordinates == "depth" and kind in _VERTICAL_UP else rows
 
 
@@ -94,6 +97,25 @@ def _of_phases(rows: Rows, path: Path, data: Data) -> Rows:
         raise InputError(f"data.phases: {path} has no phase {min(missing)}, only {listed}.")
     reasons = {"other phase": ~np.isin(phases, data.phases or present)}
     return replace(rows, columns=columns, reasons=rows.reasons | reasons)
+
+
+def _of_component(rows: Rows, path: Path, data: Data) -> Rows:
+    """Return the rows with the picks of every component but the chosen one set aside."""
+    if rows.components is None:
+        if data.component:
+            raise InputError(f"data.component: {path} marks no components.")
+        return rows
+    counts = Counter(rows.components)
+    listed = first_few(f"{mark} ({count:,} picks)" for mark, count in counts.items())
+    if not data.component:
+        if len(counts) < 2:
+            return rows
+        problem = f"{path}: holds the components {listed}, which may record different waves."
+        guess = "Z" if "Z" in counts else next(iter(counts))
+        raise UnsettledError(problem, "data.component", guess)
+    if (chosen := data.component.upper()) not in counts:
+        raise InputError(f"data.component: {path} has no component {chosen}, only {listed}.")
+    return replace(rows, reasons={"other component": rows.components != chosen} | rows.reasons)
 
 
 def _as_depths(rows: Rows, path: Path) -> Rows:

@@ -130,6 +130,10 @@ def table_rows(table: Table, data: Data) -> Rows:
                 notes.append(
                     f"There is no data.{end}s, so the {end} ids are looked up in data.{key} too."
                 )
+    components = None
+    if data.component:
+        used["component"] = table.find("component", "data.component")
+        components = np.array([mark.upper() for mark in table.labels(used["component"])], object)
     listed = sorted((column + 1, role) for role, column in used.items())
     notes.append(
         f"{table.path}: columns {', '.join(f'{column} = {role}' for column, role in listed)}."
@@ -148,7 +152,14 @@ def table_rows(table: Table, data: Data) -> Rows:
         notes.append(f"For a time-lapse inversion, set data.columns.epoch: {name}.")
     epochs = table.labels(roles["epoch"]) if "epoch" in roles else None
     rows = Rows(
-        table.lines, columns, units, coordinates, reasons, notes=tuple(notes), epochs=epochs
+        table.lines,
+        columns,
+        units,
+        coordinates,
+        reasons,
+        notes=tuple(notes),
+        epochs=epochs,
+        components=components,
     )
     return _by_period(rows, table, data) if data.period_columns else rows
 
@@ -286,6 +297,7 @@ def _by_period(rows: Rows, table: Table, data: Data) -> Rows:
         rows,
         lines=np.repeat(rows.lines, count),
         epochs=None if rows.epochs is None else np.repeat(rows.epochs, count),
+        components=None if rows.components is None else np.repeat(rows.components, count),
         columns=columns,
         units=rows.units | {quantity: "".join(units), "period": ""},
         reasons={reason: np.repeat(marked, count) for reason, marked in rows.reasons.items()},
