@@ -15,7 +15,9 @@ from ttinv.survey.tables.guessing import guessed_roles, numeric_columns
 from ttinv.survey.tables.table import Table
 
 _XYZ = "source_x source_y source_z receiver_x receiver_y receiver_z"
-_BARMIN = "- source_lat source_lon receiver_lat receiver_lon velocity weight"
+_BARMIN = "- source_lat source_lon receiver_lat receiver_lon velocity"
+_BARMIN_WIDTH = 8  # RayTomo ignores the rest of a row
+_FASTEST_KM_PER_S = 14
 
 # The roles in order. A "-" is a whole number that is not used.
 _LAYOUTS = {
@@ -25,7 +27,7 @@ _LAYOUTS = {
         f"time - {_XYZ}",
     ],
     "geotomcg": [f"- {_XYZ} time", f"- {_XYZ} time amplitude"],
-    "barmin": [_BARMIN, f"{_BARMIN} orbit"],
+    "barmin": [_BARMIN, f"{_BARMIN} weight", f"{_BARMIN} weight orbit"],
 }
 
 
@@ -37,7 +39,13 @@ def read(table: Table, data: Data) -> Rows | None:
         return None
     numbers = numeric_columns(table)
     width = next((at for at in range(table.width) if at not in numbers), table.width)
-    guess = {} if forced else guessed_roles(table, {}, data.coordinates)
+    # Values after a label, or after those that RayTomo reads, must not sway the guess.
+    leading = replace(table, width=min(width, _BARMIN_WIDTH))
+    guess = {} if forced else guessed_roles(leading, {}, data.coordinates)
+    if not forced and "velocity" not in guess and leading.width < table.width:
+        guess = guessed_roles(table, {}, data.coordinates)
+    if "velocity" in guess and np.nanmedian(numbers[guess["velocity"]]) > _FASTEST_KM_PER_S:
+        return None
     for name in [data.format] if forced else _LAYOUTS:
         for layout in _LAYOUTS[name][::-1]:
             words = layout.split()
