@@ -29,3 +29,4 @@ class Rows:
     notes: tuple[str, ...] = ()
     epochs: Array | None = None
     components: Array | None = None
+    likely_vertical: str = "elevation"  # the guess for a section whose sensors give no hint

@@ -9,7 +9,7 @@ import numpy as np
 
 from ttinv.config.data import Data
 from ttinv.errors import InputError
-from ttinv.survey.rows import Rows
+from ttinv.survey.rows import ENDS, Rows
 from ttinv.survey.tables.columns import assign, table_rows
 from ttinv.survey.tables.guessing import guessed_roles, numeric_columns
 from ttinv.survey.tables.table import Table
@@ -67,10 +67,26 @@ def read(table: Table, data: Data) -> Rows | None:
     return None
 
 
+def _with_depths(rows: Rows, table: Table, data: Data) -> Rows:
+    """Return the rows of a ReflexW file, in which z is positive down.
+
+    Any table can have this layout, so the layout alone only suggests depths. A line that is level
+    at a positive z gives the same section either way, and that z is more likely its elevation.
+    """
+    z = np.concatenate([rows.columns[f"{end}_z"] for end in ENDS])
+    if z.min() == z.max() > 0:
+        return rows
+    if data.format == "reflexw" or table.path.suffix.lower() == ".tom":
+        return replace(rows, coordinates="depth")
+    return replace(rows, likely_vertical="depth")
+
+
 def _rows(table: Table, data: Data, name: str, roles: dict[str, int]) -> Rows:
     given = data.model_copy(update={"columns": {role: at + 1 for role, at in roles.items()}})
     rows = table_rows(replace(table, names=[]), given)
     rows = replace(rows, notes=(*rows.notes, f"{table.path}: has the layout of {name}."))
+    if name == "reflexw":
+        return _with_depths(rows, table, data)
     if name != "barmin":
         return rows
     columns = dict(rows.columns)

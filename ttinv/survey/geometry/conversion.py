@@ -52,7 +52,7 @@ def _likeliest_coordinates(rows: Rows) -> str:
     )
     sensors = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     if len(axes) < 2 or len(sensors) < 3:
-        return "elevation"
+        return rows.likely_vertical
     vertical = sensors[:, -1]
     in_holes = np.mean(hole_labels(sensors) >= 0) > (0.8 if axes[-1] == "y" else 0.2)
     if in_holes and 0 <= vertical.min() <= 2 * np.ptp(vertical):
@@ -60,7 +60,7 @@ def _likeliest_coordinates(rows: Rows) -> str:
     long, short = np.linalg.svd(sensors[:, :2] - sensors[:, :2].mean(axis=0), compute_uv=False)
     in_plan = axes[1] == "y" and not in_holes
     far_north = len(axes) == 2 and np.abs(vertical).min() > _HIGHEST_GROUND
-    return "map" if in_plan and (short > 0.3 * long or far_north) else "elevation"
+    return "map" if in_plan and (short > 0.3 * long or far_north) else rows.likely_vertical
 
 
 def stated_units(rows: Rows) -> dict[str, str]:
