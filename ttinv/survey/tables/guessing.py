@@ -28,6 +28,7 @@ _AXES = {1: ("x",), 2: ("x", "z"), 3: ("x", "y", "z")}
 class _Guess(NamedTuple):
     misfit: float
     roles: Roles
+    time_is_distance: bool
 
 
 def numeric_columns(table: Table) -> dict[int, Array]:
@@ -51,6 +52,8 @@ def guessed_roles(table: Table, known: Roles, coordinates: str | None) -> Roles:
         each for each in _layouts(columns, coordinates) if _agrees(each, known)
     ]
     guesses = [guess for each in layouts if (guess := _with_time(table, columns, each, known))]
+    # With an offset column, any of three columns is the distance between the other two.
+    guesses = [guess for guess in guesses if not guess.time_is_distance] or guesses
     if guesses:
         best = min(guess.misfit for guess in guesses)
         roles = next(
@@ -184,12 +187,13 @@ def _with_time(
     times = {
         at: misfit
         for at, misfit in fitting.items()
-        if not np.allclose(columns[at], distances, rtol=0.01)
-    } or fitting
-    if not times:
+        if not np.allclose(np.abs(columns[at]), distances, rtol=0.01, equal_nan=True)
+    }
+    time_is_distance = not times
+    if not (times := times or fitting):
         return None
     at = next(at for at, misfit in times.items() if misfit < min(times.values()) + 0.2)
-    return _Guess(times[at], layout | {"time": at})
+    return _Guess(times[at], layout | {"time": at}, time_is_distance)
 
 
 def _velocity_column(columns: dict[int, Array], layout: Roles) -> int | None:
