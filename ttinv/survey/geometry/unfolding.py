@@ -5,6 +5,7 @@ What is still lost of a distance is taken out of its time, at the slope of time 
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +19,8 @@ _STRAIGHT_ENOUGH = 0.004  # of a line's length: smaller wiggles are taken for it
 _BEND_COST = 1.5  # the factor by which a track with bends must keep distances better
 _SHARPEST_TURN = 100.0  # degrees, beyond which panels lie over one another
 _MOST_DISTORTION = 5.0  # times `off_plane`, by which a tenth of the distances may change
+_ROUNDING = 1e-13  # of the track's length: smaller differences of x are round-off
+_NEGLIGIBLE = 1e-7  # of the track's length: a sensor this near to the track is said to lie on it
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,20 @@ class Unfolding:
     origin: float
     points: Array
 
+    @cached_property
+    def resolution(self) -> float:
+        """The power of ten to which x is rounded, in the unit of length.
+
+        It is a tiny share of the track's length, unless large map coordinates hold fewer digits.
+        """
+        round_off = 2 * np.finfo(float).eps * np.abs(self.track.corners).max()
+        return float(10 ** np.ceil(np.log10(max(_ROUNDING * self.track.chainage[-1], round_off))))
+
     def place(self, points: Array) -> Array:
         """(..., 2) in the section, of (..., 3) points."""
         places, index = np.unique(_plan(points), return_inverse=True)
-        x = np.round(self.track.locate(places)[0] - self.origin, 9) + 0.0
+        decimals = -round(np.log10(self.resolution))
+        x = np.round(self.track.locate(places)[0] - self.origin, decimals) + 0.0
         return np.stack([x[index].reshape(points.shape[:-1]), points[..., 2]], axis=-1)
 
     @property
@@ -58,7 +71,8 @@ def unfold(points: Array, used: Array, off_plane: float, length: str) -> Unfoldi
     ends = ends.reshape(2, -1)
     places = _plan(sensors)
     if not np.ptp(places.imag):
-        return Unfolding(Track(places[0] + np.array([0, 1])), -places[0].real, points)
+        track = Track(places[0] + np.array([0, np.ptp(sensors, axis=0).max() or 1]))
+        return Unfolding(track, -places[0].real, points)
     true = np.linalg.norm(sensors[ends[1]] - sensors[ends[0]], axis=1)
 
     def distortion(track: Track) -> Array:
@@ -126,7 +140,8 @@ def corrected(survey: Survey, unfolding: Unfolding) -> Survey:
     true = unfolding.distances
     stretch = np.log(survey.distances / true)
     slope, scatter = _trend(true, survey.times, np.log(true) + stretch / 2)
-    shift = np.round(np.expm1(slope * stretch), 9) * survey.times
+    kept = np.abs(survey.distances - true) <= np.maximum(1e-9 * true, 2 * unfolding.resolution)
+    shift = np.where(kept, 0.0, np.expm1(slope * stretch)) * survey.times
     note = _description(unfolding, survey.units.length)
     middles = unfolding.track.at(
         (survey.sources[:, 0] + survey.receivers[:, 0]) / 2 + unfolding.origin
@@ -168,7 +183,9 @@ def _trend(distances: Array, times: Array, at: Array) -> tuple[Array, float]:
     """The slope of ln(time) against ln(distance) `at` some of those, and the scatter about it."""
     x = np.log(distances)
     y = np.log(times)
-    if np.ptp(x) < np.log(5) or np.unique(x.round(2)).size < 8:  # too alike to show a curve
+    if (
+        np.ptp(x) < np.log(5) or np.unique((x - x.min()).round(2)).size < 8
+    ):  # too alike to show a curve
         return np.ones(x.size), float(np.std(y - x))
     curve = np.polynomial.Polynomial.fit(x, y, 3)
     return curve.deriv()(at.clip(x.min(), x.max())).clip(0.1, 1), float(np.std(y - curve(x)))
@@ -177,7 +194,8 @@ def _trend(distances: Array, times: Array, at: Array) -> tuple[Array, float]:
 def _description(unfolding: Unfolding, length: str) -> str:
     track = unfolding.track
     start = track.at(np.array([unfolding.origin]))[0]
-    worst = round(track.locate(np.unique(_plan(unfolding.points)))[1].max(), 9)
+    worst = track.locate(np.unique(_plan(unfolding.points)))[1].max()
+    worst = worst if worst > _NEGLIGIBLE * track.chainage[-1] else 0.0
     bends = track.corners.size - 2
     kind = "projected on to the vertical plane"
     if bends:
@@ -186,5 +204,5 @@ def _description(unfolding: Unfolding, length: str) -> str:
         f"Positions are {kind} that runs from ({start.real:.10g}, {start.imag:.10g}), where x is "
         "0, at azimuth "
         f"{(90 - np.angle(track.headings[0], deg=True)) % 360:.2f} degrees. The worst distance "
-        f"from it is {round(worst, 6):.3g} {length}."
+        f"from it is {worst:.3g} {length}."
     )
