@@ -18,6 +18,7 @@ from ttinv.pipeline.layout import on_surface
 from ttinv.study.settings import bundled
 from ttinv.survey.epochs import repeated_share
 from ttinv.survey.geometry.checks import account, is_plausible, plausible_times, repeat_error
+from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
 from ttinv.survey.rows import EPOCH_NAMES
@@ -65,7 +66,8 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
             )
         _write_study(target, _config_text(name, settings, guessed, survey))
         print("\n".join(account(survey)))
-        print("".join(f"Warning: {warning}\n" for warning in survey.warnings), end="")
+        warnings = [*survey.warnings, *(trigger_warnings(survey) if on_surface(survey) else ())]
+        print("".join(f"Warning: {warning}\n" for warning in warnings), end="")
         if guessed:
             print(f"Guessed, and marked GUESS in the config: {', '.join(guessed)}. Check them.")
     print(

@@ -79,6 +79,8 @@ class Survey:
         What was then added to each time, for the distance that the section does not keep.
     unpaired : (picks,) ndarray or None
         Marks the picks that an inversion found to share no error with their repeats.
+    zero_offset_times : ndarray
+        The times of the picks that were set aside because their receiver is at their source.
     file_units : dict
         The unit of each kind of column, such as "time", that the file itself stated.
 
@@ -114,6 +116,7 @@ class Survey:
     epochs: Array | None = None
     epoch_names: tuple[str, ...] = ()
     unpaired: Array | None = None
+    zero_offset_times: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         if not self.radius and isinstance(self.units, Units) and self.units.length in METRES:

@@ -275,4 +275,9 @@ def accounted(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
         "line": rest.line,
         "period": np.nan if rest.periods is None else rest.periods,
     }
-    return replace(survey.subset(used), set_aside=pd.DataFrame(aside | {"reason": why}))
+    at_sources = rest.times[(why == "zero offset") & np.isfinite(rest.times)]
+    return replace(
+        survey.subset(used),
+        set_aside=pd.DataFrame(aside | {"reason": why}),
+        zero_offset_times=np.append(survey.zero_offset_times, at_sources),
+    )

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey, place
 from ttinv.units import SECONDS, Units, time_text
 
@@ -173,6 +174,8 @@ def _on_offset(survey: Survey, surface_line: bool, solved: bool) -> Findings:
             f"Time against distance has an intercept of {time_text(offset, time)} "
             f"+- {time_text(error, time, offset)}.",
         )
+    if surface_line and not solved:
+        yield from ((True, warning) for warning in trigger_warnings(survey))
     # With rays of very different lengths, an intercept is as likely to come from a gradient.
     alike = survey.distances.max() < 4 * survey.distances.min()
     if gain > 0.3 and abs(offset) > 5 * error and alike and not (surface_line or solved):
