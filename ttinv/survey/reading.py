@@ -17,8 +17,9 @@ from ttinv.survey.epochs import epochs_of
 from ttinv.survey.flags import with_plain_flags
 from ttinv.survey.formats.choosing import read_rows
 from ttinv.survey.geometry import conversion
+from ttinv.survey.geometry.lines import advice_for_lines_in_plan, require_one_ground
 from ttinv.survey.geometry.positions import points_of, with_heights
-from ttinv.survey.geometry.unfolding import corrected, unfold
+from ttinv.survey.geometry.unfolding import NotASectionError, corrected, unfold
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 
@@ -111,7 +112,14 @@ def read_picks(config: Config) -> Survey:
         "no position": ~np.isfinite(points).all(axis=(0, 2)),
     }
     wanted = ~np.any(list(reasons.values()), axis=0)
-    unfolding = unfold(points, wanted, data.off_plane, units.length)
+    file_index = np.repeat(np.arange(len(read)), files.sizes)
+    try:
+        unfolding = unfold(points, wanted, data.off_plane, units.length)
+    except NotASectionError as error:
+        if len(read) == 1:
+            raise
+        advice = advice_for_lines_in_plan(points[:, wanted], file_index[wanted], list(read), data)
+        raise InputError(f"{error} {advice}") from None
     place = unfolding.place if unfolding else lambda points: points[..., ::2]
     major = files.column("major_arc") > 0
     ground = np.vstack(
@@ -135,7 +143,7 @@ def read_picks(config: Config) -> Survey:
         epoch_names=epoch_names,
         radius=data.radius or 0.0,
         files=tuple(read),
-        file=np.repeat(np.arange(len(read)), files.sizes),
+        file=file_index,
         line=np.concatenate([rows.lines for rows in read.values()]),
         row=np.arange(sum(files.sizes)),
         ground=place(ground),
@@ -151,6 +159,7 @@ def read_picks(config: Config) -> Survey:
     times = files.times(unfolding.distances if unfolding else survey.distances)
     errors = stated_errors(data, times) if data.error else files.errors(times)
     survey = accounted(replace(survey, times=times, errors=errors), data, reasons)
+    require_one_ground(survey, data)
     return corrected(survey, unfolding) if unfolding else survey
 
 

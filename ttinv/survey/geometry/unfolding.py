@@ -23,6 +23,10 @@ _ROUNDING = 1e-13  # of the track's length: smaller differences of x are round-o
 _NEGLIGIBLE = 1e-7  # of the track's length: a sensor this near to the track is said to lie on it
 
 
+class NotASectionError(InputError):
+    """The sensors are spread in three dimensions, so that no section holds them."""
+
+
 @dataclass(frozen=True)
 class Unfolding:
     """A `track` on which x is the chainage less `origin`. `points` are (2, picks, 3), as read."""
@@ -102,7 +106,7 @@ def unfold(points: Array, used: Array, off_plane: float, length: str) -> Unfoldi
     plane = straight_track(np.unique(places))
     tracks = [plane, *_tracks(sensors, ends, plane.chainage[-1])]
     if not (tracks := [track for track in tracks if holds_them(track)]):
-        raise InputError(
+        raise NotASectionError(
             f"The survey is 3-D: sensors lie up to {plane.locate(places)[1].max():.3g} {length} "
             "off the best vertical "
             f"plane, which is {plane.chainage[-1]:.3g} {length} wide, and no bent section holds "

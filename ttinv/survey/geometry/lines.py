@@ -1,0 +1,154 @@
+"""Whether several pick files belong to one line, and how to give each line its own run."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+from pathlib import PurePosixPath
+
+import numpy as np
+
+from ttinv.arrays import Array, unique_points
+from ttinv.config.data import Data
+from ttinv.config.runs import folder_name
+from ttinv.coordinates import downwards
+from ttinv.errors import InputError, flow_text
+from ttinv.holes import hole_labels
+from ttinv.survey.picks import Survey
+
+_LEAST_SENSORS = 3  # that make a line, or a contradiction between two
+_WIDEST_GAP = 3.0  # sensor spacings, across which a line says nothing of the ground
+_DEEPEST_SHOT = 0.2  # of a line's length
+# Two surveys of one ground may differ by the larger of these shares of its spacing and its length.
+_SPACING_SHARE = 0.25
+_LENGTH_SHARE = 0.005
+_CONTRADICTING_SHARE = 1 / 3  # of the sensors in the overlap; fewer may be slips in a list
+
+
+@dataclass(frozen=True)
+class _Line:
+    """The `x` and `z` of the sensors along one file's ground, and all `sensors` of that file."""
+
+    x: Array
+    z: Array
+    sensors: Array
+
+    @property
+    def spacing(self) -> float:
+        return float(np.median(np.diff(self.x)))
+
+
+def _surface_line(sources: Array, receivers: Array, down: float) -> _Line | None:
+    """Return the line of the receivers, or else of the sources; None if neither is the ground."""
+    ends = unique_points(receivers)[0], unique_points(sources)[0]
+    for upper, others in (ends, ends[::-1]):
+        x, first = np.unique(upper[:, 0], return_index=True)
+        if x.size < max(_LEAST_SENSORS, 0.7 * len(upper)) or np.mean(hole_labels(upper) >= 0) > 0.5:
+            continue
+        line = _Line(x, upper[first, 1], np.vstack(ends))
+        within = others[(x[0] <= others[:, 0]) & (others[:, 0] <= x[-1])]
+        depths = down * (within[:, 1] - np.interp(within[:, 0], x, line.z))
+        if not depths.size or -line.spacing <= np.median(depths) <= _DEEPEST_SHOT * np.ptp(x):
+            return line
+    return None
+
+
+def _height_difference(one: _Line | None, other: _Line | None) -> float:
+    """Return the largest difference between two grounds that contradict each other, and else 0.
+
+    The sensors of the coarser line are compared with the ground through those of the finer one.
+    """
+    if one is None or other is None or one.x[0] > other.x[-1] or other.x[0] > one.x[-1]:
+        return 0.0
+    fine, coarse = sorted((one, other), key=lambda line: line.spacing)
+    right = np.searchsorted(fine.x, coarse.x).clip(1, fine.x.size - 1)
+    gaps = fine.x[right] - fine.x[right - 1]
+    to_nearest = np.minimum(coarse.x - fine.x[right - 1], fine.x[right] - coarse.x)
+    overlap = (to_nearest >= 0) & ((gaps <= _WIDEST_GAP * fine.spacing) | (to_nearest == 0))
+    differences = np.abs(coarse.z - np.interp(coarse.x, fine.x, fine.z))
+    slopes = (fine.z[right] - fine.z[right - 1]) / gaps
+    tolerance = max(_SPACING_SHARE * fine.spacing, _LENGTH_SHARE * np.ptp(fine.x))
+    # Between its sensors, rough ground departs from a straight line as it does at the sensors.
+    roughness = 2 * np.median(np.abs(np.diff(fine.z, 2)))
+    allowed = tolerance * np.hypot(1, slopes) + roughness * np.minimum(4 * to_nearest / gaps, 1)
+    shared = np.isin(coarse.x + 1j * coarse.z, fine.sensors @ [1, 1j])
+    wrong = overlap & ~shared & (differences > allowed)
+    if wrong.sum() < max(_LEAST_SENSORS, _CONTRADICTING_SHARE * overlap.sum()):
+        return 0.0
+    return float(differences[wrong].max())
+
+
+def _grouped(count: int, belongs: Callable[[int, list[int]], bool]) -> list[list[int]]:
+    """Return groups of file indices, with each file in the first group to which it `belongs`."""
+    groups: list[list[int]] = []
+    for file in range(count):
+        if home := next((group for group in groups if belongs(file, group)), None):
+            home.append(file)
+        else:
+            groups.append([file])
+    return groups
+
+
+def require_one_ground(survey: Survey, data: Data) -> None:
+    """Refuse files that are each a surface line, if their grounds differ where they overlap."""
+    if len(survey.files) < 2 or survey.coordinates not in ("depth", "elevation"):
+        return
+    down = downwards(survey.coordinates)
+    lines = [
+        _surface_line(survey.sources[survey.file == at], survey.receivers[survey.file == at], down)
+        for at in range(len(survey.files))
+    ]
+    # Files of separate shots mostly repeat one spread, which is compared only once.
+    spreads: dict[bytes, int] = {}
+    spread_of = [
+        spreads.setdefault(line.x.tobytes() + line.z.tobytes() if line else b"", at)
+        for at, line in enumerate(lines)
+    ]
+    conflicts = {
+        (first, second): difference
+        for first, second in combinations(spreads.values(), 2)
+        if (difference := _height_difference(lines[first], lines[second]))
+    }
+    if not conflicts:
+        return
+
+    def agrees(file: int, group: list[int]) -> bool:
+        pairs = (tuple(sorted((spread_of[file], spread_of[other]))) for other in group)
+        return not any(pair in conflicts for pair in pairs)
+
+    (first, second), difference = next(iter(conflicts.items()))
+    raise InputError(
+        f"{survey.files[first]} and {survey.files[second]} are not on the same ground: where they "
+        f"overlap in x, the heights of their sensors differ by up to {difference:.3g} "
+        f"{survey.units.length}. If they are one line, give them the same origin of x and the same "
+        f"datum. {_separate_runs(_grouped(len(lines), agrees), survey.files, data)}"
+    )
+
+
+def advice_for_lines_in_plan(points: Array, file: Array, names: Sequence[str], data: Data) -> str:
+    """Return how to split a 3-D survey of several files, from its (2, picks, 3) `points`.
+
+    `file` holds each pick's index into the `names`. Files that share several sensors are one line.
+    """
+    places = [set(np.unique(points[:, file == at, :2] @ [1, 1j])) for at in range(len(names))]
+
+    def shares_sensors(at: int, group: list[int]) -> bool:
+        return any(len(places[at] & places[other]) >= _LEAST_SENSORS for other in group)
+
+    groups = _grouped(len(names), shares_sensors)
+    return _separate_runs(groups if groups[1:] else [[at] for at in groups[0]], names, data)
+
+
+def _separate_runs(groups: list[list[int]], names: Sequence[str], data: Data) -> str:
+    """Return advice that ends in the YAML of one run for each group of files."""
+    files = [file if isinstance(file, str) else file.model_dump() for file in data.pick_files]
+    runs: dict[str, str] = {}
+    for number, group in enumerate(groups, 1):
+        name = folder_name(PurePosixPath(names[group[0]]).stem) or "line"
+        name = f"{name}-{number}" if name.casefold() in runs else name
+        picks = [files[at] for at in group] if group[1:] else files[group[0]]
+        runs[name.casefold()] = f"\n  {flow_text(name)}: {flow_text({'data': {'picks': picks}})}"
+    advice = "If the files are different lines, give each line its own run"
+    if data.time_lapse:
+        advice = f"All epochs must repeat one line. {advice}"
+    replaced = "data.epochs" if data.epochs else "data.picks"
+    return f"{advice}, in place of {replaced}:\nruns:{''.join(runs.values())}"
