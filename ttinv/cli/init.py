@@ -3,7 +3,6 @@
 import os
 import shlex
 import shutil
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +29,7 @@ _REASONS = {
     "data.coordinates": "depth (z down), elevation (z up), map (x, y) or geographic",
     "data.phases": "the file has several, and only first arrivals can be used",
     "data.component": "the file has several, which may record different waves",
+    "data.epoch_labels": "the order is ambiguous: numbers, day_first, month_first, year_first, text",
 }
 _OPTIONS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.
@@ -91,28 +91,37 @@ def _relative(path: Path, folder: Path) -> str:
         return str(path.resolve())
 
 
-def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
-    """Settings for the file, a remark on each that is a guess, and the picks or why they failed."""
-    settings: dict[str, Any] = {"units": {}, "data": {"picks": str(picks)}}
-    guessed: dict[str, str] = {}
+def _read_with_guesses(
+    settings: dict[str, Any], guessed: dict[str, str]
+) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
+    """Read the picks, answering each open question with its guess.
+
+    Return the settings with those answers, a remark on each guess, and the picks or why they failed.
+    """
     while True:
         try:
-            survey = read_picks(validate(settings))
-            break
-        except UnsettledError as open_question:
-            if open_question.key in guessed:
-                return settings, guessed, open_question
-            guess: Any = open_question.guess
-            for part in reversed(open_question.key.split(".")):
+            return settings, guessed, read_picks(validate(settings))
+        except UnsettledError as question:
+            if question.key in guessed:
+                return settings, guessed, question
+            guess: Any = question.guess
+            for part in reversed(question.key.split(".")):
                 guess = {part: guess}
             settings = merged(settings, guess)
-            guessed[open_question.key] = _REASONS.get(open_question.key, "the file does not say")
-            if open_question.blind:
-                return settings, guessed | {open_question.key: "mend this line"}, open_question
+            if question.blind:
+                return settings, guessed | {question.key: "mend this line"}, question
+            guessed = guessed | {question.key: _REASONS.get(question.key, "the file does not say")}
         except InputError as error:
-            if not guessed:
-                raise
             return settings, guessed, error
+
+
+def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
+    """Settings for the file, a remark on each that is a guess, and the picks or why they failed."""
+    settings, guessed, survey = _read_with_guesses({"units": {}, "data": {"picks": str(picks)}}, {})
+    if isinstance(survey, InputError):
+        if not guessed:
+            raise survey
+        return settings, guessed, survey
     settings["units"] = dict(vars(survey.units))
     settings["data"]["coordinates"] = survey.coordinates
     velocity = float(np.median(survey.distances / survey.times))
@@ -137,22 +146,14 @@ def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | Input
             kinds = [kind for kind in ("time", "error") if survey.file_units.get(kind) == stated]
             settings["data"]["column_units"] = dict.fromkeys(kinds, fitting[0])
             guessed["data.column_units"] = f"the velocities are implausible with {stated}"
-    if name := _epoch_column(settings, survey):
-        settings = merged(settings, {"data": {"columns": {"epoch": name}}})
-        guessed["data.columns.epoch"] = (
-            "its values repeat the survey, so this is a time-lapse study"
-        )
-    return settings, guessed, read_picks(validate(settings))
-
-
-def _epoch_column(settings: dict[str, Any], survey: Survey) -> str | None:
-    """A column that is named like an epoch, and under whose values most picks come again."""
+    # A column is the epoch if it is named like one, and most picks come again under its values.
+    remark = {"data.columns.epoch": "its values repeat the survey, so this is a time-lapse study"}
     for name in EPOCH_NAMES if repeat_error(survey)[0] > survey.size / 4 else ():
-        with suppress(InputError):
-            asked = merged(settings, {"data": {"columns": {"epoch": name}}})
-            if repeated_share(read_picks(validate(asked))) > 0.5:
-                return name
-    return None
+        with_epoch = merged(settings, {"data": {"columns": {"epoch": name}}})
+        with_epoch, remarks, repeated = _read_with_guesses(with_epoch, guessed | remark)
+        if isinstance(repeated, Survey) and repeated_share(repeated) > 0.5:
+            return with_epoch, remarks, repeated
+    return settings, guessed, read_picks(validate(settings))
 
 
 def _setting_lines(name: str, settings: dict[str, Any], guessed: dict[str, str]) -> list[str]:

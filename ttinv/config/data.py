@@ -109,6 +109,11 @@ class Data(TableLayout):
         default_factory=dict
     )
     """Time-lapse: the pick file of each epoch by its name, in order, in place of `picks`."""
+    epoch_labels: Literal["auto", "numbers", "day_first", "month_first", "year_first", "text"] = (
+        "auto"
+    )
+    """How to read the labels of epochs. Numbers, dates and times are sorted, and `text` keeps the
+    order of first appearance. `auto` stops and asks if the order is ambiguous."""
     coordinates: Literal["depth", "elevation", "map", "geographic"] | None = None
     """x with z down, x with z up, x with y, or lon with lat. Required unless the file
     settles it."""

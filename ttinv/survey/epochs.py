@@ -1,10 +1,8 @@
 """The epochs of a time-lapse survey: their order, and which picks repeat one another."""
 
 import re
-from collections.abc import Callable, Sequence
-from datetime import datetime
-from functools import partial
-from typing import Any
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,61 +10,96 @@ import pandas as pd
 from ttinv.arrays import Array, unique_points
 from ttinv.config.data import Data
 from ttinv.config.loading import file_name
-from ttinv.errors import InputError
+from ttinv.errors import InputError, first_few
 from ttinv.limits import require_few_epochs
+from ttinv.survey.epoch_labels import is_plain_number, possible_readings, settle_reading
 from ttinv.survey.picks import Survey, place
 from ttinv.survey.rows import Rows
 
-# Day, month and year as people write them. A list that fits several must sort alike in all.
-_DATES = ("%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%Y/%m/%d")
+
+class Epochs(NamedTuple):
+    """Each row's index into the epochs' `names`, which are in order, and remarks on that order."""
+
+    index_of_row: Array | None = None
+    names: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
-def epochs_of(files: dict[str, Rows], data: Data) -> tuple[Array | None, tuple[str, ...]]:
-    """Each row's index into the epochs' names, and those in order."""
+def epochs_of(files: dict[str, Rows], data: Data) -> Epochs:
+    """Return the epochs that `data.epochs` lists, or that a column of the `files` labels."""
     if data.epochs:
         numbers = [number for number, each in enumerate(data.epochs.values()) for _ in each]
         sizes = [len(files[file_name(file)].lines) for file in data.pick_files]
-        return np.repeat(numbers, sizes), tuple(data.epochs)
+        return Epochs(np.repeat(numbers, sizes), tuple(data.epochs), warnings=_order_warnings(data))
     if "epoch" not in data.columns:
-        return None, ()
-    labels = []
+        return Epochs()
+    columns = []
     for name, rows in files.items():
         if rows.epochs is None:
             raise InputError(f"data.columns.epoch: {name} is no table. Use data.epochs.")
         if (blank := rows.epochs == "").any():
             raise InputError(f"{place(name, rows.lines[blank])}: the epoch is missing.")
-        labels.append(rows.epochs)
-    require_few_epochs(pd.unique(np.concatenate(labels)).size, "data.columns.epoch")
-    names = in_order(pd.unique(np.concatenate(labels)).tolist())
-    return pd.Index(names).get_indexer(np.concatenate(labels)), tuple(names)
+        columns.append(rows.epochs)
+    label_of_row, distinct = pd.factorize(np.concatenate(columns))
+    require_few_epochs(distinct.size, "data.columns.epoch")
+    labels = distinct.tolist()
+    reading = settle_reading(labels, data.epoch_labels)
+    names = reading.epoch_names(labels)
+    note = f"The epoch labels are read as {reading.description}."
+    if len(names) < len(labels):
+        note += f" Their {len(labels):,} spellings name {len(names):,} epochs."
+    return Epochs(np.array(reading.ranks)[label_of_row], tuple(names), notes=(note,))
 
 
-def _date(form: str, text: str) -> datetime:
-    return datetime.strptime(text, form)
-
-
-def in_order(names: list[str]) -> list[str]:
-    """Numbers and dates ascend. Other names, and ambiguous dates, stay as they are."""
-    readers: list[Callable[[str], Any]] = [
-        float,
-        datetime.fromisoformat,
-        *(partial(_date, form) for form in _DATES),
-    ]
-    orders = set()
-    for read in readers:
-        try:
-            orders.add(tuple(sorted(names, key=read)))
-        except (ValueError, TypeError):
-            continue
-    return list(orders.pop()) if len(orders) == 1 else names
+def _order_warnings(data: Data) -> tuple[str, ...]:
+    """Return a warning if the names under `data.epochs` are dates that no reading has in order."""
+    names = list(data.epochs)
+    readings = possible_readings(names, data.epoch_labels)
+    dates = [reading for reading in readings if reading.is_date]
+    if not dates or any(reading.keeps_order or reading.may_wrap for reading in readings):
+        return ()
+    return (
+        "data.epochs: the epochs are used in the order listed, but their names are dates in "
+        f"another order: {first_few(dates[0].epoch_names(names), 12)}. Changes are measured from "
+        f"{names[0]}.",
+    )
 
 
 def as_coordinate(names: Sequence[str]) -> Array:
-    """Numbers if all are; else text."""
-    if not all(re.fullmatch(r"-?\d+(\.\d+)?", name) for name in names):
-        return np.array(names, dtype=object)
+    """Return the epochs' names as numbers if all are plain numbers, and otherwise as text.
+
+    Decimals whose last zero has a meaning, as in 2021.9 and 2021.10, are text.
+    """
+    text = np.array(names, dtype=object)
+    if not all(map(is_plain_number, names)):
+        return text
     numbers = np.array(names, dtype=float)
-    return numbers.astype(int) if (numbers % 1 == 0).all() else numbers
+    counts_on = any(
+        re.fullmatch(r"\d+\.[1-9]0", name)
+        and (np.floor(numbers[:at]) == number // 1).any()
+        and number <= numbers[:at].max()
+        for at, (name, number) in enumerate(zip(names, numbers, strict=True))
+    )
+    if counts_on or np.unique(numbers).size < numbers.size:
+        return text
+    whole = (numbers % 1 == 0).all() and (np.abs(numbers) < 2**53).all()
+    return numbers.astype(int) if whole else numbers
+
+
+def epoch_dates(labels: Sequence[str], reading: str) -> Array | None:
+    """Return the epochs' `labels` as datetime64[ns] values, in UTC if the labels give zones.
+
+    `reading` is the value of `data.epoch_labels`. The result is None unless the labels are dates
+    with a year and a month, can be read in one way only, and ascend strictly.
+    """
+    readings = possible_readings(labels, reading)
+    if all(re.fullmatch(r"\d{8}", label) for label in labels):  # 20240305 is meant as a date
+        readings = [each for each in readings if each.is_date]
+    if len({each.keys for each in readings}) != 1 or not readings[0].has_year:
+        return None
+    dates = np.array(readings[0].keys, dtype="datetime64[ns]")
+    return dates if (dates[1:] > dates[:-1]).all() else None
 
 
 def repeat_groups(survey: Survey) -> Array:

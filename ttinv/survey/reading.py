@@ -96,7 +96,7 @@ def read_picks(config: Config) -> Survey:
     }
     if len(read) < len(data.pick_files):
         raise InputError(f"data.{'epochs' if data.epochs else 'picks'}: lists a file twice.")
-    epochs, epoch_names = epochs_of(read, data)
+    epochs = epochs_of(read, data)
     coordinates = conversion.settle_coordinates(config, read)
     units = conversion.settle_units(config, read, coordinates)
     heights = {
@@ -139,8 +139,8 @@ def read_picks(config: Config) -> Survey:
         else None,
         periods=files.column("period") if files.have("period") else None,
         major_arc=major if coordinates == "geographic" and major.any() else None,
-        epochs=epochs,
-        epoch_names=epoch_names,
+        epochs=epochs.index_of_row,
+        epoch_names=epochs.names,
         radius=data.radius or 0.0,
         files=tuple(read),
         file=file_index,
@@ -151,8 +151,9 @@ def read_picks(config: Config) -> Survey:
         notes=(
             *(note for rows in read.values() for note in rows.notes),
             *(note for _, _, notes in heights.values() for note in notes),
+            *epochs.notes,
         ),
-        warnings=tuple(_coordinate_warnings(read, coordinates)),
+        warnings=(*_coordinate_warnings(read, coordinates), *epochs.warnings),
     )
     if survey.spherical:
         _require_arcs(survey, wanted)

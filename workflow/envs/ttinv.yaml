@@ -15,6 +15,7 @@ dependencies:
   - pooch >=1.8.2
   - psutil >=5.9
   - pydantic >=2.9
+  - python-dateutil >=2.9
   - pyyaml >=6.0
   - requests >=2.31
   - scipy >=1.14

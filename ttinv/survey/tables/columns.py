@@ -150,7 +150,7 @@ def table_rows(table: Table, data: Data) -> Rows:
     }
     for name in [name for name in spare if name.lower() in EPOCH_NAMES and not data.time_lapse][:1]:
         notes.append(f"For a time-lapse inversion, set data.columns.epoch: {name}.")
-    epochs = table.labels(roles["epoch"]) if "epoch" in roles else None
+    epochs = table.texts(roles["epoch"]) if "epoch" in roles else None
     rows = Rows(
         table.lines,
         columns,

@@ -36,6 +36,8 @@ class Table:
     decimal: str | None
     groups: bool
     notes: tuple[str, ...]
+    body: list[str]
+    delimiter: str
 
     def name(self, column: int) -> str:
         return self.names[column] if column < len(self.names) else ""
@@ -102,6 +104,21 @@ class Table:
         codes, values = pd.factorize(self.cells[column], use_na_sentinel=False)
         return np.array([label(value) for value in values.tolist()], dtype=object)[codes]
 
+    def texts(self, column: int) -> Array:
+        """Return each cell of a column as it was typed, so that 2021.1 and 2021.10 differ.
+
+        A missing cell is "", and a decimal comma becomes a point.
+        """
+        cells = _cells(self.path, self.body, self.delimiter, ".", as_text=True)
+        codes, texts = pd.factorize(cells.reindex(columns=[column])[column], use_na_sentinel=False)
+        return np.array([self._text(value) for value in texts.tolist()], dtype=object)[codes]
+
+    def _text(self, value: object) -> str:
+        text = "" if pd.isna(value) else str(value).strip()
+        if re.fullmatch(r"-?\d+,\d+", text) and self.decimal != ".":
+            return text.replace(",", ".")
+        return re.sub(r"^(-?\d+\.\d{3})e0$", r"\1", text)  # as _cell_text marks a sheet's decimals
+
 
 def label(value: object) -> str:
     text = str(value).strip()
@@ -164,6 +181,9 @@ def _cell_text(value: object, number_format: str | None) -> str:
         return "" if value is None else " ".join(str(value).split())
     percent = "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
     text = f"{100 * value:.15g}" if percent else str(value)
+    if zeros := re.fullmatch(r"(0{1,9})\.(0{1,9})", number_format or ""):
+        padded = f"{value:0{len(zeros[0])}.{len(zeros[2])}f}"  # a label such as 2021.10 or 05.04
+        text = padded if float(padded) == value else text
     return text + "e0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text)) + "%" * percent
 
 
@@ -223,7 +243,19 @@ def parse_table(
     while width > max(len(names), 1) and cells[width - 1].isna().all():  # rows end in a delimiter
         width -= 1
     known = decimal if marks or groups else None
-    table = Table(path, key, names, width, cells, np.array(numbered) + 1, known, groups, notes)
+    table = Table(
+        path,
+        key,
+        names,
+        width,
+        cells,
+        np.array(numbered) + 1,
+        known,
+        groups,
+        notes,
+        body,
+        layout.delimiter,
+    )
     if layout.delimiter == "," and settings.decimal is None:
         _refuse_split_decimals(table, body, "." in marks)
     return table
@@ -269,7 +301,9 @@ def _is_row(fields: list[str], layout: Layout) -> bool:
     return labelled and sum(map(_is_known, fields)) < 2 and fields != layout.names
 
 
-def _cells(path: Path, body: list[str], delimiter: str, decimal: str) -> pd.DataFrame:
+def _cells(
+    path: Path, body: list[str], delimiter: str, decimal: str, as_text: bool = False
+) -> pd.DataFrame:
     body = [line.replace('"', "") if line.count('"') % 2 else line for line in body]
     text = "\n".join(body)
     text = END_COMMENT.sub("", text) if "#" in text else text
@@ -286,6 +320,7 @@ def _cells(path: Path, body: list[str], delimiter: str, decimal: str) -> pd.Data
             sep=r"\s+" if delimiter == BLANK else delimiter,
             names=range(width),
             decimal=decimal,
+            dtype=str if as_text else None,
             skipinitialspace=True,
             skip_blank_lines=False,
             low_memory=False,
