@@ -29,6 +29,23 @@ class _Loader(yaml.SafeLoader):
         None: [(_TAG + tag, re.compile(f"^({pattern})$")) for tag, pattern in _SCALARS.items()]
     }
 
+    def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
+        """Keep the text of the decimals that name epochs, and refuse keys of equal value."""
+        spellings: dict[Any, str] = {}
+        for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
+            if not isinstance(key, yaml.ScalarNode):
+                continue
+            if key.value.rpartition(".")[2] == "epochs" and isinstance(value, yaml.MappingNode):
+                for name, _ in value.value:
+                    if name.tag == _TAG + "float" and re.fullmatch(r"\d+\.\d+", str(name.value)):
+                        name.tag = _TAG + "str"
+            if key.tag in (_TAG + "int", _TAG + "float"):
+                first = spellings.setdefault(self.construct_object(key), key.value)
+                if first != key.value:
+                    problem = f"the key '{key.value}' is the same as '{first}'; put both in quotes"
+                    raise yaml.MarkedYAMLError(problem=problem, problem_mark=key.start_mark)
+        return super().construct_mapping(node, deep)
+
 
 def read_yaml(path: Path) -> dict[str, Any]:
     text = read_text(path, LARGEST_CONFIG_BYTES)
