@@ -167,7 +167,7 @@ def table_rows(table: Table, data: Data) -> Rows:
 def _is_surely_no_position(name: str) -> bool:
     unit = meaning(name).unit
     return bool(unit and unit not in METRES) or bool(
-        re.search("resid|pred|calc|trace|chan", name.lower())
+        re.search("resid|pred|calc|trace|chan|component", name.lower())
     )
 
 

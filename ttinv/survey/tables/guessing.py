@@ -70,8 +70,10 @@ def guessed_roles(table: Table, known: Roles, coordinates: str | None) -> Roles:
                 for role, at in roles.items()
             }
         return _with_error(table, columns, roles, known)
-    for layout in layouts:
-        if "source_lat" in layout and (at := _velocity_column(columns, layout)) is not None:
+    # Stations recur, so a layout that takes a row's number for a position has more of them.
+    on_globe = [layout for layout in layouts if "source_lat" in layout]
+    for layout in sorted(on_globe, key=lambda each: sum(_sensor_counts(columns, each))):
+        if (at := _velocity_column(columns, layout)) is not None:
             return layout | {"velocity": at}
     return {}
 
@@ -145,17 +147,23 @@ def _misfit(distances: Array, times: Array) -> float:
     return float(np.std(y - design @ np.linalg.lstsq(design, y)[0]) / np.std(y))
 
 
-def _sensors_recur(columns: dict[int, Array], layout: Roles) -> bool:
-    """Whether one end's positions come again and again, as times taken for positions would not."""
+def _sensor_counts(columns: dict[int, Array], layout: Roles) -> list[int]:
+    """Return the numbers of distinct positions at the two ends, with the smaller first."""
     ends = [
         np.column_stack(
             [columns[at] for role, at in layout.items() if role.startswith(end) and at in columns]
         )
         for end in ENDS
     ]
-    counts = sorted(len(np.unique(end, axis=0)) for end in ends)
-    lone_shot = counts[0] <= 2
-    return lone_shot or counts[1] <= 0.6 * len(ends[0]) or len(ends[0]) == _MOST_ROWS
+    return sorted(len(np.unique(end, axis=0)) for end in ends)
+
+
+def _sensors_recur(columns: dict[int, Array], layout: Roles) -> bool:
+    """Whether one end's positions come again and again, as times taken for positions would not."""
+    fewer, more = _sensor_counts(columns, layout)
+    rows = len(next(iter(columns.values())))
+    lone_shot = fewer <= 2
+    return lone_shot or more <= 0.6 * rows or rows == _MOST_ROWS
 
 
 def _with_time(
