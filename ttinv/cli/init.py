@@ -15,7 +15,6 @@ from ttinv.errors import InputError, UnsettledError, flow_text
 from ttinv.files import write_text
 from ttinv.pipeline.layout import on_surface
 from ttinv.study.settings import bundled
-from ttinv.survey.epochs import repeated_share
 from ttinv.survey.geometry.checks import account, is_plausible, plausible_times, repeat_error
 from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
@@ -29,7 +28,7 @@ _REASONS = {
     "data.coordinates": "depth (z down), elevation (z up), map (x, y) or geographic",
     "data.phases": "the file has several, and only first arrivals can be used",
     "data.component": "the file has several, which may record different waves",
-    "data.epoch_labels": "the order is ambiguous: numbers, day_first, month_first, year_first, text",
+    "data.epoch_labels": "numbers, day_first, month_first, year_first or text (the file's order)",
 }
 _OPTIONS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.
@@ -96,7 +95,7 @@ def _read_with_guesses(
 ) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
     """Read the picks, answering each open question with its guess.
 
-    Return the settings with those answers, a remark on each guess, and the picks or why they failed.
+    Return the settings with those answers, a remark on each guess, and the picks or the error.
     """
     while True:
         try:
@@ -151,9 +150,16 @@ def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | Input
     for name in EPOCH_NAMES if repeat_error(survey)[0] > survey.size / 4 else ():
         with_epoch = merged(settings, {"data": {"columns": {"epoch": name}}})
         with_epoch, remarks, repeated = _read_with_guesses(with_epoch, guessed | remark)
-        if isinstance(repeated, Survey) and repeated_share(repeated) > 0.5:
+        if isinstance(repeated, Survey) and _revisited_share(repeated) > 0.5:
             return with_epoch, remarks, repeated
     return settings, guessed, read_picks(validate(settings))
+
+
+def _revisited_share(survey: Survey) -> float:
+    """Return the share of the picks whose source and receiver also have a pick in another epoch."""
+    paths = np.unique(np.hstack([survey.sources, survey.receivers]), axis=0, return_inverse=True)[1]
+    visits = np.unique(np.column_stack([paths, survey.epoch_index]), axis=0)
+    return float(np.mean(np.bincount(visits[:, 0])[paths] > 1))
 
 
 def _setting_lines(name: str, settings: dict[str, Any], guessed: dict[str, str]) -> list[str]:

@@ -65,7 +65,7 @@ def parse_moment(label: str, order: str) -> Moment | None:
 
 
 def _unambiguous_text(label: str, order: str) -> str | None:
-    """Return the label with any date in figures spelled out, or None if it holds no date or time."""
+    """Return the label with any date in figures spelled out, or None if it is no date or time."""
     if compact := _COMPACT.fullmatch(label):
         digits = compact[1]
         fields = [digits[:4], digits[4:6], digits[6:]]

@@ -116,6 +116,8 @@ def _customary_dates(labels: Sequence[str]) -> list[Reading]:
         return [] if all(map(is_plain_number, labels)) else fitting
     if any(re.match(r"(\d\d?\W+[A-Za-z]{3,}|[A-Za-z]{3,}\W+\d\d?)\W+\d", each) for each in labels):
         return fitting[:1]
+    if all(re.match(r"\d{4}\D", label) for label in labels):  # every order reads these alike
+        return fitting[-1:]
     return fitting
 
 
