@@ -19,7 +19,7 @@ from ttinv.survey.rows import Rows
 from ttinv.survey.tables.names import meaning
 from ttinv.units import METRES, SECONDS, Units
 
-_COUNT = re.compile(r"\s*(\d+)\s*(#.*)?$")
+_COUNT = re.compile(r"\s*(\d{1,12})\s*(#.*)?$")
 _GROUND = "# ground"  # after a point of the surface that is listed among the sensors
 _HIGHEST_GROUND = 9000.0  # m: a larger y is a northing
 _PICK_HEADER = re.compile(r"\s*#(?=.*\bs\b)(?=.*\bg\b)", re.IGNORECASE)

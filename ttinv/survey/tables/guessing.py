@@ -48,6 +48,7 @@ def guessed_roles(table: Table, known: Roles, coordinates: str | None) -> Roles:
     columns = numeric_columns(table)
     named = {role: at for role, at in known.items() if role.startswith(("source_", "receiver_"))}
     complete = all(f"{end}_x" in named or f"{end}_lat" in named for end in ENDS)
+    complete = complete and set(named.values()) <= set(columns)
     layouts = [named] * complete + [
         each for each in _layouts(columns, coordinates) if _agrees(each, known)
     ]

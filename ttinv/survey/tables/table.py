@@ -198,7 +198,8 @@ def _is_known(name: str) -> bool:
 def geoeas_names(lines: list[str]) -> list[str] | None:
     """The column names, if the lines are a title, a count N, N names, and rows of N numbers."""
     count = lines[1].split()[:1] if len(lines) > 3 else []
-    if not (count and count[0].isdecimal() and 0 < (size := int(count[0])) < len(lines) - 2):
+    size = int(count[0]) if count and re.fullmatch(r"\d{1,9}", count[0]) else 0
+    if not 0 < size < len(lines) - 2:
         return None
     names = [line.strip() for line in lines[2 : 2 + size]]
     row = lines[2 + size].split()
@@ -236,7 +237,7 @@ def parse_table(
     )
     decimal = settings.decimal or ("," if marks == {","} else ".")
     cells = _cells(path, body, layout.delimiter, decimal)
-    cells = cells.reindex(columns=range(max(cells.shape[1], len(layout.names))))
+    cells = cells.reindex(columns=range(max(cells.shape[1], len(layout.names), layout.width)))
     groups = both or settings.decimal is not None
     names = listed or layout.names
     width = layout.width
