@@ -3,8 +3,10 @@
 import io
 import re
 import zipfile
+import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,11 @@ from ttinv.survey.tables.names import meaning
 from ttinv.survey.tables.numbers import MISSING, decimal_marks, is_number, to_number
 
 _DELIMITERS = {"tab": "\t", "blank": BLANK}
+_MOST_SHEET_ROWS = 2**20
+# What zipfile raises for a damaged, an encrypted or an unknown kind of archive.
+ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
+# openpyxl has no exception of its own for malformed XML, or for a value of the wrong kind in it.
+_WORKBOOK_ERRORS = (SyntaxError, LookupError, ValueError, TypeError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -139,7 +146,8 @@ def read_lines(path: Path, settings: TableLayout, key: str) -> tuple[list[str], 
     return lines, _DELIMITERS.get(settings.delimiter or "", settings.delimiter)
 
 
-def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
+def _read_workbook(path: Path) -> dict[str, list[str]]:
+    """Return the rows of each sheet by its title, with tabs between the cells."""
     import openpyxl
 
     with zipfile.ZipFile(path) as archive:
@@ -148,15 +156,24 @@ def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
                 f"{path}: unpacks to over the limit of {LARGEST_INPUT_BYTES / 1e6:,.0f} MB."
             )
     sheets = {}
+    with path.open("rb") as file:
+        for each in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            each.reset_dimensions()
+            sheets[each.title] = [
+                "\t".join(_cell_text(cell.value, cell.number_format) for cell in row)
+                for row in islice(each.iter_rows(), _MOST_SHEET_ROWS + 1)
+            ]
+            if len(sheets[each.title]) > _MOST_SHEET_ROWS:
+                raise ValueError("a row's number is beyond the last that a sheet can have")
+    return sheets
+
+
+def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
     try:
-        with path.open("rb") as file:
-            for each in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-                each.reset_dimensions()
-                sheets[each.title] = [
-                    "\t".join(_cell_text(cell.value, cell.number_format) for cell in row)
-                    for row in each.iter_rows()
-                ]
-    except (KeyError, OSError, ValueError, SyntaxError, zipfile.BadZipFile):
+        sheets = _read_workbook(path)
+    except InputError:
+        raise
+    except (*ARCHIVE_ERRORS, *_WORKBOOK_ERRORS):
         raise InputError(f"{path}: not a readable xlsx workbook. Save it as xlsx or CSV.") from None
     if sheet is None:
         filled = [title for title, lines in sheets.items() if find_layout(lines, "\t", _is_known)]
