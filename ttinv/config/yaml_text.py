@@ -29,6 +29,25 @@ class _Loader(yaml.SafeLoader):
         None: [(_TAG + tag, re.compile(f"^({pattern})$")) for tag, pattern in _SCALARS.items()]
     }
 
+    def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
+        """Refuse a tag that no setting has, and a value that does not suit its tag."""
+        kind = node.tag.removeprefix(_TAG)
+        if kind not in (*_SCALARS, "str", "seq", "map"):
+            problem = f"a config has no values of the type '{kind}'"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark)
+        try:
+            return super().construct_object(node, deep)
+        except (ValueError, LookupError):
+            problem = f"'{str(node.value)[:40]}' cannot be read as the type '{kind}'"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
+
+    def scan_flow_scalar(self, style: str) -> yaml.ScalarToken:
+        try:
+            return super().scan_flow_scalar(style)
+        except (ValueError, OverflowError):
+            problem = "a backslash starts the code of no character; use single quotes"
+            raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark()) from None
+
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
         """Keep the text of the decimals that name epochs, and refuse keys of equal value."""
         spellings: dict[Any, str] = {}
