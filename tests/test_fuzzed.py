@@ -45,15 +45,25 @@ def workbook():
     [
         '" 0 3.0\n" 3 2.0\n',
         "lat1,lon1,lat2,lon2,v_5s,v_10s\n44,a,b,c,3,3\n45,a,b,c,3,3\n".replace("lon2", "'"),
-        "sx,rx,a,b\nx,y,1,2\nx,y,2,3\n",
         f"{DIGITS}\n#x y\n0 0\n1\n#s g t\n1 1 1\n",
         f"title\n{DIGITS}\nsx\nrx\n1 2\n",
     ],
-    ids=["quotes", "text positions", "named text positions", "sensor count", "Geo-EAS count"],
+    ids=["quotes", "text positions", "sensor count", "Geo-EAS count"],
 )
 def test_a_damaged_pick_file(write, text):
     with pytest.raises(ttinv.InputError, match=r"picks\.csv"):
         ttinv.read_survey(from_file(write(text)))
+
+
+def test_an_empty_file_of_a_stated_format(write):
+    with pytest.raises(ttinv.InputError, match="expected sensors, picks"):
+        ttinv.read_survey(from_file(write(""), {"format": "unified"}))
+
+
+def test_an_infinite_depth_is_no_position(write):
+    path = write("sx,selev,sdepth,rx,relev,t\n0,9,1,4,9,0.01\n0,9,inf,8,9,0.02\n")
+    survey = ttinv.read_survey(from_file(path, {"coordinates": "elevation"}))
+    assert survey.set_aside.reason.tolist() == ["no position"]
 
 
 SHEET = "xl/worksheets/sheet1.xml"

@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -46,7 +47,7 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
     for at, line in enumerate(lines[: starts[0] if starts else None]):
         if line.partition("#")[0].strip():
             raise InputError(f"{path}, line {at + 1}: expected the number of sensors.")
-    for index, (start, stop) in enumerate(zip(starts, [*starts[1:], len(lines)], strict=True)):
+    for index, (start, stop) in enumerate(pairwise([*starts, len(lines)])):
         count = int(lines[start].partition("#")[0])
         rows = [at for at in range(start + 1, stop) if lines[at].partition("#")[0].strip()]
         if len(rows) != count:

@@ -56,7 +56,9 @@ def with_heights(
             )
         zero = np.zeros(depth.size)
         collar = np.column_stack([columns.get(f"{end}_{axis}", zero) for axis in "xyz"])
-        columns[f"{end}_z"] = collar[:, 2] + downwards(coordinates) * np.nan_to_num(depth)
+        columns[f"{end}_z"] = collar[:, 2] + downwards(coordinates) * np.where(
+            np.isnan(depth), 0, depth
+        )
         collars.append(collar[np.isfinite(collar).all(axis=1)])
         notes.append(f"{path}: each {end} lies its depth below its collar.")
     for end, other in (ENDS, ENDS[::-1]):
