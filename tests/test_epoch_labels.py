@@ -90,6 +90,12 @@ def test_an_ambiguous_order_is_asked_for(read, labels, guess, other, other_order
     assert read(labels, epoch_labels=other).epoch_labels == other_order.split("|")
 
 
+def test_dates_out_of_order_among_other_text_get_a_warning(read):
+    assert not read("baseline|2024-03-05|2024-04-02").warnings
+    survey = read("baseline|2024-04-02|2024-03-05")
+    assert survey.epoch_labels[1] == "2024-04-02" and "'baseline'" in survey.warnings[0]
+
+
 def test_a_stated_reading_must_fit(read):
     with pytest.raises(ttinv.InputError, match="'03/28/2024'"):
         read("01/02/2024|03/28/2024", epoch_labels="day_first")

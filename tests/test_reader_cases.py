@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.cli import main
 from ttinv.pipeline.setup import set_up
+from ttinv.survey.tables.columns import point_table
 
 SI = {"length": "m", "time": "s"}
 
@@ -151,6 +152,17 @@ def test_an_offset_column_is_neither_a_position_nor_the_time(write, order):
     assert_allclose(survey.distances, np.abs(offset))
     ends = [survey.sources[:, 0], survey.receivers[:, 0]]
     assert_allclose(ends[::-1] if order == "gsto" else ends, [shot, geophone])
+
+
+def test_a_damaged_first_row_is_not_taken_for_a_header(write):
+    path = write("#DIV/0!,2,0.004\n0,4,0.008\n0,6,0.012\n")
+    with pytest.raises(ttinv.InputError, match="line 1: '#DIV/0!'"):
+        read(path, SI, coordinates="depth", columns={"source_x": 1, "receiver_x": 2, "time": 3})
+
+
+def test_a_point_of_the_ground_that_lacks_its_x_is_not_passed_over(write):
+    with pytest.raises(ttinv.InputError, match="line 2: a value is missing"):
+        point_table(write("x,z\n,1.5\n5,2\n9,3\n"), "ground", ttinv.Units("m", "s"), 2)
 
 
 def trigger_warnings(config, survey=None):

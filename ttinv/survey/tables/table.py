@@ -315,6 +315,8 @@ def _is_row(fields: list[str], layout: Layout) -> bool:
     missing = [field.lower() in MISSING for field in fields]
     if sum(map(is_number, fields)) > 1 or is_number(fields[0]) or all(missing):
         return True
+    if len(fields) == layout.width and sum(missing) + sum(map(is_number, fields)) == len(fields):
+        return True
     labelled = layout.numbers < 3 and len(fields) >= layout.width and all(fields[:2])
     return labelled and sum(map(_is_known, fields)) < 2 and fields != layout.names
 
