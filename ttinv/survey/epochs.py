@@ -49,7 +49,27 @@ def epochs_of(files: dict[str, Rows], data: Data) -> Epochs:
     note = f"The epoch labels are read as {reading.description}."
     if len(names) < len(labels):
         note += f" Their {len(labels):,} spellings name {len(names):,} epochs."
-    return Epochs(np.array(reading.ranks)[label_of_row], tuple(names), notes=(note,))
+    unread = reading.name == "text" and data.epoch_labels == "auto"
+    warnings = _mixture_warnings(labels) if unread else ()
+    return Epochs(np.array(reading.ranks)[label_of_row], tuple(names), (note,), warnings)
+
+
+def _mixture_warnings(labels: list[str]) -> tuple[str, ...]:
+    """Return a warning if some of the labels are dates, and those are not in order of time."""
+    dates = [
+        label
+        for label in labels
+        if any(each.has_year for each in possible_readings([label], "auto"))
+    ]
+    readings = possible_readings(dates, "auto")
+    if len(dates) < 2 or any(reading.keeps_order for reading in readings):
+        return ()
+    others = first_few(repr(label) for label in labels if label not in dates)
+    cause = f"these are no dates: {others}" if others else "they are not all written alike"
+    return (
+        f"The epochs keep the order in which their labels first appear, because {cause}. That "
+        "may not be the order of time. Mend the labels, or set data.epoch_labels: text.",
+    )
 
 
 def _order_warnings(data: Data) -> tuple[str, ...]:
