@@ -112,10 +112,10 @@ def _find(
     if start is None:
         return None
     names, header = _header(lines, start, delimiter, width, known)
-    if header == start - 1 and delimiter != BLANK and not COMMENT.match(lines[header]):
+    if header == start - 1 and delimiter != BLANK and not COMMENT.match(lines[start - 1]):
         mostly_numbers = 2 * _numbers(names) > len(names)
         if mostly_numbers and not any(map(known, names)):  # a damaged first row, and no header
-            names, header, start = [], None, header
+            names, header, start = [], None, start - 1
     if (
         len(names) == width - 1
         and meaning(names[0]).role not in (None, "source")
