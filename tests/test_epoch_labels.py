@@ -61,6 +61,7 @@ def test_init_finds_the_order(name, order, tmp_path):
         ("2,5|0,5", "0.5|2.5"),
         ("sat|mon|may", "sat|mon|may"),
         ("t2|t1|t3", "t2|t1|t3"),
+        ("09:30T|08:30T", "09:30T|08:30T"),
         ("2 h|30 m", "2 h|30 m"),
     ],
 )

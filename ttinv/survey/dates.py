@@ -23,7 +23,7 @@ _FIGURES = re.compile(r"(\d{1,4})([-./_])(\d{1,4})(?:\2(\d{1,4}))?\.?(?:[Tt_ ,]+
 _COMPACT = re.compile(r"(\d{8})(?:[-Tt_ ]+(\d.*))?")
 _MONTH_AND_YEAR = re.compile(r"([a-z]+)[-/'](\d\d)", re.IGNORECASE)  # a spreadsheet's Jun-21
 _CLOCK = re.compile(r"\d{1,2}(:\d\d|h\d\d|\s*[ap]m\b)", re.IGNORECASE)
-_OTHER_WORDS = {"am", "pm", "t", "z", "utc", "h", "st", "nd", "rd", "th", "of", "at"}
+_OTHER_WORDS = {"am", "pm", "z", "utc", "h", "st", "nd", "rd", "th", "of", "at"}
 
 
 class Moment(NamedTuple):
