@@ -10,6 +10,7 @@ from ttinv.study.resources import Needs, solves_densely
 
 # The other rules need less memory than the inversion or the appraisal of the same run.
 _LARGE_RULES = ("invert", "appraise", "diagnose")
+_LIBRARY_BYTES = 2e8  # Python with its libraries loaded
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,13 @@ def shortages(plan: Plan, jobs: Iterable[Job]) -> list[Shortage]:
 
 
 def _shortage(rule: str, entry: Entry, needs: Needs, memory: float) -> Shortage:
-    certain = needs.least_bytes > memory
+    certain = needs.least_bytes + _LIBRARY_BYTES > memory
     most = f"up to {needs.megabytes() / 1e3:,.1f} GB of memory"
-    need = f"needs at least {needs.least_bytes / 1e9:,.1f} and" if certain else "may need"
+    need = (
+        f"needs at least {(needs.least_bytes + _LIBRARY_BYTES) / 1e9:,.1f} and"
+        if certain
+        else "may need"
+    )
     message = (
         f"The job {rule} of run {entry.run} {need} {most}, and this machine has "
         f"{memory / 1e9:,.1f} GB. Use {' or '.join(_cures(rule, entry))}, or run the study on a "
