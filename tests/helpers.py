@@ -166,6 +166,16 @@ def command(*words, folder, check=True, env=None):
     return done
 
 
+def assert_conforms(path, report):
+    from compliance_checker.runner import CheckSuite, ComplianceChecker  # slow to import
+
+    CheckSuite.load_all_available_checkers()
+    passed, crashed = ComplianceChecker.run_checker(
+        str(path), ["cf:1.8"], 0, "normal", output_filename=str(report)
+    )
+    assert passed and not crashed, report.read_text()
+
+
 def tool(*words, text=None):
     """Run another program and return its output, or skip the test if it is not installed."""
     if not shutil.which(words[0]):
@@ -173,6 +183,8 @@ def tool(*words, text=None):
     return subprocess.run(
         list(map(str, words)), input=text, capture_output=True, text=True, check=True
     ).stdout
+
+
 def snakemake(folder, *flags, env=None):
     """Run plain Snakemake; its two streams come back as one."""
     words = [sys.executable, "-m", "snakemake", "--cores", "2", *flags]

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import ROOT, crosshole, flat, problem_of, taylor_orders
+from helpers import ROOT, case, crosshole, flat, problem_of, taylor_orders
 from numpy.testing import assert_allclose
 from scipy import linalg
 
@@ -249,3 +249,9 @@ def test_bent_rays_on_the_sphere_recover_a_strong_contrast_better():
 def test_bent_rays_refuse_a_mesh_that_mercator_cannot_hold(mesh, reason):
     with pytest.raises(ttinv.InputError, match=reason):
         ttinv.invert(ring("geographic", mesh=mesh, **BENT))
+
+
+def test_bent_rays_find_the_anisotropy_with_times_in_seconds():
+    model = ttinv.invert(case("anisotropy_in_seconds/study.yaml")).model
+    assert model.anisotropy.mean() == pytest.approx(0.1, abs=0.003)
+    assert model.chi2 == pytest.approx(1, abs=0.03)

@@ -1,7 +1,6 @@
 """Every kind of result goes through every export, and other programs read all its values back."""
 
 import csv
-import json
 import shutil
 from urllib.parse import unquote
 
@@ -10,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import ROOT, case, command, crosshole, tool
+from helpers import ROOT, assert_conforms, case, command, crosshole, tool
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
@@ -164,6 +163,7 @@ def test_gmt_reads_each_epoch_of_a_grid(results, run, tmp_path):
         assert grid.epoch_name.values.tolist() == velocity.epoch.values.tolist()
 
 
+@pytest.mark.filterwarnings("ignore")
 def test_dates_are_a_time_axis_and_their_labels_still_select(results, tmp_path):
     ttinv.export(results / "dated/model.nc", tmp_path / "out.nc")
     dates = np.array(["2024-03-01", "2024-06-15"], "datetime64[ns]")
@@ -176,7 +176,8 @@ def test_dates_are_a_time_axis_and_their_labels_still_select(results, tmp_path):
     model = ttinv.open_result(results / "dated/model.nc")
     assert model.velocity.sel(epoch="15.06.2024").time == dates[1]
     assert "time" not in ttinv.open_result(results / "odd/model.nc").variables
-    assert json.loads(tool("gdalinfo", "-json", tmp_path / "out.nc"))["bands"][1]["band"] == 2
+    assert_conforms(tmp_path / "out.nc", tmp_path / "report")
+    assert_conforms(results / "dated/model.nc", tmp_path / "report")
 
 
 def test_exports_mark_the_cells_that_the_figure_greys_out(results, tmp_path):

@@ -9,8 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from compliance_checker.runner import CheckSuite, ComplianceChecker
-from helpers import ROOT, crosshole, tool
+from helpers import ROOT, assert_conforms, crosshole, tool
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from numpy.testing import assert_allclose, assert_array_equal
 
@@ -66,14 +65,6 @@ def test_an_anomaly_is_in_its_place_in_the_file_and_the_figure(coordinates):
         atol=0.03,
     )
     assert box.height / box.width == pytest.approx(10 / 6, rel=1e-3)
-
-
-def assert_conforms(path, report):
-    CheckSuite.load_all_available_checkers()
-    passed, crashed = ComplianceChecker.run_checker(
-        str(path), ["cf:1.8"], 0, "normal", output_filename=str(report)
-    )
-    assert passed and not crashed, report.read_text()
 
 
 @pytest.mark.filterwarnings("ignore")

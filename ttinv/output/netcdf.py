@@ -26,6 +26,7 @@ class Inversion(Protocol):
 
 Variables = dict[str, xr.Variable]
 ResultLike = xr.Dataset | Inversion | str | os.PathLike[str]
+_DATES = {"units": "seconds since 1970-01-01", "calendar": "standard", "dtype": "float64"}
 _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "snakemake")
 
 
@@ -58,12 +59,17 @@ def provenance(
     }
 
 
+def _coordinate_encoding(values: xr.Variable) -> dict[str, Any]:
+    """Return how to store a coordinate under CF: dates as seconds, and labels as characters."""
+    by_kind = {"M": _DATES, "O": {"dtype": "S1"}, "U": {"dtype": "S1"}}
+    return {"_FillValue": None} | by_kind.get(values.dtype.kind, {})
+
+
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     """Write a file whole, or not at all."""
-    plain = {"_FillValue": None}
     encoding = {
-        name: plain
-        for name in dataset.variables
+        name: _coordinate_encoding(values)
+        for name, values in dataset.variables.items()
         if name in dataset.coords or str(name).endswith("_bounds")
     }
     small = {
@@ -88,12 +94,12 @@ def is_netcdf(path: Path) -> bool:
         return file.read(4).startswith((b"\x89HDF", b"CDF"))
 
 
-def open_netcdf(path: Path) -> xr.Dataset:
-    """Any NetCDF file, opened lazily."""
+def open_netcdf(path: Path, dates: bool = False) -> xr.Dataset:
+    """Open any NetCDF file lazily. With `dates`, its time axes are decoded."""
     if not is_netcdf(path):
         raise InputError(f"{path}: not a NetCDF file.")
     try:
-        return xr.open_dataset(path, engine="netcdf4", decode_times=False, decode_timedelta=False)
+        return xr.open_dataset(path, engine="netcdf4", decode_times=dates, decode_timedelta=False)
     except (OSError, ValueError) as error:
         raise InputError(f"{path}: a damaged NetCDF file ({error}).") from None
 
@@ -118,7 +124,7 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
     >>> ttinv.open_result("run/model.nc").content
     'model'
     """
-    with open_netcdf(Path(path)) as dataset:
+    with open_netcdf(Path(path), dates=True) as dataset:
         if "format_version" not in dataset.attrs or "content" not in dataset.attrs:
             raise InputError(f"{path}: not a result of ttinv.")
         if dataset.attrs["format_version"] > FORMAT_VERSION:

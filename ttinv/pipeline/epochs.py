@@ -24,7 +24,7 @@ from ttinv.pipeline.further import free_bounds, further_norm
 from ttinv.pipeline.setup import Setup
 from ttinv.rays.matrix import coverage
 from ttinv.regularization.successive import SuccessiveNorm
-from ttinv.survey.epochs import as_coordinate, repeat_groups, repeated_share
+from ttinv.survey.epochs import as_coordinate, epoch_dates, repeat_groups, repeated_share
 from ttinv.synthetic import true_velocity
 
 _SMALLNESS = 10.0  # a change fades within about a third of the survey
@@ -79,11 +79,17 @@ def shared_errors(setup: Setup) -> SharedErrors | None:
 
 
 def _coordinates(setup: Setup) -> Variables:
-    names = as_coordinate(setup.survey.epoch_labels)
-    return {
+    """Return the epochs' labels and, if those are dates, their `time`."""
+    labels = setup.survey.epoch_labels
+    names = as_coordinate(labels)
+    coordinates = {
         "epoch": variable("epoch", names, "epoch"),
         _LATER: variable(_LATER, names[1:], "epoch after the first"),
     }
+    if (dates := epoch_dates(labels, setup.config.data.epoch_labels)) is not None:
+        about = {"long_name": "date of the epoch", "standard_name": "time"}
+        coordinates["time"] = xr.Variable("epoch", dates, about)
+    return coordinates
 
 
 def _velocities(fit: Fit) -> Array:

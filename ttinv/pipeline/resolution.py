@@ -102,7 +102,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
         | _alternatives(run)
     )
     dataset = run.dataset("resolution", "Resolution and uncertainty of a travel-time model")
-    dataset = dataset.assign(variables)
+    dataset = dataset.assign(variables).set_coords({"time"} & set(variables))
     linearised = ", ".join(_linearisations(run))
     return dataset.assign(resolved=resolved_variable(dataset)).assign_attrs(
         blocks=" ".join(run.fit.problem.space.parts),
