@@ -13,7 +13,6 @@ from ttinv.config.runs import folder_name, merged
 from ttinv.config.validation import validate
 from ttinv.errors import InputError, UnsettledError, flow_text
 from ttinv.files import write_text
-from ttinv.pipeline.layout import on_surface
 from ttinv.study.settings import bundled
 from ttinv.survey.geometry.checks import account, is_plausible, plausible_times, repeat_error
 from ttinv.survey.geometry.trigger import trigger_warnings
@@ -65,7 +64,7 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
             )
         _write_study(target, _config_text(name, settings, guessed, survey))
         print("\n".join(account(survey)))
-        warnings = [*survey.warnings, *(trigger_warnings(survey) if on_surface(survey) else ())]
+        warnings = [*survey.warnings, *(trigger_warnings(survey) if survey.is_line else ())]
         print("".join(f"Warning: {warning}\n" for warning in warnings), end="")
         if guessed:
             print(f"Guessed, and marked GUESS in the config: {', '.join(guessed)}. Check them.")
@@ -133,7 +132,7 @@ def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | Input
         settings["data"]["column_units"] = {"velocity": "m/s"}
         guessed["data.column_units"] = "the velocities are plausible in m/s"
     elif "units.time" in guessed and (fitting := plausible_times(velocity, survey.units.length)):
-        radar = "ns" in fitting and not on_surface(survey) and not survey.spherical
+        radar = "ns" in fitting and not survey.is_line and not survey.spherical
         settings["units"]["time"] = "ns" if radar else fitting[0]
         guessed["units.time"] = f"the velocities are plausible with {' or '.join(fitting)}"
     if survey.spherical:  # no column of degrees or times is in the unit of length
@@ -190,14 +189,14 @@ def _config_text(
         repeats, implied = repeat_error(survey)
         error = implied if repeats >= 10 and implied else 0.02 * np.median(survey.times)
         lines.append(f"  # error: {{absolute: {error:.2g}, relative: 0}}")
-    if on_surface(survey) and not survey.epoch_labels:
+    if survey.is_line and not survey.epoch_labels:
         lines += [
             "runs:",
             "  base: {}  # a smooth model",
             "  layered: {model: {layers: auto}}  # sharp interfaces, if the picks support any",
         ]
     velocity = survey.distances / survey.times
-    headroom = 3 if on_surface(survey) else 1.5  # a head wave is slowed by its way down and up
+    headroom = 3 if survey.is_line else 1.5  # a head wave is slowed by its way down and up
     step = np.median(survey.distances) / 20
     step = np.degrees(step / survey.radius) if survey.spherical else step
     return (

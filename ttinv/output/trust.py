@@ -4,9 +4,10 @@ import numpy as np
 import xarray as xr
 
 from ttinv.arrays import Array
-from ttinv.mesh.ground import cell_depths, surface_line
+from ttinv.mesh.ground import cell_depths
 from ttinv.output.grids import mesh_of
 from ttinv.output.picks import points_in
+from ttinv.survey.geometry.kind import Kind, site_of
 
 FEW_AZIMUTHS = 0.1  # of azimuthal_coverage: that of rays within about 37 degrees of one direction
 _RAYS_BELOW = 0.02  # of those under a usual column, which must pass at or under a cell
@@ -17,11 +18,14 @@ _NEARBY = 0.25  # of the usual number of rays near a cell
 
 
 def is_line(dataset: xr.Dataset) -> bool:
-    """Whether the sensors of a section all lie along its ground."""
-    sources, receivers = (points_in(dataset, end) for end in ("source", "receiver"))
-    if not (sources.size and points_in(dataset, "surface").size):
+    """Return whether the result is a section under the ground surface of a line."""
+    if not points_in(dataset, "surface").size:
         return False
-    return surface_line(sources, receivers, mesh_of(dataset).down) is not None
+    if "survey_kind" in dataset.attrs:
+        return bool(dataset.attrs["survey_kind"] == Kind.LINE)
+    # Files of releases 1.0 and 1.1 do not state their kind.
+    ends = (points_in(dataset, end) for end in ("source", "receiver"))
+    return site_of(next(ends), next(ends), dataset.attrs["coordinate_system"]).kind == Kind.LINE
 
 
 def depths_of(dataset: xr.Dataset) -> Array:

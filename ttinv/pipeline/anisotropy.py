@@ -19,7 +19,6 @@ from ttinv.output.trust import FEW_AZIMUTHS
 from ttinv.pipeline.cells import Cells
 from ttinv.pipeline.frame import Frame
 from ttinv.pipeline.further import free_bounds, further_norm
-from ttinv.pipeline.layout import on_surface
 from ttinv.pipeline.setup import Setup
 from ttinv.pipeline.tracing import tracer
 from ttinv.rays.pieces import pieces_of
@@ -193,7 +192,7 @@ def anisotropy_findings(model: xr.Dataset, setup: Setup, fit: Fit) -> Iterator[t
 
 
 def _suggestion(setup: Setup, fit: Fit) -> Iterator[tuple[bool, str]]:
-    if on_surface(setup.survey) or not fit.damping.beta:
+    if setup.survey.is_line or not fit.damping.beta:
         return
     if not (share := trend_with_angle(fit, setup.survey.angles)):
         return

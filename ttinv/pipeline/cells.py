@@ -10,15 +10,17 @@ from ttinv.config.loading import local_path
 from ttinv.config.model import ModelFile
 from ttinv.errors import InputError
 from ttinv.forward.reference import fitted_profile, fitted_slowness, gradient_velocity
-from ttinv.mesh.ground import cell_depths, depth_below, ground_cells
+from ttinv.mesh.ground import cell_depths, ground_cells
 from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
 from ttinv.output.grids import read_grid
 from ttinv.output.netcdf import is_netcdf
-from ttinv.pipeline.layout import bed_of, gradient_of, on_surface, with_holes
+from ttinv.pipeline.layout import gradient_of
 from ttinv.pipeline.setup import Setup
 from ttinv.pipeline.tracing import require_in_ground, tracer
 from ttinv.rays.matrix import coverage
 from ttinv.regularization.weights import coverage_factor, depth_factor
+from ttinv.surfaces import depth_below
+from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.tables.columns import point_table
 
 
@@ -56,9 +58,13 @@ def reference_slowness(setup: Setup) -> Array:
     if setting != "auto":
         return np.full(mesh.size, 1 / setting)
     with_offset = bool(setup.config.model.delays)
-    if setup.layout.kind == "bent" and on_surface(survey):
+    if setup.layout.kind == "bent" and survey.is_line:
         return 1 / fitted_profile(survey.distances, survey.times, with_offset).velocity(depths)
-    if setup.layout.kind == "bent" and setup.layout.surface is not None and with_holes(survey):
+    if (
+        setup.layout.kind == "bent"
+        and setup.layout.surface is not None
+        and survey.site.kind == Kind.LINE_WITH_HOLES
+    ):
         return 1 / gradient_of(setup.config, survey, setup.layout.surface).velocity(depths)
     slowness = fitted_slowness(survey.distances, survey.times, survey.first_errors, with_offset)
     return np.full(mesh.size, slowness)
@@ -116,7 +122,7 @@ def fixed_velocity(setup: Setup) -> Array:
 
 def _in_water(setup: Setup) -> Array:
     mesh = setup.layout.mesh
-    if (bed := bed_of(setup.survey)) is None:
+    if (bed := setup.survey.site.bed) is None:
         raise InputError(
             "model.water: needs a line with its sources or its receivers level above the others. "
             "Give other water as a polygon in model.fixed."

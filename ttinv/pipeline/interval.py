@@ -20,7 +20,6 @@ from ttinv.output.netcdf import Variables, variable
 from ttinv.pipeline.cells import fixed_velocity, reference_slowness
 from ttinv.pipeline.epochs import with_smooth_change
 from ttinv.pipeline.layers import fit_layers
-from ttinv.pipeline.layout import on_surface
 from ttinv.pipeline.plain import plain_setup
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.stored import StoredRun
@@ -54,7 +53,7 @@ def _smooth_fit(run: StoredRun) -> Fit:
 
 def _layer_counts(run: StoredRun) -> list[int]:
     setup = run.setup
-    if setup.layout.kind != "bent" or not on_surface(setup.survey) or setup.further_blocks:
+    if setup.layout.kind != "bent" or not setup.survey.is_line or setup.further_blocks:
         return []
     fewest = 1 + max((each.interface or 1 for each in setup.config.model.boreholes), default=1)
     own = [run.layers.layers.count] if run.layers else []
@@ -97,7 +96,7 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
     def restart(number: int) -> Sums:
         return {f"restart_{number}": rivals.restart(smooth_fit(), run.random("restart", number))}
 
-    first = [smooth] * (not is_linear(run)) + [investigation] * on_surface(survey)
+    first = [smooth] * (not is_linear(run)) + [investigation] * survey.is_line
     together: list[Callable[[], Sums]] = [
         lambda: {name: values for task in first for name, values in task().items()}
     ]

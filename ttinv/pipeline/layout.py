@@ -1,12 +1,10 @@
 """The mesh, the ground and the kind of rays that a config asks for, or that suit its survey."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array, unique_points
+from ttinv.arrays import Array
 from ttinv.config.loading import local_path
 from ttinv.config.model import Axis, SurfaceFile
 from ttinv.config.schema import Config
@@ -16,15 +14,10 @@ from ttinv.forward.reference import Profile, fitted_gradient, section_depth
 from ttinv.mesh import fitting
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import (
-    depth_below,
-    ground_over_holes,
-    highest_level,
-    surface_line,
-    upper_envelope,
-    water_bed,
-)
+from ttinv.mesh.ground import highest_level
 from ttinv.rays.mercator import require_regional
+from ttinv.surfaces import depth_below, upper_envelope
+from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
 from ttinv.survey.tables.columns import point_table
 
@@ -37,38 +30,6 @@ class Layout:
     mesh: Mesh
     surface: Array | None
     kind: str
-
-
-class _Ground(NamedTuple):
-    """The surface along a `line` of sensors, or else `over_holes`; and any `bed` under water."""
-
-    line: Array | None = None
-    over_holes: Array | None = None
-    bed: Array | None = None
-
-
-@lru_cache(maxsize=4)
-def _ground(survey: Survey) -> _Ground:
-    if survey.coordinates not in ("depth", "elevation"):
-        return _Ground()
-    down = downwards(survey.coordinates)
-    ends = unique_points(survey.sources)[0], unique_points(survey.receivers)[0]
-    if (line := surface_line(*ends, down)) is not None:
-        return _Ground(line, bed=water_bed(*ends, down))
-    return _Ground(over_holes=ground_over_holes(survey.sensors, down))
-
-
-def on_surface(survey: Survey) -> bool:
-    return _ground(survey).line is not None
-
-
-def with_holes(survey: Survey) -> bool:
-    """Whether sensors lie both on the surface and in holes."""
-    return _ground(survey).over_holes is not None
-
-
-def bed_of(survey: Survey) -> Array | None:
-    return _ground(survey).bed
 
 
 def gradient_of(config: Config, survey: Survey, surface: Array) -> Profile:
@@ -112,7 +73,11 @@ def ray_kind(config: Config, survey: Survey) -> str:
     can_bend = (
         config.damped and config.mesh.near_rays is None and config.rays.check_bending is not True
     )
-    return "bent" if (on_surface(survey) or with_holes(survey)) and can_bend else "straight"
+    return (
+        "bent"
+        if (survey.is_line or survey.site.kind == Kind.LINE_WITH_HOLES) and can_bend
+        else "straight"
+    )
 
 
 def lay_out(config: Config, survey: Survey) -> Layout:
@@ -156,7 +121,7 @@ def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
 def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
     setting = config.mesh.topography
     down = downwards(survey.coordinates)
-    line = _ground(survey).line if on_surface(survey) else _ground(survey).over_holes
+    line = survey.site.surface
     if isinstance(setting, SurfaceFile):
         points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
     elif setting == "sensors" or (setting == "auto" and kind == "bent" and line is not None):
@@ -172,7 +137,7 @@ def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
             f"{survey.units.length} "
             "above the ground. Check the sign and the datum of the heights."
         )
-    if depth.min() > np.ptp(survey.sensors, axis=0).max() and on_surface(survey):
+    if depth.min() > np.ptp(survey.sensors, axis=0).max() and survey.is_line:
         raise InputError(
             f"mesh.topography: the whole line lies {depth.min():.3g} {survey.units.length} or more "
             "under the ground. Check the sign and the datum of the heights."
@@ -209,10 +174,10 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     )
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
-    line = on_surface(survey)
+    line = survey.is_line
     down = downwards(survey.coordinates)
     step = fitting.surface_step(survey.sensors) if line else fitting.default_step(x, z, picks)
-    if kind == "bent" and with_holes(survey):
+    if kind == "bent" and survey.site.kind == Kind.LINE_WITH_HOLES:
         step = min(step, survey.longer_side / _GRADIENT_CELLS)
     metre = 1.0 if survey.spherical else survey.units.factor("m")
     step = settings.cell_size or fitting.round_step(step, metre)
@@ -235,10 +200,10 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     if line and kind != "matrix":
         depth = section_depth(survey.distances, survey.times, bool(config.model.delays))
         if not (settings.cell_size or second != Axis()):
-            levels = fitting.graded_levels(top, bottom, depth, step, bed_of(survey) is not None)
+            levels = fitting.graded_levels(top, bottom, depth, step, survey.site.bed is not None)
             return Mesh(x_edges, np.sort(down * levels), survey.coordinates)
         bottom += depth
-    elif kind == "bent" and surface is not None and with_holes(survey):
+    elif kind == "bent" and surface is not None and survey.site.kind == Kind.LINE_WITH_HOLES:
         dive = _DIVE_MARGIN * gradient_of(config, survey, surface).reach
         bottom = max(bottom, (down * surface[:, 1]).max() + dive)
     low, high = sorted([down * top, down * bottom])
@@ -249,7 +214,9 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
             (low, high),
             z_step,
             names[1],
-            down * top if line or (surface is not None and with_holes(survey)) else None,
+            down * top
+            if line or (surface is not None and survey.site.kind == Kind.LINE_WITH_HOLES)
+            else None,
         ),
         survey.coordinates,
     )

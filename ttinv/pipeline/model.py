@@ -44,7 +44,9 @@ def model_dataset(setup: Setup, cells: Cells, fit: Fit) -> xr.Dataset:
         .assign(picks.variables)
         .assign(plan_variables(survey, frame.mesh))
     )
-    dataset = dataset.assign_attrs(picks.attrs, ray_kind=setup.layout.kind)
+    dataset = dataset.assign_attrs(
+        picks.attrs, ray_kind=setup.layout.kind, survey_kind=str(survey.site.kind)
+    )
     for variables, about in (
         _cells(setup, cells, frame, fit),
         _blocks(frame, fit),

@@ -14,7 +14,6 @@ from ttinv.linear.tikhonov import SolverSettings
 from ttinv.pipeline.anisotropy import anisotropic
 from ttinv.pipeline.cells import Cells, fixed_velocity
 from ttinv.pipeline.epochs import shared_errors, time_lapse
-from ttinv.pipeline.layout import bed_of
 from ttinv.pipeline.norm import build_norm
 from ttinv.pipeline.setup import Setup
 from ttinv.pipeline.tracing import tracer
@@ -62,7 +61,7 @@ def _slowness(setup: Setup, cells: Cells) -> Block:
         raise InputError("model.fixed: leaves no cell to solve for.")
     settings = setup.config.regularization
     if (
-        model.water and (bed := bed_of(setup.survey)) is not None
+        model.water and (bed := setup.survey.site.bed) is not None
     ):  # the ground owes nothing to the water
         x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
         line = Interface(line=np.column_stack([x, np.interp(x, *bed.T)]).tolist(), factor=0.01)

@@ -13,15 +13,13 @@ from ttinv.forward.statics import Statics
 from ttinv.limits import require_few_epochs, require_few_periods
 from ttinv.pipeline.layout import (
     Layout,
-    bed_of,
     lay_out,
     on_given_ground,
-    on_surface,
     ray_kind,
-    with_holes,
 )
 from ttinv.pipeline.norm import with_defaults
 from ttinv.survey.geometry.checks import checked
+from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
 
 
@@ -69,7 +67,7 @@ def set_up(config: Config, survey: Survey) -> Setup:
     """`survey` is all that was read; the config must leave one period of it."""
     require_few_epochs(len(survey.epoch_labels), "Survey.epochs")
     survey = on_given_ground(config, survey)
-    if config.model.layers not in (None, 1) and not on_surface(survey):
+    if config.model.layers not in (None, 1) and not survey.is_line:
         raise InputError(
             "model.layers: needs a line of sensors along the surface, in a section. Shots may be "
             "buried."
@@ -92,19 +90,19 @@ def set_up(config: Config, survey: Survey) -> Setup:
         )
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     survey = survey.at_period(periods[0]) if periods else survey
-    survey = checked(survey, on_surface(survey), bool(config.model.delays) or with_holes(survey))
+    survey = checked(survey, bool(config.model.delays) or survey.site.kind == Kind.LINE_WITH_HOLES)
     warnings = (*survey.warnings, *_doubts(config, survey, layout))
     notes = (*survey.notes, *_ground_notes(config, survey))
     return Setup(config, replace(survey, notes=notes, warnings=warnings), layout)
 
 
 def _ground_notes(config: Config, survey: Survey) -> Iterator[str]:
-    if on_surface(survey) and not survey.sensors[:, 1].any() and survey.coordinates == "elevation":
+    if survey.is_line and not survey.sensors[:, 1].any() and survey.coordinates == "elevation":
         yield (
             "The sensors have no heights, so the line is level. mesh.topography can give its "
             "ground."
         )
-    bed = bed_of(survey)
+    bed = survey.site.bed
     if bed is not None and not config.model.water:
         yield (
             "One set of sensors lies level above the other. What is between them stays in the "
@@ -138,7 +136,7 @@ def _doubts(config: Config, survey: Survey, layout: Layout) -> Iterator[str]:
     for key, velocity in given.items():
         if isinstance(velocity, float) and not apparent.min() / 30 < velocity < 30 * apparent.max():
             yield f"{key} is {velocity:g} {unit}, but {seen}. Check its unit."
-    if layout.kind == "straight" and on_surface(survey):
+    if layout.kind == "straight" and survey.is_line:
         yield (
             "All sensors lie on the surface, where straight rays see nothing below. "
             f"{how_to_bend(config)}"

@@ -78,6 +78,7 @@ class StoredRun:
         config = self.setup.config
         settings = config.of_model() | {"appraisal": config.plain()["appraisal"]}
         about = provenance(content, title, settings, self.inputs)
+        about["survey_kind"] = str(survey.site.kind)
         return grid_dataset(self.frame.mesh, survey.units).assign(variables).assign_attrs(about)
 
 

@@ -8,8 +8,6 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from ttinv.arrays import Array, spread_over, unique_points
-from ttinv.coordinates import downwards
-from ttinv.mesh.ground import surface_line
 from ttinv.output.picks import survey_of
 from ttinv.plots.scales import round_values
 from ttinv.plots.scene import new_figure
@@ -39,19 +37,13 @@ def _scatter(
     axes.set(xlabel=labels[0], ylabel=labels[1])
 
 
-def _is_line(survey: Survey) -> bool:
-    if survey.coordinates not in ("depth", "elevation"):
-        return False
-    return surface_line(survey.sources, survey.receivers, downwards(survey.coordinates)) is not None
-
-
 def _against_geometry(
     axes: list[Axes], survey: Survey, values: Array, label: str, marked: Array | None = None
 ) -> None:
     """Against distance; and against direction, or on a line against the place along it."""
     length = survey.units.length
     _scatter(axes[0], survey.distances, values, (f"Distance ({length})", label), marked)
-    if _is_line(survey):
+    if survey.is_line:
         midpoints = (survey.sources[:, 0] + survey.receivers[:, 0]) / 2
         _scatter(axes[1], midpoints, values, (f"Midpoint x ({length})", label), marked)
     else:
@@ -83,7 +75,7 @@ def fit_figure(model: xr.Dataset) -> Figure:
         factor * model[name].values for name in ("observed_time", "predicted_time", "time_error")
     )
     marked = model["outlier"].values > 0 if "outlier" in model else None
-    if _is_line(survey):
+    if survey.is_line:
         figure, axes = new_figure(11, 7.4, 2, 1)
         place = axes[1].get_subplotspec()
         assert place is not None

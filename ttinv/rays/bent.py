@@ -12,7 +12,7 @@ from ttinv.errors import InputError, first_few
 from ttinv.kernels import in_threads
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import depth_below, ground_cells
+from ttinv.mesh.ground import ground_cells
 from ttinv.rays.assembly import assemble, require_inside
 from ttinv.rays.first_arrivals import Medium, link_tables, path_rows, refined_paths
 from ttinv.rays.fresnel import TimeFields, fresnel_volumes
@@ -20,6 +20,7 @@ from ttinv.rays.graph import Costs, Graph, build_graph
 from ttinv.rays.matrix import Rays, chosen_paths, segments_of
 from ttinv.rays.pieces import Pieces, joined, pieces_of
 from ttinv.rays.sweeps import LANES, Arrivals, arrivals, at_centres, graph_rows
+from ttinv.surfaces import depth_below
 
 Used = TypeVar("Used")
 

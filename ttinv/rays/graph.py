@@ -11,7 +11,8 @@ from scipy import sparse
 from ttinv.arrays import Array, unique_points
 from ttinv.kernels import kernel
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import column_tops, depth_below, ground_cells
+from ttinv.mesh.ground import column_tops, ground_cells
+from ttinv.surfaces import depth_below
 
 
 class Graph(NamedTuple):

@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from ttinv.arrays import Array, ray_ends
 from ttinv.errors import InputError
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import upper_envelope
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
 from ttinv.rays.mirrored import MirroredTracer, mirrored_mesh
+from ttinv.surfaces import upper_envelope
 
 Bending: TypeAlias = BentTracer | SphereTracer | MirroredTracer
 

@@ -11,6 +11,7 @@ from ttinv import sphere
 from ttinv.arrays import Array, finite_vector, ray_ends, unique_points
 from ttinv.coordinates import downwards
 from ttinv.errors import InputError, first_few
+from ttinv.survey.geometry.kind import Kind, Site, site_of
 from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
 
 PER_PICK = (
@@ -162,6 +163,16 @@ class Survey:
     def sensors(self) -> Array:
         """The distinct positions."""
         return self._sensors[0]
+
+    @cached_property
+    def site(self) -> Site:
+        """The kind of the survey, with the ground that its sensors outline."""
+        return site_of(self.sources, self.receivers, self.coordinates)
+
+    @property
+    def is_line(self) -> bool:
+        """Whether the sensors lie along the ground of a section. Shots may be buried."""
+        return self.site.kind == Kind.LINE
 
     @property
     def longer_side(self) -> float:

@@ -47,12 +47,12 @@ def repeat_error(survey: Survey) -> tuple[int, float]:
     return repeats, float(np.sqrt(np.sum(scatter**2) / max(repeats, 1)))
 
 
-def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
+def checked(survey: Survey, offset_solved: bool) -> Survey:
     """The survey with the findings of all checks among its notes and warnings."""
     findings = [
-        *_on_velocities(survey, surface_line),
+        *_on_velocities(survey),
         *_on_errors(survey),
-        *_on_offset(survey, surface_line, offset_solved),
+        *_on_offset(survey, offset_solved),
     ]
     return replace(
         survey,
@@ -61,13 +61,13 @@ def checked(survey: Survey, surface_line: bool, offset_solved: bool) -> Survey:
     )
 
 
-def _on_velocities(survey: Survey, surface_line: bool) -> Findings:
+def _on_velocities(survey: Survey) -> Findings:
     units = survey.units
     velocity = survey.distances / survey.times
     median = float(np.median(velocity))
     slope = np.abs(survey.angles)
     halves = [(survey.distances <= np.median(survey.distances), "shorter", "longer")]
-    if survey.coordinates in ("depth", "elevation") and not surface_line:
+    if survey.coordinates in ("depth", "elevation") and not survey.is_line:
         halves.append((slope > np.median(slope), "steeper", "flatter"))
     trends = "".join(
         f"; {np.median(velocity[half]):.4g} for the {one} half and "
@@ -165,8 +165,8 @@ def _on_errors(survey: Survey) -> Findings:
         )
 
 
-def _on_offset(survey: Survey, surface_line: bool, solved: bool) -> Findings:
-    offset, error, gain = _common_offset(survey, surface_line)
+def _on_offset(survey: Survey, solved: bool) -> Findings:
+    offset, error, gain = _common_offset(survey)
     time = survey.units.time
     if np.isfinite(error):
         yield (
@@ -174,11 +174,11 @@ def _on_offset(survey: Survey, surface_line: bool, solved: bool) -> Findings:
             f"Time against distance has an intercept of {time_text(offset, time)} "
             f"+- {time_text(error, time, offset)}.",
         )
-    if surface_line and not solved:
+    if survey.is_line and not solved:
         yield from ((True, warning) for warning in trigger_warnings(survey))
     # With rays of very different lengths, an intercept is as likely to come from a gradient.
     alike = survey.distances.max() < 4 * survey.distances.min()
-    if gain > 0.3 and abs(offset) > 5 * error and alike and not (surface_line or solved):
+    if gain > 0.3 and abs(offset) > 5 * error and alike and not (survey.is_line or solved):
         yield (
             True,
             (
@@ -189,12 +189,12 @@ def _on_offset(survey: Survey, surface_line: bool, solved: bool) -> Findings:
         )
 
 
-def _common_offset(survey: Survey, surface_line: bool) -> tuple[float, float, float]:
+def _common_offset(survey: Survey) -> tuple[float, float, float]:
     """The intercept of time against distance, its standard error, and the RMS that it saves.
 
     On a surface line only the shortest offsets count, which are direct waves.
     """
-    used = survey.distances <= np.quantile(survey.distances, 0.1 if surface_line else 1)
+    used = survey.distances <= np.quantile(survey.distances, 0.1 if survey.is_line else 1)
     distance = survey.distances[used]
     time = survey.times[used]
     if time.size < 5 or np.ptp(distance) < 1e-3 * distance.max():
