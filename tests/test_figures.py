@@ -56,7 +56,7 @@ def test_a_line_is_cropped_contoured_and_grey_where_the_picks_do_not_decide(line
 
 
 def test_a_refractor_is_shown_and_a_gap_above_a_deep_bundle_is_not(line):
-    model = with_appraisal(line[0].model, line[1])
+    model = with_appraisal(line[0].model, line[1]).drop_vars("resolved")
     hits = 0 * model.hit_count + 20 * ((model.z < 8) | ((model.z > 25) & (model.z < 30)))
     shallow = 0 * model.depth_of_investigation + 3
     seen = resolved(model.assign(hit_count=hits, depth_of_investigation=shallow))
