@@ -8,10 +8,10 @@ import xarray as xr
 
 import ttinv
 from benchmarks.measuring import DATA
-from ttinv.pipeline.cells import prepare_cells
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.setup import set_up
-from ttinv.pipeline.tracing import fixed_rays
+from ttinv.preparation.cells import prepare_cells
+from ttinv.preparation.tracing import fixed_rays
 
 FOLDS = 5
 

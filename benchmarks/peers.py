@@ -11,8 +11,8 @@ import numpy as np
 
 import ttinv
 from benchmarks.measuring import DATA, LINES, Line, faster, timed
-from ttinv.forward.anisotropy import ellipses_of, elliptical
-from ttinv.pipeline.tracing import ANISOTROPIC_NODES
+from ttinv.features.anisotropy.forward import ellipses_of, elliptical
+from ttinv.features.anisotropy.solving import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
 
 
@@ -76,7 +76,7 @@ def anisotropic() -> Iterator[Line]:
         np.column_stack([np.full(depths.size, hole), depths.ravel()])
         for hole, depths in zip((0.2, 39.8), ends, strict=True)
     )
-    trace = BentTracer(mesh, sources, receivers, None, 2 + ANISOTROPIC_NODES)
+    trace = BentTracer(mesh, sources, receivers, None, 2 + EXTRA_NODES)
     medium = slowness, ellipses_of(mesh, radius * np.exp(2j * tilt))
     pieces = trace.pieces(trace(*medium), *medium)
     factor = elliptical(radius * np.exp(2j * tilt), pieces.lengths.indices, pieces.doubled)

@@ -12,10 +12,10 @@ from scipy import sparse
 
 import ttinv
 from ttinv.config.runs import merged
-from ttinv.pipeline.cells import prepare_cells
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.setup import set_up
-from ttinv.pipeline.tracing import fixed_rays
+from ttinv.preparation.cells import prepare_cells
+from ttinv.preparation.tracing import fixed_rays
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared/data"

@@ -6,8 +6,8 @@ from numpy.testing import assert_allclose
 import ttinv
 from ttinv.inversion.state import State
 from ttinv.pipeline.api import invert_setup
-from ttinv.pipeline.cells import prepare_cells
 from ttinv.pipeline.setup import set_up
+from ttinv.preparation.cells import prepare_cells
 
 
 def on_top(x):

@@ -10,8 +10,7 @@ from scipy import optimize, stats
 
 import ttinv
 from benchmarks import ground
-from ttinv.appraisal.intervals import gaussian_values, mixture_ends
-from ttinv.pipeline import interval
+from ttinv.appraisal.intervals import gaussian_draws, interval, mixture
 
 SMOOTH = {"shapes": [], "velocity": {"top": 1900, "bottom": 2150}, "sources": 16, "receivers": 16}
 
@@ -23,7 +22,7 @@ def held(result, maps):
 
 def test_the_ends_of_a_mixture_of_gaussians():
     parts = [
-        gaussian_values(np.array([centre]), np.array([std])) for centre, std in ((0, 1), (4, 0.5))
+        gaussian_draws(np.array([centre]), np.array([std])) for centre, std in ((0, 1), (4, 0.5))
     ]
 
     def below(x):
@@ -32,8 +31,8 @@ def test_the_ends_of_a_mixture_of_gaussians():
     exact = [
         optimize.brentq(lambda x, share=share: below(x) - share, -9, 9) for share in (0.05, 0.95)
     ]
-    assert_allclose(mixture_ends(parts, np.array([3.0, 1.0]))[:, 0], exact, atol=0.15)
-    assert_allclose(mixture_ends(parts[:1], np.ones(1))[:, 0], [-1.645, 1.645], atol=1e-3)
+    assert_allclose(interval(*mixture(parts, [3, 1]))[:, 0], exact, atol=0.15)
+    assert_allclose(interval(parts[0])[:, 0], [-1.645, 1.645], atol=1e-3)
 
 
 @pytest.mark.parametrize(("kind", "layers"), [("dip", None), ("three layers", None), ("valley", 2)])
@@ -114,7 +113,8 @@ def test_restarts_scatter_as_the_posterior_does():
 
 
 def test_a_large_mesh_falls_back_to_the_linear_interval_and_says_so(monkeypatch):
-    monkeypatch.setattr(interval, "MOST_INTERVAL_CELLS", 50)
+    for module in ("pipeline.interval", "sentences.appraisal"):
+        monkeypatch.setattr(f"ttinv.{module}.MOST_INTERVAL_CELLS", 50)
     result = ttinv.invert(crosshole())
     maps = ttinv.appraise(result)
     assert maps.attrs["interval"] == "linear" and "linear one, as there are over 50" in maps.notes

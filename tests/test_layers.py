@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import ground
-from ttinv.forward.intercepts import level_layers
-from ttinv.pipeline.layers import fit_layers
+from ttinv.features.layers.fitting import fit_layers
+from ttinv.features.layers.intercepts import level_layers
 from ttinv.pipeline.setup import set_up
 
 UNITS = ttinv.Units("m", "s")

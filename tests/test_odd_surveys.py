@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from ttinv.config.model import Regularization
-from ttinv.forward.mappings import Linear
-from ttinv.pipeline.norm import build_norm
+from ttinv.inversion.mappings import Linear
+from ttinv.preparation.norm import build_norm
 
 UNITS = ttinv.Units("m", "s")
 
@@ -54,7 +54,7 @@ def test_the_laplacian_keeps_its_four_free_patterns_on_a_large_mesh():
     mesh = ttinv.Mesh(np.arange(101.0), np.arange(111.0))
     ones = np.ones(mesh.size)
     null = (
-        build_norm(Regularization(laplacian={}), mesh, ones, Linear(ones))
+        build_norm(Regularization(laplacian={"alpha": 1}), mesh, ones, Linear(ones))
         .prior(ones == 0, 0 * ones)
         .root.null
     )

@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from ttinv.output.rays import load_rays
     from ttinv.output.study import open_study
     from ttinv.pipeline.api import Result, invert
-    from ttinv.pipeline.picks import read_survey
-    from ttinv.pipeline.resolution import appraise
+    from ttinv.pipeline.appraise import appraise
+    from ttinv.pipeline.setup import read_survey
     from ttinv.plots.results import plot
     from ttinv.rays.great_circle import great_circle_rays
     from ttinv.rays.matrix import Rays
@@ -48,10 +48,10 @@ _HOMES = {
     "Units": "units",
     "write_sgt": "survey.formats.unified",
     "load_config": "config.loading",
-    "read_survey": "pipeline.picks",
+    "read_survey": "pipeline.setup",
     "Result": "pipeline.api",
     "invert": "pipeline.api",
-    "appraise": "pipeline.resolution",
+    "appraise": "pipeline.appraise",
     "open_result": "output.netcdf",
     "load_rays": "output.rays",
     "open_study": "output.study",

@@ -10,7 +10,7 @@ from ttinv.config.schema import Config
 from ttinv.config.synthetic import Synthetic
 from ttinv.coordinates import downwards
 from ttinv.errors import InputError
-from ttinv.forward.anisotropy import LAWS, ellipses_of
+from ttinv.features.anisotropy.forward import LAWS, ellipses_of
 from ttinv.mesh import fitting
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import in_polygon

@@ -1,8 +1,10 @@
-"""A 90 % interval that spans several explanations of the same picks.
+"""The 90 % interval of any quantity: the 5 % and 95 % points of weighted draws.
 
-One norm's posterior leaves out the largest error, which is the choice of that norm. So each
-explanation gives equally likely values of ln(slowness) in each cell, and the interval is that of
-their mixture.
+The posterior of one norm leaves out the largest error, which is the choice of that norm. Velocity
+is therefore drawn from several explanations k of the same picks, as in Bayesian model averaging
+(Hoeting, Madigan, Raftery and Volinsky 1999, Statistical Science 14):
+
+    p(v | picks) = sum_k w_k p(v | picks, k)
 """
 
 from collections.abc import Sequence
@@ -13,54 +15,68 @@ from scipy.special import ndtri
 
 from ttinv.arrays import Array
 
-TAIL = 0.05  # the share beyond either end
-REACH = float(-ndtri(TAIL))  # in standard deviations
-_QUANTILES = 30  # values that stand for a Gaussian: the second is its 5 % point
-_CELLS_AT_ONCE = 20_000
-_SURE_LEAD = 20.0  # in the score, that makes one explanation e times as likely: ten times Bayes's
-_DOUBT = 0.2  # the weight of one that fits as well as the best, however unlikely
-_WORSE_FIT = 0.3  # the rise of chi2, as a share, over which that falls by e
+_TAIL = 0.05  # the probability beyond either end
+_QUANTILES = 30  # that stand for a Gaussian; with this number the second is exactly its 5 % point
+_VALUES_AT_ONCE = 20_000
+_SCORE_SCALE = 20.0  # a lead in the score that multiplies a weight by e; Bayes's rule would take 2
+_LEAST_WEIGHT = 0.2  # of an explanation that fits as well as the best one, however unlikely it is
+_MISFIT_SCALE = 0.3  # the relative rise of chi2 that divides that least weight by e
+
+
+class Draws(NamedTuple):
+    """Possible `values` of a quantity, as (draws, ...), and the probability of each draw."""
+
+    values: Array
+    weights: Array
 
 
 class Explanation(NamedTuple):
-    """`values` are (draws, cells). `score` is minus twice the log evidence, `chi2` the misfit."""
+    """One way to fit the picks: equally likely draws of ln(slowness), as (draws, cells).
+
+    `score` is minus twice the log evidence, and `chi2` is the misfit.
+    """
 
     values: Array
-    score: float = 0.0
-    chi2: float = 1.0
+    score: float
+    chi2: float
+
+
+def gaussian_draws(mean: Array, std: Array) -> Array:
+    """Return equally likely values of a Gaussian, as (draws, ...): its evenly spaced quantiles."""
+    return mean + np.multiply.outer(ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), std)
+
+
+def mixture(sets: Sequence[Array], weights: Sequence[float] | Array) -> Draws:
+    """Pool `sets` of equally likely draws, giving each set its share of the total `weights`."""
+    counts = np.array([len(values) for values in sets])
+    return Draws(np.concatenate(sets), np.repeat(weights / np.sum(weights) / counts, counts))
 
 
 def weights_of(explanations: Sequence[Explanation]) -> Array:
-    """The evidence is far too sure where no explanation is the true one, so it is tempered."""
-    _, scores, misfits = zip(*explanations, strict=True)
-    excess = (np.array(misfits) / max(min(misfits), 1.0) - 1).clip(min=0)
-    return np.exp((min(scores) - np.array(scores)) / _SURE_LEAD) + _DOUBT * np.exp(
-        -excess / _WORSE_FIT
-    )
+    """Return a weight for each explanation, from its evidence and its misfit.
+
+    The evidence is far too certain where no explanation is the true one, so it is tempered.
+    """
+    scores, misfits = np.array([(each.score, each.chi2) for each in explanations]).T
+    excess = (misfits / max(misfits.min(), 1.0) - 1).clip(min=0)
+    by_evidence = np.exp((scores.min() - scores) / _SCORE_SCALE)
+    return by_evidence + _LEAST_WEIGHT * np.exp(-excess / _MISFIT_SCALE)
 
 
-def gaussian_values(centre: Array, std: Array) -> Array:
-    shares = (np.arange(_QUANTILES) + 0.5) / _QUANTILES
-    return centre + ndtri(shares)[:, None] * std
+def interval(values: Array, weights: Array | None = None) -> Array:
+    """Return the 5 % and 95 % points of the draws `values`, as (2, ...).
 
-
-def mixture_ends(values: Sequence[Array], weights: Array) -> Array:
-    """(2, cells): the 5 % and 95 % points of weighted sets of (draws, cells) `values`."""
-    shares = np.concatenate(
-        [
-            np.full(len(each), weight / len(each))
-            for each, weight in zip(values, weights / weights.sum(), strict=True)
-        ]
-    )
-    ends = np.empty((2, values[0].shape[1]))
-    for first in range(0, ends.shape[1], _CELLS_AT_ONCE):
-        part = slice(first, first + _CELLS_AT_ONCE)
-        pooled = np.hstack([each[:, part].T for each in values])
-        order = np.argsort(pooled, axis=1)
-        below = np.cumsum(shares[order], axis=1)
-        cells = np.arange(len(pooled))
-        for end, share in enumerate((TAIL, 1 - TAIL)):
-            ends[end, part] = pooled[
-                cells, order[cells, np.argmax(below >= share - 1e-9 * end, axis=1)]
-            ]
-    return ends
+    `weights` are the draws' probabilities. By default all draws are equally likely.
+    """
+    weights = np.full(len(values), 1 / len(values)) if weights is None else weights
+    columns = values.reshape(len(values), -1)
+    ends = np.empty((2, columns.shape[1]))
+    for first in range(0, columns.shape[1], _VALUES_AT_ONCE):
+        part = np.ascontiguousarray(columns[:, first : first + _VALUES_AT_ONCE].T)
+        order = np.argsort(part, axis=1)
+        cumulative = np.cumsum(weights[order], axis=1)
+        rows = np.arange(len(part))
+        for end, level in enumerate((_TAIL + 1e-9, 1 - _TAIL - 1e-9)):
+            chosen = order[rows, np.argmax(cumulative >= level, axis=1)]
+            ends[end, first : first + len(part)] = part[rows, chosen]
+    return ends.reshape(2, *values.shape[1:])

@@ -6,9 +6,8 @@ import numpy as np
 
 from ttinv.appraisal.derived import DensePosterior
 from ttinv.arrays import Array
-from ttinv.inversion.constants import BENT_TOLERANCE
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
-from ttinv.inversion.problem import Fit
+from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit
 from ttinv.inversion.state import Schedule
 from ttinv.mesh.fitting import round_step
 from ttinv.mesh.grid import Mesh
@@ -82,8 +81,9 @@ def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> Array:
 def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
     """An inversion whose reference is the final model, so that only the change is to be found."""
     problem = fit.problem
-    tikhonov = fit.tikhonov.with_tolerance(BENT_TOLERANCE)
-    space = problem.space.about(fit.state.model, tikhonov.constrained)
+    tikhonov = fit.tikhonov.with_tolerance(LOOSE_TOLERANCE)
+    upper = np.where(tikhonov.constrained, 0.0, np.inf)
+    space = problem.space.recentred(fit.state.model, 0.0 - upper, upper)
     true = {name: fit.values[name] + change[part] for name, part in space.parts.items()}
     with np.errstate(divide="ignore"):
         errors = 1 / tikhonov.jacobian.weights

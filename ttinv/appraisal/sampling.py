@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ttinv.arrays import Array
-from ttinv.forward.space import Values
 from ttinv.inversion.problem import Fit
+from ttinv.inversion.space import Values
 from ttinv.linear.spectrum import Damping, Solved, Stopping
 from ttinv.linear.tikhonov import Tikhonov
 

@@ -13,6 +13,7 @@ from scipy import linalg, sparse
 from scipy.spatial.distance import cdist
 
 from ttinv.arrays import Array, Sparse
+from ttinv.inversion.problem import Fit
 from ttinv.limits import require_memory
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
@@ -30,7 +31,33 @@ class Averages(NamedTuple):
     width: Array
 
 
-def local_averages(
+def average_velocities(
+    fit: Fit, mesh: Mesh, active: Array, distances: Array, radius: float, variation: float | None
+) -> Averages:
+    """Return the local averages of a fit's picks over discs of `radius`, as velocities.
+
+    Slowness divided by its reference is averaged, so that a steep gradient does not leak in. By
+    default `variation` comes from the scatter of the times, each of which averages the discs that
+    its ray crosses. `distances` are those between each pick's sensors.
+    """
+    matrix = fit.response.rays.matrix
+    reference = fit.reference_slowness
+    times = matrix @ fit.values["slowness"] + fit.residual
+    jacobian = replace(
+        fit.tikhonov.jacobian,
+        operator=MatrixOperator(matrix),
+        weights=fit.tikhonov.jacobian.weights / fit.noise,
+        derivative=reference,
+    )
+    discs = max(np.median(distances) / (2 * radius), 1)
+    variation = variation or max(np.std(times / (matrix @ reference)) * np.sqrt(discs), 1e-6)
+    data = jacobian.whiten(times[:, None])[:, 0]
+    mean, std, width = _local_averages(jacobian, data, mesh, active, radius, variation)
+    velocity = 1 / (reference * mean)
+    return Averages(velocity, np.abs(velocity * std / mean), width)
+
+
+def _local_averages(
     jacobian: WeightedJacobian,
     data: Array,
     mesh: Mesh,

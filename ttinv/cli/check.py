@@ -29,7 +29,7 @@ def check(config: Path, plot: Path | None) -> int:
             said = True
         print("\n".join(f"  {line}" for line in lines))
     if plot:
-        from ttinv.pipeline.picks import read_survey
+        from ttinv.pipeline.setup import read_survey
         from ttinv.plots.fit import picks_figure
         from ttinv.plots.results import save_figure
 

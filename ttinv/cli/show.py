@@ -10,10 +10,10 @@ import xarray as xr
 from ttinv.config.loading import load_runs
 from ttinv.errors import InputError
 from ttinv.output.export import export
-from ttinv.output.findings import findings, trust
 from ttinv.output.grids import first_epoch
 from ttinv.output.netcdf import lines_of, open_result
 from ttinv.output.study import appraisal_beside, with_appraisal
+from ttinv.sentences.findings import findings, trust
 
 _TOLD_APART = {
     "Conventions",

@@ -1,1 +1,1 @@
-"""The Gauss-Newton loop: a sequence of Tikhonov problems for all that is not quadratic."""
+"""The nonlinear inverse problem: its parameters, its forward operator, and its solution."""

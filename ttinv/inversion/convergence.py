@@ -1,48 +1,66 @@
-"""When a phase of the loop has ended."""
+"""The tolerances of the Gauss-Newton loop, and its test of convergence."""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.inversion import constants
 from ttinv.inversion.problem import Problem
 from ttinv.inversion.state import Phase, State
 
+SHORT_STEP = 0.25  # a fraction of the full Gauss-Newton step; no line search starts below it
+NEAR_OPTIMUM = 0.02  # a step with bent rays that lowers the objective by less is near the optimum
+
+
+class Tolerances(NamedTuple):
+    """Relative tolerances: on chi2's distance from its target, and on a step's change of beta.
+
+    `progress` bounds a step's change of the model, or with bent rays its gain in the objective.
+    """
+
+    chi2: float
+    beta: float
+    progress: float
+
+
+def tolerances(problem: Problem, state: State) -> Tolerances:
+    """Return the tolerances that the problem can reach.
+
+    Chi2 jumps when bent rays change paths, and reweighting converges only linearly, so both need
+    looser tolerances than plain least squares does.
+    """
+    if problem.rays_move:
+        return Tolerances(0.02, 0.1, 0.005)
+    if problem.robust:
+        return Tolerances(0.005, 0.02, 2e-3)
+    return Tolerances(1e-4, 0.02, 2e-3 if state.phase == Phase.REWEIGHT else 1e-4)
+
 
 def outlier_steps(problem: Problem) -> int:
-    """The length of the phase that finds outliers. Bent rays sort theirs on the way instead."""
-    return constants.OUTLIER_STEPS if problem.robust and not problem.rays_move else 0
-
-
-def chi2_slack(problem: Problem) -> float:
-    if problem.rays_move:
-        return constants.BENT_CHI2_SLACK
-    return constants.ROBUST_CHI2_SLACK if problem.robust else constants.CHI2_SLACK
+    """Return the number of steps in the phase that finds outliers. Bent rays skip that phase."""
+    return 4 if problem.robust and not problem.rays_move else 0
 
 
 def has_converged(problem: Problem, state: State) -> bool:
-    """Whether another step would change the model by no more than is worth having."""
+    """Return whether beta has settled and the last steps have stopped improving the model."""
     schedule = state.schedule
-    reweighting = problem.robust or state.phase == Phase.REWEIGHT
-    if not (problem.nonlinear or reweighting):
+    if not (problem.nonlinear or problem.robust or state.phase == Phase.REWEIGHT):
         off_bounds = np.array_equal(state.constrained, problem.space.fixed)
         beta_ignores_bounds = problem.errors_known and not (schedule.target or schedule.fallback)
         if off_bounds or beta_ignores_bounds:
             return True  # one step solves a quadratic problem
     if len(state.history) < 2 + outlier_steps(problem):
         return False
-
     before, last = state.history[-2:]
-    drift = constants.BENT_STEADY_BETA if problem.rays_move else constants.STEADY_BETA
-    steady = abs(last.beta - before.beta) <= drift * last.beta
+    tolerance = tolerances(problem, state)
+    beta_is_steady = abs(last.beta - before.beta) <= tolerance.beta * last.beta
     target = schedule.target
-    met = target is None or abs(last.chi2 / target - 1) < chi2_slack(problem)
+    meets_target = target is None or abs(last.chi2 / target - 1) < tolerance.chi2
     if not problem.rays_move:
-        least = constants.LEAST_IRLS_CHANGE if reweighting else constants.LEAST_CHANGE
-        return steady and met and last.change < least
-
-    if max(before.gain, last.gain) >= constants.LEAST_GAIN:
+        return beta_is_steady and meets_target and last.change < tolerance.progress
+    if max(before.gain, last.gain) >= tolerance.progress:
         return False
     if target is None:
-        return steady and schedule.final
-    # Where the rays allow only tiny steps, chi2 no longer follows beta back up.
-    stuck = max(before.length, last.length) < constants.SHORT_STEP
-    return met or (stuck and last.chi2 < target)
+        return beta_is_steady and schedule.final
+    # Where the rays allow only short steps, chi2 no longer rises again with beta.
+    is_stuck = max(before.length, last.length) < SHORT_STEP
+    return meets_target or (is_stuck and last.chi2 < target)

@@ -1,7 +1,11 @@
-"""The Gauss-Newton loop, with IRLS for robust misfits and Lp norms and an active set for bounds.
+"""The Gauss-Newton method for the regularized travel-time problem
 
-Each step linearises, chooses beta, solves for the whole model (not for its change), and moves as
-far towards that as lowers the true objective. A plain linear problem ends after one step.
+    min |(t - f(u)) / error|^2 + beta phi(u)
+
+Each step linearises f, chooses beta, and solves for the whole model rather than for its change, as
+in Occam's inversion (Constable, Parker and Constable 1987, Geophysics 52). A line search then moves
+towards that solution. Robust misfits and Lp norms are reweighted between the steps, and an active
+set holds the bounds. A plain linear problem ends after one step.
 """
 
 from collections.abc import Callable
@@ -10,7 +14,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.forward.operator import Response
 from ttinv.inversion import robust
 from ttinv.inversion.beta_schedule import (
     first_schedule,
@@ -18,11 +21,11 @@ from ttinv.inversion.beta_schedule import (
     resumed_schedule,
     reweighting_schedule,
 )
-from ttinv.inversion.constants import BENT_OUTLIER_STEPS
 from ttinv.inversion.convergence import has_converged, outlier_steps
+from ttinv.inversion.defect_correction import corrected, first_response, needs_correction
 from ttinv.inversion.line_search import Move, line_search, mean_jacobian
+from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Fit, Problem
-from ttinv.inversion.sketching import corrected, first_response, needs_correction
 from ttinv.inversion.state import Fallback, Phase, Schedule, State, Step, Stop
 from ttinv.kernels import serial_blas
 from ttinv.linear.active_set import solve_within
@@ -30,11 +33,11 @@ from ttinv.linear.tikhonov import Tikhonov
 from ttinv.progress import ticker
 
 _SMALL = 1000  # picks or parameters below which factorisations gain nothing from threads
-_LEAST_NORM = 1e-7  # of u, so that a model which is its reference has a finite relative change
+_BENT_OUTLIER_STEPS = 10  # bent rays allow no close fit at once, so these steps all seek outliers
 
 
 def first_state(problem: Problem, schedule: Schedule | None = None) -> State:
-    """The start, at the reference or as near to it as the bounds allow."""
+    """Return the starting state: the reference model, moved inside the bounds."""
     space = problem.space
     return State(
         phase=Phase.FIND_OUTLIERS if outlier_steps(problem) else Phase.REACH_TARGET,
@@ -56,13 +59,14 @@ def gauss_newton(
 
 
 def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> Fit:
+    """Take steps from `state` until the loop stops, and pass the state after each to `save`."""
     tick = ticker()
     state, response = first_response(problem, state)
     tikhonov = None
     while True:
         rule = state.schedule.rule
         tikhonov = problem.linearised(state, response, tikhonov)
-        state, tikhonov = _weigh(problem, state, response, tikhonov)
+        state, tikhonov = _choose_beta_and_weights(problem, state, response, tikhonov)
         stalled = state.schedule.fallback == Fallback.OUT_OF_REACH and state.schedule.rule != rule
         if problem.rays_move and stalled:
             # The search for the target chi2 has left a rough model, so start again.
@@ -85,7 +89,7 @@ def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> F
     return Fit(problem, state, response, tikhonov)
 
 
-def _weigh(
+def _choose_beta_and_weights(
     problem: Problem, state: State, response: Response, tikhonov: Tikhonov
 ) -> tuple[State, Tikhonov]:
     """Choose the next step's beta and, for a robust misfit, its outliers and weights."""
@@ -96,8 +100,8 @@ def _weigh(
     residual = missed / problem.errors
 
     finding = state.phase == Phase.FIND_OUTLIERS
-    on_the_way = problem.rays_move and len(state.history) < BENT_OUTLIER_STEPS
-    if on_the_way or (finding and state.history):
+    is_early_bent_step = problem.rays_move and len(state.history) < _BENT_OUTLIER_STEPS
+    if is_early_bent_step or (finding and state.history):
         state = replace(state, inliers=robust.inliers(residual / state.schedule.choice.noise))
     of_inliers = tikhonov.with_weights(state.inliers / problem.errors)
     schedule = next_schedule(problem, state, of_inliers, problem.chi2(missed, state.inliers))
@@ -125,7 +129,7 @@ def _step(
         move = Move(solved.values, problem.forward(solved.values), 1.0, 0.0, [])
 
     residual = problem.residual(move.response, tikhonov.jacobian)
-    size = max(float(np.linalg.norm(solved.values)), _LEAST_NORM)
+    size = max(float(np.linalg.norm(solved.values)), 1e-7)  # u is 0 if the reference fits exactly
     step = Step(
         beta=choice.beta,
         chi2=problem.chi2(residual, state.inliers),
@@ -150,7 +154,7 @@ def _step(
 
 
 def _next_phase(problem: Problem, state: State) -> State:
-    """The state in the phase of its next step, or stopped."""
+    """Return the state with the phase of its next step, or with the reason why the loop stops."""
     if state.phase == Phase.FIND_OUTLIERS:
         if len(state.history) == outlier_steps(problem):
             state = replace(state, phase=Phase.REACH_TARGET)

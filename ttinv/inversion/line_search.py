@@ -1,21 +1,31 @@
-"""A backtracking line search on the true objective, where times are not linear in u."""
+"""A backtracking line search along a Gauss-Newton step.
+
+The step from u towards the solution u* of the linearised problem is `u + a (u* - u)`. The length a
+is halved until the true objective falls (Nocedal and Wright 2006, Numerical Optimization).
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ttinv.arrays import Array, Sparse
-from ttinv.forward.operator import Response
-from ttinv.inversion.constants import BENT_TRIALS, SHORT_STEP, TRIALS, WEAK_ENTRY
+from ttinv.inversion.convergence import SHORT_STEP
+from ttinv.inversion.defect_correction import predict
+from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Problem
-from ttinv.inversion.sketching import predict
 from ttinv.inversion.state import State
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.rays.blending import blended
 
+_WEAK_ENTRY = 0.01  # of a ray's mean entry; the mean Jacobian drops weaker ones to stay sparse
+
 
 class Move(NamedTuple):
-    """`gain` is the share by which the objective fell; `tried` holds each trial's response."""
+    """The outcome of a line search: the new model, and that model's response.
+
+    `length` is the fraction of the full step that was taken, and `gain` the fraction by which the
+    objective fell. `tried` holds the response of every trial.
+    """
 
     model: Array
     response: Response
@@ -27,7 +37,10 @@ class Move(NamedTuple):
 def line_search(
     problem: Problem, tikhonov: Tikhonov, state: State, response: Response, target: Array
 ) -> Move:
-    """Go from the state's model towards `target`, halving the step until the objective falls."""
+    """Move from the state's model towards `target`, halving the step until the objective falls.
+
+    The first trial is twice as long as the last step. If no trial succeeds, the model stays.
+    """
     start = state.model
     beta = state.schedule.choice.beta
 
@@ -39,7 +52,7 @@ def line_search(
     length = min(length, problem.space.longest_step(start, target - start))
     before = objective(start, response)
     tried = []
-    for _ in range(BENT_TRIALS if problem.rays_move else TRIALS):
+    for _ in range(4 if problem.rays_move else 20):  # each trial with bent rays costs a trace
         model = target if length == 1 else start + length * (target - start)
         tried.append(predict(problem, state, model))
         after = objective(model, tried[-1])
@@ -50,16 +63,15 @@ def line_search(
 
 
 def mean_jacobian(before: Sparse | None, tried: list[Response], derivative: Array) -> Sparse:
-    """The Jacobian from which the next direction is found: an average of recent ones.
+    """Return the average of the last mean Jacobian, `before`, and those of the latest trials.
 
-    A first arrival is the least of many paths' times, and a step that slows the present path only
-    hands the lead to its neighbour. With the neighbours in it, steps stay long near the optimum.
+    A first arrival is the earliest of many paths, so a step that slows the present path only hands
+    the lead to a neighbour. A Jacobian that holds the neighbours too keeps the steps long.
 
-    `derivative` is that of the physical values by the dimensionless parameters. Weak entries are
-    judged by their effect on the time per unit of those parameters, so that all blocks compare.
+    `derivative` is that of the physical values with respect to the dimensionless parameters. Weak
+    entries are judged per unit of those parameters, so that all blocks can be compared.
     """
     if before is None:
         return tried[-1].jacobian
     matrices = [before, *(response.jacobian for response in tried)]
-    weights = [0.5] + [0.5 / len(tried)] * len(tried)
-    return blended(matrices, weights, derivative, WEAK_ENTRY)
+    return blended(matrices, [0.5] + [0.5 / len(tried)] * len(tried), derivative, _WEAK_ENTRY)

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from ttinv.arrays import Array, Sparse
-from ttinv.forward.operator import Forward, Response
-from ttinv.forward.space import ModelSpace, Values
+from ttinv.inversion.operator import Forward, Response
+from ttinv.inversion.space import ModelSpace, Values
 from ttinv.inversion.state import State
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
@@ -17,23 +17,28 @@ from ttinv.linear.spectrum import Damping
 from ttinv.linear.tikhonov import SolverSettings, Tikhonov
 from ttinv.regularization.norms import Norm
 
+# Bounds on the relative error of an iterative solve. The error itself is about a tenth as large.
+STEP_TOLERANCE = 0.2  # for one step with bent rays, whose linearisation is no better
+LOOSE_TOLERANCE = 0.02  # for a score, a test or a draw, which no further step corrects
+
 
 @dataclass(frozen=True)
 class Problem:
-    """`min misfit((times - forward(u) - statics) / errors) + beta norm(u)`, within the bounds.
+    """The problem `min misfit((times - forward(u) - statics) / errors) + beta norm(u)`.
 
     Attributes
     ----------
     errors_known
-        If not, the errors only say how the picks compare, and their level is estimated.
+        If false, the errors only say how the picks compare, and their level is estimated.
     norm
-        As a rule that of the model space.
+        The norm of the model space, except in a recovery test.
     statics
-        (picks, statics): 1 where an unknown static is added to a pick.
+        A (picks, statics) matrix with 1 where an unknown static is added to a pick.
     pairs
-        (picks,): a number that repeats and reciprocals share, so that they share a fold.
+        A number for each pick that its repeats and reciprocals share. They are left out together
+        in cross-validation.
     ranks
-        (picks,): the order in which the picks receive random numbers.
+        The order in which the picks receive random numbers.
     shared
         The part of the errors that a pick has in common with its repeats in other epochs.
     """
@@ -67,7 +72,7 @@ class Problem:
         return self.settings.misfit != "l2"
 
     def with_norms(self, norms: Sequence[Norm]) -> "Problem":
-        """The problem with another norm for each block."""
+        """Return the problem with another norm for each block."""
         pairs = zip(self.space.blocks, norms, strict=True)
         space = replace(self.space, blocks=tuple(replace(each, norm=norm) for each, norm in pairs))
         return replace(self, forward=replace(self.forward, space=space), norm=space.norm)
@@ -75,22 +80,24 @@ class Problem:
     def linearised(
         self, state: State, response: Response, last: Tikhonov | None = None
     ) -> Tikhonov:
-        """The Tikhonov problem at `state`, with as much of the `last` one's work as still holds."""
+        """Return the Tikhonov problem that approximates this one at the state's model.
+
+        `response` is that model's. Whatever still holds of the `last` Tikhonov problem is reused:
+        the root of its norm, its operator, or all of it.
+        """
         norm = self.norm.reweighted(state.model, state.irls_scales)
         prior = None
         if last and last.norm is norm and np.array_equal(last.constrained, state.constrained):
             if not (self.nonlinear or self.robust):
                 return last
             prior = last.prior
-        if last and self.forward.linear:
-            operator = last.jacobian.operator
-        elif state.mean_jacobian is None:
-            operator = MatrixOperator(response.jacobian)
-        else:
-            operator = MatrixOperator(state.mean_jacobian)
+        matrix = response.jacobian if state.mean_jacobian is None else state.mean_jacobian
+        operator = (
+            last.jacobian.operator if last and self.forward.linear else MatrixOperator(matrix)
+        )
         derivative = self.space.derivative(state.model)
         weights = np.sqrt(state.pick_weights) / self.errors
-        # It is solved for the whole model, not for its change, so the data are those of u = 0.
+        # The unknown is the whole of u, so the data are the residuals extrapolated to u = 0.
         times_at_zero = response.times - operator.matrix @ (derivative * state.model)
         return Tikhonov(
             jacobian=WeightedJacobian(
@@ -106,14 +113,14 @@ class Problem:
         )
 
     def chi2(self, residual: Array, inliers: Array) -> float:
-        """The misfit that beta is chosen by, of a `residual` in time."""
+        """Return the mean square of the inliers' `residual`, in units of their errors."""
         scaled = residual / self.errors
         if self.shared:
             scaled = Decorrelation(self.shared, inliers / self.errors)(inliers * scaled)
         return float(np.mean(scaled[inliers] ** 2))
 
     def noise(self, rng: np.random.Generator) -> Array:
-        """A draw of the picks' errors."""
+        """Draw a random error for each pick, in the unit of time."""
         own = rng.standard_normal(self.errors.size)[self.ranks]
         return self.errors * (self.shared.mixed(own, self.ranks, rng) if self.shared else own)
 
@@ -121,7 +128,7 @@ class Problem:
         return jacobian.fit_statics((self.times - response.times)[:, None])[:, 0]
 
     def residual(self, response: Response, jacobian: WeightedJacobian) -> Array:
-        """Observed less predicted times, after the statics that fit best with these weights."""
+        """Return the observed minus the predicted times, with the best-fitting statics removed."""
         residual = self.times - response.times
         if self.statics is None:
             return residual
@@ -139,8 +146,12 @@ class Fit:
 
     @cached_property
     def values(self) -> Values:
-        """Those of the blocks, which always include the cells' slowness."""
+        """The physical values of all blocks, and always the cells' slowness."""
         return self.problem.forward.values(self.state.model)
+
+    @property
+    def reference_slowness(self) -> Array:
+        return self.problem.forward.values(np.zeros(self.state.model.size))["slowness"]
 
     @cached_property
     def residual(self) -> Array:

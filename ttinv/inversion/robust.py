@@ -1,26 +1,32 @@
-"""IRLS weights that turn least squares into an L1 or Huber misfit. Residuals are in errors."""
+"""Robust misfits, by iteratively reweighted least squares (IRLS).
+
+A misfit rho(r) is minimised by least squares with the weights `w = rho'(r) / r`, renewed at each
+step. Here rho is the L1 norm or Huber's function (Huber 1964, Robust estimation of a location
+parameter, Annals of Mathematical Statistics 35). Residuals r are in units of the picks' errors.
+"""
 
 import numpy as np
 
 from ttinv.arrays import Array
-from ttinv.inversion.constants import L1_SOFTENING, OUTLYING
 from ttinv.linear.tikhonov import SolverSettings
 
-_STD_PER_MAD = 1.4826  # of a Gaussian
+_OUTLIER = 3.5  # standard deviations, which one good pick in 2,000 exceeds
+_L1_SOFTENING = 0.1  # the residual below which L1 turns quadratic, so that its weights stay finite
+_STD_PER_MAD = 1.4826  # for a Gaussian
 
 
 def pick_weights(residual: Array, settings: SolverSettings) -> Array:
-    """The weights of the square that touches the misfit at `residual`."""
+    """Return the IRLS weight of each pick for the misfit that the settings name."""
     if settings.misfit == "l1":
-        return 1 / np.maximum(np.abs(residual), L1_SOFTENING)
+        return 1 / np.maximum(np.abs(residual), _L1_SOFTENING)
     return settings.huber_threshold / np.maximum(np.abs(residual), settings.huber_threshold)
 
 
 def inliers(residual: Array) -> Array:
-    """The picks from which beta is chosen: a rule fed the outliers would try to fit them."""
-    return np.abs(residual) <= OUTLYING * max(1.0, spread(residual))
+    """Return whether each pick is no outlier. Beta is chosen from those picks alone."""
+    return np.abs(residual) <= _OUTLIER * max(1.0, robust_std(residual))
 
 
-def spread(residual: Array) -> float:
-    """Their std, but for outliers."""
+def robust_std(residual: Array) -> float:
+    """Estimate the standard deviation from the median absolute residual, which ignores outliers."""
     return _STD_PER_MAD * float(np.median(np.abs(residual)))

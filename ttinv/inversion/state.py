@@ -1,4 +1,4 @@
-"""Where an inversion stands after a step: all that is needed to go on."""
+"""The state of an inversion after a step, from which a stopped run can be resumed."""
 
 import json
 from dataclasses import asdict, dataclass, field, replace
@@ -42,8 +42,8 @@ class Stop(StrEnum):
 class Step(NamedTuple):
     """The record of one step.
 
-    `length` is the share of the full step that was taken, `gain` the share by which the objective
-    fell, and `change` that by which the full step would change u. `solved` says whether the
+    `length` is the fraction of the full step that was taken, and `gain` the fraction by which the
+    objective fell. `change` is the size of the full step relative to u. `solved` says whether the
     backend converged.
     """
 
@@ -64,17 +64,17 @@ class Schedule:
     Attributes
     ----------
     choice
-        The present one. Its beta goes with the errors as given.
+        The present beta and noise level. That beta refers to the errors as they were given.
     target, linear_target
-        The chi2 that is sought, if any, and what is asked of the linearised problem to get it.
+        The chi2 that is sought, if any, and the chi2 that is asked of the linearised problem.
     smoothing_factor
         The factor on the evidence's beta, once cross-validation has found it.
     final
         Whether beta is no longer chosen anew.
     within_reach
-        Whether a model has met the target after it was given up, so that it is not again.
+        Whether a model met the target after the target was given up. The target is then kept.
     safe_beta
-        Below it, a model that meets the target may copy the noise. 0 if that is not known yet.
+        The beta below which a model may fit the noise, or 0 if that beta is not known yet.
     """
 
     rule: str
@@ -88,7 +88,7 @@ class Schedule:
     safe_beta: float = 0.0
 
     def reopened(self) -> "Schedule":
-        """With beta to be chosen anew, from where the rule itself had it."""
+        """Return the schedule with beta to be chosen again, starting from the rule's last value."""
         choice = given_beta(self.choice.beta / (self.smoothing_factor or 1), self.choice.noise)
         return replace(self, choice=choice, smoothing_factor=None, final=False)
 
@@ -109,7 +109,7 @@ class State:
     mean_jacobian
         With rays that move, the average of recent Jacobians.
     correction, corrections
-        (picks,): what exact rays last added to the times of sketched ones; and how often.
+        The exact minus the approximate time of each pick, and how often that has been renewed.
     """
 
     phase: Phase
@@ -126,6 +126,7 @@ class State:
     stop: Stop | None = None
 
     def write(self, file: IO[bytes]) -> None:
+        """Write the state as an .npz archive, with all that is not an array as JSON."""
         arrays = {name: getattr(self, name) for name in _ARRAYS}
         if self.mean_jacobian is not None:
             arrays |= {name: getattr(self.mean_jacobian, name) for name in _SPARSE_PARTS}

@@ -1,4 +1,10 @@
-"""Choosing beta for one Tikhonov problem: by the discrepancy principle, or by a score."""
+"""The rules that choose beta for one Tikhonov problem.
+
+The discrepancy principle solves `misfit(beta) = n chi2` for n picks (Aster, Borchers and Thurber
+2018, Parameter Estimation and Inverse Problems, Elsevier). The other rules minimise a score of
+`scores.py`, or the error of left-out picks. An iterative backend extends its spectrum to lower
+betas only until the rule's answer is inside it.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttinv.arrays import Array
-from ttinv.linear import scores
+from ttinv.linear import scores, search
 from ttinv.linear.cross_validation import fold_betas, prediction_errors
 from ttinv.linear.spectrum import LEAST_NOISE, Damping, Spectrum
 from ttinv.linear.tikhonov import Tikhonov
@@ -15,8 +21,7 @@ from ttinv.linear.tikhonov import Tikhonov
 RULES = ("discrepancy", "cross_validation", *scores.SCORES)
 _MARGIN = 5.0  # how far below a rule's optimum the curve must be known
 _NEAR = 1.3  # the same for one step of many, which starts from the last one's optimum
-_BISECTIONS = 48  # narrow forty decades of beta to rounding
-_SMOOTHER = np.geomspace(1, 256, 9)  # factors on the evidence's beta that are cross-validated
+SMOOTHER = np.geomspace(1, 256, 9)  # factors on the evidence's beta that are cross-validated
 _CLEAR_GAIN = 0.03  # of the prediction error, from which a higher beta is taken in full
 _ENOUGH_PAIRS = 4000  # left out, for two prediction errors to be compared to well within that gain
 _PAIRS_PER_FOLD = 10  # with fewer, prediction errors are too noisy to overrule the evidence
@@ -25,8 +30,8 @@ _PAIRS_PER_FOLD = 10  # with fewer, prediction errors are too noisy to overrule 
 class Choice(NamedTuple):
     """A point on the trade-off curve.
 
-    `beta` is where it lies, also for a truncated SVD, whose `damping` is a rank. `noise` is the
-    factor on the errors that the data suggest; 1 where it is not estimated.
+    `beta` locates the point, also for a truncated SVD, whose `damping` is a rank. `noise` is the
+    factor on the errors that the data suggest, or 1 if that factor is not estimated.
     """
 
     beta: float = 0.0
@@ -39,7 +44,7 @@ def given_beta(beta: float, noise: float = 1.0) -> Choice:
 
 
 def with_noise(spectrum: Spectrum, beta: float) -> Choice:
-    """The choice of `beta`, with the noise level `sqrt(misfit / (picks - parameters fitted))`."""
+    """Return the choice of `beta` with the noise level `sqrt(misfit / (picks - trace of R))`."""
     freedom = max(spectrum.freedom - float(spectrum.trace(beta)), 1.0)
     noise = max(float(np.sqrt(spectrum.misfit(beta) / freedom)), LEAST_NOISE)
     return Choice(beta, spectrum.damping(beta), noise)
@@ -53,10 +58,10 @@ def by_rule(
     floor: float = 0.0,
     start: float = 0.0,
 ) -> Choice:
-    """The choice of a score, or with "given" that of the settings.
+    """Return the beta that minimises the score of `rule`, or the settings' beta if it is "given".
 
-    It is not below `floor`, and with `start` it is the first minimum downhill from there. Picks
-    of one number in `pairs` share a fold.
+    The result is not below `floor`. With `start`, it is the nearest minimum downhill from that
+    beta. Picks with the same number in `pairs` are left out together in cross-validation.
     """
     settings = problem.settings
     if rule == "given":
@@ -81,7 +86,7 @@ def by_rule(
     if rule == "cross_validation":
         betas = fold_betas(spectrum)
         errors = prediction_errors(problem, pairs, betas)
-        beta = scores.lowest_point(betas, errors, start, refine=not spectrum.truncated)
+        beta = scores.lowest(spectrum, betas, errors, start)
     elif not (beta := scores.best_beta(rule, spectrum, start)) or _too_early(rule, spectrum, floor):
         # The L-curve has no corner, or none yet that the noise makes.
         return by_rule(problem, "gcv", pairs, estimate_noise, floor, start)
@@ -89,18 +94,18 @@ def by_rule(
 
 
 def _too_early(rule: str, spectrum: Spectrum, floor: float) -> bool:
-    """Whether an L-curve is cut off by the `floor` of a step before GCV finds any noise."""
+    """Return whether the `floor` cuts an L-curve off above the beta that GCV would choose."""
     return rule == "lcurve" and scores.best_beta("gcv", spectrum) <= _NEAR * floor
 
 
 def by_discrepancy(problem: Tikhonov, chi2: float = 1.0, floor: float = 0.0) -> Choice:
-    """The choice that gives `chi2`. Its beta is 0 if all fit worse, and infinite if all better."""
+    """Return the choice that gives `chi2`, with a beta of 0 or infinity if none does."""
     target = chi2 * problem.jacobian.picks_used
 
-    def settles_it(spectrum: Spectrum) -> bool:
+    def decides_target(spectrum: Spectrum) -> bool:
         return bool(spectrum.misfit(spectrum.lowest) <= target) or _levels_off(spectrum, target)
 
-    spectrum = _spectrum(problem, floor, settles_it)
+    spectrum = _spectrum(problem, floor, decides_target)
     beta = beta_at_misfit(spectrum, target)
     if 0 < beta < np.inf and not (spectrum.complete or floor):  # the curve is roughest at its end
         spectrum = _spectrum(problem, floor, lambda known: known.lowest <= beta / _MARGIN)
@@ -109,7 +114,7 @@ def by_discrepancy(problem: Tikhonov, chi2: float = 1.0, floor: float = 0.0) -> 
 
 
 def beta_at_misfit(spectrum: Spectrum, target: float) -> float:
-    """By bisection: 0 if the lowest beta fits worse than `target`, infinity if all fit better."""
+    """Return the beta with the misfit `target`: 0 if all fit worse, infinity if all fit better."""
     low = spectrum.lowest
     high = max(1e12 * spectrum.largest, spectrum.lowest)
     if spectrum.misfit(low) > target:
@@ -118,37 +123,34 @@ def beta_at_misfit(spectrum: Spectrum, target: float) -> float:
         return np.inf
     if spectrum.truncated:
         return float(spectrum.values[np.argmax(spectrum.misfit(spectrum.values) <= target)])
-    for _ in range(_BISECTIONS):
-        middle = np.sqrt(low) * np.sqrt(high)
-        if spectrum.misfit(middle) < target:
-            low = middle
-        else:
-            high = middle
-    return float(low)
+    return search.crossing(spectrum.misfit, target, low, high)
 
 
 def smoothing_factor(problem: Tikhonov, pairs: Array, beta: float) -> float:
-    """By how much to raise the evidence's `beta` for left-out picks to be predicted best.
+    """Return the factor on the evidence's `beta` that predicts left-out picks best.
 
     The evidence takes errors to be Gaussian and independent. Repeats, outliers and faults of the
     theory lead it to too rough a model, which shows in a better prediction at a higher beta.
     """
     if pairs.max() < _PAIRS_PER_FOLD * problem.settings.folds:
         return 1.0
-    errors = prediction_errors(problem, pairs, beta * _SMOOTHER, _ENOUGH_PAIRS)
+    errors = prediction_errors(problem, pairs, beta * SMOOTHER, _ENOUGH_PAIRS)
     gain = 1 - errors.min() / errors[0]
-    return scores.lowest_point(_SMOOTHER, errors) ** float(
-        np.clip(2 * gain / _CLEAR_GAIN - 1, 0, 1)
-    )
+    confidence = float(np.clip(2 * gain / _CLEAR_GAIN - 1, 0, 1))
+    return search.minimum(SMOOTHER, errors) ** confidence
 
 
 def _spectrum(problem: Tikhonov, floor: float, enough: Callable[[Spectrum], bool]) -> Spectrum:
-    """The spectrum from `floor` up, taken no lower than is `enough`."""
+    """Return the spectrum, extended down to the beta `floor` or until `enough` accepts it."""
     spectrum = problem.spectrum(lambda known: known.lowest <= floor or enough(known))
     return replace(spectrum, lowest=max(spectrum.lowest, floor))
 
 
 def _levels_off(spectrum: Spectrum, target: float) -> bool:
-    """Whether, five decades down, three times the last two decades' gain would miss `target`."""
+    """Return whether the misfit has levelled off above `target`, so that lower betas are useless.
+
+    The test applies five decades below the largest eigenvalue. The misfit has levelled off if
+    three times its fall over the last two decades would still not reach the target.
+    """
     now, before = spectrum.misfit(spectrum.lowest * np.array([1, 100]))
     return bool(spectrum.lowest < 1e-5 * spectrum.largest and 3 * (before - now) < now - target)

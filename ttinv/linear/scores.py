@@ -1,4 +1,12 @@
-"""Scores of beta, read from a spectrum: GCV, the evidence and the L-curve's curvature."""
+"""Scores of beta, read from a spectrum. The best beta has the lowest score.
+
+With n data, the misfit r(beta), and the trace T(beta) of the resolution matrix:
+
+- Generalized cross-validation is `n r / (n - T)^2` (Golub, Heath and Wahba 1979, Technometrics 21).
+- The evidence score is minus twice the log marginal likelihood, `n ln(noise^2) + sum ln(1 + s^2 /
+  beta)` over the singular values s (MacKay 1992, Bayesian interpolation, Neural Computation 4).
+- The L-curve score is minus the curvature of ln(norm) against ln(r) (Hansen 1992, SIAM Review 34).
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -6,6 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from ttinv.arrays import Array
+from ttinv.linear import search
 from ttinv.linear.spectrum import Spectrum
 
 # GCV and the evidence both have a false optimum where the model interpolates the data.
@@ -13,39 +22,43 @@ MOST_FREEDOM_USED = 0.9
 
 
 def betas(spectrum: Spectrum, per_decade: int = 10, above: float = 2.0) -> Array:
-    """Ascending betas from the lowest that holds to `above` decades over the largest eigenvalue."""
+    """Return a grid from the lowest valid beta to `above` decades over the largest eigenvalue."""
     if spectrum.truncated and spectrum.values.size:
         return spectrum.values[::-1]
     top = max(spectrum.largest * 10**above, spectrum.lowest)
     return np.geomspace(spectrum.lowest, top, 2 + int(per_decade * np.log10(top / spectrum.lowest)))
 
 
-def _barred(spectrum: Spectrum, beta: Array, score: Array) -> Array:
+def _without_interpolation(spectrum: Spectrum, beta: Array, score: Array) -> Array:
+    """Return `score`, but infinite at each beta whose model comes near to fitting every datum."""
     return np.where(spectrum.trace(beta) > MOST_FREEDOM_USED * spectrum.freedom, np.inf, score)
 
 
 def gcv(spectrum: Spectrum, beta: Array) -> Array:
-    """Generalized cross-validation: `n misfit / (n - trace)^2`."""
-    left = np.maximum(spectrum.freedom - spectrum.trace(beta), 1e-9)
-    return _barred(spectrum, beta, spectrum.freedom * spectrum.misfit(beta) / left**2)
+    freedom_left = np.maximum(spectrum.freedom - spectrum.trace(beta), 1e-9)
+    score = spectrum.freedom * spectrum.misfit(beta) / freedom_left**2
+    return _without_interpolation(spectrum, beta, score)
 
 
 def evidence(spectrum: Spectrum, beta: Array) -> Array:
-    """Minus twice the log marginal likelihood, with the noise level at its best for each beta."""
+    """Return minus twice the log marginal likelihood, at each beta's likeliest noise level."""
     spectrum, (values, counts) = replace(spectrum, truncated=False), spectrum.density()
     score = (
         2 * spectrum.freedom * np.log(spectrum.noise(beta))
         + np.log1p(values / beta[:, None]) @ counts
     )
     # Data without structure would send beta to infinity and claim a perfectly known model.
-    return np.where(
-        beta > max(spectrum.largest, spectrum.lowest), np.inf, _barred(spectrum, beta, score)
-    )
+    too_high = beta > max(spectrum.largest, spectrum.lowest)
+    return np.where(too_high, np.inf, _without_interpolation(spectrum, beta, score))
 
 
 @np.errstate(over="ignore")
 def lcurve(spectrum: Spectrum, beta: Array) -> Array:
-    """Minus the curvature of log model norm against log misfit."""
+    """Return minus the curvature of the L-curve, and infinity wherever it has no corner.
+
+    `fall` is minus the derivative of the norm with respect to beta, `rise` is the derivative of
+    ln(misfit), and `slope` is minus the slope of ln(norm) against ln(misfit).
+    """
     spectrum = replace(spectrum, truncated=False)
     misfit, norm = (
         curve.clip(min=1e-100) for curve in (spectrum.misfit(beta), spectrum.norm(beta))
@@ -68,32 +81,20 @@ SCORES: dict[str, Callable[[Spectrum, Array], Array]] = {
 }
 
 
-def lowest_point(grid: Array, scores: Array, start: float = 0.0, refine: bool = True) -> float:
-    """The beta of the least score, refined by a parabola on a grid that is even in log beta.
-
-    With `start` it is the first minimum downhill from there. Without `refine` it is the
-    grid's least, wherever that lies.
-    """
-    if not refine:
+def lowest(spectrum: Spectrum, grid: Array, scores: Array, start: float = 0.0) -> float:
+    """Return the beta with the lowest of `scores`. A truncated SVD allows only the grid's own."""
+    if spectrum.truncated:
         return float(grid[np.argmin(scores)])
-    best = int(np.argmin(scores)) if np.isfinite(scores).any() else grid.size - 1
-    if start and np.isfinite(scores[at := int(np.argmin(np.abs(np.log(grid / start))))]):
-        best = -1
-        while at != best:
-            best = at
-            low = max(at - 1, 0)
-            at = low + int(np.argmin(scores[low : at + 2]))
-    if 0 < best < grid.size - 1 and np.isfinite(scores[best - 1] + scores[best + 1]):
-        bend = scores[best - 1] - 2 * scores[best] + scores[best + 1]
-        shift = (scores[best - 1] - scores[best + 1]) / (2 * bend) if bend > 0 else 0.0
-        return float(grid[best] * (grid[best + 1] / grid[best]) ** shift)
-    return float(grid[best])
+    return search.minimum(grid, scores, start)
 
 
 def best_beta(rule: str, spectrum: Spectrum, start: float = 0.0) -> float:
-    """0 for an L-curve that has no corner."""
+    """Return the beta that a rule of `SCORES` chooses, or 0 if an L-curve has no corner.
+
+    With `start`, the choice is the nearest minimum downhill from that beta.
+    """
     grid = betas(spectrum, per_decade=20)
     scores = SCORES[rule](spectrum, grid)
     if rule == "lcurve" and np.isinf(scores).all():
         return 0.0
-    return lowest_point(grid, scores, start, refine=not spectrum.truncated)
+    return lowest(spectrum, grid, scores, start)

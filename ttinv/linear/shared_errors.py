@@ -1,8 +1,9 @@
 """Errors that the repeats of a pick share, such as that of its sensors' positions.
 
-Weighted residuals of one group have the covariance `C = (1 - share) I + share v v^T`, where v is 1
-for each pick that has its full weight. `C^(-1/2)` leaves their mean with its whole error, and their
-differences with only the part that is their own.
+The weighted residuals of one group have the covariance `C = (1 - share) I + share v v^T`, where v
+is 1 for each pick that has its full weight. Multiplying by `C^(-1/2)` whitens them, as in
+generalized least squares (Tarantola 2005, Inverse Problem Theory, SIAM). The group's mean keeps its
+whole error, and differences within the group keep only the part that is not shared.
 """
 
 from dataclasses import dataclass, replace
@@ -23,7 +24,7 @@ class SharedErrors:
     share: float
 
     def without(self, picks: Array) -> "SharedErrors":
-        """With each of the marked `picks` in a group of its own."""
+        """Return the errors with each of the marked `picks` moved to a group of its own."""
         alone = self.groups.max() + np.cumsum(picks)
         return replace(
             self, groups=np.unique(np.where(picks, alone, self.groups), return_inverse=True)[1]
@@ -42,14 +43,14 @@ class SharedErrors:
 
 @dataclass(frozen=True)
 class Decorrelation:
-    """`C^(-1/2)` for picks with these `weights`, of which 0 leaves one out."""
+    """Multiplication by `C^(-1/2)`, for picks with these `weights`. A weight of 0 omits a pick."""
 
     shared: SharedErrors
     weights: Array
 
     @cached_property
     def _loads(self) -> tuple[Array, Array]:
-        """v, and for each group the variance along it over that of a pick's own part."""
+        """The vector v, and each group's variance along v divided by the unshared variance."""
         groups, share = self.shared.groups, self.shared.share
         largest = np.zeros(groups.max() + 1)
         np.maximum.at(largest, groups, self.weights)
@@ -58,6 +59,7 @@ class Decorrelation:
 
     @cached_property
     def _removed(self) -> Sparse:
+        """The (picks, groups) matrix E for which `C^(-1/2) = (I - E E^T) / sqrt(1 - share)`."""
         groups = self.shared.groups
         loads, excess = self._loads
         scales = np.sqrt((1 - excess**-0.5) / np.bincount(groups, loads**2).clip(min=1))
@@ -65,7 +67,7 @@ class Decorrelation:
 
     @property
     def log_determinant(self) -> float:
-        """Of C."""
+        """The logarithm of the determinant of C."""
         own = np.count_nonzero(self.weights) * np.log1p(-self.shared.share)
         return float(own + np.log(self._loads[1]).sum())
 

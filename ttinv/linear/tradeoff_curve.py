@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ttinv.arrays import Array
-from ttinv.linear import scores
+from ttinv.linear import scores, search
 from ttinv.linear.beta_rules import beta_at_misfit
 from ttinv.linear.cross_validation import fold_betas, prediction_errors
 from ttinv.linear.tikhonov import Tikhonov
@@ -48,7 +48,7 @@ def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: b
         columns["cross_validation"] = np.interp(
             np.log(betas), np.log(coarse), errors, np.nan, np.nan
         )
-        choices["cross_validation"] = scores.lowest_point(coarse, errors)
+        choices["cross_validation"] = search.minimum(coarse, errors)
     # An optimum at the end of the known curve is none.
     end = (1.01 if spectrum.complete else 1.3) * spectrum.lowest
     choices = {rule: value for rule, value in choices.items() if end < value <= betas[-1]}

@@ -9,7 +9,6 @@ from ttinv.output.grids import mesh_of
 from ttinv.output.picks import points_in
 from ttinv.survey.geometry.kind import Kind, site_of
 
-FEW_AZIMUTHS = 0.1  # of azimuthal_coverage: that of rays within about 37 degrees of one direction
 _RAYS_BELOW = 0.02  # of those under a usual column, which must pass at or under a cell
 _UNDER = 1.2  # times the depth of an interface: the layer that its head wave samples
 _GAP = 2  # cells: half the width of a hole among rays that is closed

@@ -1,1 +1,1 @@
-"""From a config to results: where settings meet the numerics."""
+"""The steps from a config to its results, in order."""

@@ -14,20 +14,20 @@ import ttinv
 from ttinv.arrays import Sparse
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
+from ttinv.datasets.model import model_dataset
+from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
+from ttinv.inversion.problem import Fit
 from ttinv.inversion.state import State
-from ttinv.output.findings import findings
 from ttinv.output.netcdf import lines_of, open_result, provenance, write_dataset
 from ttinv.output.rays import rays_dataset, rays_of
-from ttinv.pipeline.cells import Cells, prepare_cells
-from ttinv.pipeline.layers import choose_model, with_layers
-from ttinv.pipeline.model import model_dataset
-from ttinv.pipeline.picks import read_survey
-from ttinv.pipeline.problem import build_problem
-from ttinv.pipeline.setup import Setup, set_up
-from ttinv.pipeline.tracing import fixed_rays
-from ttinv.pipeline.verdict import with_verdict
-from ttinv.pipeline.weights import weighed
+from ttinv.pipeline.problem import build_problem, with_hyperparameters
+from ttinv.pipeline.setup import read_survey, set_up
+from ttinv.preparation.cells import prepare_cells
+from ttinv.preparation.setup import Cells, Run, Setup
+from ttinv.preparation.tracing import fixed_rays
+from ttinv.sentences.findings import findings
+from ttinv.sentences.inversion import with_messages
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import restated
 
@@ -61,7 +61,7 @@ class Result:
         return rays_of(self.rays).matrix
 
     def _repr_html_(self) -> str:
-        """How a notebook shows it: its findings and warnings, and the model's figure."""
+        """Return the findings, the warnings and the model's figure, for a notebook to show."""
         picture = io.BytesIO()
         ttinv.plot(self.model, names=["model"])["model"].savefig(picture, format="png", dpi=90)
         warnings = [f"Warning: {warning}" for warning in lines_of(self.model, "warnings")]
@@ -127,6 +127,7 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
 
 
 def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
+    """Return the config with a placeholder for `data.picks`, if it names no picks of its own."""
     settings = read_yaml(Path(config)) if isinstance(config, str | os.PathLike) else config
     if not isinstance(settings, Mapping):
         return config
@@ -143,14 +144,19 @@ def invert_setup(
     state: State | None = None,
     save: Callable[[State], None] = lambda _: None,
 ) -> Result:
-    """`inputs` are the files' checksums. `state` and `save` let a killed run go on."""
-    setup = weighed(setup, cells)
-    chosen, comparison = choose_model(
-        setup, lambda: gauss_newton(build_problem(setup, cells), state, save)
-    )
-    fit = chosen.fit
-    model = with_layers(model_dataset(setup, cells, fit), setup, chosen, comparison)
-    model = with_verdict(model, setup, chosen)
+    """Invert one run. `inputs` holds the checksum of each of its files.
+
+    `save` receives the state after each step, and a killed run goes on from such a `state`.
+    """
+    setup = with_hyperparameters(setup, cells)
+
+    def fit_cells() -> Fit:
+        return gauss_newton(build_problem(setup, cells), state, save)
+
+    solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
+    fit, more = solve(setup, fit_cells) if solve else (fit_cells(), xr.Dataset())
+    run = Run(setup, cells, fit)
+    model = with_messages(run, model_dataset(run).assign(more.variables).assign_attrs(more.attrs))
     rays = rays_dataset(fit.response.rays, setup.layout.mesh, setup.survey)
     config = setup.config.of_model()
     return Result(

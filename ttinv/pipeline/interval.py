@@ -1,185 +1,149 @@
-"""The interval of resolution.nc: which explanations a run is set beside, and their mixture."""
+"""The 90 % intervals of a run: the tasks that explain its picks, and their combination."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
+import xarray as xr
 
-from ttinv.appraisal import rivals
-from ttinv.appraisal.intervals import REACH, Explanation, mixture_ends, weights_of
+from ttinv.appraisal import explanations
+from ttinv.appraisal.intervals import Draws, Explanation, interval, mixture, weights_of
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
 from ttinv.arrays import Array
+from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
-from ttinv.inversion.layer_count import Candidate
 from ttinv.inversion.problem import Fit
+from ttinv.inversion.space import Values
 from ttinv.limits import MOST_INTERVAL_CELLS
 from ttinv.mesh.ground import cell_depths
-from ttinv.output.netcdf import Variables, variable
-from ttinv.pipeline.cells import fixed_velocity, reference_slowness
-from ttinv.pipeline.epochs import with_smooth_change
-from ttinv.pipeline.layers import fit_layers
-from ttinv.pipeline.plain import plain_setup
-from ttinv.pipeline.problem import build_problem
-from ttinv.pipeline.stored import StoredRun
+from ttinv.output.netcdf import Variables
+from ttinv.pipeline.stored import StoredRun, appraised_problem
+from ttinv.preparation.cells import clip_to_bounds, fixed_velocity, reference_slowness
+from ttinv.preparation.plain import plain_setup
+from ttinv.preparation.setup import Run
 
-_RIVAL_LAYERS = (2, 3)
-_ENOUGH_RESTARTS = 20  # to count as much as the linearised smooth explanation
+_SMOOTH = "a smooth model"
+_ENOUGH_RESTARTS = 20  # so many restarts weigh as much as the linearised smooth explanation
 
 
-def is_linear(run: StoredRun) -> bool:
+def is_linear(run: Run) -> bool:
+    """Return whether the interval comes from the run's own standard deviations alone."""
     asked = run.setup.config.appraisal
-    large = run.frame.mesh.size > MOST_INTERVAL_CELLS and not asked.restarts
-    return asked.interval == "linear" or (asked.interval == "auto" and large)
+    is_large = run.grid.mesh.size > MOST_INTERVAL_CELLS and not asked.restarts
+    return asked.interval == "linear" or (asked.interval == "auto" and is_large)
 
 
 def interval_run(run: StoredRun) -> StoredRun:
-    """Return the run whose interval `run` takes over, and widens to hold its own model."""
+    """Return the run whose intervals `run` takes over, and widens to hold its own model."""
     return run if is_linear(run) else run.plain
 
 
 def _smooth_fit(run: StoredRun) -> Fit:
+    """Return a fit of cells with the plain norm, at the beta that the evidence chooses."""
     run = interval_run(run)
-    setup = plain_setup(with_smooth_change(run.setup))
-    if run.layers is None:
-        return rivals.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
-    model = setup.config.model.model_copy(update={"reference": "auto"})
-    setup = replace(setup, config=setup.config.model_copy(update={"model": model}))
-    problem = build_problem(setup, replace(run.cells, reference=reference_slowness(setup)))
-    problem = replace(problem, settings=replace(problem.settings, beta="evidence"))
-    return rivals.at_evidence(gauss_newton(problem), problem, 1.0)
+    setup = plain_setup(run.setup)
+    if not run.fit.problem.forward.derived:
+        return explanations.at_evidence(run.fit, appraised_problem(setup, run.cells), run.fit.noise)
+    setup = setup.with_settings({"model.reference": "auto", "solver.beta": "evidence"})
+    problem = appraised_problem(setup, replace(run.cells, reference=reference_slowness(setup)))
+    return explanations.at_evidence(gauss_newton(problem), problem, 1.0)
 
 
-def _layer_counts(run: StoredRun) -> list[int]:
-    setup = run.setup
-    if setup.layout.kind != "bent" or not setup.survey.is_line or setup.further_blocks:
-        return []
-    fewest = 1 + max((each.interface or 1 for each in setup.config.model.boreholes), default=1)
-    own = [run.layers.layers.count] if run.layers else []
-    return sorted({*own, *(count for count in _RIVAL_LAYERS if count >= fewest)})
+def _feature_explanations(run: Run) -> dict[str, Callable[[Run], Explanation]]:
+    tables = [feature.explanations(run) for feature in features_of(run.setup)]
+    return {name: explain for table in tables for name, explain in table.items()}
 
 
 def _packed(name: str, explanation: Explanation) -> Sums:
+    """Return an explanation as named arrays, which a job can store."""
     values, *figures = explanation
-    return {f"{name}_values": values.astype(np.float32), f"{name}_figures": np.array(figures)}
+    return {f"{name} values": values.astype(np.float32), f"{name} figures": np.array(figures)}
 
 
 def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
+    """Return a task for each explanation and restart. The first also finds the DOI index."""
     smooth_fit = cache(partial(_smooth_fit, run))
     survey = run.setup.survey
-    mesh = run.frame.mesh
+    mesh = run.grid.mesh
 
     def smooth() -> Sums:
-        return _packed(
-            "smooth", rivals.smooth_explanation(smooth_fit(), mesh, run.random("smooth"))
-        )
+        sums = {}
+        if not is_linear(run):
+            explanation = explanations.smooth_explanation(smooth_fit(), mesh, run.random("smooth"))
+            sums = _packed(_SMOOTH, explanation)
+        if survey.is_line:
+            depths = cell_depths(mesh, run.setup.layout.surface)
+            longest = survey.distances.max()
+            sums["investigation"] = depth_of_investigation(smooth_fit(), mesh, depths, longest)
+        return sums
 
-    def investigation() -> Sums:
-        depths = cell_depths(mesh, run.setup.layout.surface)
-        return {
-            "investigation": depth_of_investigation(
-                smooth_fit(), mesh, depths, survey.distances.max()
-            )
-        }
-
-    def layered(count: int) -> Sums:
-        plain = run.plain
-        own = Candidate(plain.fit, plain.layers)
-        candidate = own if own.layers == count else fit_layers(plain_setup(plain.setup), count)
-        inliers = plain.fit.state.inliers
-        return _packed(
-            f"layers_{count}",
-            rivals.layered_explanation(candidate, inliers, run.random("layers", count)),
-        )
+    def other(name: str) -> Sums:
+        return _packed(name, _feature_explanations(run)[name](run.plain))
 
     def restart(number: int) -> Sums:
-        return {f"restart_{number}": rivals.restart(smooth_fit(), run.random("restart", number))}
+        rng = run.random("restart", number)
+        return {f"restart {number}": explanations.restart(smooth_fit(), rng)}
 
-    first = [smooth] * (not is_linear(run)) + [investigation] * survey.is_line
-    together: list[Callable[[], Sums]] = [
-        lambda: {name: values for task in first for name, values in task().items()}
-    ]
     if is_linear(run):
-        return together
-    restarts = range(run.setup.config.appraisal.restarts)
-    return [
-        *together,
-        *(partial(layered, count) for count in _layer_counts(run)),
-        *(partial(restart, number) for number in restarts),
-    ]
+        return [smooth]
+    others = [partial(other, name) for name in _feature_explanations(run)]
+    restarts = [partial(restart, number) for number in range(run.setup.config.appraisal.restarts)]
+    return [smooth, *others, *restarts]
 
 
-def _mixture(run: StoredRun, sums: Sums) -> dict[str, tuple[Array, float]]:
-    """The values and the weight of each explanation, by its name for the user."""
-    names = {"smooth": "a smooth model"} | {
-        f"layers_{count}": f"{count} layers" for count in _layer_counts(run)
-    }
-    found = [Explanation(sums[f"{name}_values"], *sums[f"{name}_figures"]) for name in names]
+def weighted_explanations(run: Run, sums: Sums) -> dict[str, tuple[Array, float]]:
+    """Return each explanation's draws of ln(slowness) and its weight, or {} for a linear run."""
+    if is_linear(run):
+        return {}
+    names = [_SMOOTH, *_feature_explanations(run)]
+    found = [Explanation(sums[f"{name} values"], *sums[f"{name} figures"]) for name in names]
     weights = weights_of(found)
-    mixture = {
-        label: (each.values, weight)
-        for label, each, weight in zip(names.values(), found, weights, strict=True)
-    }
+    weighted = {name: (found[at].values, weights[at]) for at, name in enumerate(names)}
     if count := run.setup.config.appraisal.restarts:
-        values = np.array([sums[f"restart_{number}"] for number in range(count)])
-        mixture[f"{count} restarts"] = values, weights[0] * count / _ENOUGH_RESTARTS
-    return mixture
+        values = np.array([sums[f"restart {number}"] for number in range(count)])
+        weighted[f"{count} restarts"] = values, weights[0] * count / _ENOUGH_RESTARTS
+    return weighted
 
 
-def interval_variables(run: StoredRun, sums: Sums, slowness_std: Array) -> Variables:
-    """The interval always holds the model itself, and lies within the bounds."""
-    setup = run.setup
-    slowness = run.fit.values["slowness"]
+def _velocity_draws(run: Run, sums: Sums, variances: Values) -> Draws:
+    """Return draws of the velocity, which keep to the bounds and to the fixed cells."""
     if is_linear(run):
-        with np.errstate(over="ignore"):
-            factor = np.exp(REACH * slowness_std / np.abs(slowness))
-        ends = np.sort([1 / (slowness * factor), factor / slowness], axis=0)
+        own = explanations.linear_velocities(run.fit.values["slowness"], variances["slowness"])
+        values, weights = mixture([own], [1.0])
     else:
-        values, weights = zip(*_mixture(run, sums).values(), strict=True)
-        ends = np.exp(-mixture_ends(values, np.array(weights)))[::-1]
-    bounds = setup.config.model.bounds
-    ends = ends.clip(bounds.min or -np.inf, bounds.max or np.inf)
-    own = np.where(run.velocities[0] > 0, run.velocities[0], np.nan)
-    fixed = fixed_velocity(setup)
-    low, high = np.where(np.isnan(fixed), [np.fmin(ends[0], own), np.fmax(ends[1], own)], fixed)
-    units = setup.survey.units
-    variables = {
-        "velocity_low": run.frame.grid(low, "5 % point of the true velocity", units.velocity),
-        "velocity_high": run.frame.grid(high, "95 % point of the true velocity", units.velocity),
-    }
-    if "investigation" in sums:
-        about = "depth below the ground to which the picks decide the model"
-        variables["depth_of_investigation"] = variable(
-            "x", sums["investigation"], about, units.length
-        )
+        logarithms, weights = mixture(*zip(*weighted_explanations(run, sums).values(), strict=True))
+        values = np.exp(-logarithms, dtype=float)
+    values = clip_to_bounds(run.setup, values)
+    fixed = fixed_velocity(run.setup)
+    np.copyto(values, fixed, where=~np.isnan(fixed))
+    return Draws(values, weights)
+
+
+def interval_variables(run: StoredRun, sums: Sums, variances: Values) -> Variables:
+    """Return the two ends of every interval, widened to hold the stored model.
+
+    `variances` are those of the blocks of `interval_run(run)`.
+    """
+    source = interval_run(run)
+    velocity = _velocity_draws(source, sums, variances)
+    intervals = {"velocity": interval(*velocity)}
+    for feature in features_of(run.setup):
+        intervals |= feature.intervals(source, variances, velocity)
+    variables = {}
+    for name, ends in intervals.items():
+        own = run.model[name].variable
+        models = np.array([own.values, source.model[name].values])
+        if name == "velocity":
+            models[models <= 0] = np.nan
+        low, high = ends.reshape(2, *own.shape)
+        for end, point, values in (
+            ("low", 5, np.fmin.reduce([low, *models])),
+            ("high", 95, np.fmax.reduce([high, *models])),
+        ):
+            about = {"long_name": f"{point} % point of the true {name.replace('_', ' ')}"}
+            about |= {key: own.attrs[key] for key in ("units", "grid_mapping") if key in own.attrs}
+            values = np.where(own.notnull(), values, np.nan)
+            variables[f"{name}_{end}"] = xr.Variable(own.dims, values, about)
     return variables
-
-
-def widened(interval: Variables, run: StoredRun) -> Variables:
-    """Return the `interval` of another run, widened to hold this run's velocities and changes."""
-    velocities = np.where(run.velocities > 0, run.velocities, np.nan)
-    interval = dict(interval)
-    for name, own in (("velocity", velocities), ("velocity_change", velocities - velocities[0])):
-        for end, outermost in ((f"{name}_low", np.fmin), (f"{name}_high", np.fmax)):
-            if end in interval:
-                ends = interval[end]
-                interval[end] = ends.copy(data=outermost(ends.values, own.reshape(ends.shape)))
-    return interval
-
-
-def interval_notes(run: StoredRun, sums: Sums) -> Iterator[str]:
-    if is_linear(run):
-        asked = run.setup.config.appraisal.interval == "linear"
-        why = "as was asked" if asked else f"as there are over {MOST_INTERVAL_CELLS:,} cells"
-        yield (
-            f"The 90 % interval is the linear one, {why}. It allows for no other norm, so is "
-            "likely too narrow. appraisal.interval: mixture gives the full one."
-        )
-        return
-    mixture = _mixture(run, sums)
-    total = sum(weight for _, weight in mixture.values())
-    parts = ", ".join(f"{name} ({weight / total:.0%})" for name, (_, weight) in mixture.items())
-    if len(mixture) == 1:
-        parts = "the smooth models that the evidence allows"
-    yield f"The 90 % interval spans {parts}."

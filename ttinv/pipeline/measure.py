@@ -8,10 +8,16 @@ import numpy as np
 from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
 from ttinv.errors import first_few
-from ttinv.pipeline.cells import chosen_cells, fixed_velocity, reference_slowness, weights_in_file
-from ttinv.pipeline.picks import read_survey
-from ttinv.pipeline.setup import Setup, periods_of, set_up
-from ttinv.pipeline.tracing import fixed_rays
+from ttinv.features import features_of
+from ttinv.pipeline.setup import periods_of, read_survey, set_up
+from ttinv.preparation.cells import (
+    chosen_cells,
+    fixed_velocity,
+    reference_slowness,
+    weights_in_file,
+)
+from ttinv.preparation.setup import Setup
+from ttinv.preparation.tracing import fixed_rays
 from ttinv.rays.direct import cells_between
 from ttinv.rays.fresnel import expected_cells
 from ttinv.survey.geometry.checks import account
@@ -75,7 +81,7 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "period": None if survey.periods is None else float(survey.periods[0]),
         "picks": survey.size,
         "cells": mesh.size,
-        "grids": max(len(survey.epoch_labels), 1) + 2 * bool(setup.config.model.anisotropy),
+        "grids": 1 + sum(feature.added_grids(setup) for feature in features_of(setup)),
         "entries": int(entries),
         "geometry": geometry.hexdigest(),
         "remarks": [*account(survey), *survey.notes, *epochs, grid],

@@ -1,84 +1,49 @@
-"""The problem that a config describes: its blocks, its forward operator and its settings."""
+"""A setup's inverse problem, with the blocks and hyperparameters of the features that it uses."""
 
-import numpy as np
+from dataclasses import replace
+from functools import partial
 
-from ttinv.config.model import Interface
-from ttinv.errors import InputError
-from ttinv.forward.isotropic import isotropic, slowness_bounds, slowness_mapping
-from ttinv.forward.operator import Forward
-from ttinv.forward.space import Block
-from ttinv.inversion.constants import STEP_TOLERANCE
+from ttinv.features import features_of
+from ttinv.features.feature import Hyperparameters, Physics
+from ttinv.inversion.hyperparameters import Numbers, free_among, maximise_evidence
 from ttinv.inversion.problem import Problem
-from ttinv.linear.spectrum import Stopping
-from ttinv.linear.tikhonov import SolverSettings
-from ttinv.pipeline.anisotropy import anisotropic
-from ttinv.pipeline.cells import Cells, fixed_velocity
-from ttinv.pipeline.epochs import shared_errors, time_lapse
-from ttinv.pipeline.norm import build_norm
-from ttinv.pipeline.setup import Setup
-from ttinv.pipeline.tracing import tracer
+from ttinv.preparation.problem import isotropic_physics, problem_of, slowness_block
+from ttinv.preparation.setup import Cells, Setup
 
 
 def build_problem(setup: Setup, cells: Cells) -> Problem:
-    slowness = _slowness(setup, cells)
-    if setup.survey.epoch_labels:
-        return problem_of(setup, time_lapse(setup, cells, slowness, physics))
-    return problem_of(setup, physics(setup, cells, slowness))
+    """Return the problem for the cells' slowness and for the blocks of each feature in use."""
+    physics: Physics = isotropic_physics
+    shared = None
+    for feature in features_of(setup):
+        physics = feature.physics(physics)
+        shared = feature.shared_errors(setup) if feature.shared_errors else shared
+    forward = physics(setup, cells, slowness_block(setup, cells))
+    return replace(problem_of(setup, forward), shared=shared)
 
 
-def physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
-    """The operator of one epoch."""
-    if setup.config.model.anisotropy:
-        return anisotropic(setup, cells, slowness)
-    return isotropic(slowness, tracer(setup, cells.matrix))
+def hyperparameters_of(setup: Setup) -> Hyperparameters:
+    """Return the hyperparameters of the features in use, starting with the outermost feature."""
+    tables = [feature.hyperparameters(setup) for feature in reversed(features_of(setup))]
+    return {key: each for table in tables for key, each in table.items()}
 
 
-def problem_of(setup: Setup, forward: Forward) -> Problem:
-    survey = setup.survey
-    return Problem(
-        times=survey.times,
-        errors=survey.first_errors,
-        errors_known=survey.errors is not None,
-        forward=forward,
-        norm=forward.space.norm,
-        statics=setup.statics.marks,
-        pairs=survey.pairs,
-        ranks=survey.ranks,
-        settings=_solver_settings(setup),
-        shared=shared_errors(setup),
-    )
+def with_hyperparameters(setup: Setup, cells: Cells) -> Setup:
+    """Return the setup with each `auto` hyperparameter replaced by the evidence's choice."""
+    wanted = hyperparameters_of(setup)
+    free = free_among(wanted)
 
+    def build(setup: Setup, numbers: Numbers) -> Problem:
+        settings = {key: wanted[key].setting(number) for key, number in numbers.items()}
+        return build_problem(setup.with_settings(settings), cells)
 
-def _slowness(setup: Setup, cells: Cells) -> Block:
-    mesh = setup.layout.mesh
-    model = setup.config.model
-    logarithmic = model.parameter == "log_slowness"
-    mapping = slowness_mapping(cells.reference, mesh.areas, cells.active, logarithmic)
-    lower, upper = slowness_bounds(
-        mapping, model.bounds.min, model.bounds.max, fixed_velocity(setup), cells.active
-    )
-    if (lower == upper).all():
-        raise InputError("model.fixed: leaves no cell to solve for.")
-    settings = setup.config.regularization
-    if (
-        model.water and (bed := setup.survey.site.bed) is not None
-    ):  # the ground owes nothing to the water
-        x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
-        line = Interface(line=np.column_stack([x, np.interp(x, *bed.T)]).tolist(), factor=0.01)
-        settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
-    norm = build_norm(settings, mesh, cells.weights, mapping)
-    return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)
-
-
-def _solver_settings(setup: Setup) -> SolverSettings:
-    solver = setup.config.solver
-    undamped = solver.kind == "regularized" and not setup.config.damped
-    return SolverSettings(
-        kind="minimum_length" if undamped else solver.kind,
-        stopping=Stopping(
-            max(solver.tolerance, STEP_TOLERANCE * (setup.layout.kind == "bent")),
-            solver.max_iterations,
-        ),
-        seed=setup.config.seed,
-        **solver.model_dump(exclude={"kind", "tolerance", "max_iterations"}),
-    )
+    if search := next((each.search for each in features_of(setup) if each.search), None):
+        setup, numbers = search(setup, build, wanted)
+    elif free:
+        numbers = maximise_evidence(partial(build, setup), wanted)[1]
+    if not free:
+        return setup
+    settings = {key: each.setting(float(f"{numbers[key]:.3g}")) for key, each in free.items()}
+    listed = " and ".join(f"{key}: {value:g}" for key, value in settings.items())
+    survey = replace(setup.survey, notes=(*setup.survey.notes, f"The evidence chose {listed}."))
+    return replace(setup, survey=survey).with_settings(settings)

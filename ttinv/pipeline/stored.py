@@ -1,4 +1,4 @@
-"""The fit that made a stored model, rebuilt from model.nc and rays.nc alone."""
+"""The run that made a stored model, rebuilt from model.nc and rays.nc alone."""
 
 import json
 from dataclasses import dataclass, replace
@@ -9,120 +9,85 @@ import xarray as xr
 
 from ttinv.arrays import Array
 from ttinv.config.solving import Appraisal
-from ttinv.forward.layer_cells import LayerCells
-from ttinv.forward.space import ModelSpace
-from ttinv.inversion.problem import Fit
+from ttinv.features import features_of
+from ttinv.inversion.problem import Fit, Problem
+from ttinv.inversion.space import ModelSpace
 from ttinv.inversion.state import Phase, Schedule, State
 from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
-from ttinv.output.grids import first_epoch, grid_dataset, mesh_of
-from ttinv.output.netcdf import provenance, stored_config
-from ttinv.output.picks import plan_variables, points_in, points_variables, survey_of
+from ttinv.output.grids import first_epoch, mesh_of
+from ttinv.output.netcdf import stored_config
+from ttinv.output.picks import points_in, survey_of
 from ttinv.output.rays import rays_of
 from ttinv.pipeline.api import Result, invert_setup
-from ttinv.pipeline.cells import Cells
-from ttinv.pipeline.epochs import with_smooth_change
-from ttinv.pipeline.frame import Frame
-from ttinv.pipeline.layers import stored_layers
-from ttinv.pipeline.layout import Layout
-from ttinv.pipeline.plain import is_plain, plain_setup, with_open_weights
-from ttinv.pipeline.problem import build_problem
-from ttinv.pipeline.setup import Setup
-from ttinv.rays.matrix import coverage
+from ttinv.pipeline.problem import build_problem, hyperparameters_of
+from ttinv.preparation.layout import Layout
+from ttinv.preparation.plain import is_plain, plain_setup
+from ttinv.preparation.setup import Cells, Run, Setup
 
 
 @dataclass(frozen=True)
-class StoredRun:
-    """A result, ready to be appraised. `inputs` are its files' checksums.
+class StoredRun(Run):
+    """A run that is ready to be appraised, with the Dataset of its model.nc.
 
-    The survey in `setup` has the errors that the fit used. `stated_errors` are the user's, if any.
+    The survey in `setup` has the errors that the fit used, whether stated or estimated.
     """
 
-    setup: Setup
-    fit: Fit
-    frame: Frame
-    inputs: dict[str, str]
-    layers: LayerCells | None
-    cells: Cells
-    velocities: Array  # (epochs, cells), as stored
-    stated_errors: Array | None
+    model: xr.Dataset
 
     @cached_property
     def plain(self) -> "StoredRun":
-        """This run inverted again with the default norm and solver, unless it used those."""
-        if self.layers or is_plain(self.setup):
+        """This run inverted again with the default norm and solver, unless it used those.
+
+        Hyperparameters are relative to the norm and to beta, so they are chosen again too.
+        """
+        if self.fit.problem.forward.derived or is_plain(self.setup):
             return self
-        survey = replace(self.setup.survey, errors=self.stated_errors, unpaired=None)
-        setup = with_open_weights(plain_setup(replace(self.setup, survey=survey)))
-        return stored_run(invert_setup(setup, self.cells, self.inputs), setup.config.appraisal)
-
-    def random(self, purpose: str, number: int = 0) -> np.random.Generator:
-        return np.random.default_rng([self.setup.config.seed, number, *purpose.encode()])
-
-    @cached_property
-    def coverage(self) -> tuple[Array, Array]:
-        """The number of rays in each cell, and their length."""
-        return coverage(self.fit.response.rays.matrix)
-
-    def dataset(self, content: str, title: str) -> xr.Dataset:
-        """What each file of the appraisal starts from: enough to draw it without model.nc."""
-        survey = self.setup.survey
-        variables = {
-            "hit_count": self.frame.grid(self.coverage[0], "rays that cross the cell"),
-            **plan_variables(survey, self.frame.mesh),
-            **points_variables("source", "pick", survey.sources, survey),
-            **points_variables("receiver", "pick", survey.receivers, survey),
-        }
-        if (surface := self.setup.layout.surface) is not None:
-            variables |= points_variables("surface", "surface_point", surface, survey)
-        config = self.setup.config
-        settings = config.of_model() | {"appraisal": config.plain()["appraisal"]}
-        about = provenance(content, title, settings, self.inputs)
-        about["survey_kind"] = str(survey.site.kind)
-        return grid_dataset(self.frame.mesh, survey.units).assign(variables).assign_attrs(about)
+        survey = replace(survey_of(self.model), unpaired=None)
+        reopened = dict.fromkeys(hyperparameters_of(self.setup), "auto") | {"model.layers": None}
+        setup = plain_setup(replace(self.setup, survey=survey)).with_settings(reopened)
+        inputs = json.loads(self.model.attrs["input_sha256"])
+        return stored_run(invert_setup(setup, self.cells, inputs), setup.config.appraisal)
 
 
 def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
+    """Rebuild the last linearised problem of `result`, for an appraisal with these settings."""
     model = first_epoch(result.model)
     rays = rays_of(result.rays)
     surface = points_in(model, "surface")
-    survey = survey_of(model)
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
-        replace(survey, errors=model["time_error"].values),
+        replace(survey_of(model), errors=model["time_error"].values),
         Layout(mesh_of(model), surface if surface.size else None, model.attrs["ray_kind"]),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)
     cells = Cells(rays.matrix, reference, _flat(model, "norm_weight", 0.0))
-    layers = None
-    if model.attrs.get("layers", 1) > 1:
-        layers, problem = stored_layers(setup, model)
-    else:
-        problem = build_problem(with_smooth_change(setup), cells)
+    restored = (feature.restore(setup, model) for feature in features_of(setup))
+    problem = next(filter(None, restored), None) or appraised_problem(setup, cells)
     backend = "svd" if problem.settings.kind == "truncated_svd" else "auto"
     settings = replace(problem.settings, backend=backend, stopping=Stopping())
     problem = replace(problem, settings=settings)
     state = _final_state(model, problem.space)
     response = problem.forward(state.model, rays)
     tikhonov = replace(problem.linearised(state, response), repeated=True)
-    return StoredRun(
-        setup,
-        Fit(problem, state, response, tikhonov),
-        Frame(setup.layout.mesh, cells.active),
-        json.loads(model.attrs["input_sha256"]),
-        layers,
-        cells,
-        result.model["velocity"].values.reshape(-1, setup.layout.mesh.size),
-        survey.errors,
-    )
+    return StoredRun(setup, cells, Fit(problem, state, response, tikhonov), result.model)
+
+
+def appraised_problem(setup: Setup, cells: Cells) -> Problem:
+    """Return the problem for the cells, with the settings that features want in an appraisal."""
+    for feature in features_of(setup):
+        setup = setup.with_settings(feature.appraisal_settings)
+    return build_problem(setup, cells)
 
 
 def _flat(model: xr.Dataset, name: str, outside: Array | float) -> Array:
+    """Return a variable as a vector, with the value `outside` in place of each NaN."""
     values = model[name].values.ravel()
     return np.where(np.isnan(values), outside, values)
 
 
 def _final_state(model: xr.Dataset, space: ModelSpace) -> State:
+    """Return the state in which the inversion ended, from the variables of its model.nc."""
     about = model.attrs
     values = {each.name: _flat(model, each.name, each.mapping.reference) for each in space.blocks}
     held = ["held" if name == "slowness" else f"{name}_held" for name in space.parts]

@@ -1,73 +1,49 @@
-"""The parts of an appraisal that can be separate jobs: probes, recovery tests, explanations.
+"""The parts of an appraisal that can be separate jobs: probes, recovery tests and explanations.
 
-Each task has a seed of its own and yields arrays that add up, so the split changes nothing.
+Each task has a seed of its own and returns arrays that add up, so any split gives the same result.
 """
 
 from collections.abc import Callable, Iterable
 from functools import partial
 
-from ttinv.appraisal.recovery import default_sizes, pattern, recovery_test
+from ttinv.appraisal.recovery import pattern, recovery_test
 from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes
-from ttinv.config.solving import RecoveryTest
+from ttinv.datasets.recovery import RecoveryCase, recovery_cases
 from ttinv.pipeline.interval import interval_tasks
 from ttinv.pipeline.stored import StoredRun
+from ttinv.preparation.setup import Run
 from ttinv.progress import ticker
 
 
-def is_exact(run: StoredRun) -> bool:
-    if run.layers:  # they have few parameters
-        return True
-    return run.setup.config.resolves_exactly(run.fit.tikhonov.system.shape, _entries(run))
+def probe_tasks(run: Run) -> list[Callable[[], Sums]]:
+    """Return a task for each batch of random probes. An exact appraisal has none."""
+    fit = run.fit
+    config = run.setup.config
+    entries = int(fit.tikhonov.jacobian.operator.matrix.nnz)
+    # A model with a derived slowness has few parameters.
+    if fit.problem.forward.derived or config.resolves_exactly(fit.tikhonov.system.shape, entries):
+        return []
+    probes = config.appraisal.probes or default_probes(fit.problem.space.size, entries)
+
+    def batch(first: int) -> Sums:
+        count = min(BATCH, probes - first)
+        return batch_sums(
+            fit.tikhonov, fit.damping, run.grid.mesh, count, run.random("probes", first)
+        )
+
+    return [partial(batch, first) for first in range(0, probes, BATCH)]
 
 
-def _entries(run: StoredRun) -> int:
-    return int(run.fit.tikhonov.jacobian.operator.matrix.nnz)
-
-
-def recovery_tests(run: StoredRun) -> dict[str, tuple[RecoveryTest, list[float]]]:
-    """Each test that is asked for, with its sizes."""
-    asked = run.setup.config.appraisal
-    return {
-        name: (test, test.sizes or default_sizes(run.frame.mesh, name == "spike"))
-        for name, test in (("checkerboard", asked.checkerboard), ("spike", asked.spikes))
-        if test
-    }
-
-
-def tested_blocks(run: StoredRun) -> list[str]:
-    """Slowness, and each further block that has a value in each cell."""
-    return [each.name for each, _ in run.fit.problem.forward.reported if each.dimension is None]
-
-
-def test_name(kind: str, block: str) -> str:
-    return kind if block == "slowness" else f"{kind}_{block}"
-
-
-def _recovery(run: StoredRun, name: str, number: int, block: str) -> Sums:
-    test, sizes = recovery_tests(run)[name]
-    change = test.amplitude * pattern(run.frame.mesh, sizes[number], name == "spike")
-    rng = run.random(name, number) if test.noise else None
-    return {f"{test_name(name, block)}_{number}": recovery_test(run.fit, change, rng, block)}
-
-
-def _probe_count(run: StoredRun) -> int:
-    size = run.fit.problem.space.size
-    return run.setup.config.appraisal.probes or default_probes(size, _entries(run))
-
-
-def _probes(run: StoredRun, first: int) -> Sums:
-    count = min(BATCH, _probe_count(run) - first)
-    rng = run.random("probes", first)
-    return batch_sums(run.fit.tikhonov, run.fit.damping, run.frame.mesh, count, rng)
-
-
-def probes(run: StoredRun) -> list[Callable[[], Sums]]:
-    """Return a task for each batch of probes. An exact appraisal has none."""
-    batches = [] if is_exact(run) else range(0, _probe_count(run), BATCH)
-    return [partial(_probes, run, first) for first in batches]
+def _recover(run: Run, case: RecoveryCase, number: int) -> Sums:
+    """Run one recovery test, with the size of square that has the index `number`."""
+    squares = pattern(run.grid.mesh, case.sizes[number], case.kind == "spike")
+    rng = run.random(case.kind, number) if case.settings.noise else None
+    change = case.settings.amplitude * squares
+    return {f"{case.name}_{number}": recovery_test(run.fit, change, rng, case.block)}
 
 
 def added(parts: Iterable[Sums]) -> Sums:
+    """Return the sum of the arrays that have the same name in the `parts`."""
     total: Sums = {}
     for part in parts:
         total |= {name: total.get(name, 0) + values for name, values in part.items()}
@@ -75,19 +51,14 @@ def added(parts: Iterable[Sums]) -> Sums:
 
 
 def do_tasks(run: StoredRun, job: int = 0, jobs: int = 1) -> Sums:
-    """The share of one job among `jobs`."""
-    tasks = probes(run)
-    for name, (_, sizes) in recovery_tests(run).items():
-        tasks += [
-            partial(_recovery, run, name, number, block)
-            for number in range(len(sizes))
-            for block in tested_blocks(run)
-        ]
-    tasks += interval_tasks(run)
+    """Do the share of the appraisal's tasks that falls to one `job` among `jobs`."""
+    tasks = probe_tasks(run)
+    for case in recovery_cases(run):
+        tasks += [partial(_recover, run, case, number) for number in range(len(case.sizes))]
+    tasks = [*tasks, *interval_tasks(run)][job::jobs]
     total: Sums = {}
     tick = ticker()
-    mine = tasks[job::jobs]
-    for done, task in enumerate(mine, 1):
+    for done, task in enumerate(tasks, 1):
         total = added([total, task()])
-        tick(f"Appraisal: {done} of {len(mine)} tasks done")
+        tick(f"Appraisal: {done} of {len(tasks)} tasks done")
     return total

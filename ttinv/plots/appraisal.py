@@ -9,6 +9,7 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ttinv.features import displays_of
 from ttinv.output.grids import first_epoch
 from ttinv.output.picks import points_in
 from ttinv.output.trust import half_width
@@ -39,9 +40,8 @@ def _maps(scene: Scene) -> Iterator[_Map]:
     yield _Map("average_velocity", "Local average", None)
     yield _Map("average_velocity_std", "Its std")
     yield _Map("average_width", "Its width", "viridis_r")
-    yield _Map("anisotropy_std", "Std of anisotropy")
-    yield _Map("fast_direction_std", "Std of fast direction")
-    yield _Map("last_change_std", "Std of the last change")
+    for display in displays_of(scene.dataset):
+        yield from (_Map(name, label) for name, label in display.resolution_maps.items())
     for name in scene.further_blocks:
         yield _Map(f"{name}_resolution", f"Diagonal of R, {name}", "magma", True)
         yield _Map(f"{name}_std", f"Std of {name}")
@@ -52,16 +52,14 @@ def resolution_figure(scene: Scene) -> Figure:
     resolution = first_epoch(scene.dataset)
     if "velocity_low" in resolution:
         resolution = resolution.assign(half_width=half_width(resolution))
-    if "velocity_change_std" in resolution:
-        last = scene.dataset["velocity_change_std"].variable[-1]
-        resolution = resolution.assign(last_change_std=last)
     maps = [each for each in _maps(scene) if each.name in resolution]
     about = resolution.attrs
     how = about["method"] + ", linearised" * bool(about["linearised"])
     heading = f"Resolution ({how}); trace of R {about['trace_resolution']:.4g}"
     figure, axes = scene.figure(len(maps), heading=heading)
     for panel, (name, label, colours, logarithmic) in zip(axes, maps, strict=True):
-        values = resolution[name].values
+        # A feature's map of each epoch is shown for the last one.
+        values = scene.dataset.get(name, resolution[name]).values.reshape(-1, *scene.mesh.shape)[-1]
         if logarithmic:
             values = np.where(resolution["hit_count"].values > 0, values, np.nan)
         scale = scene.scale(values, logarithmic) if colours else scene.velocity_scale(values)

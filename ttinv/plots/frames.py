@@ -11,18 +11,17 @@ from matplotlib.colors import LogNorm, Normalize
 from ttinv import sphere
 from ttinv.arrays import Array, spread_over, unique_points
 from ttinv.config.figures import Figures
-from ttinv.output.findings import findings
+from ttinv.features import displays_of
 from ttinv.output.grids import units_of
 from ttinv.output.netcdf import lines_of
-from ttinv.output.picks import points_in, survey_of, z_below_ground
+from ttinv.output.picks import points_in, survey_of
 from ttinv.output.rays import some_paths
 from ttinv.output.trust import half_width
-from ttinv.plots.model import LEAST_CHANGE
-from ttinv.plots.overlays import fast_bars
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
 from ttinv.plots.scene import GREY
 from ttinv.plots.view import View
+from ttinv.sentences.findings import findings
 from ttinv.survey.picks import Survey
 from ttinv.units import Units, readable_time
 
@@ -88,7 +87,7 @@ class Frames:
             "tallness": view.tallness,
             "labels": view.axis_labels,
             "section": mesh.axes[1] == "z",
-            "seen": self.packer.flags(_thinned(view.seen, stride)),
+            "seen": self.packer.flags(_thinned(view.resolved, stride)),
             "sources": self.packer.points(sources[spread_over(len(sources), 1500)]),
             "receivers": self.packer.points(receivers[spread_over(len(receivers), 1500)]),
         }
@@ -99,12 +98,8 @@ class Frames:
         model = view.dataset
         lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
         lines["rays"] = _paths(view, survey, rays, most)
-        for kind, ends in (("interfaces", [""]), ("bands", ["_low", "_high"])):
-            names = [name for end in ends if (name := f"interface_depth{end}") in model]
-            levels = [level for name in names for level in z_below_ground(model, name)]
-            lines[kind] = [np.column_stack([view.mesh.x, level]) for level in levels]
-        if "anisotropy" in model:
-            lines["bars"] = fast_bars(model, view.mesh, view.seen, view.stretch)[0]
+        for display in displays_of(model):
+            lines |= display.viewer_lines(view)
         return {"lines": {name: self.packer.lines(own) for name, own in lines.items() if len(own)}}
 
     def _grids(self, view: View, epoch: int, stride: int) -> dict[str, Any]:
@@ -113,18 +108,13 @@ class Frames:
         factor = self.units.factor(units_of(model).velocity)
         names = {"velocity": "velocity", "low": "velocity_low", "high": "velocity_high"}
         grids = {key: factor * model[name].values for key, name in names.items() if name in model}
-        self._note("velocity", grids["velocity"][view.seen])
+        self._note("velocity", grids["velocity"][view.resolved])
         if "low" in grids:
-            self._note("width", half_width(model).values[view.seen])
-        if "velocity_change" in model:
-            first = view.dataset["velocity"].values[0]
-            for name in ("change", "change_low", "change_high"):
-                if f"velocity_{name}" in model:
-                    grids[name] = 100 * model[f"velocity_{name}"].values / first
-            self._note("change", np.abs(grids["change"][view.seen]))
-        if "anisotropy" in model:
-            grids["anisotropy"] = 100 * model["anisotropy"].values
-            grids["direction"] = model["fast_direction"].values
+            self._note("width", half_width(model).values[view.resolved])
+        for display in displays_of(model):
+            grids |= display.viewer_grids(view.dataset, epoch)
+        if "change" in grids:
+            self._note("change", np.abs(grids["change"][view.resolved]))
         return {
             name: self.packer.numbers(_thinned(grid, stride), name in names)
             for name, grid in grids.items()
@@ -173,7 +163,7 @@ class Frames:
         ends = {name: _common(np.array(each)) for name, each in self.extremes.items()}
         velocity = velocity_scale(ends.get("velocity", np.ones(2)), self.style.range)
         widest = max(ends.get("width", [0, 1])[1], 0.1)
-        change = max(ends.get("change", [0, 0])[1], LEAST_CHANGE)
+        change = max(ends.get("change", [0, 0])[1], 1.0)  # percent
         return {
             "texts": self.packer.texts,
             "frames": self.frames,

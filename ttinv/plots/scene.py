@@ -1,16 +1,19 @@
 """Drawing a grid the right way up, with its sensors and its ground."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from ttinv.arrays import Array
+from ttinv.features import displays_of
 from ttinv.plots import overlays
 from ttinv.plots.scales import round_values, scale_of, velocity_scale
 from ttinv.plots.view import View
@@ -47,17 +50,12 @@ class Scene(View):
     @property
     def further_blocks(self) -> list[str]:
         """The names of the blocks with a value in each cell that have no figure of their own."""
-        names = self.dataset.attrs.get("blocks", "slowness").split()
+        hidden = {name for display in displays_of(self.dataset) for name in display.hidden_blocks}
+        grids = [name for name, each in self.dataset.items() if each.dims == self.mesh.axes[::-1]]
         return [
             name
-            for name in names
-            if name != "slowness"
-            and not name.startswith("anisotropy_")
-            and any(
-                self.dataset[key].dims == self.mesh.axes[::-1]
-                for key in (name, f"{name}_resolution")
-                if key in self.dataset
-            )
+            for name in self.dataset.attrs.get("blocks", "").split()
+            if name not in {"slowness", *hidden} and {name, f"{name}_resolution"} & set(grids)
         ]
 
     @property
@@ -93,10 +91,10 @@ class Scene(View):
 
     def scale(self, grid: Array, logarithmic: bool = False) -> Normalize:
         """For the cells that the picks decide."""
-        return scale_of(grid[..., self.seen], logarithmic)
+        return scale_of(grid[..., self.resolved], logarithmic)
 
     def velocity_scale(self, *grids: Array) -> Normalize:
-        values = np.concatenate([grid[..., self.seen].ravel() for grid in grids])
+        values = np.concatenate([grid[..., self.resolved].ravel() for grid in grids])
         return velocity_scale(values, self.style.range)
 
     def colours(self, grid: Array, scale: Normalize, colours: str, grey: bool = True) -> Array:
@@ -105,8 +103,12 @@ class Scene(View):
         shares = scale(np.ma.masked_invalid(np.clip(grid, floor, np.finfo("f").max)))
         image = matplotlib.colormaps[colours](shares, bytes=True)
         if grey:
-            image[~self.seen & np.isfinite(self.dataset["hit_count"].values)] = (*GREY, 255)
+            image[~self.resolved & np.isfinite(self.dataset["hit_count"].values)] = (*GREY, 255)
         return image
+
+    @staticmethod
+    def draw_lines(axes: Axes, lines: Any, colour: str, width: float, alpha: float = 1.0) -> None:
+        axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))
 
     def draw(
         self,
@@ -114,7 +116,7 @@ class Scene(View):
         grid: Array,
         label: str,
         colours: str | None = None,
-        scale: Normalize | None = None,
+        scale: Normalize | tuple[float, float] | None = None,
         grey: bool = True,
         title: str = "",
         faded: Array | None = None,
@@ -122,10 +124,10 @@ class Scene(View):
         """The default `colours` are those of velocity. `faded` cells are mixed with white."""
         mesh = self.mesh
         colours = colours or self.style.colormap
-        scale = scale or self.scale(grid)
+        scale = Normalize(*scale) if isinstance(scale, tuple) else scale or self.scale(grid)
         image = self.colours(grid, scale, colours, grey)
         if faded is not None:
-            image[faded & self.seen, :3] = 191 + image[faded & self.seen, :3] // 4
+            image[faded & self.resolved, :3] = 191 + image[faded & self.resolved, :3] // 4
         axes.pcolorfast(mesh.x_edges, mesh.z_edges, image)
         across, up = self.limits
         if self.surface.size:
@@ -133,11 +135,11 @@ class Scene(View):
             axes.fill_between(x, z, up[1], color="white", linewidth=0)
             axes.plot(x, z, color="black", linewidth=0.7)
         overlays.draw_interfaces(axes, self.dataset, mesh)
-        overlays.draw_lines(axes, self.coast, "0.1", 0.5)
+        self.draw_lines(axes, self.coast, "0.1", 0.5)
         overlays.draw_sensors(axes, self.dataset, mesh)
         first, second = self.axis_labels
         axes.set(xlim=across, ylim=up, aspect=self.stretch, xlabel=first, ylabel=second)
-        axes.set_title(title, fontsize=10, y=1)
+        axes.set_title(plain(title), fontsize=10, y=1)
         axes.ticklabel_format(useOffset=False, style="plain")
         long_numbers = np.abs(across).max() > 20 * np.ptp(across)
         axes.locator_params(axis="x", nbins=3 if long_numbers else "auto", steps=[1, 2, 5, 10])

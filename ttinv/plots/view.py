@@ -39,7 +39,7 @@ class View:
         return np.column_stack([x, np.interp(x, *stored.T)])
 
     @cached_property
-    def seen(self) -> Array:
+    def resolved(self) -> Array:
         return resolved(self.dataset)
 
     @cached_property
@@ -56,8 +56,8 @@ class View:
         mesh = self.mesh
         across = mesh.x_edges[[0, -1]]
         bottom, top = mesh.z_edges[[0, -1]][:: -int(mesh.down)]
-        if self.is_line and self.seen.any():
-            levels = mesh.down * mesh.z[self.seen.any(axis=1)]
+        if self.is_line and self.resolved.any():
+            levels = mesh.down * mesh.z[self.resolved.any(axis=1)]
             if "interface_depth" in self.dataset:
                 lines = z_below_ground(self.dataset, "interface_depth")
                 levels = np.append(levels, mesh.down * lines)

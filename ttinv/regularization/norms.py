@@ -191,19 +191,3 @@ class BlockNorm(Norm):
 
 def _suffix(number: int) -> str:
     return f"_{number}" if number else ""
-
-
-def coupled(norms: Sequence[Norm], parts: Sequence[slice], couplings: Sequence[Term]) -> TermNorm:
-    """The blocks' norms, which must be sums of terms, plus terms that act on all of u."""
-    identity = sparse.eye_array(parts[-1].stop, format="csr")
-    terms = list(couplings)
-    baselines = []
-    for number, (norm, part) in enumerate(zip(norms, parts, strict=True)):
-        if not isinstance(norm, TermNorm):
-            raise TypeError("Only sums of terms can be coupled.")
-        baselines.append(norm.baseline)
-        terms += [
-            replace(term, name=term.name + _suffix(number), operator=term.operator @ identity[part])
-            for term in norm.terms
-        ]
-    return TermNorm(tuple(terms), np.concatenate(baselines))

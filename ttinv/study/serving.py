@@ -21,7 +21,7 @@ from ttinv.study.jobs import Job
 from ttinv.study.steps import run_step
 
 _IMPORTS = {
-    "compute": ("ttinv.pipeline.measure", "ttinv.pipeline.resolution"),
+    "compute": ("ttinv.pipeline.measure", "ttinv.pipeline.appraise"),
     "draw": (
         "ttinv.plots.results",
         "ttinv.study.report",

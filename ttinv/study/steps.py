@@ -24,7 +24,7 @@ _MOST_COPIED = 500_000  # entries of a shared G, up to which a run gets a copy w
 def _read(job: Job) -> tuple["Config", "Survey"]:
     from ttinv.config.loading import checksums
     from ttinv.config.validation import validate
-    from ttinv.pipeline.picks import read_survey
+    from ttinv.pipeline.setup import read_survey
 
     config = validate(job.settings["config"])
     for name, checksum in checksums(config).items():
@@ -46,7 +46,7 @@ def trace_rays(job: Job) -> None:
     from ttinv.output.netcdf import provenance, write_dataset
     from ttinv.output.rays import rays_dataset
     from ttinv.pipeline.setup import set_up
-    from ttinv.pipeline.tracing import fixed_rays
+    from ttinv.preparation.tracing import fixed_rays
     from ttinv.rays.matrix import Rays
 
     setup = set_up(*_read(job))
@@ -64,8 +64,8 @@ def invert(job: Job) -> None:
     from ttinv.output.picks import survey_of
     from ttinv.output.rays import load_rays
     from ttinv.pipeline.api import invert_setup
-    from ttinv.pipeline.cells import prepare_cells
     from ttinv.pipeline.setup import set_up
+    from ttinv.preparation.cells import prepare_cells
 
     checkpoint = job.receipt.with_name(f"checkpoint-{job.digest}.npz")
     state = None
@@ -115,7 +115,7 @@ def appraise(job: Job) -> None:
     import numpy as np
 
     from ttinv.output.netcdf import write_dataset
-    from ttinv.pipeline.resolution import resolution_dataset
+    from ttinv.pipeline.appraise import resolution_dataset
     from ttinv.pipeline.tasks import added, do_tasks
 
     run = _stored(job)
@@ -140,7 +140,7 @@ def plot(job: Job) -> None:
 
 def diagnose(job: Job) -> None:
     from ttinv.output.netcdf import write_dataset
-    from ttinv.pipeline.diagnosis import diagnosis_dataset
+    from ttinv.pipeline.appraise import diagnosis_dataset
 
     write_dataset(diagnosis_dataset(_stored(job)), Path(job.outputs["diagnosis"]))
 

@@ -1,0 +1,121 @@
+"""Explanations of the picks for the interval: the linearised posterior, and restarts.
+
+The linearised posterior is Gaussian, with the covariance `noise^2 (A^T A + beta W^T W)^-1` for the
+weighted Jacobian A and the norm `|W u|^2`. A restart inverts noisier picks about a reference drawn
+from the prior, which is randomize-then-optimize (Bardsley, Solonen, Haario and Laine 2014, SIAM
+Journal on Scientific Computing 36).
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from ttinv.appraisal.intervals import Explanation, gaussian_draws
+from ttinv.appraisal.sampling import posterior_draws
+from ttinv.arrays import Array, row_dots
+from ttinv.inversion.gauss_newton import first_state, gauss_newton
+from ttinv.inversion.hyperparameters import fit_score
+from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit, Problem
+from ttinv.inversion.state import Schedule
+from ttinv.linear import beta_rules
+from ttinv.linear.backends import DIRECT
+from ttinv.linear.spectrum import Stopping
+from ttinv.mesh.grid import Mesh
+
+_DIRECT_DRAWS = 128  # for a variance, where a factorisation makes them cheap
+_ITERATIVE_DRAWS = 16  # otherwise; their squares are then averaged over neighbouring cells
+_LEAST_SLOWNESS = 0.05  # of the reference, for a linear model that strays towards 0
+_RESTART_STEPS = 10
+
+
+def at_evidence(fit: Fit, problem: Problem, least_noise: float) -> Fit:
+    """Linearise `problem` at the model of `fit`, and give it the beta that the evidence chooses.
+
+    Bounds are ignored, and the noise level is at least `least_noise`. The discrepancy principle's
+    beta is too high to serve as a prior.
+    """
+    settings = replace(problem.settings, stopping=Stopping(LOOSE_TOLERANCE))
+    problem = replace(problem, settings=settings)
+    model = problem.space.parameters(
+        {each.name: fit.values[each.name] for each in problem.space.blocks}
+    )
+    state = replace(
+        fit.state, model=model, constrained=problem.space.fixed, irls_scales={}, mean_jacobian=None
+    )
+    if problem.robust:  # bad picks are left out, and good ones count in full
+        state = replace(state, pick_weights=1.0 * state.inliers)
+    tikhonov = replace(problem.linearised(state, fit.response), repeated=True)
+    choice = beta_rules.by_rule(tikhonov, "evidence", problem.pairs, estimate_noise=True)
+    if least_noise > choice.noise:  # the prior stays, and the picks count for less
+        choice = beta_rules.given_beta(choice.beta * (least_noise / choice.noise) ** 2, least_noise)
+    return Fit(
+        problem, replace(state, schedule=Schedule("evidence", choice)), fit.response, tikhonov
+    )
+
+
+def smooth_explanation(fit: Fit, mesh: Mesh, rng: np.random.Generator) -> Explanation:
+    """Return the linearised posterior of a fit from `at_evidence`.
+
+    Each cell's variance is estimated from random draws. An iterative backend can afford only a few,
+    so its estimate is averaged over neighbouring cells.
+    """
+    tikhonov = fit.tikhonov
+    block = fit.problem.space.blocks[0]
+    cells = slice(block.size)
+    centre = tikhonov.solve(fit.damping).values
+    direct = tikhonov.backend_choice[0] in DIRECT
+    count = _DIRECT_DRAWS if direct else _ITERATIVE_DRAWS
+    draws = posterior_draws(tikhonov, fit.damping.beta, count, rng).values[cells]
+    variance = row_dots(draws, draws) / count
+    free = ~tikhonov.constrained[cells]
+    if not direct:
+        sums, counts = (
+            ndimage.uniform_filter(each.reshape(mesh.shape), 3).ravel()
+            for each in (variance, 1.0 * free)
+        )
+        variance = free * sums.clip(min=0) / counts.clip(min=0.1)
+    slowness = np.maximum(
+        block.mapping.values(centre[cells]), _LEAST_SLOWNESS * block.mapping.reference
+    )
+    std = fit.noise * np.sqrt(variance) * block.mapping.derivative(centre[cells]) / slowness
+    inliers = fit.state.inliers
+    values = gaussian_draws(np.log(slowness), std)
+    return Explanation(values, fit_score(fit, inliers), inlier_chi2(fit, inliers))
+
+
+def linear_velocities(slowness: Array, variance: Array) -> Array:
+    """Return draws of velocity, as (draws, cells), that are log-normal about a fit's `slowness`."""
+    with np.errstate(over="ignore"):
+        return np.exp(gaussian_draws(0 * slowness, np.sqrt(variance) / np.abs(slowness))) / slowness
+
+
+def inlier_chi2(fit: Fit, inliers: Array) -> float:
+    return float(np.mean((fit.residual / fit.problem.errors)[inliers] ** 2))
+
+
+def restart(fit: Fit, rng: np.random.Generator) -> Array:
+    """Return ln(slowness) of one restart of a fit from `at_evidence`.
+
+    Unlike the linearised posterior, a restart traces its own rays and keeps to the bounds.
+    """
+    problem = fit.problem
+    space = problem.space
+    root = fit.tikhonov.prior.root
+    prior_std = fit.noise / np.sqrt(fit.damping.beta)
+    shift = prior_std * root.apply(rng.standard_normal((root.size, 1)))[:, 0]
+    shift = (shift * space.longest_step(0 * shift, shift)).clip(space.lower, space.upper)
+    noise = fit.noise * problem.noise(rng)
+    moved = space.recentred(shift, space.lower - shift, space.upper - shift)
+    other = replace(
+        problem,
+        times=problem.times + noise,
+        forward=replace(problem.forward, space=moved),
+        settings=replace(problem.settings, max_steps=_RESTART_STEPS),
+    )
+    start = first_state(other, Schedule("given", fit.state.schedule.choice, final=True))
+    start = replace(
+        start, model=fit.state.model.clip(moved.lower, moved.upper), inliers=fit.state.inliers
+    )
+    slowness = gauss_newton(other, start).values["slowness"]
+    return np.log(np.maximum(slowness, _LEAST_SLOWNESS * space.blocks[0].mapping.reference))

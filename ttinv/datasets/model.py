@@ -1,0 +1,223 @@
+"""The variables and attributes of model.nc."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ttinv.appraisal.bending import bent_times, is_worth_checking
+from ttinv.features import features_of
+from ttinv.inversion.problem import Fit
+from ttinv.inversion.slowness import exact_velocity
+from ttinv.inversion.space import Block
+from ttinv.inversion.state import Stop
+from ttinv.linear.diagnosis import residual_norms
+from ttinv.linear.tradeoff_curve import tradeoff_curve
+from ttinv.output.grids import grid_dataset
+from ttinv.output.netcdf import Variables, variable
+from ttinv.output.picks import plan_variables, points_variables, survey_dataset
+from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
+from ttinv.preparation.setup import Run, Setup
+from ttinv.synthetic import true_velocity
+
+Attributes = dict[str, Any]
+_CURVE = {
+    "chi2": "mean squared weighted residual",
+    "model_norm": "model norm",
+    "parameters": "number of parameters that the data fix",
+    "gcv": "generalized cross-validation score",
+    "evidence": "minus twice the log marginal likelihood",
+    "cross_validation": "mean squared weighted error of left-out picks",
+}
+
+
+def geometry_dataset(run: Run) -> xr.Dataset:
+    """Return the mesh, the sensors, the ground and the hit count: enough to draw any grid."""
+    survey = run.setup.survey
+    mesh = run.grid.mesh
+    variables = {
+        "hit_count": run.grid.variable(run.coverage[0], "rays that cross the cell"),
+        **plan_variables(survey, mesh),
+        **points_variables("source", "pick", survey.sources, survey),
+        **points_variables("receiver", "pick", survey.receivers, survey),
+    }
+    if (surface := run.setup.layout.surface) is not None:
+        variables |= points_variables("surface", "surface_point", surface, survey)
+    dataset = grid_dataset(mesh, survey.units).assign(variables)
+    return dataset.assign_attrs(survey_kind=str(survey.site.kind))
+
+
+def model_dataset(run: Run) -> xr.Dataset:
+    """Return the contents of model.nc, without its messages and its provenance.
+
+    If the picks state no errors, then errors, chi2 and beta refer to the estimated noise level.
+    """
+    setup, fit = run.setup, run.fit
+    scale = 1.0 if fit.problem.errors_known else fit.noise
+    picks = survey_dataset(setup.survey)
+    model = geometry_dataset(run).assign(picks.variables).assign(_cells(run) | _blocks(run))
+    blocks = " ".join(fit.problem.space.parts)
+    model = model.assign_attrs(picks.attrs, ray_kind=setup.layout.kind, blocks=blocks)
+    parts = _picks(setup, fit, scale), _statics(setup, fit), _steps(fit, scale), _curve(fit, scale)
+    for variables, about in parts:
+        model = model.assign(variables).assign_attrs(about)
+    if setup.survey.periods is not None:
+        model.attrs["period"] = float(setup.survey.periods[0])
+    for feature in features_of(setup):
+        model = feature.model_variables(run, model)
+    if synthetic := setup.config.data.synthetic:
+        own = model["velocity"].variable
+        epochs = range(model.sizes.get("epoch", 1))
+        truth = np.reshape(
+            [true_velocity(synthetic, run.grid.mesh, at) for at in epochs], own.shape
+        )
+        about = own.attrs | {"long_name": "true velocity"}
+        model["true_velocity"] = own.dims, np.where(own.notnull(), truth, np.nan), about
+    return _with_bending(run, model)
+
+
+def _cells(run: Run) -> Variables:
+    """Return the velocity, and the other variables that every model has in each cell."""
+    units = run.setup.survey.units
+    fit = run.fit
+    slowness, part = fit.problem.forward.reported[0]
+    if isinstance(slowness, Block):
+        bounds = run.setup.config.model.bounds
+        fixed = fixed_velocity(run.setup)
+        velocity = exact_velocity(slowness, fit.state.model[part], bounds.min, bounds.max, fixed)
+        held = fit.state.constrained[part]
+    else:
+        velocity = clip_to_bounds(run.setup, 1 / fit.values["slowness"])
+        held = np.zeros(velocity.size)
+    grids = {
+        "velocity": (velocity, "velocity", units.velocity),
+        "slowness": (1 / velocity, "slowness", units.slowness),
+        "reference_velocity": (1 / fit.reference_slowness, "reference velocity", units.velocity),
+        "ray_length": (run.coverage[1], "length of all rays in the cell", units.length),
+        "held": (held, "1 if the cell is fixed or on a bound"),
+        "norm_weight": (run.cells.weights, "weight of the cell in the model norm"),
+    }
+    return run.grid.variables(grids)
+
+
+def _blocks(run: Run) -> Variables:
+    """Return the values of each block besides slowness, and which of those are constrained."""
+    space = run.fit.problem.space
+    variables: Variables = {}
+    for block in space.blocks:
+        if block.name != "slowness":
+            values = run.fit.values[block.name]
+            held = run.fit.state.constrained[space.parts[block.name]]
+            variables |= {
+                block.name: run.grid.block_variable(block, values, block.long_name, block.unit),
+                f"{block.name}_held": run.grid.block_variable(
+                    block, held, "1 if fixed or on a bound"
+                ),
+            }
+    return variables
+
+
+def _with_bending(run: Run, model: xr.Dataset) -> xr.Dataset:
+    """Add the time by which bent rays through the model beat straight ones, if that is checked."""
+    survey, layout = run.setup.survey, run.setup.layout
+    asked = run.setup.config.rays.check_bending
+    if layout.kind != "straight" or not asked or not run.fit.problem.forward.has_one_slowness:
+        return model
+    slowness = model["slowness"].values.ravel()
+    is_misfit = run.fit.state.schedule.fallback is not None
+    if not (slowness > 0).any() or (
+        asked == "auto"
+        and not is_worth_checking(slowness, run.coverage[0], len(survey.sensors), is_misfit)
+    ):
+        return model
+    bent = bent_times(layout.mesh, survey.sources, survey.receivers, slowness, layout.surface)
+    lead = (model["predicted_time"] - model.get("delay", 0)).values - bent
+    about = "straight less bent time through this model"
+    model = model.assign(bending_time=variable("pick", lead, about, survey.units.time))
+    return model.assign_attrs(bending_rms=float(np.sqrt(np.mean(lead**2))))
+
+
+def _picks(setup: Setup, fit: Fit, scale: float) -> tuple[Variables, Attributes]:
+    """Return each pick's prediction and residual, and the misfit. `scale` multiplies the errors."""
+    time = setup.survey.units.time
+    state = fit.state
+    residual = fit.residual
+    errors = scale * fit.problem.errors
+    predicted = setup.survey.times - residual
+    variables = {
+        "predicted_time": variable("pick", predicted, "predicted time, delays included", time),
+        "time_error": variable("pick", errors, "standard error of the pick", time),
+        "residual": variable("pick", residual, "observed less predicted time", time),
+    }
+    # A beta above the evidence's choice means less trust in the picks, and not a narrower prior.
+    distrust = np.sqrt(state.schedule.smoothing_factor or 1.0)
+    about: Attributes = {
+        "chi2": float(np.mean((residual / errors) ** 2)),
+        "rms": float(np.sqrt(np.mean(residual**2))),
+        "errors_estimated": not fit.problem.errors_known,
+        "error_scale": fit.noise if fit.problem.errors_known else distrust,
+    }
+    about |= {f"residual_{name}": value for name, value in residual_norms(residual).items()}
+    if fit.problem.robust:
+        variables["pick_weight"] = variable("pick", state.pick_weights, "robust misfit's weight")
+        variables["outlier"] = variable("pick", ~state.inliers, "1 if down-weighted as an outlier")
+        about["chi2_inliers"] = float(np.mean((residual / errors)[state.inliers] ** 2))
+    return variables, about
+
+
+def _statics(setup: Setup, fit: Fit) -> tuple[Variables, Attributes]:
+    """Return the solved delays of each pick, if the config asks for any."""
+    if not setup.statics.groups:
+        return {}, {}
+    time = setup.survey.units.time
+    statics = fit.problem.fitted_statics(fit.response, fit.tikhonov.jacobian)
+    total, parts = setup.statics.per_pick(statics)
+    variables = {"delay": variable("pick", total, "sum of the delays in the predicted time", time)}
+    for kind, values in parts.items():
+        if kind != "offset":
+            about = f"delay of the pick's {kind}"
+            variables[f"{kind}_delay"] = variable("pick", values, about, time)
+    return variables, {"time_offset": float(total.mean())}
+
+
+def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
+    """Return the final beta and the history of the steps, for errors multiplied by `scale`."""
+    state = fit.state
+    about: Attributes = {
+        "beta": fit.damping.beta / scale**2,
+        "beta_rule": state.schedule.rule,
+        "converged": state.stop == Stop.CONVERGED,
+        "model_norm": state.history[-1].norm,
+        "backend": fit.tikhonov.backend_choice[0],
+        "iterations": sum(step.iterations for step in state.history),
+        "steps": len(state.history),
+    }
+    about |= {f"typical_{name}": value for name, value in state.irls_scales.items()}
+    if fit.damping.rank is not None:
+        about["truncation_rank"] = fit.damping.rank
+    if len(state.history) == 1:
+        return {}, about
+    beta, chi2, norm, length = np.array(state.history)[:, :4].T
+    return {
+        "step_beta": variable("step", beta / scale**2, "beta of each step"),
+        "step_chi2": variable("step", chi2 / scale**2, "chi2 after each step"),
+        "step_model_norm": variable("step", norm, "model norm after each step"),
+        "step_length": variable("step", length, "share of the full step that was taken"),
+    }, about
+
+
+def _curve(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
+    """Return the trade-off curve and each rule's beta, for errors multiplied by `scale`."""
+    problem = fit.problem
+    beta = fit.state.schedule.choice.beta
+    curve = tradeoff_curve(fit.tikhonov, problem.pairs, beta, problem.errors_known)
+    variables = {
+        "curve_beta": variable("curve", curve.beta / scale**2, "beta along the trade-off curve")
+    }
+    for name, values in curve.columns.items():
+        scaled = values / scale**2 if name in ("chi2", "gcv", "cross_validation") else values
+        variables[f"curve_{name}"] = variable("curve", scaled, _CURVE[name])
+    about = {f"beta_{rule}": beta / scale**2 for rule, beta in curve.choices.items()}
+    if np.isfinite(curve.noise):
+        about["evidence_error_scale"] = curve.noise / scale
+    return variables, about

@@ -1,0 +1,56 @@
+"""The recovery tests that a config asks for, and their variables in resolution.nc."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ttinv.appraisal.recovery import correlation, default_sizes
+from ttinv.appraisal.stochastic import Sums
+from ttinv.config.solving import RecoveryTest
+from ttinv.output.netcdf import Variables, variable
+from ttinv.preparation.setup import Run
+
+
+class RecoveryCase(NamedTuple):
+    """The tests of one `block` with one `kind` of pattern, "checkerboard" or "spike"."""
+
+    kind: str
+    block: str
+    settings: RecoveryTest
+    sizes: list[float]
+
+    @property
+    def name(self) -> str:
+        return self.kind if self.block == "slowness" else f"{self.kind}_{self.block}"
+
+
+def recovery_cases(run: Run) -> list[RecoveryCase]:
+    """Return each test that the config asks for, for each block with a value in every cell."""
+    asked = run.setup.config.appraisal
+    blocks = [each.name for each, _ in run.fit.problem.forward.reported if each.dimension is None]
+    return [
+        RecoveryCase(kind, block, test, test.sizes or default_sizes(run.grid.mesh, kind == "spike"))
+        for kind, test in (("checkerboard", asked.checkerboard), ("spike", asked.spikes))
+        if test
+        for block in blocks
+    ]
+
+
+def recovery_variables(run: Run, sums: Sums) -> Variables:
+    """Return the patterns that were put in and recovered, from the tasks' results in `sums`."""
+    crossed = run.coverage[0] > 0
+    unit = run.setup.survey.units.length
+    variables: Variables = {}
+    for case in recovery_cases(run):
+        name, kind = case.name, case.kind
+        true, found = np.stack([sums[f"{name}_{at}"] for at in range(len(case.sizes))], axis=1)
+        quantity = "relative change of slowness" if case.block == "slowness" else case.block
+        agreement = correlation(true[:, crossed], found[:, crossed])
+        about = "correlation of the true and the recovered pattern over cells with rays"
+        variables |= {
+            f"{kind}_size": variable(kind, case.sizes, "side of the squares", unit),
+            f"{name}_true": run.grid.variable(true, f"{quantity} put in", "1", kind),
+            f"{name}_recovered": run.grid.variable(found, f"{quantity} recovered", "1", kind),
+            f"{name}_correlation": variable(kind, agreement, about),
+        }
+    return variables

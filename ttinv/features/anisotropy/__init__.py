@@ -1,0 +1,1 @@
+"""Velocity that depends on direction."""

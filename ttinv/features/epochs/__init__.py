@@ -1,0 +1,1 @@
+"""Time-lapse: several surveys of the same ground, inverted together."""

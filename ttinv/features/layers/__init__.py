@@ -1,0 +1,1 @@
+"""Layers with sharp interfaces under a surface line."""

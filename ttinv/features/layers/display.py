@@ -1,0 +1,69 @@
+"""Layers in summaries and figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from ttinv.arrays import Array
+from ttinv.features.display import Display
+from ttinv.output.grids import units_of
+from ttinv.output.phrases import range_text
+from ttinv.output.picks import z_below_ground
+from ttinv.output.trust import depths_of
+from ttinv.units import number_text
+
+if TYPE_CHECKING:
+    from ttinv.plots.view import View
+
+
+def _description(model: xr.Dataset, resolved: Array) -> str:
+    """Describe the velocity of each layer, and the depth of each interface with its error."""
+    units = units_of(model)
+    interfaces = model["interface_depth"].values
+    layer = (depths_of(model) > interfaces[:, None]).sum(axis=0)
+    speeds = [
+        number_text(
+            np.median(model["velocity"].values[own & resolved if resolved[own].any() else own]), 2
+        )
+        for number in range(len(interfaces) + 1)
+        if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
+    ]
+    along = resolved.any(axis=0)
+    depths = [range_text(depth[along], units.length) for depth in interfaces]
+    text = (
+        f"The ground has {len(interfaces) + 1} layers, of about {' over '.join(speeds)} "
+        f"{units.velocity}. "
+        + ("The interface lies" if len(depths) == 1 else "The interfaces lie")
+        + f" {' and '.join(depths)} deep"
+    )
+    if "interface_depth_low" not in model:
+        return text + "."
+    reach = (model["interface_depth_high"] - model["interface_depth_low"]).values[:, along] / 2
+    each = " and ".join(number_text(value, 2) for value in np.median(reach, axis=1))
+    return f"{text}, give or take {each} {units.length}."
+
+
+def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:
+    if "interface_depth" in model:
+        return [_description(model, resolved)]
+    return [*sentences, "The picks support no sharp interface."]
+
+
+def _viewer_lines(view: View) -> dict[str, list[Array]]:
+    def lines(*names: str) -> list[Array]:
+        present = [name for name in names if name in view.dataset]
+        levels = [level for name in present for level in z_below_ground(view.dataset, name)]
+        return [np.column_stack([view.mesh.x, level]) for level in levels]
+
+    bands = lines("interface_depth_low", "interface_depth_high")
+    return {"interfaces": lines("interface_depth"), "bands": bands}
+
+
+DISPLAY = Display(
+    variables=("interface_depth", "candidate_layers"),
+    sentences=_sentences,
+    viewer_lines=_viewer_lines,
+)

@@ -1,1 +1,0 @@
-"""What is solved for (a model space of blocks), and how that gives times (a forward operator)."""

@@ -1,0 +1,43 @@
+"""Arrays of values as the variables of a result file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from ttinv.arrays import Array
+from ttinv.inversion.operator import Derived
+from ttinv.inversion.space import Block
+from ttinv.mesh.grid import Mesh
+from ttinv.output.grids import on_grid
+from ttinv.output.netcdf import Variables, variable
+
+
+@dataclass(frozen=True)
+class ModelGrid:
+    """A mesh whose `active` cells make up the model. Its variables are NaN in the other cells."""
+
+    mesh: Mesh
+    active: Array
+
+    def variable(
+        self, values: Array, long_name: str, units: str = "1", *along: str | None
+    ) -> xr.Variable:
+        """Return a variable of `values`, whose last axis is the cells. `along` names the others."""
+        return on_grid(self.mesh, np.where(self.active, values, np.nan), long_name, units, *along)
+
+    def variables(self, grids: Mapping[str, tuple[Any, ...]]) -> Variables:
+        """Return a variable for each name in `grids`, which holds the arguments of `variable`."""
+        return {name: self.variable(*arguments) for name, arguments in grids.items()}
+
+    def block_variable(
+        self, block: Block | Derived, values: Array, long_name: str, units: str = "1", *along: str
+    ) -> xr.Variable:
+        """Return a variable of `values`, whose last axis is the parameters of `block`."""
+        if block.dimension:
+            return variable((*along, block.dimension), values, long_name, units)
+        if block.along:
+            values = values.reshape(*values.shape[:-1], -1, self.mesh.size)
+        return self.variable(values, long_name, units, *along, block.along)

@@ -1,0 +1,136 @@
+"""What a config says of each cell before the inversion: its reference, its weight, its value."""
+
+import numpy as np
+
+from ttinv.arrays import Array, Sparse
+from ttinv.config.base import VelocityGradient
+from ttinv.config.loading import local_path
+from ttinv.config.model import ModelFile
+from ttinv.errors import InputError
+from ttinv.inversion.reference import fitted_profile, fitted_slowness, gradient_velocity
+from ttinv.mesh.ground import cell_depths, ground_cells
+from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
+from ttinv.output.grids import read_grid
+from ttinv.output.netcdf import is_netcdf
+from ttinv.preparation.layout import gradient_of
+from ttinv.preparation.setup import Cells, Setup
+from ttinv.preparation.tracing import require_in_ground, tracer
+from ttinv.rays.matrix import coverage
+from ttinv.regularization.weights import coverage_factor, depth_factor
+from ttinv.surfaces import depth_below
+from ttinv.survey.geometry.kind import Kind
+from ttinv.survey.tables.columns import point_table
+
+
+def prepare_cells(setup: Setup, matrix: Sparse | None) -> Cells:
+    reference = reference_slowness(setup)
+    return Cells(matrix, reference, _norm_weights(setup, matrix, reference))
+
+
+def reference_slowness(setup: Setup) -> Array:
+    """Return the slowness of `model.reference` in each cell; for `auto`, fitted to the picks."""
+    survey = setup.survey
+    mesh = setup.layout.mesh
+    setting = setup.config.model.reference
+    depths = cell_depths(mesh, setup.layout.surface)
+    if isinstance(setting, ModelFile):
+        path = local_path(setting.file)
+        values, source = read_grid(path, ("velocity",), mesh, survey.units)
+        if (values <= 0).any():
+            raise InputError(f"model.reference.file: {path} holds velocities that are not above 0.")
+        return resample(1 / values, source, mesh)
+    if isinstance(setting, VelocityGradient):
+        return 1 / gradient_velocity(mesh, depths, setting.top, setting.bottom)
+    if setting != "auto":
+        return np.full(mesh.size, 1 / setting)
+    with_offset = bool(setup.config.model.delays)
+    if setup.layout.kind == "bent" and survey.is_line:
+        return 1 / fitted_profile(survey.distances, survey.times, with_offset).velocity(depths)
+    if (
+        setup.layout.kind == "bent"
+        and setup.layout.surface is not None
+        and survey.site.kind == Kind.LINE_WITH_HOLES
+    ):
+        return 1 / gradient_of(setup.config, survey, setup.layout.surface).velocity(depths)
+    slowness = fitted_slowness(survey.distances, survey.times, survey.first_errors, with_offset)
+    return np.full(mesh.size, slowness)
+
+
+def _norm_weights(setup: Setup, matrix: Sparse | None, reference: Array) -> Array:
+    """Return each cell's weight in the norm, which is 0 in the air and beyond `mesh.near_rays`."""
+    mesh = setup.layout.mesh
+    settings = setup.config.regularization.weights
+    near_rays = setup.config.mesh.near_rays
+    active = ground_cells(mesh, setup.layout.surface)
+    if matrix is not None:
+        require_in_ground(setup, matrix, active)
+    if settings.coverage or near_rays is not None:
+        lengths = coverage(tracer(setup, matrix)(reference).matrix)[1]
+    if near_rays is not None:
+        active &= near(mesh, lengths > 0, near_rays)
+    weights = weights_in_file(setup) * active
+    if settings.depth:
+        depths = cell_depths(mesh, setup.layout.surface)
+        weights *= depth_factor(mesh, active, depths, settings.depth)
+    if settings.coverage:
+        weights *= coverage_factor(mesh, active, lengths, settings.coverage)
+    return weights
+
+
+def weights_in_file(setup: Setup) -> Array:
+    """Return each cell's weight from `regularization.weights.file`, or 1 without a file."""
+    mesh = setup.layout.mesh
+    if (file := setup.config.regularization.weights.file) is None:
+        return np.ones(mesh.size)
+    key = "regularization.weights.file"
+    path = local_path(file)
+    units = setup.survey.units
+    if is_netcdf(path):
+        weights = resample(*read_grid(path, ("weight", "norm_weight"), mesh, units), mesh)
+    else:
+        rows = point_table(path, key, units, 3)
+        weights = nearest_values(mesh, rows[:, :2], rows[:, 2])
+    if not (weights > 0).all():
+        raise InputError(f"{key}: {path} holds a weight that is not above 0.")
+    return weights
+
+
+def fixed_velocity(setup: Setup) -> Array:
+    """Return the velocity of each cell in `model.water` or `model.fixed`, and NaN elsewhere."""
+    velocity = np.full(setup.layout.mesh.size, np.nan)
+    if water := setup.config.model.water:
+        velocity[_in_water(setup)] = water
+    for number, region in enumerate(setup.config.model.fixed, 1):
+        if not (inside := in_polygon(setup.layout.mesh, np.array(region.polygon))).any():
+            raise InputError(f"model.fixed.{number}: its polygon holds no cell's centre.")
+        velocity[inside] = region.velocity
+    return velocity
+
+
+def clip_to_bounds(setup: Setup, velocity: Array) -> Array:
+    bounds = setup.config.model.bounds
+    return velocity.clip(bounds.min or -np.inf, bounds.max or np.inf)
+
+
+def _in_water(setup: Setup) -> Array:
+    """Return whether each cell's centre lies above the bed that the lower sensors outline."""
+    mesh = setup.layout.mesh
+    if (bed := setup.survey.site.bed) is None:
+        raise InputError(
+            "model.water: needs a line with its sources or its receivers level above the others. "
+            "Give other water as a polygon in model.fixed."
+        )
+    if not (inside := depth_below(bed, mesh.centres, mesh.down) < 0).any():
+        raise InputError("model.water: no cell's centre lies above the bed. Use smaller cells.")
+    return inside
+
+
+def chosen_cells(setup: Setup) -> Array:
+    """Return the index of the cell that holds each of `appraisal.points`."""
+    points = np.array(setup.config.appraisal.points).reshape(-1, 2)
+    mesh = setup.layout.mesh
+    if not (inside := mesh.contains(points)).all():
+        raise InputError(
+            f"appraisal.points: {points[np.argmin(inside)].tolist()} lies outside the mesh."
+        )
+    return mesh.locate(points)

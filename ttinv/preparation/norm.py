@@ -1,0 +1,115 @@
+"""The model norm that a config describes."""
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.model import Gradient, Regularization, Smallness
+from ttinv.config.schema import Config
+from ttinv.errors import InputError
+from ttinv.inversion.mappings import Linear, Mapping
+from ttinv.inversion.slowness import parameter_std
+from ttinv.inversion.space import Block
+from ttinv.mesh.grid import Mesh
+from ttinv.preparation.setup import Cells, Setup
+from ttinv.regularization import terms
+from ttinv.regularization.covariance import Correlation, CovarianceNorm
+from ttinv.regularization.norms import Norm, TermNorm
+from ttinv.regularization.roots.separable import separable_root
+from ttinv.survey.picks import Survey
+
+
+def with_defaults(config: Config, survey: Survey) -> Regularization:
+    """Return the `regularization` section with the default terms and weights filled in."""
+    given = config.regularization
+    if given.covariance:
+        return given
+    smallness = given.smallness
+    gradient = given.gradient
+    if not (smallness or gradient or given.laplacian):
+        smallness = Smallness()
+        gradient = Gradient() if config.solver.kind == "regularized" else None
+    if smallness and smallness.alpha is None:
+        smallness = smallness.model_copy(update={"alpha": survey.longer_side**-2})
+    second = "alpha_z" if survey.coordinates in ("depth", "elevation") else "alpha_y"
+    if gradient and getattr(gradient, second) is None:
+        gradient = gradient.model_copy(update={second: 1.0})
+    laplacian = given.laplacian
+    if laplacian and laplacian.alpha is None:
+        laplacian = laplacian.model_copy(update={"alpha": (survey.longer_side / 10) ** 2})
+    filled = {"smallness": smallness, "gradient": gradient, "laplacian": laplacian}
+    return given.model_copy(update=filled)
+
+
+def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Mapping) -> Norm:
+    """Return the norm of a block with the given `mapping`.
+
+    The `settings` must have their defaults filled in. The cells' `weights` are 0 outside the model.
+    """
+    active = weights > 0
+    if prior := settings.covariance:
+        angle = np.radians(prior.dip) * (-1 if mesh.coordinates == "elevation" else 1)
+        correlation = Correlation(
+            prior.model, (prior.ranges[0], prior.ranges[-1]), angle, prior.smoothness
+        )
+        std = parameter_std(mapping, prior.std)
+        return CovarianceNorm(mesh, correlation, std / np.sqrt(np.where(active, weights, np.inf)))
+    smallness = settings.smallness
+    gradient = settings.gradient
+    laplacian = settings.laplacian
+    alpha = (smallness and smallness.alpha) or 0.0
+    alphas = (
+        (gradient.alpha_x, gradient.alpha_z or gradient.alpha_y or 0.0) if gradient else (0.0, 0.0)
+    )
+    interfaces = [(np.array(each.line), each.factor) for each in settings.interfaces]
+    for number, (line, _) in enumerate(interfaces, 1):
+        if all(terms.faces(mesh, axis, active, [(line, 0.0)]).strength.all() for axis in (0, 1)):
+            raise InputError(
+                f"regularization.interfaces.{number}: its line passes between no two cells."
+            )
+    faces = (
+        [terms.faces(mesh, axis, active, interfaces) for axis in (0, 1)]
+        if gradient or laplacian
+        else []
+    )
+    chosen = [terms.smallness(mesh, weights, alpha, smallness.p)] if smallness else []
+    if gradient:
+        chosen += [
+            terms.gradient(*each, gradient.p, gradient.use_reference)
+            for each in zip(faces, (weights,) * 2, alphas, strict=True)
+        ]
+    if laplacian and laplacian.alpha:
+        chosen.append(
+            terms.laplacian(mesh, faces, weights, laplacian.alpha, laplacian.use_reference)
+        )
+    separable = (
+        any(alphas)
+        and (weights == 1).all()
+        and not interfaces
+        and not (laplacian and laplacian.alpha)
+    )
+    root = separable_root(mesh, alpha, *alphas) if separable else None
+    return TermNorm(tuple(term for term in chosen if term.alpha), mapping.baseline, root)
+
+
+def added_block_norm(
+    setup: Setup, cells: Cells, slowness: Block, smallness: float, gradient: float, power: float = 2
+) -> Norm:
+    """Return a norm for a feature's block of one dimensionless value in each cell.
+
+    `smallness` and `gradient` are multiples of the default weights, and `power` is the gradient's.
+    The norm is scaled so that, at multiples of 1, a broad wave costs as much as it does under the
+    norm of the `slowness` block. The multiples then mean the same whichever norm the user chose.
+    """
+    mesh = setup.layout.mesh
+
+    def norm(smallness: float, gradient: float, power: float) -> Norm:
+        settings = Regularization(
+            smallness=Smallness(alpha=setup.survey.longer_side**-2 * smallness),
+            gradient=Gradient(alpha_x=gradient, alpha_z=gradient, p=power),
+        )
+        return build_norm(settings, mesh, 1.0 * cells.active, Linear(np.zeros(mesh.size)))
+
+    waves = (np.cos(np.linspace(0, 2 * np.pi, count)) for count in mesh.shape)
+    pattern = np.outer(*waves).ravel() * cells.active
+    scale = slowness.norm.of_change().value(pattern) / norm(1, 1, 2).value(pattern) or 1.0
+    return norm(scale * smallness, scale * gradient, power)

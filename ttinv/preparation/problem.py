@@ -1,0 +1,74 @@
+"""The parts of an inverse problem that every run has: slowness, the picks and the solver."""
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.model import Interface
+from ttinv.errors import InputError
+from ttinv.inversion.operator import Forward
+from ttinv.inversion.problem import STEP_TOLERANCE, Problem
+from ttinv.inversion.slowness import isotropic, slowness_bounds, slowness_mapping
+from ttinv.inversion.space import Block
+from ttinv.linear.spectrum import Stopping
+from ttinv.linear.tikhonov import SolverSettings
+from ttinv.preparation.cells import fixed_velocity
+from ttinv.preparation.norm import build_norm
+from ttinv.preparation.setup import Cells, Setup
+from ttinv.preparation.tracing import tracer
+
+
+def slowness_block(setup: Setup, cells: Cells) -> Block:
+    """Return the block of the cells' slowness, with the config's bounds and norm."""
+    mesh = setup.layout.mesh
+    model = setup.config.model
+    logarithmic = model.parameter == "log_slowness"
+    mapping = slowness_mapping(cells.reference, mesh.areas, cells.active, logarithmic)
+    lower, upper = slowness_bounds(
+        mapping, model.bounds.min, model.bounds.max, fixed_velocity(setup), cells.active
+    )
+    if (lower == upper).all():
+        raise InputError("model.fixed: leaves no cell to solve for.")
+    settings = setup.config.regularization
+    if model.water and (bed := setup.survey.site.bed) is not None:
+        # The ground is not smoothed towards the velocity of the water.
+        x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
+        line = Interface(line=np.column_stack([x, np.interp(x, *bed.T)]).tolist(), factor=0.01)
+        settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
+    norm = build_norm(settings, mesh, cells.weights, mapping)
+    return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)
+
+
+def added_block_bounds(slowness: Block, grids: int = 1) -> tuple[Array, Array]:
+    """Return bounds that fix a block of `grids` grids at 0 wherever the slowness is fixed."""
+    upper = np.tile(np.where(slowness.lower == slowness.upper, 0.0, np.inf), grids)
+    return 0.0 - upper, upper
+
+
+def isotropic_physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
+    """Return the forward operator of a run that uses no feature."""
+    return isotropic(slowness, tracer(setup, cells.matrix))
+
+
+def problem_of(setup: Setup, forward: Forward) -> Problem:
+    """Return the problem of fitting the setup's picks with the operator `forward`."""
+    survey = setup.survey
+    solver = setup.config.solver
+    undamped = solver.kind == "regularized" and not setup.config.damped
+    tolerance = max(solver.tolerance, STEP_TOLERANCE if setup.layout.kind == "bent" else 0)
+    settings = SolverSettings(
+        kind="minimum_length" if undamped else solver.kind,
+        stopping=Stopping(tolerance, solver.max_iterations),
+        seed=setup.config.seed,
+        **solver.model_dump(exclude={"kind", "tolerance", "max_iterations"}),
+    )
+    return Problem(
+        times=survey.times,
+        errors=survey.first_errors,
+        errors_known=survey.errors is not None,
+        forward=forward,
+        norm=forward.space.norm,
+        statics=setup.statics.marks,
+        pairs=survey.pairs,
+        ranks=survey.ranks,
+        settings=settings,
+    )

@@ -1,0 +1,82 @@
+"""One run before its inversion, and the same run with its fit."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ttinv.arrays import Array, Sparse
+from ttinv.config.changes import changed
+from ttinv.config.schema import Config
+from ttinv.inversion.problem import Fit
+from ttinv.inversion.statics import Statics
+from ttinv.output.model_grid import ModelGrid
+from ttinv.preparation.layout import Layout
+from ttinv.rays.matrix import coverage
+from ttinv.survey.picks import Survey
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One run, ready to invert: a config with all defaults filled in, its picks and its layout."""
+
+    config: Config
+    survey: Survey
+    layout: Layout
+
+    @property
+    def frequency(self) -> float | None:
+        """`rays.frequency`, in cycles per the survey's unit of time."""
+        hertz = self.config.rays.frequency
+        return hertz and hertz / self.survey.units.factor("s")
+
+    @cached_property
+    def statics(self) -> Statics:
+        survey = self.survey
+        return Statics.of(
+            self.config.model.delays, survey.sources, survey.receivers, survey.epoch_index
+        )
+
+    def with_settings(self, changes: dict[str, Any]) -> "Setup":
+        """Return the setup with new values for some dotted keys of its config."""
+        return replace(self, config=changed(self.config, changes)) if changes else self
+
+
+@dataclass(frozen=True)
+class Cells:
+    """What is known of the cells before the inversion.
+
+    `matrix` is G if the rays are fixed. `reference` is each cell's reference slowness, and
+    `weights` its weight in the norm, which is 0 outside the model.
+    """
+
+    matrix: Sparse | None
+    reference: Array
+    weights: Array
+
+    @property
+    def active(self) -> Array:
+        return self.weights > 0
+
+
+@dataclass(frozen=True)
+class Run:
+    """A setup together with its fit."""
+
+    setup: Setup
+    cells: Cells
+    fit: Fit
+
+    @property
+    def grid(self) -> ModelGrid:
+        return ModelGrid(self.setup.layout.mesh, self.cells.active)
+
+    @cached_property
+    def coverage(self) -> tuple[Array, Array]:
+        """The number of rays in each cell, and their total length."""
+        return coverage(self.fit.response.rays.matrix)
+
+    def random(self, purpose: str, number: int = 0) -> np.random.Generator:
+        """Return a generator that depends only on the config's seed, `purpose` and `number`."""
+        return np.random.default_rng([self.setup.config.seed, number, *purpose.encode()])

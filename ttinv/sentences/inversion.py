@@ -1,0 +1,206 @@
+"""Notes and warnings about an inversion: its beta, its noise level, its outliers and its rays."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ttinv.features import all_features
+from ttinv.inversion.state import Fallback, Stop
+from ttinv.messages import Message, as_attributes, note, warning
+from ttinv.output.picks import typical_error
+from ttinv.preparation.setup import Run
+from ttinv.sentences.settings import how_to_bend
+from ttinv.survey.geometry.checks import repeat_error
+from ttinv.units import time_text
+
+_GENEROUS = 0.5  # stated errors are too generous if the scatter is under this fraction of them
+_FALLBACKS = {
+    Fallback.REFERENCE_FITS: "the reference model already fits better than that",
+    Fallback.OUT_OF_REACH: "no model fits that well",
+    Fallback.NEGATIVE_SLOWNESS: "only a model with negative slowness fits that well",
+    Fallback.COPIES_NOISE: "only a model that copies the noise fits that well",
+}
+
+
+def with_messages(run: Run, model: xr.Dataset) -> xr.Dataset:
+    """Return model.nc with the messages of its survey, of its inversion and of the features."""
+    survey = run.setup.survey
+    messages = [*map(note, survey.notes), *map(warning, survey.warnings)]
+    for topic in (_solver, _bending, _beta, _outliers, _estimated_noise, _model):
+        messages += topic(run, model)
+    for feature in all_features():
+        is_used = feature.is_used(run.setup)
+        messages += feature.messages(run, model) if is_used else feature.advice(run)
+    return model.assign_attrs(as_attributes(messages))
+
+
+def _time(model: xr.Dataset, value: float) -> str:
+    return time_text(value, model.attrs["time_unit"])
+
+
+def _solver(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Name the backend and the mean of any delays, and warn if the steps did not converge."""
+    fit = run.fit
+    if not fit.problem.forward.derived:
+        yield note("Backend {}: {}.".format(*fit.tikhonov.backend_choice))
+    if "time_offset" in model.attrs:
+        offset = _time(model, model.attrs["time_offset"])
+        yield note(f"The delays that were solved for average {offset}.")
+    if not model.attrs["converged"]:
+        key = "max_steps" if fit.state.stop == Stop.STEP_LIMIT else "max_iterations"
+        limit = str(fit.state.stop).replace("_", " ")
+        yield warning(f"Not converged: the {limit} was reached. Raise solver.{key}, or beta.")
+
+
+def _bending(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Say how far bent rays differ from straight ones, if that was checked."""
+    if (rms := model.attrs.get("bending_rms")) is None:
+        return
+    difference = f"{_time(model, rms)} RMS"
+    yield note(f"Bent rays through this model differ from straight ones by {difference}.")
+    if rms > typical_error(model):
+        chi2 = model.attrs["chi2"]
+        cause = f" The rays, and not the errors, are the likely reason why chi2 is {chi2:.3g}."
+        yield warning(
+            f"Straight rays are too crude here: bent ones through this model differ by {difference}"
+            f", more than the pick errors.{cause if chi2 > 1.05 else ''} "
+            + how_to_bend(run.setup.config)
+        )
+
+
+def _beta(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Explain a beta that is not simply the choice of the rule that the user asked for."""
+    fit = run.fit
+    schedule = fit.state.schedule
+    # Chance can raise chi2 by three standard errors.
+    by_chance = fit.problem.settings.chi2 * (1 + 3 * np.sqrt(2 / fit.problem.times.size))
+    scatter = max(fit.noise**2, fit.state.history[-1].chi2)
+    if schedule.fallback == Fallback.REFERENCE_FITS and model.attrs["chi2"] > _GENEROUS**2:
+        yield note("The starting model already fits within the errors, so the evidence chose beta.")
+        yield from _stated_errors(run, model)
+    elif schedule.fallback == Fallback.COPIES_NOISE and scatter < by_chance:
+        yield note(
+            f"The picks scatter {fit.noise:.3g} times their stated errors, as they may by chance. "
+            "So beta was chosen by the evidence, and chi2 is a little over its target."
+        )
+        yield from _stated_errors(run, model)
+    elif schedule.fallback:
+        yield _missed_target(run, model, _FALLBACKS[schedule.fallback])
+    else:
+        yield from _stated_errors(run, model)
+    if (factor := schedule.smoothing_factor or 1) > 1:
+        effect = " The standard deviations keep the evidence's prior, and trust the picks less."
+        yield note(
+            f"beta is {factor:.3g} times the evidence's choice, as that predicts left-out picks "
+            f"better.{'' if fit.problem.errors_known else effect}"
+        )
+    if schedule.rule == "lcurve" and "beta_lcurve" not in model.attrs:
+        yield warning(
+            "The L-curve has no corner, so beta is the choice of GCV. Prefer solver.beta: auto."
+        )
+
+
+def _missed_target(run: Run, model: xr.Dataset, reason: str) -> Message:
+    """Return the warning that the target chi2 was given up for the evidence's beta."""
+    noise = run.fit.noise
+    error = typical_error(model)
+    missed = f"chi2 = {run.setup.config.solver.chi2:g} is out of reach: {reason}."
+    if noise != 1:
+        return warning(
+            f"{missed} Instead the evidence chose beta, and put the noise at "
+            f"{_time(model, noise * error)}: {noise:.3g} times the stated errors. The standard "
+            "deviations allow for that. Check the errors, and whether the cells are small enough."
+        )
+    scale = model.attrs.get("evidence_error_scale")
+    level = f", which puts the noise at {_time(model, scale * error)}" if scale else ""
+    return warning(
+        f"{missed} Instead beta was chosen by the evidence{level}. The standard deviations keep "
+        "the stated errors. Check those errors, and their unit."
+    )
+
+
+def _stated_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Warn if the scatter that the evidence finds contradicts the stated errors."""
+    about = model.attrs
+    if about["errors_estimated"] or run.fit.problem.forward.derived:
+        return
+    scale = about.get("evidence_error_scale", 1)
+    is_rough = about.get("beta_evidence", 0) > 1.2 * about["beta"]
+    if _GENEROUS <= scale <= (1.1 if is_rough and about["beta_rule"] == "discrepancy" else 2):
+        return
+    error = typical_error(model)
+    yield warning(
+        f"The stated errors look {'generous' if scale < 1 else 'too small'}: the data's own "
+        f"scatter suggests {_time(model, scale * error)}, not {_time(model, error)}. At chi2 = 1 "
+        f"the model may be {'smoother than it need be' if scale < 1 else 'fitting noise'}. "
+        "Compare a run with solver.beta: evidence."
+    )
+
+
+def _outliers(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """List the picks that a robust misfit down-weighted, or else those that fit very badly."""
+    where = run.setup.survey.where
+    misses = np.abs(model["residual"].values / model["time_error"].values)
+    if "outlier" in model and (picks := np.flatnonzero(model["outlier"].values)).size:
+        yield warning(
+            f"{picks.size:,} picks are down-weighted as outliers: {where(picks)}. Look at their "
+            "traces."
+        )
+    elif (picks := np.flatnonzero(misses > 6 * max(1, model.attrs["chi2"]) ** 0.5)).size:
+        yield warning(
+            f"{picks.size:,} picks miss by over six errors: {where(picks)}. Consider "
+            "solver.misfit: huber."
+        )
+
+
+def _estimated_noise(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Give an estimated noise level, and check it, because it makes any fit look good."""
+    if not model.attrs["errors_estimated"]:
+        return
+    survey = run.setup.survey
+    noise = typical_error(model)
+    level = _time(model, noise)
+    yield note(f"No errors were given, so the noise level was estimated with beta: {level}.")
+    repeats, implied = repeat_error(survey)
+    freedom = run.fit.tikhonov.system.freedom
+    parameters = np.interp(model.attrs["beta"], model["curve_beta"], model["curve_parameters"])
+    if freedom < 5:
+        yield warning("There are too few picks to estimate their noise. Set data.error.")
+    elif noise > 0.2 * np.median(survey.times):
+        yield warning(
+            f"The misfit, {level}, is a large share of the times. Check the columns and the "
+            "geometry."
+        )
+    elif repeats >= 10 and noise > 4 * implied > 0:
+        yield warning(
+            f"The misfit, {level}, is far above the {time_text(implied, survey.units.time, noise)} "
+            "that repeated picks imply. Check the kind of rays, and the mesh."
+        )
+    elif parameters < 1 + survey.size - freedom:
+        yield warning(
+            "The picks hardly moved the model from its reference, as their misfit is taken for "
+            "noise. If you know their errors, set data.error."
+        )
+
+
+def _model(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Warn of negative slowness, of a mesh that is too shallow, and of an implausible given G."""
+    survey, layout = run.setup.survey, run.setup.layout
+    if negative := int((model["slowness"] <= 0).sum()):
+        yield warning(
+            f"{negative:,} cells have a non-positive slowness. Raise beta, or set model.bounds."
+        )
+    if layout.kind == "bent" and layout.surface is not None and not run.setup.frequency:
+        lowest_row = model["hit_count"].values[-1 if layout.mesh.down > 0 else 0]
+        if np.nanmax(lowest_row, initial=0) > max(0.05 * survey.size, 5):
+            yield warning("Many rays run along the bottom of the mesh. Deepen it with mesh.z.")
+    if layout.kind == "matrix":
+        # A ray is no shorter than the distance between its ends, and seldom twice as long.
+        ratios = run.fit.response.rays.matrix.sum(axis=1) / survey.distances
+        if (odd := np.flatnonzero((ratios < 0.8) | (ratios > 2))).size:
+            yield warning(
+                f"rays.file: {odd.size:,} rows add up to {ratios[odd].min():.3g} to "
+                f"{ratios[odd].max():.3g} times the distance between their sensors "
+                f"({survey.where(odd)}). Check the unit of G and the order of its rows."
+            )
