@@ -1,0 +1,92 @@
+"""Result variables against closed forms and dense solutions, through the public API alone.
+
+Tests of an interval's width allow for the sampling error of an interval that comes from draws.
+"""
+
+import numpy as np
+import pytest
+from helpers import crosshole, dense_norm, dense_problem, flat
+from numpy.testing import assert_allclose
+
+import ttinv
+
+WIDTH_90 = 2 * 1.645  # the width of a Gaussian's 90 % interval, in standard deviations
+SAMPLING = 0.3  # the relative tolerance on such a width
+LINEAR = {"interval": "linear"}
+
+
+def ring(made=None, coordinates="map", **more):
+    """Return a config for all 276 pairs of 24 sensors on a circle, in uniform ground."""
+    synthetic = {"geometry": "ring", "box": [[0, 0], [10, 10]], "sources": 24, "velocity": 2}
+    synthetic |= {"noise": {"relative": 0.004}, "cells": 40} | (made or {})
+    return {
+        "units": {"length": "km", "time": "s"},
+        "data": {"synthetic": synthetic, "coordinates": coordinates},
+        "mesh": {"cell_size": 1},
+    } | more
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+# Anisotropy
+
+SIZE, DIRECTION = 0.05, 30
+ANISOTROPIC = {"anisotropy": {"size": SIZE, "fast_direction": DIRECTION}}
+UNIFORM = {"anisotropy": {"uniform": True}}
+# A fit of `r cos 2(a - fast)` to N times with the relative error e, in even directions, gives the
+# cosine and the sine part each the standard deviation `e sqrt(2 / N)`. The anisotropy is 2 r.
+PART_STD = 0.004 * np.sqrt(2 / 276)
+
+
+@pytest.fixture(scope="module")
+def anisotropic():
+    """Uniform anisotropy, at a beta that keeps the velocity all but uniform too."""
+    result = ttinv.invert(ring(ANISOTROPIC, model=UNIFORM, solver={"beta": 1e7}))
+    return result, ttinv.appraise(result).interp(x=5, y=5)
+
+
+def test_the_std_of_the_fast_direction_is_that_of_a_fitted_phase(anisotropic):
+    _, maps = anisotropic
+    expected = np.degrees(PART_STD / (SIZE / 2)) / 2
+    assert maps.fast_direction_std.item() == pytest.approx(expected, rel=SAMPLING)
+
+
+def test_the_std_and_interval_of_anisotropy_are_those_of_a_fitted_amplitude(anisotropic):
+    _, maps = anisotropic
+    assert maps.anisotropy_std.item() == pytest.approx(2 * PART_STD, rel=SAMPLING)
+    width = (maps.anisotropy_high - maps.anisotropy_low).item()
+    assert width == pytest.approx(WIDTH_90 * 2 * PART_STD, rel=SAMPLING)
+
+
+def test_the_true_kind_of_model_predicts_left_out_picks_to_their_noise(anisotropic):
+    result, _ = anisotropic
+    exact = ttinv.read_survey(ring(ANISOTROPIC | {"noise": {"relative": 0}})).times
+    noise = rms(result.model.observed_time.values - exact)
+    assert result.model.left_out_rms == pytest.approx(noise, rel=0.05)
+
+
+def test_azimuthal_coverage_is_twice_the_least_variance_over_directions(anisotropic):
+    result, _ = anisotropic
+    survey = ttinv.read_survey(ring(ANISOTROPIC))
+    azimuths = np.arctan2(*(survey.receivers - survey.sources).T)
+    cosines = np.cos(2 * (azimuths[:, None] - np.radians(np.arange(0, 180, 0.25))))
+    crossed = flat(result.model, "hit_count") > 0
+    lengths = result.matrix.toarray()[:, crossed].T
+    shares = lengths / lengths.sum(axis=1, keepdims=True)
+    variances = shares @ cosines**2 - (shares @ cosines) ** 2
+    assert_allclose(
+        flat(result.model, "azimuthal_coverage")[crossed], 2 * variances.min(axis=1), atol=1e-3
+    )
+
+
+def test_the_share_that_velocity_mimics_is_that_of_a_dense_isotropic_fit():
+    result = ttinv.invert(crosshole(ANISOTROPIC, model=UNIFORM, solver={"beta": 1000}))
+    model, matrix = result.model, dense_problem(result)[0]
+    isotropic_times = result.matrix @ flat(model, "slowness")
+    effect = (model.predicted_time.values - isotropic_times) / model.time_error.values
+    weights = dense_norm(model, 1 / 144, 1, 1)
+    mimic = np.linalg.solve(matrix.T @ matrix + 1000 * weights.T @ weights, matrix.T @ effect)
+    left = np.sum((effect - matrix @ mimic) ** 2) / np.sum(effect**2)
+    assert 1 - model.mimicked_by_velocity == pytest.approx(left, rel=0.1)
