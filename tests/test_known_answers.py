@@ -143,3 +143,69 @@ def test_the_std_and_interval_of_no_change_match_a_dense_posterior(parameter):
     low, high = (flat(maps, f"velocity_change_{end}")[1] for end in ("low", "high"))
     assert np.median((high - low) / (WIDTH_90 * std)) == pytest.approx(1, abs=SAMPLING)
     assert np.mean((low < 0) & (high > 0)) > 0.9
+
+
+# Layers
+
+PICK_ERROR = 2e-4
+# The cells' centres fall on whole metres, so that a borehole can stand at one.
+METRE_CELLS = {"x": {"start": -0.5, "stop": 72.5, "step": 1}}
+
+
+def level_layers(velocities, thicknesses):
+    """Return a surface line with the direct and head waves of level layers, and with noise."""
+    shots, phones = (
+        each.ravel() for each in np.meshgrid(np.arange(0, 73, 18.0), np.arange(1.5, 72, 3))
+    )
+    slowness = 1 / np.array(velocities, float)
+    arrivals = [
+        np.abs(phones - shots) * own + 2 * np.sqrt(slowness[:at] ** 2 - own**2) @ thicknesses[:at]
+        for at, own in enumerate(slowness)
+    ]
+    times = np.min(arrivals, axis=0) + np.random.default_rng(0).normal(0, PICK_ERROR, shots.size)
+    sources, receivers = (np.column_stack([x, 0 * x]) for x in (shots, phones))
+    errors = np.full(times.size, PICK_ERROR)
+    return ttinv.Survey(sources, receivers, times, "depth", ttinv.Units("m", "s"), errors)
+
+
+def test_a_borehole_holds_the_interface_that_it_names():
+    survey = level_layers([400, 1300, 3500], [3, 8])
+    hole = {"x": 36, "depth": 3.2, "error": 0.01, "interface": 1}
+    model = ttinv.invert({"model": {"layers": 3, "boreholes": [hole]}}, survey).model
+    upper, lower = model.interface_depth.interp(x=36).values
+    assert upper == pytest.approx(3.2, abs=0.04) and lower == pytest.approx(11, rel=0.15)
+
+
+def test_auto_tries_no_model_without_the_interface_that_a_borehole_names():
+    survey = level_layers([400, 1300, 3500], [3, 8])
+    hole = {"x": 36, "depth": 11, "error": 0.1, "interface": 2}
+    model = ttinv.invert({"model": {"layers": "auto", "boreholes": [hole]}}, survey).model
+    assert model.candidate_layers.min() == model.layers == 3
+
+
+@pytest.fixture(scope="module")
+def drilled():
+    """Two layers with a borehole that is far more accurate than the picks."""
+    hole = {"x": 36, "depth": 5, "error": 0.01}
+    config = {"model": {"layers": 2, "boreholes": [hole]}, "mesh": METRE_CELLS}
+    return ttinv.appraise(ttinv.invert(config, level_layers([500, 2000], [5])), LINEAR)
+
+
+def test_the_interval_of_an_interface_at_an_accurate_borehole_follows_its_error(drilled):
+    at_hole = drilled.sel(interface=1, x=36)
+    width = (at_hole.interface_depth_high - at_hole.interface_depth_low).item()
+    assert width == pytest.approx(WIDTH_90 * 0.01, rel=SAMPLING)
+
+
+def test_the_trace_of_a_layered_resolution_is_the_sum_of_the_leverages(drilled):
+    assert drilled.trace_resolution == pytest.approx(drilled.leverage.sum().item(), rel=1e-6)
+
+
+def test_the_interval_of_an_interface_allows_for_understated_errors():
+    survey = level_layers([500, 2000], [5])
+    widths = []
+    for errors in (survey.errors, survey.errors / 4):
+        result = ttinv.invert({"model": {"layers": 2}}, replace(survey, errors=errors))
+        maps = ttinv.appraise(result, LINEAR)
+        widths.append((maps.interface_depth_high - maps.interface_depth_low).median().item())
+    assert widths[1] == pytest.approx(widths[0], rel=SAMPLING)
