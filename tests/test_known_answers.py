@@ -209,3 +209,137 @@ def test_the_interval_of_an_interface_allows_for_understated_errors():
         maps = ttinv.appraise(result, LINEAR)
         widths.append((maps.interface_depth_high - maps.interface_depth_low).median().item())
     assert widths[1] == pytest.approx(widths[0], rel=SAMPLING)
+
+
+# The appraisal of a smooth model
+
+
+@pytest.mark.parametrize(
+    ("alpha_x", "error", "beta"),
+    # With errors this small, the default rule leaves both beta and the noise to the evidence.
+    [(1, 4e-6, "auto"), (100, 2e-5, "evidence")],
+    ids=["understated errors", "bedding"],
+)
+def test_the_interval_between_holes_matches_a_dense_posterior(alpha_x, error, beta):
+    config = crosshole(
+        data={"error": {"absolute": error}},
+        regularization={"smallness": {}, "gradient": {"alpha_x": alpha_x}},
+        solver={"beta": beta},
+    )
+    result = ttinv.invert(config)
+    model, maps, matrix = result.model, ttinv.appraise(result), dense_problem(result)[0]
+    weights = dense_norm(model, 1 / 144, alpha_x, 1)
+    covariance = np.linalg.inv(matrix.T @ matrix + model.beta * weights.T @ weights)
+    std = model.error_scale * np.sqrt(np.diag(covariance)) / flat(model, "reference_velocity")
+    width = 1 / flat(maps, "velocity_low") - 1 / flat(maps, "velocity_high")
+    assert np.median(width / (WIDTH_90 * std)) == pytest.approx(1, abs=SAMPLING)
+
+
+def test_the_width_of_a_well_resolved_average_is_the_diameter_of_its_disc():
+    result = ttinv.invert(ring(solver={"beta": 100}))
+    maps = ttinv.appraise(result, LINEAR | {"averages": {"radius": 2, "variation": 0.1}})
+    assert maps.average_width.interp(x=5, y=5).item() == pytest.approx(4, rel=0.15)
+
+
+def test_the_std_of_averages_allows_for_understated_errors():
+    asked = LINEAR | {"averages": {"radius": 2, "variation": 0.05}}
+    honest, understated = (
+        ttinv.appraise(ttinv.invert(crosshole(data={"error": {"absolute": error}})), asked)
+        for error in (2e-5, 2e-6)
+    )
+    assert_allclose(understated.average_velocity_std, honest.average_velocity_std, rtol=0.15)
+
+
+def test_a_checkerboard_has_squares_of_its_size_and_the_correlation_of_its_grids():
+    result = ttinv.invert(crosshole(mesh={"x": {"step": 1}}, solver={"beta": 1e4}))
+    maps = ttinv.appraise(result, LINEAR | {"checkerboard": {"sizes": 3, "amplitude": 0.05}})
+    squares = maps.z.values[:, None] // 3 + maps.x.values // 3
+    assert_allclose(maps.checkerboard_true[0], 0.05 * (-1) ** squares)
+    crossed = flat(maps, "hit_count") > 0
+    true, found = (flat(maps, f"checkerboard_{name}")[0, crossed] for name in ("true", "recovered"))
+    cosine = true @ found / (np.linalg.norm(true) * np.linalg.norm(found))
+    assert maps.checkerboard_correlation.item() == pytest.approx(cosine)
+
+
+def test_resolution_lengths_far_from_the_equator_are_distances_on_the_ground():
+    # At 60 degrees north these cells are square, so the ring has the same shape as on a plane.
+    plane = ring({"box": [[-50, -50], [50, 50]]}, mesh={"cell_size": 10}, solver={"beta": 1e4})
+    survey = ttinv.read_survey(plane)
+    degrees = np.degrees(1 / 6371) * np.array([2, 1])
+    on_sphere = ttinv.Survey(
+        *(end * degrees + [0, 60] for end in (survey.sources, survey.receivers)),
+        survey.times,
+        "geographic",
+        survey.units,
+        survey.errors,
+    )
+    edges = np.arange(-55, 56, 10)
+    plane["mesh"] = {axis: {"edges": edges.tolist()} for axis in "xy"}
+    mesh = {
+        "lon": {"edges": list(edges * degrees[0])},
+        "lat": {"edges": list(60 + edges * degrees[1])},
+    }
+    expected = ttinv.appraise(ttinv.invert(plane), LINEAR)
+    maps = ttinv.appraise(ttinv.invert({"mesh": mesh, "solver": {"beta": 1e4}}, on_sphere), LINEAR)
+    middle = slice(3, 8), slice(3, 8)
+    for axis, flat_axis in (("lon", "x"), ("lat", "y")):
+        assert_allclose(
+            maps[f"resolution_length_{axis}"].values[middle],
+            expected[f"resolution_length_{flat_axis}"].values[middle],
+            rtol=0.1,
+        )
+
+
+def test_alternatives_have_the_chi2_of_their_own_times():
+    result = ttinv.invert(crosshole({"sources": 7, "receivers": 8}, solver={"beta": 1e5}))
+    model, maps = result.model, ttinv.appraise(result, LINEAR | {"alternatives": 2})
+    times = (result.matrix @ (1 / flat(maps, "alternative_velocity")).T).T
+    chi2 = np.mean(((model.observed_time.values - times) / model.time_error.values) ** 2, axis=1)
+    assert chi2.min() > 2
+    assert_allclose(maps.alternative_chi2, chi2, rtol=1e-6)
+
+
+# The inversion
+
+
+def test_a_covariance_dips_downwards_in_elevation_as_in_depth():
+    survey = ttinv.read_survey(crosshole())
+    mirrored = ttinv.Survey(
+        survey.sources * [1, -1],
+        survey.receivers * [1, -1],
+        survey.times,
+        "elevation",
+        survey.units,
+        survey.errors,
+    )
+    config = {
+        "mesh": {"cell_size": 1},
+        "regularization": {"covariance": {"std": 100, "ranges": [5, 1], "dip": 30}},
+        "solver": {"beta": 1},
+    }
+    in_depth, in_elevation = (ttinv.invert(config, each).model for each in (survey, mirrored))
+    assert_allclose(in_elevation.velocity.sel(z=-in_depth.z), in_depth.velocity, rtol=1e-6)
+
+
+def test_the_trade_off_curve_matches_dense_solutions_at_the_estimated_noise():
+    config = crosshole()
+    result = ttinv.invert(config, replace(ttinv.read_survey(config), errors=None))
+    model, (matrix, data, _) = result.model, dense_problem(result)
+    assert model.errors_estimated
+    weights = dense_norm(model, 1 / 144, 1, 1)
+    found = np.array(
+        [
+            np.linalg.solve(matrix.T @ matrix + beta * weights.T @ weights, matrix.T @ data)
+            for beta in model.curve_beta.values
+        ]
+    )
+    assert_allclose(model.curve_chi2, np.mean((found @ matrix.T - data) ** 2, axis=1), rtol=1e-3)
+    assert_allclose(model.curve_model_norm, np.sum((found @ weights.T) ** 2, axis=1), rtol=1e-3)
+
+
+def test_a_late_trigger_over_uniform_ground_is_not_taken_for_bending():
+    config = crosshole({"shapes": []}, model={"delays": "offset"}, rays={"check_bending": True})
+    survey = ttinv.read_survey(config)
+    model = ttinv.invert(config, replace(survey, times=survey.times + 1e-3)).model
+    assert model.time_offset == pytest.approx(1e-3, rel=0.1)
+    assert model.bending_rms < 1e-5 and "too crude" not in model.warnings
