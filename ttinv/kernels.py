@@ -169,16 +169,17 @@ def in_threads(
     return [results[part] for part in range(parts)]
 
 
+def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Return `[work(item) for item in items]`, with the items shared out among the threads."""
+    parts = in_threads(lambda start, stop: [work(item) for item in items[start:stop]], len(items))
+    return [result for part in parts for result in part]
+
+
 def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
-    """`work` on each item: one to a thread if they can keep all busy, and else in turn."""
-
-    def some(start: int, stop: int) -> list[Result]:
-        return [work(item) for item in items[start:stop]]
-
     if len(items) < thread_count():
-        return some(0, len(items))
+        return [work(item) for item in items]
     with serial_blas():
-        return [result for part in in_threads(some, len(items)) for result in part]
+        return map_in_threads(work, items)
 
 
 @functools.cache
@@ -202,14 +203,9 @@ def map_blocks(
     width = min(max(1_000_000 // height // 8 * 8, 16), 128)
     blocks = [slice(start, min(start + width, count)) for start in range(0, count, width)]
     tick = ticker()
-
-    def some(start: int, stop: int, batch: list[slice]) -> list[Result]:
-        return [work(block) for block in batch[start:stop]]
-
     with serial_blas():
         for first in range(0, len(blocks), thread_count()):
             batch = blocks[first : first + thread_count()]
-            results = [result for part in in_threads(some, len(batch), batch) for result in part]
-            yield from zip(batch, results, strict=True)
+            yield from zip(batch, map_in_threads(work, batch), strict=True)
             if batch[-1].stop < count:
                 tick(f"{task}: {batch[-1].stop / count:.0%}")

@@ -9,7 +9,7 @@ from scipy import sparse
 
 from ttinv.arrays import Array, Sparse, unique_points
 from ttinv.errors import InputError, first_few
-from ttinv.kernels import in_threads
+from ttinv.kernels import map_in_threads
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import ground_cells
@@ -71,14 +71,10 @@ class BentTracer:
 
         def refined(found: Arrivals, lanes: Array, targets: Array) -> list[tuple[Array, Array]]:
             fans = np.split(targets, np.flatnonzero(np.diff(lanes)) + 1)
-
-            def some(start: int, stop: int) -> list[tuple[Array, Array]]:
-                return [
-                    refined_paths(medium, self.graph, found.slots, lane, fans[lane])
-                    for lane in range(start, stop)
-                ]
-
-            return [fan for part in in_threads(some, len(fans)) for fan in part]
+            return map_in_threads(
+                lambda lane: refined_paths(medium, self.graph, found.slots, lane, fans[lane]),
+                range(len(fans)),
+            )
 
         traced = [fan for group in self._search(medium, refined) for fan in group]
         sizes, points = (np.concatenate(parts) for parts in zip(*traced, strict=True))
@@ -130,11 +126,7 @@ class BentTracer:
     def _search(self, medium: Medium, use: Callable[[Arrivals, Array, Array], Used]) -> list[Used]:
         """`use(arrivals, lanes, targets)` for each group of sources and the picks from it."""
         slowness = _relative_slowness(medium)
-        groups = _groups(self.origins.size)
         costs = self.costs if medium.ellipses is None else _costs(medium, self.graph)
-
-        def some(start: int, stop: int) -> list[Used]:
-            return [one(group) for group in groups[start:stop]]
 
         def one(group: Array) -> Used:
             found = arrivals(self.graph, costs, slowness, self.origins[group])
@@ -148,7 +140,7 @@ class BentTracer:
                 )
             return use(found, lanes, self.targets[picks])
 
-        return [used for part in in_threads(some, len(groups)) for used in part]
+        return map_in_threads(one, _groups(self.origins.size))
 
     def _time_fields(self, medium: Medium) -> TimeFields:
         shape = self.sensor_nodes.size, self.mesh.size
@@ -156,16 +148,14 @@ class BentTracer:
         fields = np.full(shape, np.inf, np.float32)
         slowness = _relative_slowness(medium)
         width = float(np.ptp(self.mesh.x_edges))
-        groups = _groups(shape[0])
         centres = self.mesh.centres
 
-        def some(start: int, stop: int) -> None:
-            for group in groups[start:stop]:
-                times = arrivals(self.graph, self.costs, slowness, self.sensor_nodes[group]).times
-                rows = fields[group[0] : group[-1] + 1]
-                at_centres(self.graph, slowness, times, centres, width, rows)
+        def fill_group(group: Array) -> None:
+            times = arrivals(self.graph, self.costs, slowness, self.sensor_nodes[group]).times
+            rows = fields[group[0] : group[-1] + 1]
+            at_centres(self.graph, slowness, times, centres, width, rows)
 
-        in_threads(some, len(groups))
+        map_in_threads(fill_group, _groups(shape[0]))
         return TimeFields(fields, width * float(medium.slowness.min()))
 
 
