@@ -35,9 +35,8 @@ def ray_ends(sources: ArrayLike, receivers: ArrayLike) -> tuple[Array, Array]:
         )
     finite = np.isfinite(first + second)
     if not finite.all():
-        raise InputError(
-            f"Pick {np.argmin(finite) // 2} has a position that is not a finite number."
-        )
+        pick = np.argmin(finite.all(axis=1))
+        raise InputError(f"Pick {pick} has a position that is not a finite number.")
     return first, second
 
 

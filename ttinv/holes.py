@@ -22,9 +22,8 @@ def hole_labels(sensors: Array) -> Array:
     count = len(sensors)
     if count < _LEAST_SENSORS:
         return np.full(count, -1)
-    distances, others = (
-        each[:, 1:] for each in KDTree(sensors).query(sensors, min(_NEIGHBOURS, count))
-    )
+    distances, others = KDTree(sensors).query(sensors, min(_NEIGHBOURS, count))
+    distances, others = distances[:, 1:], others[:, 1:]  # the nearest is the sensor itself
     steps = sensors[others] - sensors[:, None]
     sideways = np.linalg.norm(steps[..., :-1], axis=-1)
     close = distances <= _GAP * np.maximum(distances[:, :1], distances[others, 0])

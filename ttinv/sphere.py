@@ -49,10 +49,9 @@ def latitude_range(start: Array, heading: Array, angle: Array) -> tuple[float, f
     """The southernmost and northernmost latitude on any of the arcs."""
     summit = np.arctan2(heading[:, 2], start[:, 2])
     turns = [0 * angle, angle, summit % (2 * np.pi), (summit + np.pi) % (2 * np.pi)]
-    at = np.minimum(turns, angle)
-    latitude = np.degrees(
-        np.arcsin((start[:, 2] * np.cos(at) + heading[:, 2] * np.sin(at)).clip(-1, 1))
-    )
+    along = np.minimum(turns, angle)
+    height = start[:, 2] * np.cos(along) + heading[:, 2] * np.sin(along)
+    latitude = np.degrees(np.arcsin(height.clip(-1, 1)))
     return float(latitude.min()), float(latitude.max())
 
 
@@ -69,5 +68,7 @@ def longitude_range(sources: Array, receivers: Array, major: Array | bool) -> tu
     signed = min(sources[:, 0].min(), receivers[:, 0].min()) < 0
     if span >= 360:
         return (-180.0, 180.0) if signed else (0.0, 360.0)
-    first = west[widest] - 360 * (west[widest] + span > 360 or (signed and west[widest] >= 180))
+    first = west[widest]
+    if first + span > 360 or (signed and first >= 180):
+        first -= 360
     return float(first), float(first + span)

@@ -88,8 +88,6 @@ def resample(values: Array, source: Mesh, target: Mesh) -> Array:
     x, z = source.wrap(target.centres).T
     if source.down != target.down:
         z = -z
-    at = [
-        np.interp(z, source.z, range(source.z.size)),
-        np.interp(x, source.x, range(source.x.size)),
-    ]
-    return ndimage.map_coordinates(filled(values, source), at, order=1, mode="nearest")
+    rows = np.interp(z, source.z, range(source.z.size))
+    columns = np.interp(x, source.x, range(source.x.size))
+    return ndimage.map_coordinates(filled(values, source), [rows, columns], order=1, mode="nearest")

@@ -42,14 +42,13 @@ class BentTracer:
     ) -> None:
         require_inside(mesh, sources, receivers)
         sensors, index = unique_points(np.vstack([sources, receivers]))
-        if (
-            surface is not None
-            and (depth := depth_below(surface, sensors, mesh.down)).min() < -mesh.tolerance
-        ):
-            x, z = sensors[np.argmin(depth)]
-            raise InputError(
-                f"The sensor at ({x:g}, {z:g}) lies {-depth.min():g} above the ground."
-            )
+        if surface is not None:
+            depth = depth_below(surface, sensors, mesh.down)
+            if depth.min() < -mesh.tolerance:
+                x, z = sensors[np.argmin(depth)]
+                raise InputError(
+                    f"The sensor at ({x:g}, {z:g}) lies {-depth.min():g} above the ground."
+                )
         self.mesh = mesh
         self.ends = sources, receivers
         self.frequency = frequency
@@ -167,7 +166,7 @@ def _relative_slowness(medium: Medium) -> Array:
 def _groups(sources: int) -> list[Array]:
     """Runs of sources that fit the lanes. Several come in pairs, to keep two threads busy."""
     count = math.ceil(sources / LANES)
-    return np.array_split(np.arange(sources), count + count % 2 * (count > 1))
+    return np.array_split(np.arange(sources), count + count % 2 if count > 1 else count)
 
 
 def _costs(medium: Medium, graph: Graph) -> Costs:

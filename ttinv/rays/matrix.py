@@ -40,11 +40,8 @@ def segments_of(rays: Rays) -> tuple[Array, Array, Array]:
     assert rays.points is not None and rays.starts is not None
     joined = np.ones(len(rays.points) - 1, dtype=bool)
     joined[rays.starts[1:-1] - 1] = False
-    return (
-        rays.points[:-1][joined],
-        rays.points[1:][joined],
-        rays.starts - np.arange(rays.starts.size),
-    )
+    segment_starts = rays.starts - np.arange(rays.starts.size)
+    return rays.points[:-1][joined], rays.points[1:][joined], segment_starts
 
 
 def chosen_rays(rays: Rays, picks: Array) -> Rays:

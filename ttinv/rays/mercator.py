@@ -80,9 +80,9 @@ class SphereTracer:
         rows = np.arange(mesh.shape[0] * splits + 1)
         latitudes = np.interp(rows / splits, np.arange(mesh.z_edges.size), mesh.z_edges)
         plane = Mesh(np.radians(mesh.x_edges), _northing(latitudes), "map")
-        ends = (_projected(mesh.wrap(end)) for end in (sources, receivers))
+        first, second = _projected(mesh.wrap(sources)), _projected(mesh.wrap(receivers))
         self.mesh = mesh
-        self.plane = BentTracer(plane, next(ends), next(ends), None, nodes)
+        self.plane = BentTracer(plane, first, second, None, nodes)
         self.cells = np.arange(mesh.size).reshape(mesh.shape).repeat(splits, axis=0).ravel()
         scales = mesh.radius * np.radians(np.diff(latitudes)) / np.diff(plane.z_edges)
         self.scales = scales.repeat(mesh.shape[1])
@@ -92,11 +92,13 @@ class SphereTracer:
     def __call__(self, slowness: Array, ellipses: Array | None = None) -> Rays:
         flat = self.plane(*self._on_plane(slowness, ellipses))
         assert flat.points is not None
-        both = self._pieces(flat, slowness, ellipses), self.arc_pieces
-        bent, direct = (_times(self.mesh, each, slowness, ellipses) for each in both)
-        traced = Rays(both[0].lengths, flat.starts, _unprojected(flat.points))
-        rays = stacked_rays([traced, replace(self.arcs, matrix=both[1].lengths)])
-        rays = chosen_rays(rays, np.arange(bent.size) + bent.size * (direct < bent))
+        pieces = self._pieces(flat, slowness, ellipses)
+        bent_times = _times(self.mesh, pieces, slowness, ellipses)
+        arc_times = _times(self.mesh, self.arc_pieces, slowness, ellipses)
+        traced = Rays(pieces.lengths, flat.starts, _unprojected(flat.points))
+        both = stacked_rays([traced, replace(self.arcs, matrix=self.arc_pieces.lengths)])
+        picks = np.arange(bent_times.size)
+        rays = chosen_rays(both, np.where(arc_times < bent_times, picks + picks.size, picks))
         rays.matrix.sum_duplicates()
         return rays
 

@@ -63,6 +63,5 @@ def joined(pieces: Pieces, starts: Array) -> Pieces:
     """With each run of rows, from one of `starts` to the next, as one row."""
     rows = pieces.lengths
     shape = starts.size - 1, rows.shape[1]
-    return Pieces(
-        sparse.csr_array((rows.data, rows.indices, rows.indptr[starts]), shape), pieces.doubled
-    )
+    lengths = sparse.csr_array((rows.data, rows.indices, rows.indptr[starts]), shape)
+    return Pieces(lengths, pieces.doubled)

@@ -107,29 +107,21 @@ class Arrivals(NamedTuple):
     slots: Array
 
 
-class _Work(NamedTuple):
-    """The visit at which each node last `changed`, and since which each cell is `due`; else 0."""
-
-    changed: Array
-    due: Array
-    fresh: Array
-
-
 def arrivals(graph: Graph, costs: Costs, slowness: Array, sources: Array) -> Arrivals:
     """From up to LANES nodes, for the cost of a link times the single `slowness` of its cell."""
     shape = len(graph.points), LANES
     found = Arrivals(np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32))
     found.times[sources, np.arange(sources.size)] = 0
     fresh = np.zeros((np.diff(graph.cell_starts).max() + 1, 2), np.uint32)
-    work = _Work(np.zeros(shape[0], np.int64), np.zeros(slowness.size, np.int64), fresh)
-    work.changed[sources] = 1
+    changed, due = np.zeros(shape[0], np.int64), np.zeros(slowness.size, np.int64)
+    changed[sources] = 1
     for node in sources:
-        work.due[graph.node_cells[graph.node_starts[node] : graph.node_starts[node + 1]]] = 1
-    clock = 1
-    for turn in itertools.count():
-        before = clock
-        if (clock := _sweep(graph, costs, slowness, *found, *work, turn % 4, clock)) == before:
-            break
+        due[graph.node_cells[graph.node_starts[node] : graph.node_starts[node + 1]]] = 1
+    previous, clock = 0, 1
+    orders = itertools.cycle(range(4))
+    while clock != previous:
+        previous = clock
+        clock = _sweep(graph, costs, slowness, *found, changed, due, fresh, next(orders), clock)
     return found
 
 
