@@ -1,4 +1,4 @@
-"""Fitting a mesh to a survey."""
+"""Choosing the cell size and the cell edges of a mesh that fits a survey."""
 
 import math
 
@@ -9,7 +9,7 @@ from ttinv.arrays import Array
 from ttinv.mesh.grid import require_cell_count
 
 Range = tuple[float, float]
-_GROWTH = 1.08  # from each row of a line's default mesh to the one below
+_GROWTH = 1.08  # the ratio of the heights of successive deep rows in a line's default mesh
 
 
 def round_step(step: float, metre: float = 1.0) -> float:
@@ -23,26 +23,36 @@ def round_step(step: float, metre: float = 1.0) -> float:
 
 
 def default_step(x: Range, z: Range, picks: int) -> float:
-    """A step that gives about two cells per pick, but between 600 and 40,000 cells in all."""
+    """Return the side of square cells that cover the ranges `x` and `z` with two cells per pick.
+
+    The number of cells is kept between 600 and 40,000. The shorter range counts as at least a
+    fiftieth of the longer.
+    """
     short, long = sorted([x[1] - x[0], z[1] - z[0]])
     return math.sqrt(long * max(short, long / 50) / np.clip(2 * picks, 600, 40_000))
 
 
 def surface_step(sensors: Array) -> float:
-    """Half the usual sensor spacing of a line, but so that it has between 50 and 300 columns."""
+    """Return the column width for a surface line: half the median sensor spacing along x.
+
+    The width is limited so that the line has between 50 and 300 columns.
+    """
     along = np.unique(sensors[:, 0])
     length = along[-1] - along[0]
     return float(np.clip(np.median(np.diff(along)) / 2, length / 300, length / 50))
 
 
-def _tidied(edges: Array, step: float) -> Array:
+def _rounded_edges(edges: Array, step: float) -> Array:
     """Return `edges` as short decimals, such as 0.3 for 0.1 * 3, if only rounding error is lost."""
     short = edges.round(6 - math.floor(math.log10(step)))
     return short if np.abs(short - edges).max() < 1e-14 * np.abs(edges).max() else edges
 
 
 def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
-    """Edges `step` apart that cover `span` and pass through `anchor`; centred if that is None."""
+    """Return edges, `step` apart, that cover `span` and lie on a grid through `anchor`.
+
+    Without an anchor, the edges overhang both ends of the span equally.
+    """
     low, high = span
     require_cell_count((high - low) / step)
     if anchor is None:
@@ -53,13 +63,17 @@ def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
         first = math.floor((low - anchor) / step + 1e-9)
         last = max(math.ceil((high - anchor) / step - 1e-9), first + 1)
         edges = anchor + step * np.arange(first, last + 1)
-    edges = _tidied(edges, step)
+    edges = _rounded_edges(edges, step)
     edges[0], edges[-1] = min(edges[0], low), max(edges[-1], high)
     return edges
 
 
 def edges_between(low: float, high: float, step: float, stretch: bool) -> Array:
-    """Edges about `step` apart. Unless they may `stretch`, the last cell takes up the rest."""
+    """Return edges from exactly `low` to exactly `high`, about `step` apart.
+
+    If `step` does not divide the range, `stretch` resizes all cells equally. Without `stretch`,
+    only the last cell is resized.
+    """
     require_cell_count((high - low) / step)
     count = max(round((high - low) / step), 1)
     if stretch or math.isclose(count * step, high - low, rel_tol=1e-9):
@@ -68,9 +82,12 @@ def edges_between(low: float, high: float, step: float, stretch: bool) -> Array:
 
 
 def graded_levels(top: float, bottom: float, depth: float, step: float, fitted: bool) -> Array:
-    """Levels counted downwards: thin rows through the relief, then growing ones for `depth`.
+    """Return the row edges of a line's default mesh, as levels that increase downwards.
 
-    If `fitted`, one level lies at the `bottom` of the relief, which a few rows or more fill.
+    Thin rows of equal height run through the topography, from its `top` to just past its `bottom`.
+    They are half the column width `step` high, or higher if over 80 would be needed. The rows then
+    grow until they reach `depth` below `bottom`. If `fitted`, one edge lies exactly at `bottom`,
+    with at least three rows above it.
     """
     height = max(step / 2, (bottom - top) / 80)
     if fitted:
@@ -83,13 +100,16 @@ def graded_levels(top: float, bottom: float, depth: float, step: float, fitted: 
 
 
 def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Range, Range]:
-    """The longitudes and latitudes that hold the whole of every arc."""
+    """Return the ranges of longitude and latitude, in degrees, that hold every great-circle arc."""
     latitudes = sphere.latitude_range(*sphere.arcs(sources, receivers, major))
     return sphere.longitude_range(sources, receivers, major), latitudes
 
 
 def longitude_edges(span: Range, step: float) -> Array:
-    """Edges on multiples of `step`, or right round the globe if they would come near to that."""
+    """Return longitudes on multiples of `step` that cover `span`, in degrees.
+
+    If they would span 330 degrees or more, even edges round the whole globe are returned instead.
+    """
     edges = even_edges(span, step, anchor=0.0)
     if edges[-1] - edges[0] < 330:
         return edges
@@ -97,5 +117,5 @@ def longitude_edges(span: Range, step: float) -> Array:
 
 
 def latitude_edges(span: Range, step: float) -> Array:
-    """Edges on multiples of `step`, ending at a pole where they would pass it."""
+    """Return latitudes on multiples of `step` that cover `span`, cut off at the poles."""
     return np.unique(even_edges(span, step, anchor=0.0).clip(-90, 90))

@@ -14,11 +14,12 @@ from ttinv.limits import MOST_CELLS
 
 @dataclass(frozen=True)
 class Metric:
-    """Lengths and areas, each a product of a factor per row and a factor per column.
+    """The lengths and areas of a mesh, each a product of a row's factor and a column's factor.
 
-    A cell's area is `row_area * width`. Along a row, centres lie `row_scale * x_gap` apart and
-    share a face of length `height`. Between rows they lie `z_gap` apart and share a face of length
-    `face_scale * width`. On a plane both scales are 1; on a sphere widths are in radians.
+    A cell's area is `row_area * width`. Neighbours in a row have centres `row_scale * x_gap` apart
+    and share a face of length `height`. Neighbours in a column have centres `z_gap` apart and share
+    a face of length `face_scale * width`. On a plane both scales are 1. On a sphere, `width` and
+    `x_gap` are in radians.
     """
 
     width: Array
@@ -44,9 +45,9 @@ class Mesh:
         Ascending depth (positive down), elevation (positive up) or y, in the same unit, or latitude
         in degrees north.
     coordinates : {"depth", "elevation", "map", "geographic"}
-        What the second axis is.
+        The meaning of the second axis.
     radius : float
-        Of the sphere, in the unit that lengths are wanted in. The default is the Earth's, in km.
+        The sphere's radius, which sets the unit of length. The default is the Earth's, in km.
 
     Examples
     --------
@@ -87,7 +88,7 @@ class Mesh:
 
     @property
     def shape(self) -> tuple[int, int]:
-        """Rows, along the second axis, and columns."""
+        """The numbers of rows (along the second axis) and of columns."""
         return self.z_edges.size - 1, self.x_edges.size - 1
 
     @property
@@ -107,12 +108,12 @@ class Mesh:
 
     @property
     def periodic(self) -> bool:
-        """Whether the last column is the first one's neighbour."""
+        """Whether the mesh circles the globe, so that its last column adjoins its first."""
         return self.spherical and bool(self.x_edges[-1] - self.x_edges[0] > 360 - 1e-9)
 
     @property
     def down(self) -> float:
-        """The sign of a step downwards along the second axis."""
+        """1 if the second coordinate grows downwards, as depth does, and -1 otherwise."""
         return downwards(self.coordinates)
 
     @property
@@ -127,12 +128,12 @@ class Mesh:
 
     @property
     def centres(self) -> Array:
-        """Cell centres, (cells, 2)."""
+        """The (cells, 2) coordinates of the cell centres."""
         return np.column_stack([grid.ravel() for grid in np.meshgrid(self.x, self.z)])
 
     @property
     def areas(self) -> Array:
-        """(cells,) areas, in the length unit squared; on a sphere the true ones."""
+        """The (cells,) areas in the length unit squared. On a sphere they are the true areas."""
         return np.outer(self.metric.row_area, self.metric.width).ravel()
 
     @property
@@ -143,7 +144,7 @@ class Mesh:
 
     @cached_property
     def metric(self) -> Metric:
-        """Lengths of faces, and distances between centres."""
+        """The cells' sizes, the lengths of their faces and the distances between their centres."""
         width = np.diff(self.x_edges)
         height = np.diff(self.z_edges)
         row_area = height
@@ -160,7 +161,10 @@ class Mesh:
         return Metric(width, x_gap, height, z_gap, row_area, row_scale, face_scale)
 
     def wrap(self, points: Array) -> Array:
-        """`points`, with longitudes turned to within 180 degrees of the mesh's middle."""
+        """Return `points` with longitudes shifted by whole turns to lie nearest the mesh's middle.
+
+        On a plane the points are returned unchanged.
+        """
         if not self.spherical:
             return points
         middle = (self.x_edges[0] + self.x_edges[-1]) / 2
@@ -169,15 +173,15 @@ class Mesh:
         return wrapped
 
     def contains(self, points: Array) -> Array:
-        """Whether each of the (n, 2) points lies in the mesh or on its boundary."""
-        along, across = (
+        """Return whether each of the (n, 2) points lies in the mesh or on its boundary."""
+        in_x, in_z = (
             (values >= edges[0] - self.tolerance) & (values <= edges[-1] + self.tolerance)
             for values, edges in zip(self.wrap(points).T, (self.x_edges, self.z_edges), strict=True)
         )
-        return along & across
+        return in_x & in_z
 
     def locate(self, points: Array) -> Array:
-        """The cell that holds, or is nearest to, each of the (n, 2) points."""
+        """Return the index of the cell that holds, or is nearest to, each of the (n, 2) points."""
         x, z = self.wrap(points).T
         column = np.searchsorted(self.x_edges[1:-1], x, side="right")
         return np.searchsorted(self.z_edges[1:-1], z, side="right") * self.shape[1] + column
@@ -191,4 +195,5 @@ def require_cell_count(count: float) -> None:
 
 
 def is_even(steps: Array) -> bool:
+    """Return whether all the `steps` are equal, apart from rounding."""
     return bool(np.ptp(steps) <= 1e-7 * steps.mean())

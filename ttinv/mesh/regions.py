@@ -1,4 +1,4 @@
-"""Sets of cells and faces picked out by polygons, lines and distances, and resampling."""
+"""Selecting cells and faces by polygons, lines and distances, and resampling between meshes."""
 
 from itertools import pairwise
 
@@ -9,8 +9,12 @@ from ttinv.arrays import Array
 from ttinv.mesh.grid import Mesh
 
 
-def _on_mesh(mesh: Mesh, line: Array) -> Array:
-    """A line whose longitudes run on without a jump, in the mesh's own turn of the globe."""
+def _unwrapped(mesh: Mesh, line: Array) -> Array:
+    """Return a copy of the polyline `line`, with its longitudes made to match the mesh's.
+
+    On a sphere, jumps of 360 degrees are removed, and the line is shifted by whole turns to lie
+    nearest the mesh's middle. On a plane the copy is unchanged.
+    """
     line = np.array(line, dtype=float)
     if mesh.spherical:
         line[:, 0] = np.unwrap(line[:, 0], period=360)
@@ -19,25 +23,29 @@ def _on_mesh(mesh: Mesh, line: Array) -> Array:
 
 
 def in_polygon(mesh: Mesh, polygon: Array) -> Array:
-    """Whether each cell's centre lies in the polygon."""
+    """Return whether each cell's centre lies inside the (n, 2) `polygon`."""
     from matplotlib.path import Path  # slow to import, and seldom needed
 
-    outline = Path(_on_mesh(mesh, polygon))
+    outline = Path(_unwrapped(mesh, polygon))
     centres = mesh.centres
     turns = (-360, 0, 360) if mesh.periodic else (0,)
     return np.any([outline.contains_points(centres + np.array([x, 0])) for x in turns], axis=0)
 
 
 def separated(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
-    """Whether the polyline passes between the centres of cells `first[i]` and `second[i]`."""
+    """Return whether the polyline `line` passes between the centres of each pair of cells.
+
+    Pair i is the cells `first[i]` and `second[i]`. Points are held as complex numbers, x + i z.
+    """
     centres = mesh.centres @ np.array([1, 1j])
     one, other = centres[first], centres[second]
     if mesh.periodic:
         other = other + 360 * (other.real < one.real)
-    # A line through a centre counts on one side of it only, and at its very ends too.
-    corners = _on_mesh(mesh, line) @ np.array([1, 1j]) + (13 + 7j) * mesh.tolerance
+    # A tiny oblique shift puts a line through a centre, or ending level with one, on one side.
+    corners = _unwrapped(mesh, line) @ np.array([1, 1j]) + (13 + 7j) * mesh.tolerance
 
     def left_of(start: Array, end: Array, point: Array) -> Array:
+        """Return whether the complex `point` lies left of the line from `start` to `end`."""
         return (np.conj(end - start) * (point - start)).imag > 0
 
     crossed = np.zeros(first.size, dtype=bool)
@@ -49,12 +57,18 @@ def separated(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
 
 
 def embedded(mesh: Mesh, points: Array) -> Array:
-    """Points in a Cartesian space in which short distances are true."""
+    """Return Cartesian coordinates of the (n, 2) `points`, in which short distances are true.
+
+    On a sphere they are (n, 3) positions in space. On a plane they are the points themselves.
+    """
     return mesh.radius * sphere.unit_vectors(points) if mesh.spherical else points
 
 
 def near(mesh: Mesh, chosen: Array, distance: float) -> Array:
-    """Whether each cell's centre lies within `distance` of that of a chosen cell."""
+    """Return whether each cell's centre lies within `distance` of the centre of a `chosen` cell.
+
+    On a sphere, the distance is measured along the surface.
+    """
     from scipy.spatial import KDTree
 
     if mesh.spherical:
@@ -64,25 +78,32 @@ def near(mesh: Mesh, chosen: Array, distance: float) -> Array:
 
 
 def nearest_values(mesh: Mesh, points: Array, values: Array) -> Array:
-    """For each cell, the value of the point that is nearest to its centre."""
+    """Return, for each cell, the entry of `values` whose point is nearest to the cell's centre."""
     from scipy.spatial import KDTree
 
     return values[KDTree(embedded(mesh, points)).query(embedded(mesh, mesh.centres))[1]]
 
 
 def filled(values: Array, mesh: Mesh) -> Array:
-    """The grid of values, with the nearest number in place of each NaN."""
+    """Return the cell `values` as a (rows, columns) grid, with each NaN replaced.
+
+    A NaN takes the value of the nearest cell that has one, with distance counted in cells.
+    """
     from scipy import ndimage
 
     grid = values.reshape(mesh.shape)
-    known = ndimage.distance_transform_edt(
+    nearest = ndimage.distance_transform_edt(
         np.isnan(grid), return_distances=False, return_indices=True
     )
-    return grid[tuple(known)]
+    return grid[tuple(nearest)]
 
 
 def resample(values: Array, source: Mesh, target: Mesh) -> Array:
-    """Bilinear values at the target's centres; the nearest value beyond the source and its NaNs."""
+    """Return the cell `values` of the `source` mesh, interpolated at the centres of `target`.
+
+    Interpolation is bilinear. The nearest value is used beyond the source mesh and in place of its
+    NaNs. Depths and elevations are converted into each other by a change of sign.
+    """
     from scipy import ndimage
 
     x, z = source.wrap(target.centres).T
