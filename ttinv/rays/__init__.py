@@ -1,1 +1,4 @@
-"""Ray kinds. Each yields G: a CSR array of path lengths, a row per pick and a column per cell."""
+"""Ray tracing. Each kind of ray gives the matrix G in `times = G @ slowness`.
+
+G is a CSR array of path lengths, with a row for each pick and a column for each cell.
+"""

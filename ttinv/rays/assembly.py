@@ -1,4 +1,4 @@
-"""Building G in two passes, so that time and memory follow its non-zeros."""
+"""Building G in two passes, so that time and memory are proportional to its non-zeros."""
 
 from collections.abc import Callable
 from typing import Any
@@ -22,16 +22,19 @@ class OutsideMeshError(InputError):
 
 
 def require_inside(mesh: Mesh, sources: Array, receivers: Array) -> None:
+    """Raise `OutsideMeshError` for the picks whose source or receiver lies outside the mesh."""
     outside = ~(mesh.contains(sources) & mesh.contains(receivers))
     if outside.any():
         raise OutsideMeshError(np.flatnonzero(outside))
 
 
 def assemble(rows: Callable[..., None], count: int, mesh: Mesh, *geometry: Any) -> Sparse:
-    """Run the kernel `rows(start, stop, fill, starts, cells, lengths, *geometry)` twice.
+    """Return G, with `count` rows, by running the kernel `rows` twice on threads.
 
-    Without `fill` it stores each row's size in `starts[row + 1]`, or -1 if the ray leaves the
-    mesh. With `fill` it writes the row from `starts[row]` on.
+    The kernel is called as `rows(start, stop, fill, starts, cells, lengths, *geometry)` for the
+    rows from `start` to `stop`. In the first pass `fill` is false, and the kernel stores each row's
+    number of entries in `starts[row + 1]`, or -1 if the ray leaves the mesh. In the second pass it
+    writes each row into `cells` and `lengths`, from `starts[row]` on.
     """
     starts = np.zeros(count + 1, dtype=np.int64)
     in_threads(rows, count, False, starts, np.empty(0, np.int32), np.empty(0), *geometry, grain=200)

@@ -1,4 +1,14 @@
-"""First-arrival rays through a model, under an optional ground surface."""
+"""First-arrival rays through cells of constant slowness, under an optional ground surface.
+
+By Fermat's principle, a ray is the path that minimises
+
+    t = sum over cells of length * slowness.
+
+It is found by the shortest-path method on a graph (`graph.py` and `sweeps.py`), and then bent to
+shorten its time further (`first_arrivals.py`).
+
+Moser, T. J. (1991). Shortest path calculation of seismic rays. Geophysics 56(1), 59-67.
+"""
 
 import math
 from collections.abc import Callable
@@ -18,17 +28,19 @@ from ttinv.rays.first_arrivals import Medium, link_tables, path_rows, refined_pa
 from ttinv.rays.fresnel import TimeFields, fresnel_volumes
 from ttinv.rays.graph import Costs, Graph, build_graph
 from ttinv.rays.matrix import Rays, chosen_paths, segments_of
-from ttinv.rays.pieces import Pieces, joined, pieces_of
-from ttinv.rays.sweeps import LANES, Arrivals, arrivals, at_centres, graph_rows
+from ttinv.rays.pieces import Pieces, join_rows, pieces_of
+from ttinv.rays.sweeps import LANES, Arrivals, graph_rows, shortest_times, times_at_centres
 from ttinv.surfaces import depth_below
 
 Used = TypeVar("Used")
 
 
 class BentTracer:
-    """A function from slowness to rays, with all that does not depend on the model prepared.
+    """Traces the first arrivals of one survey on a plane mesh. Call it with a slowness model.
 
-    With a `frequency`, per unit of time, G holds Fresnel volumes.
+    Everything that does not depend on the model is prepared once. `nodes` is the number of graph
+    nodes on each cell edge. With a `frequency`, in cycles per unit of time, G holds Fresnel volumes
+    in place of thin rays.
     """
 
     def __init__(
@@ -40,6 +52,12 @@ class BentTracer:
         nodes: int,
         frequency: float | None = None,
     ) -> None:
+        """Check the sensors, build the graph, and sort the picks by the node they are traced from.
+
+        By reciprocity, rays are traced from the sources or from the receivers, whichever are fewer.
+        These nodes are the `origins`. `order` sorts the picks by origin. For each sorted pick,
+        `origin_of_pick` is an index into `origins`, and `targets` is the node at the other end.
+        """
         require_inside(mesh, sources, receivers)
         sensors, index = unique_points(np.vstack([sources, receivers]))
         if surface is not None:
@@ -53,29 +71,33 @@ class BentTracer:
         self.ends = sources, receivers
         self.frequency = frequency
         self.ground = ground_cells(mesh, surface)
-        self.shape = _medium(mesh, surface)
+        self.empty_medium = _empty_medium(mesh, surface)
         self.graph = build_graph(mesh, sensors, surface, nodes)
-        self.costs = _costs(self.shape, self.graph)
+        self.costs = _link_costs(self.empty_medium, self.graph)
         self.sensor_nodes = np.arange(len(sensors)) + len(self.graph.points) - len(sensors)
         origins, targets = self.sensor_nodes[index].reshape(2, -1)
         if np.unique(targets).size < np.unique(origins).size:
             origins, targets = targets, origins
         self.order = np.argsort(origins, kind="stable")
         self.targets = targets[self.order]
-        self.origins, self.fan = np.unique(origins[self.order], return_inverse=True)
+        self.origins, self.origin_of_pick = np.unique(origins[self.order], return_inverse=True)
 
     def __call__(self, slowness: Array, ellipses: Array | None = None) -> Rays:
-        """`ellipses` are as in `Medium`."""
-        medium = self._with(slowness, ellipses)
+        """Return G and the ray paths for the `slowness` of each cell, in the order of the picks.
 
-        def refined(found: Arrivals, lanes: Array, targets: Array) -> list[tuple[Array, Array]]:
+        `ellipses`, of shape (cells, 3), gives elliptical anisotropy as described in `Medium`.
+        """
+        medium = self._medium_with(slowness, ellipses)
+
+        def refine(found: Arrivals, lanes: Array, targets: Array) -> list[tuple[Array, Array]]:
+            """Return the refined paths of a group's picks, as `sizes, points` for each source."""
             fans = np.split(targets, np.flatnonzero(np.diff(lanes)) + 1)
             return map_in_threads(
                 lambda lane: refined_paths(medium, self.graph, found.slots, lane, fans[lane]),
                 range(len(fans)),
             )
 
-        traced = [fan for group in self._search(medium, refined) for fan in group]
+        traced = [paths for group in self._search(medium, refine) for paths in group]
         sizes, points = (np.concatenate(parts) for parts in zip(*traced, strict=True))
         starts, points = chosen_paths(
             np.append(0, np.cumsum(sizes)), points, np.argsort(self.order)
@@ -89,29 +111,38 @@ class BentTracer:
         return Rays(matrix, starts, points)
 
     def sketch(self, slowness: Array) -> Sparse:
-        """G along the graph's own paths: several times quicker, and late by up to about 1 %."""
+        """Return an approximate G along the graph's shortest paths, without refining them.
 
-        def rows(found: Arrivals, lanes: Array, targets: Array) -> Sparse:
+        This is several times quicker than a full trace, and its times are late by up to about 1 %.
+        """
+
+        def group_rows(found: Arrivals, lanes: Array, targets: Array) -> Sparse:
+            """Return the rows of G for one group of sources, along the unrefined graph paths."""
             return assemble(
                 graph_rows, targets.size, self.mesh, self.graph, found.slots, lanes, targets
             )
 
-        matrix = sparse.vstack(self._search(self._with(slowness), rows), format="csr")
+        matrix = sparse.vstack(self._search(self._medium_with(slowness), group_rows), format="csr")
         return matrix[np.argsort(self.order)] if (np.diff(self.order) < 0).any() else matrix
 
     def segment_rows(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Sparse:
-        """G with a row for each segment of the `rays` through that model."""
+        """Return a matrix like G that has a row for each straight segment of the `rays`.
+
+        The model is needed because a segment along a grid line belongs to the faster cell.
+        """
         ends = np.stack(segments_of(rays)[:2], axis=1)
         starts = 2 * np.arange(len(ends) + 1)
-        medium = self._with(slowness, ellipses)
+        medium = self._medium_with(slowness, ellipses)
         return assemble(path_rows, len(ends), self.mesh, medium, starts, ends.reshape(-1, 2))
 
     def pieces(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Pieces:
+        """Return the `rays` cut into straight pieces, each with a cell, length and direction."""
         first, second, starts = segments_of(rays)
         rows = self.segment_rows(rays, slowness, ellipses)
-        return joined(pieces_of(self.mesh, rows, first, second), starts)
+        return join_rows(pieces_of(self.mesh, rows, first, second), starts)
 
-    def _with(self, slowness: Array, ellipses: Array | None = None) -> Medium:
+    def _medium_with(self, slowness: Array, ellipses: Array | None = None) -> Medium:
+        """Return the `Medium` for this model, after checking it. The air gets infinite slowness."""
         mesh = self.mesh
         if slowness.shape not in (mesh.shape, (mesh.size,)):
             raise InputError(f"slowness has shape {slowness.shape}, but the mesh has {mesh.shape}.")
@@ -120,17 +151,23 @@ class BentTracer:
             raise InputError(
                 "Bent rays need a positive, finite slowness in every cell of the ground."
             )
-        return self.shape._replace(slowness=slowness, ellipses=ellipses)
+        return self.empty_medium._replace(slowness=slowness, ellipses=ellipses)
 
     def _search(self, medium: Medium, use: Callable[[Arrivals, Array, Array], Used]) -> list[Used]:
-        """`use(arrivals, lanes, targets)` for each group of sources and the picks from it."""
-        slowness = _relative_slowness(medium)
-        costs = self.costs if medium.ellipses is None else _costs(medium, self.graph)
+        """Search the graph for shortest paths, and return `use(found, lanes, targets)` by group.
 
-        def one(group: Array) -> Used:
-            found = arrivals(self.graph, costs, slowness, self.origins[group])
-            picks = slice(*np.searchsorted(self.fan, [group[0], group[-1] + 1]))
-            lanes = self.fan[picks] - group[0]
+        The sources are searched in groups of up to `LANES`, in parallel. For each pick of a group,
+        `lanes` holds its source's column in `found`, and `targets` holds the node at its other
+        end.
+        """
+        slowness = _relative_slowness(medium)
+        costs = self.costs if medium.ellipses is None else _link_costs(medium, self.graph)
+
+        def search_group(group: Array) -> Used:
+            """Search from one group of origins, check that targets are reached, and call `use`."""
+            found = shortest_times(self.graph, costs, slowness, self.origins[group])
+            picks = slice(*np.searchsorted(self.origin_of_pick, [group[0], group[-1] + 1]))
+            lanes = self.origin_of_pick[picks] - group[0]
             if (cut_off := np.isinf(found.times[self.targets[picks], lanes])).any():
                 raise InputError(
                     f"No path through the ground joins the sensors of picks "
@@ -139,9 +176,10 @@ class BentTracer:
                 )
             return use(found, lanes, self.targets[picks])
 
-        return map_in_threads(one, _groups(self.origins.size))
+        return map_in_threads(search_group, _source_groups(self.origins.size))
 
     def _time_fields(self, medium: Medium) -> TimeFields:
+        """Return the first-arrival time on the graph from every sensor to every cell's centre."""
         shape = self.sensor_nodes.size, self.mesh.size
         require_memory(4.0 * shape[0] * shape[1], "Fresnel volumes", "Use larger cells.")
         fields = np.full(shape, np.inf, np.float32)
@@ -150,11 +188,12 @@ class BentTracer:
         centres = self.mesh.centres
 
         def fill_group(group: Array) -> None:
-            times = arrivals(self.graph, self.costs, slowness, self.sensor_nodes[group]).times
+            """Fill the rows of `fields` that belong to the consecutive sensors in `group`."""
+            times = shortest_times(self.graph, self.costs, slowness, self.sensor_nodes[group]).times
             rows = fields[group[0] : group[-1] + 1]
-            at_centres(self.graph, slowness, times, centres, width, rows)
+            times_at_centres(self.graph, slowness, times, centres, width, rows)
 
-        map_in_threads(fill_group, _groups(shape[0]))
+        map_in_threads(fill_group, _source_groups(shape[0]))
         return TimeFields(fields, width * float(medium.slowness.min()))
 
 
@@ -163,23 +202,34 @@ def _relative_slowness(medium: Medium) -> Array:
     return (medium.slowness / medium.slowness.min()).astype(np.float32)
 
 
-def _groups(sources: int) -> list[Array]:
-    """Runs of sources that fit the lanes. Several come in pairs, to keep two threads busy."""
+def _source_groups(sources: int) -> list[Array]:
+    """Split the indices of the sources into consecutive groups of at most `LANES`.
+
+    If there are several groups, their number is made even to keep two threads busy.
+    """
     count = math.ceil(sources / LANES)
     return np.array_split(np.arange(sources), count + count % 2 if count > 1 else count)
 
 
-def _costs(medium: Medium, graph: Graph) -> Costs:
+def _link_costs(medium: Medium, graph: Graph) -> Costs:
+    """Return the tables of the lengths of the graph's links.
+
+    A first pass measures the tables, so that the memory can be checked, and a second fills them.
+    """
     starts = np.empty(graph.cut.size, np.int64)
-    room = link_tables(medium, graph, starts, np.empty(0, np.float32))
-    require_memory(4.0 * room, "Bent rays on uneven columns", "Use larger cells, or fewer nodes.")
-    costs = Costs(starts, np.empty(room, np.float32))
+    size = link_tables(medium, graph, starts, np.empty(0, np.float32))
+    require_memory(4.0 * size, "Bent rays on uneven columns", "Use larger cells, or fewer nodes.")
+    costs = Costs(starts, np.empty(size, np.float32))
     link_tables(medium, graph, *costs)
     return costs
 
 
-def _medium(mesh: Mesh, surface: Array | None) -> Medium:
-    """Still without its slowness."""
+def _empty_medium(mesh: Mesh, surface: Array | None) -> Medium:
+    """Return a `Medium` that holds the mesh and the ground surface, but no slowness yet.
+
+    The surface is extended a little beyond both sides of the mesh. Without a surface,
+    `lowest_level` is minus infinity, so that every point counts as under the ground.
+    """
     x = mesh.x_edges[[0, -1]]
     level = np.zeros(2)
     lowest = -np.inf

@@ -1,4 +1,7 @@
-"""The weighted average of several Jacobians, with its weakest entries dropped to keep it sparse."""
+"""The weighted average of several Jacobians, J = sum of w_k J_k, kept sparse.
+
+The weakest entries of each row are dropped, by a rule that is ttinv's own.
+"""
 
 from collections.abc import Sequence
 
@@ -21,6 +24,7 @@ def blended(
     shape = matrices[0].shape
 
     def blend_rows(start: int, stop: int) -> tuple[Array, Array, Array]:
+        """Return the entry counts, columns and values of the rows `start` to `stop` of the sum."""
         ranges = [slice(each.indptr[start], each.indptr[stop]) for each in matrices]
         pairs = list(zip(matrices, ranges, strict=True))
         offsets = np.cumsum([0] + [part.stop - part.start for part in ranges])
@@ -28,7 +32,7 @@ def blended(
         columns = np.concatenate([each.indices[part] for each, part in pairs], dtype=np.int32)
         values = np.concatenate([each.data[part] for each, part in pairs])
         starts = starts + offsets[:-1, None]
-        return _merged(starts, columns, values, np.array(weights), column_scales, cutoff)
+        return _sum_rows(starts, columns, values, np.array(weights), column_scales, cutoff)
 
     parts = in_threads(blend_rows, shape[0], grain=200)
     counts, columns, values = (np.concatenate(each) for each in zip(*parts, strict=True))
@@ -39,13 +43,14 @@ def blended(
 
 
 @kernel
-def _merged(
+def _sum_rows(
     starts: Array, columns: Array, values: Array, weights: Array, scales: Array, cutoff: float
 ) -> tuple[Array, Array, Array]:
-    """Return the number of entries in each row of the sum, and their columns and values.
+    """Return the number of entries in each row of a weighted sum, and their columns and values.
 
     `starts`, of shape (matrices, rows + 1), says where each row of each matrix lies in `columns`
-    and `values`.
+    and `values`. An entry of the sum is kept if it exceeds `cutoff` times the mean absolute entry
+    of that row in the matrices, where every entry is first multiplied by its column's `scales`.
     """
     counts = np.empty(starts.shape[1] - 1, np.int64)
     kept_columns = np.empty(columns.size + 1, np.int32)
@@ -56,23 +61,23 @@ def _merged(
     total = 0
     for row in range(counts.size):
         before = total
-        size = 0.0
+        magnitude = 0.0
         for matrix in range(len(starts)):
             for entry in range(np.uint64(starts[matrix, row]), np.uint64(starts[matrix, row + 1])):
-                own = np.uint32(columns[entry])
-                sums[own] += weights[matrix] * values[entry]
-                size += abs(values[entry] * scales[own])
-        entries = 0  # without those of no length, which rounding puts in or leaves out
+                index = np.uint32(columns[entry])
+                sums[index] += weights[matrix] * values[entry]
+                magnitude += abs(values[entry] * scales[index])
+        entries = 0  # negligible entries are not counted, as rounding decides if they exist
         for matrix in range(len(starts)):
             for entry in range(np.uint64(starts[matrix, row]), np.uint64(starts[matrix, row + 1])):
-                entries += abs(values[entry] * scales[np.uint32(columns[entry])]) > 1e-9 * size
-        least = cutoff * size / max(entries, 1)
+                entries += abs(values[entry] * scales[np.uint32(columns[entry])]) > 1e-9 * magnitude
+        threshold = cutoff * magnitude / max(entries, 1)
         for matrix in range(len(starts)):
             for entry in range(np.uint64(starts[matrix, row]), np.uint64(starts[matrix, row + 1])):
-                own = np.uint32(columns[entry])
-                kept_columns[np.uint64(total)] = own
-                kept_values[np.uint64(total)] = sums[own]
-                total += abs(sums[own] * scales[own]) > least
-                sums[own] = 0.0
+                index = np.uint32(columns[entry])
+                kept_columns[np.uint64(total)] = index
+                kept_values[np.uint64(total)] = sums[index]
+                total += abs(sums[index] * scales[index]) > threshold
+                sums[index] = 0.0
         counts[row] = total - before
     return counts, kept_columns[:total], kept_values[:total]

@@ -1,4 +1,4 @@
-"""The shortest lines between sensors, and what they say of a G that was made elsewhere."""
+"""Direct rays (straight lines or great circles), and their use to check a user's own G."""
 
 import numpy as np
 
@@ -8,30 +8,38 @@ from ttinv.rays.great_circle import great_circle_rays
 from ttinv.rays.straight import straight_rays
 
 _CLEARLY_BETTER = 1.3  # the ratio of overlaps that tells two orders of columns apart
-_LEAST_OVERLAP = 0.2  # the share of the direct rays' length that a right G has in their cells
+_LEAST_OVERLAP = 0.2  # the least fraction of the direct rays' length that a valid G shares
 
 
 def direct_rays(mesh: Mesh, sources: Array, receivers: Array, major: Array | bool) -> Sparse:
-    """G for straight rays, or on a sphere for great circles, of which `major` go the long way."""
+    """Return G for straight rays on a plane, or for great circles on a sphere.
+
+    A great circle goes the long way round where `major` is true.
+    """
     if mesh.spherical:
         return great_circle_rays(mesh, sources, receivers, major_arc=major)
     return straight_rays(mesh, sources, receivers)
 
 
 def cells_between(mesh: Mesh, sources: Array, receivers: Array) -> int:
-    """About the number of entries in G for direct rays, without tracing them."""
+    """Estimate the number of entries in G for direct rays, from the cells of their ends."""
     first, second = (divmod(mesh.locate(end), mesh.shape[1]) for end in (sources, receivers))
     rows, columns = np.abs(np.array(first) - np.array(second))
     return int((rows + columns + 1).sum())
 
 
 def from_z_fastest(matrix: Sparse, mesh: Mesh) -> Sparse:
-    """A G whose columns run down first, with x running fastest instead."""
+    """Return G with its columns reordered from cells numbered z fastest to x fastest."""
     return matrix[:, np.arange(mesh.size).reshape(mesh.shape[::-1]).T.ravel()]
 
 
 def in_mesh_order(matrix: Sparse, direct: Sparse, mesh: Mesh) -> Sparse | None:
-    """G in whichever order of its columns lies along the `direct` rays; None if neither does."""
+    """Return a user's G with its cells numbered x fastest, or None if its order is unclear.
+
+    `matrix` may number its cells x fastest or z fastest. The order that overlaps more with
+    `direct`, the G of direct rays, is chosen if it is clearly better. On a mesh with one row or one
+    column, both orders are the same.
+    """
     options = (from_z_fastest(matrix, mesh), matrix)
     overlaps = [float(direct.minimum(abs(option)).sum() / direct.sum()) for option in options]
     clear = max(overlaps) >= max(_CLEARLY_BETTER * min(overlaps), _LEAST_OVERLAP)

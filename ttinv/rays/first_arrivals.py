@@ -1,8 +1,16 @@
-"""Kernels for first arrivals through cells of constant slowness.
+"""Kernels that bend a shortest path on the graph into a first-arrival ray.
 
-A shortest path on the graph finds the right branch (direct, head or diving wave). Shortcuts and
-Snell's law then free the path from the graph's nodes. Every move is kept only if the exact time
-along the path falls, so times come down towards the true first arrival and never pass it.
+A straight segment l in a cell of slowness s takes the time
+
+    t = s sqrt(l' M l),
+
+where M is the identity unless the cell is anisotropic. The graph's path finds the right branch
+(direct, head or diving wave). Two moves then free the path from the graph's nodes: replacing
+several segments by their chord, and sliding a vertex along a grid line towards Snell's law. A move
+is kept only if the exact time along the path does not rise, so times approach the true first
+arrival from above.
+
+This scheme of ray bending is ttinv's own. `bent.py` has the reference for the graph method.
 """
 
 import math
@@ -14,18 +22,22 @@ from ttinv.arrays import Array
 from ttinv.kernels import inner_kernel, kernel
 from ttinv.rays.graph import Graph
 
-_ROUNDS = 2
+_ROUNDS = 2  # of refinement for a long path; a short path gets up to four times as many
 _SAME = 1e-11  # two times or slownesses this close differ only by rounding, so they count as equal
-# True and False would each be a type of its own, for which a kernel is compiled again.
+# numba treats a literal True or False as a separate type, and would compile the callee for each.
 _YES: Any = np.bool_(True)
 _NO: Any = np.bool_(False)
 
 
 class Medium(NamedTuple):
-    """Cell slowness, infinite in the air, and the surface with its level counted downwards.
+    """The mesh, the model and the ground surface, in the form that the kernels take.
 
-    `ellipses` holds (cells, 3) xx, zz and xz of each M in `t = slowness sqrt(l' M l)`. Where it is
-    None the kernels are compiled without it.
+    `slowness` has a value for each cell, and is infinite in the air. The surface has vertices at
+    `surface_x` and `surface_level`. A level is `down * z`, so it increases downwards, and
+    `lowest_level` is the level of the surface's lowest point.
+
+    `ellipses`, of shape (cells, 3), holds the entries xx, zz and xz of each cell's matrix M in
+    `t = slowness sqrt(l' M l)`. If it is None, the kernels are compiled without anisotropy.
     """
 
     x_edges: Array
@@ -40,8 +52,8 @@ class Medium(NamedTuple):
 
 
 @inner_kernel
-def _squared(ellipses: Array | None, cell: int, dx: float, dz: float) -> float:
-    """`l' M l`."""
+def _norm2(ellipses: Array | None, cell: int, dx: float, dz: float) -> float:
+    """Return `l' M l` for the step l = (dx, dz) in `cell`; if isotropic, its squared length."""
     if ellipses is None:
         return dx * dx + dz * dz
     xx, zz, xz = ellipses[cell, 0], ellipses[cell, 1], ellipses[cell, 2]
@@ -50,24 +62,32 @@ def _squared(ellipses: Array | None, cell: int, dx: float, dz: float) -> float:
 
 @inner_kernel
 def _stretch(ellipses: Array | None, cell: int, dx: float, dz: float) -> float:
-    """The factor on a cell's slowness for a direction."""
+    """Return the factor by which anisotropy scales a cell's slowness in the direction (dx, dz)."""
     if ellipses is None:
         return 1.0
-    return math.sqrt(_squared(ellipses, cell, dx, dz) / (dx * dx + dz * dz))
+    return math.sqrt(_norm2(ellipses, cell, dx, dz) / (dx * dx + dz * dz))
 
 
 @inner_kernel
-def _alike(ellipses: Array | None, one: int, other: int) -> bool:
+def _same_ellipse(ellipses: Array | None, one: int, other: int) -> bool:
+    """Return whether two cells have the same anisotropy matrix M.
+
+    The determinant of M is 1, so comparing its entries xx and xz is enough.
+    """
     if ellipses is None:
         return True
     return ellipses[one, 0] == ellipses[other, 0] and ellipses[one, 2] == ellipses[other, 2]
 
 
 @inner_kernel
-def _leg(
+def _segment_terms(
     ellipses: Array | None, medium: Medium, path: Array, point: int, other: int, axis: int
 ) -> tuple[float, float]:
-    """`M l` along `axis`, and `l' M l`, for the segment to `point` from `other`."""
+    """Return the component of `M l` along `axis`, and `l' M l`, for one segment l of a path.
+
+    The segment runs from vertex `other` to vertex `point`. M is the anisotropy matrix of the cell
+    at its midpoint, or the identity if `ellipses` is None.
+    """
     dx = path[point, 0] - path[other, 0]
     dz = path[point, 1] - path[other, 1]
     if ellipses is None:
@@ -75,12 +95,15 @@ def _leg(
     column = _interval(medium.x_edges, path[other, 0] + dx / 2)
     cell = _interval(medium.z_edges, path[other, 1] + dz / 2) * (medium.x_edges.size - 1) + column
     run, rise = (dz, dx) if axis else (dx, dz)
-    return ellipses[cell, axis] * run + ellipses[cell, 2] * rise, _squared(ellipses, cell, dx, dz)
+    return ellipses[cell, axis] * run + ellipses[cell, 2] * rise, _norm2(ellipses, cell, dx, dz)
 
 
 @inner_kernel
 def _interval(edges: Array, value: float) -> int:
-    """The interval that holds `value`: a guess for even edges, then a walk."""
+    """Return the index of the interval between `edges` that holds, or is nearest to, `value`.
+
+    The search starts from the index that even edges would give, and steps from there.
+    """
     last = edges.size - 2
     index = min(max(int((value - edges[0]) / (edges[last + 1] - edges[0]) * (last + 1)), 0), last)
     while index > 0 and value < edges[index]:
@@ -92,32 +115,36 @@ def _interval(edges: Array, value: float) -> int:
 
 @inner_kernel
 def _in_ground(medium: Medium, x0: float, z0: float, x1: float, z1: float) -> bool:
-    """Whether a segment whose ends are in the ground stays there."""
+    """Return whether a segment whose two ends are in the ground stays in the ground.
+
+    It does unless it passes above one of the surface's vertices between its ends.
+    """
     if x1 < x0:
         x0, z0, x1, z1 = x1, z1, x0, z0
     level0 = medium.down * z0
     level1 = medium.down * z1
     if min(level0, level1) >= medium.lowest_level or x1 == x0:
         return True
-    corner = _interval(medium.surface_x, x0) + 1
+    vertex = _interval(medium.surface_x, x0) + 1
     slope = (level1 - level0) / (x1 - x0)
-    while medium.surface_x[corner] < x1:
-        level = level0 + slope * (medium.surface_x[corner] - x0)
-        if level < medium.surface_level[corner] - 16 * medium.tolerance:
+    while medium.surface_x[vertex] < x1:
+        level = level0 + slope * (medium.surface_x[vertex] - x0)
+        if level < medium.surface_level[vertex] - 16 * medium.tolerance:
             return False
-        corner += 1
+        vertex += 1
     return True
 
 
 @inner_kernel
 def _under_surface(medium: Medium, x: float, z: float) -> bool:
+    """Return whether the point (x, z) lies on or under the ground surface."""
     if medium.down * z >= medium.lowest_level:
         return True
     xs = medium.surface_x
     levels = medium.surface_level
     left = _interval(xs, x)
-    share = (x - xs[left]) / (xs[left + 1] - xs[left])
-    level = levels[left] + share * (levels[left + 1] - levels[left])
+    fraction = (x - xs[left]) / (xs[left + 1] - xs[left])
+    level = levels[left] + fraction * (levels[left + 1] - levels[left])
     return medium.down * z >= level - medium.tolerance
 
 
@@ -125,11 +152,13 @@ def _under_surface(medium: Medium, x: float, z: float) -> bool:
 def _walk(
     medium: Medium, x0: float, z0: float, x1: float, z1: float, pieces: Array, record: bool
 ) -> tuple[float, int]:
-    """The time along a segment, and its number of pieces.
+    """Return the travel time along a straight segment, and the number of cells that it crosses.
 
-    With `record`, `pieces` gets a row (cell, twin, length, slowness) for each. Along a grid line
-    the wave runs in the faster cell; `twin` is the other one if they are equally fast, else `cell`
-    again.
+    The segment is followed cell by cell from (x0, z0) to (x1, z1). With `record`, `pieces` gets a
+    row (cell, twin, length, slowness) for each cell. A segment along a grid line runs in the faster
+    of the two cells beside it. `twin` is the second of those cells if both are equally fast, and
+    otherwise equals `cell`. Pieces that are as short as rounding error join a neighbour or are left
+    out.
     """
     x_edges = medium.x_edges
     z_edges = medium.z_edges
@@ -140,16 +169,16 @@ def _walk(
     dx = x1 - x0
     dz = z1 - z0
     distance = math.sqrt(dx * dx + dz * dz)
-    right = dx > tolerance
-    up = dz > tolerance
-    column = _interval(x_edges, x0 + (tolerance if right else -tolerance))
-    row = _interval(z_edges, z0 + (tolerance if up else -tolerance))
-    upright = abs(dx) <= tolerance
-    level = abs(dz) <= tolerance
+    x_rises = dx > tolerance
+    z_rises = dz > tolerance
+    column = _interval(x_edges, x0 + (tolerance if x_rises else -tolerance))
+    row = _interval(z_edges, z0 + (tolerance if z_rises else -tolerance))
+    vertical = abs(dx) <= tolerance
+    horizontal = abs(dz) <= tolerance
     beside = 0
-    if upright and column < columns - 1 and x0 >= x_edges[column + 1] - tolerance:
+    if vertical and column < columns - 1 and x0 >= x_edges[column + 1] - tolerance:
         beside = 1
-    elif level and row < rows - 1 and z0 >= z_edges[row + 1] - tolerance:
+    elif horizontal and row < rows - 1 and z0 >= z_edges[row + 1] - tolerance:
         beside = columns
     per_x = distance / dx
     per_z = distance / dz
@@ -157,30 +186,30 @@ def _walk(
     travelled = 0.0
     count = 0
     while True:
-        to_x = distance if upright else (x_edges[column + right] - x0) * per_x
-        to_z = distance if level else (z_edges[row + up] - z0) * per_z
+        to_x = distance if vertical else (x_edges[column + x_rises] - x0) * per_x
+        to_z = distance if horizontal else (z_edges[row + z_rises] - z0) * per_z
         reach = min(to_x, to_z)
         cell = twin = row * columns + column
         if to_x <= to_z:
-            column += 2 * right - 1
+            column += 2 * x_rises - 1
         else:
-            row += 2 * up - 1
+            row += 2 * z_rises - 1
         done = reach >= distance - 16 * tolerance or not (0 <= column < columns and 0 <= row < rows)
         if done:
             reach = distance
         if reach - travelled > 16 * tolerance:
-            own = slowness[cell] * _stretch(medium.ellipses, cell, dx, dz)
+            fastest = slowness[cell] * _stretch(medium.ellipses, cell, dx, dz)
             if beside:
                 other = slowness[cell + beside] * _stretch(medium.ellipses, cell + beside, dx, dz)
-                twin = cell + beside if other * (1 - _SAME) <= own else cell
-                cell = twin if other < own * (1 - _SAME) else cell
-                own = min(own, other)
-            time += own * (reach - travelled)
+                twin = cell + beside if other * (1 - _SAME) <= fastest else cell
+                cell = twin if other < fastest * (1 - _SAME) else cell
+                fastest = min(fastest, other)
+            time += fastest * (reach - travelled)
             if record:
                 pieces[count, 0] = cell
                 pieces[count, 1] = twin
                 pieces[count, 2] = reach - travelled
-                pieces[count, 3] = own
+                pieces[count, 3] = fastest
             travelled = reach
             count = count + 1
         if done:
@@ -188,7 +217,11 @@ def _walk(
 
 
 @inner_kernel
-def _time(medium: Medium, x0: float, z0: float, x1: float, z1: float, unused: Array) -> float:
+def _leg_time(medium: Medium, x0: float, z0: float, x1: float, z1: float, unused: Array) -> float:
+    """Return the travel time along a straight segment, or infinity if it leaves the ground.
+
+    `unused` is any 2-D float array. `_walk` needs one as an argument, but does not write to it.
+    """
     if not _in_ground(medium, x0, z0, x1, z1):
         return math.inf
     return _walk(medium, x0, z0, x1, z1, unused, _NO)[0]
@@ -196,9 +229,10 @@ def _time(medium: Medium, x0: float, z0: float, x1: float, z1: float, unused: Ar
 
 @inner_kernel
 def _shortcut(medium: Medium, path: Array, count: int, window: int) -> int:
-    """Replace stretches of `window` segments by their chord where that is no slower.
+    """Replace runs of `window` segments of a path by their chord, wherever that is no slower.
 
-    A row of `path` is x, z and the time of the segment that ends there.
+    `path` has `count` vertices. Each row is x, z and the time of the segment that ends there. The
+    path is changed in place, and its new number of vertices is returned.
     """
     read = write = 0
     while read < count - 1:
@@ -206,7 +240,7 @@ def _shortcut(medium: Medium, path: Array, count: int, window: int) -> int:
         current = 0.0
         for point in range(read + 1, end + 1):
             current += path[point, 2]
-        chord = _time(medium, path[read, 0], path[read, 1], path[end, 0], path[end, 1], path)
+        chord = _leg_time(medium, path[read, 0], path[read, 1], path[end, 0], path[end, 1], path)
         if chord <= current * (1 + _SAME):
             read = end - 1
             path[end, 2] = chord
@@ -220,27 +254,32 @@ def _shortcut(medium: Medium, path: Array, count: int, window: int) -> int:
 
 @inner_kernel
 def _split(medium: Medium, path: Array, count: int, pieces: Array, split: Array) -> int:
-    """Copy `path` to `split` with a point wherever the slowness changes; 0 if it does not fit."""
+    """Copy `path` to `split`, adding a vertex wherever the slowness changes along a segment.
+
+    Each row of both arrays is x, z and the time of the segment that ends there. `path` has `count`
+    vertices, and `pieces` is workspace. Return the number of vertices in `split`, or 0 if they do
+    not fit.
+    """
     split[0, 0] = path[0, 0]
     split[0, 1] = path[0, 1]
     split[0, 2] = 0.0
     write = 1
     for point in range(1, count):
         x0, z0, x1, z1 = path[point - 1, 0], path[point - 1, 1], path[point, 0], path[point, 1]
-        number = _walk(medium, x0, z0, x1, z1, pieces, _YES)[1]
-        if write + number + 1 > len(split):
+        crossed = _walk(medium, x0, z0, x1, z1, pieces, _YES)[1]
+        if write + crossed + 1 > len(split):
             return 0
         distance = math.sqrt((x1 - x0) ** 2 + (z1 - z0) ** 2)
         travelled = 0.0
         time = 0.0
-        for piece in range(number):
+        for piece in range(crossed):
             slowness = pieces[piece, 3]
             travelled = travelled + pieces[piece, 2]
             time = time + slowness * pieces[piece, 2]
-            if piece < number - 1 and abs(slowness - pieces[piece + 1, 3]) > _SAME * slowness:
-                share = travelled / distance
-                split[write, 0] = x0 + share * (x1 - x0)
-                split[write, 1] = z0 + share * (z1 - z0)
+            if piece < crossed - 1 and abs(slowness - pieces[piece + 1, 3]) > _SAME * slowness:
+                fraction = travelled / distance
+                split[write, 0] = x0 + fraction * (x1 - x0)
+                split[write, 1] = z0 + fraction * (z1 - z0)
                 split[write, 2] = time
                 write = write + 1
                 time = 0.0
@@ -253,7 +292,13 @@ def _split(medium: Medium, path: Array, count: int, pieces: Array, split: Array)
 
 @inner_kernel
 def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
-    """Slide a point that lies on a grid line along `axis`, by a Newton step on Snell's law."""
+    """Slide vertex `point` of `path` along a grid line towards Snell's law.
+
+    The vertex must lie on a grid line parallel to `axis` (0 for x, 1 for z). It takes a Newton step
+    that minimises the time of its two segments, no longer than the shorter of them. If the time
+    does not fall or the vertex leaves the ground, a third of the step is tried. Return whether
+    the vertex moved. A move updates the position and both times in `path`.
+    """
     along, across = (
         (medium.x_edges, medium.z_edges) if axis == 0 else (medium.z_edges, medium.x_edges)
     )
@@ -264,7 +309,7 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
     curvature = 0.0
     shortest = math.inf
     for other in (point - 1, point + 1):
-        run, squared = _leg(medium.ellipses, medium, path, point, other, axis)
+        run, squared = _segment_terms(medium.ellipses, medium, path, point, other, axis)
         rise = path[point, 1 - axis] - path[other, 1 - axis]
         rise *= abs(rise) > medium.tolerance
         time = path[max(point, other), 2]
@@ -280,8 +325,8 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
         moved = min(max(path[point, axis] + step, along[0]), along[along.size - 1])
         x, z = (moved, path[point, 1]) if axis == 0 else (path[point, 0], moved)
         if _under_surface(medium, x, z):
-            before = _time(medium, path[point - 1, 0], path[point - 1, 1], x, z, path)
-            after = _time(medium, x, z, path[point + 1, 0], path[point + 1, 1], path)
+            before = _leg_time(medium, path[point - 1, 0], path[point - 1, 1], x, z, path)
+            after = _leg_time(medium, x, z, path[point + 1, 0], path[point + 1, 1], path)
             if before + after < current * (1 - _SAME):
                 path[point, axis] = moved
                 path[point, 2] = before
@@ -293,13 +338,19 @@ def _refract(medium: Medium, path: Array, point: int, axis: int) -> bool:
 
 @inner_kernel
 def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array) -> int:
+    """Bend a path of `count` vertices in place to lower its time, and return its new count.
+
+    Each round takes shortcuts over ever shorter windows, adds a vertex wherever the slowness
+    changes, and slides each inner vertex towards Snell's law, forwards and then backwards along the
+    path. `pieces` and `spare` are workspace.
+    """
     before = math.inf
-    for done in range(4 * _ROUNDS):
+    for rounds in range(4 * _ROUNDS):
         time = 0.0
         for point in range(1, count):
             time += path[point, 2]
-        # Short paths can afford more rounds, for as long as those gain anything.
-        if done * count >= _ROUNDS * max(count, 12) or before - time < 2e-5 * time:
+        # Short paths can afford more rounds, for as long as the time keeps falling.
+        if rounds * count >= _ROUNDS * max(count, 12) or before - time < 2e-5 * time:
             break
         before = time
         window = count
@@ -312,7 +363,7 @@ def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array
             for point in range(count):
                 for field in range(3):
                     path[point, field] = spare[point, field]
-        for visit in range(2 * (count - 2)):  # there and back
+        for visit in range(2 * (count - 2)):  # forwards, then backwards
             point = 1 + min(visit, 2 * (count - 2) - 1 - visit)
             for axis in range(2):
                 if _refract(medium, path, point, axis):
@@ -322,7 +373,12 @@ def _refine(medium: Medium, path: Array, count: int, pieces: Array, spare: Array
 
 @kernel
 def link_tables(medium: Medium, graph: Graph, starts: Array, tables: Array) -> int:
-    """Fill in the arrays of `Costs` as far as `tables` has room, and return the room needed."""
+    """Compute the lengths of the links between the nodes of each cell, and return their number.
+
+    `starts` and `tables` are the arrays of `Costs`. A cell shares the table of the cell before it
+    if both have the same layout of nodes and the same anisotropy, and the surface cuts neither.
+    `tables` is filled only as far as it has room, so a call with an empty array just measures it.
+    """
     points, _, _, cell_starts, cell_nodes, _, cut, _ = graph
     width = medium.x_edges[medium.x_edges.size - 1] - medium.x_edges[0]
     used = 0
@@ -334,7 +390,7 @@ def link_tables(medium: Medium, graph: Graph, starts: Array, tables: Array) -> i
             and not cut[cell]
             and not cut[cell - 1]
             and first - cell_starts[cell - 1] == size
-            and _alike(medium.ellipses, cell, cell - 1)
+            and _same_ellipse(medium.ellipses, cell, cell - 1)
         )
         for slot in range(first + 1, first + size if alike else 0):
             for axis in range(2):
@@ -351,15 +407,15 @@ def link_tables(medium: Medium, graph: Graph, starts: Array, tables: Array) -> i
             one = cell_nodes[first + link // size]
             other = cell_nodes[first + link % size]
             x0, z0, x1, z1 = points[one, 0], points[one, 1], points[other, 0], points[other, 1]
-            seen = not cut[cell] or _in_ground(medium, x0, z0, x1, z1)
-            length = math.sqrt(_squared(medium.ellipses, cell, x1 - x0, z1 - z0))
-            tables[starts[cell] + link] = length / width if seen else np.inf
+            in_ground = not cut[cell] or _in_ground(medium, x0, z0, x1, z1)
+            length = math.sqrt(_norm2(medium.ellipses, cell, x1 - x0, z1 - z0))
+            tables[starts[cell] + link] = length / width if in_ground else np.inf
     return used
 
 
 @inner_kernel
-def _room(nodes: int) -> int:
-    """The points that a path of so many may grow to."""
+def _capacity(nodes: int) -> int:
+    """Return the number of vertices to which a graph path of so many `nodes` may grow."""
     return 2 * nodes + 8
 
 
@@ -367,23 +423,28 @@ def _room(nodes: int) -> int:
 def refined_paths(
     medium: Medium, graph: Graph, slots: Array, lane: int, targets: Array
 ) -> tuple[Array, Array]:
-    """The rays from one lane's source to each of `targets`: their sizes, and their points."""
+    """Return the refined rays from one source to each of the nodes `targets`.
+
+    The source is column `lane` of `slots`, the predecessors in `Arrivals`. Each graph path is
+    followed from its target back to the source, and then bent by `_refine`. The result is the
+    number of vertices of each ray, and the (vertices, 2) positions of all rays in turn.
+    """
     points = graph.points
     # Plain loops, as NumPy's expressions take seconds to compile.
     sizes = np.empty(targets.size, np.int64)
-    longest = whole = 0
+    longest = total_room = 0
     for ray in range(targets.size):
         node = targets[ray]
         sizes[ray] = 1
         while slots[node, lane] >= 0:
             node = graph.cell_nodes[slots[node, lane]]
             sizes[ray] = sizes[ray] + 1
-        longest = max(longest, _room(sizes[ray]))
-        whole += _room(sizes[ray])
+        longest = max(longest, _capacity(sizes[ray]))
+        total_room += _capacity(sizes[ray])
     path = np.empty((longest, 3))
     spare = np.empty((longest, 3))
     pieces = np.empty((medium.x_edges.size + medium.z_edges.size, 4))
-    found = np.empty((whole, 2))
+    found = np.empty((total_room, 2))
     total = 0
     for ray in range(targets.size):
         node = targets[ray]
@@ -392,13 +453,13 @@ def refined_paths(
             slot = slots[node, lane]
             node = graph.cell_nodes[slot]
             path[point, 0], path[point, 1] = points[node, 0], points[node, 1]
-            across = path[point, 0] - path[point - 1, 0]
-            down = path[point, 1] - path[point - 1, 1]
+            dx = path[point, 0] - path[point - 1, 0]
+            dz = path[point, 1] - path[point - 1, 1]
             cell = graph.slot_cells[slot]
-            length = math.sqrt(_squared(medium.ellipses, cell, across, down))
+            length = math.sqrt(_norm2(medium.ellipses, cell, dx, dz))
             path[point, 2] = medium.slowness[cell] * length
         if sizes[ray] > 1:
-            room = _room(sizes[ray])
+            room = _capacity(sizes[ray])
             sizes[ray] = _refine(medium, path[:room], sizes[ray], pieces, spare[:room])
         for point in range(sizes[ray]):
             found[total, 0] = path[point, 0]
@@ -419,9 +480,14 @@ def path_rows(
     path_starts: Array,
     points: Array,
 ) -> None:
-    """Rows of G from ray paths, for `assemble`; their cells are left unsorted."""
+    """Count or write the rows `first` to `stop` of G from ray paths, as a kernel for `assemble`.
+
+    Ray i is the polyline `points[path_starts[i]:path_starts[i + 1]]`. Each cell appears once in a
+    row, in the order in which the ray meets it. Half of each piece's length goes to its cell and
+    half to its twin (see `_walk`), so equally fast cells share a piece along their common edge.
+    """
     pieces = np.empty((medium.x_edges.size + medium.z_edges.size, 4))
-    slot = np.full(medium.slowness.size, -1, np.int64)
+    entry_of = np.full(medium.slowness.size, -1, np.int64)
     total = 0
     for ray in range(first, stop):
         row = total = starts[ray] if fill else total
@@ -433,13 +499,13 @@ def path_rows(
             for piece in range(_walk(medium, x0, z0, x1, z1, pieces, _YES)[1]):
                 for side in range(2):
                     cell = int(pieces[piece, side])
-                    if slot[cell] < row:
-                        slot[cell] = total
+                    if entry_of[cell] < row:
+                        entry_of[cell] = total
                         total = total + 1
                         if fill:
-                            cells[slot[cell]] = cell
-                            lengths[slot[cell]] = 0.0
+                            cells[entry_of[cell]] = cell
+                            lengths[entry_of[cell]] = 0.0
                     if fill:
-                        lengths[slot[cell]] += pieces[piece, 2] / 2
+                        lengths[entry_of[cell]] += pieces[piece, 2] / 2
         if not fill:
             starts[ray + 1] = total - row

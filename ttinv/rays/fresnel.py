@@ -1,11 +1,15 @@
 """Sensitivities spread over each pick's first Fresnel volume, in place of its thin ray.
 
-A cell has the weight `area * max(0, 1 - 2 f detour)`, in which the detour is the time from source
-to cell to receiver less that of the ray. Each row of G is scaled so that it gives the ray's time.
+At the frequency f, a cell has the weight
 
-The times of bent rays are still those of thin ones, which do not feel the volume's rim, so steps
-along those weights alone stop lowering the misfit long before it reaches the noise. Their weights
-are also divided by `1 + detour / (_CORE * time)`, as if higher frequencies shaped the onset.
+    w = area * max(0, 1 - 2 f detour),    detour = t(source, cell) + t(cell, receiver) - t(ray).
+
+Each row of G is then scaled so that it gives the ray's time.
+
+With bent rays, the predicted times are still those of thin rays, which are not sensitive to the rim
+of the volume. Steps along these weights alone therefore stop lowering the misfit long before it
+reaches the noise. As ttinv's own remedy, the weights of bent rays are also divided by
+`1 + detour / (_CORE * t(ray))`, as if higher frequencies shaped the onset.
 """
 
 import math
@@ -18,9 +22,9 @@ from ttinv.kernels import inner_kernel, kernel
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble
 
-_CORE = 0.015  # of the travel time: about how closely an onset is picked
-_THIN = 1.0  # cells across a volume, up to which centres cannot sample it and the ray stands in
-_THICK = 3.0  # cells across, from which the volume alone counts
+_CORE = 0.015  # the rough precision of a picked onset, as a fraction of the travel time
+_THIN = 1.0  # a volume up to this many cells wide cannot be sampled, so the thin ray is used
+_THICK = 3.0  # a volume at least this many cells wide is used without the thin ray
 
 
 class TimeFields(NamedTuple):
@@ -31,7 +35,12 @@ class TimeFields(NamedTuple):
 
 
 class _Waves(NamedTuple):
-    """`fields` holds each sensor's time at each cell; without any, waves are round."""
+    """The geometry and travel times that the Fresnel kernels need.
+
+    `ends`, of shape (2, picks), holds the indices in `sensors` of each pick's source and receiver.
+    `fields * field_unit` is the time from each sensor to each cell. If `fields` is empty, the
+    medium is uniform and the wavefronts are circles.
+    """
 
     centres: Array
     areas: Array
@@ -52,11 +61,11 @@ def fresnel_volumes(
     frequency: float,
     fields: TimeFields | None = None,
 ) -> Sparse:
-    """G for the volumes about the `thin` rays between the sources and receivers in `ends`.
+    """Return G for the first Fresnel volumes around the rays whose G is `thin`.
 
-    `slowness` is infinite in the air. `fields` are the (sensors, cells) first arrivals from the
-    distinct sensors in sorted order; without them the slowness must be uniform. `frequency` is per
-    unit of time.
+    `ends` holds the sources and the receivers. `slowness` is infinite in the air, and `frequency`
+    is in cycles per unit of time. `fields` are the (sensors, cells) first arrivals from the
+    distinct sensors in sorted order. Without them, the slowness of the ground must be uniform.
     """
     sensors, index = unique_points(np.vstack(ends))
     waves = _Waves(
@@ -74,24 +83,37 @@ def fresnel_volumes(
 
 
 def expected_cells(mesh: Mesh, distances: Array, slowness: float, frequency: float) -> float:
-    """The mean number of cells in a volume, which in uniform ground is an ellipse."""
-    longer = distances + 0.5 / (frequency * slowness)
-    areas = np.pi / 4 * longer * np.sqrt(longer**2 - distances**2)
+    """Estimate the mean number of cells in a first Fresnel volume, in uniform ground.
+
+    Each volume is an ellipse whose foci, the source and receiver, are one of `distances` apart, and
+    whose major axis is half a wavelength longer.
+    """
+    major_axes = distances + 0.5 / (frequency * slowness)
+    areas = np.pi / 4 * major_axes * np.sqrt(major_axes**2 - distances**2)
     return float(np.minimum(areas / mesh.areas.mean(), mesh.size).mean())
 
 
 @inner_kernel
 def _arrival(waves: _Waves, sensor: int, cell: int) -> float:
+    """Return the first-arrival time from `sensor` to the centre of `cell`.
+
+    It is read from the time fields, or without them computed along a straight line.
+    """
     if waves.fields.size:
         return waves.field_unit * waves.fields[sensor, cell]
-    across = waves.centres[cell, 0] - waves.sensors[sensor, 0]
-    down = waves.centres[cell, 1] - waves.sensors[sensor, 1]
-    return math.sqrt(across**2 + down**2) * waves.slowness[cell]
+    dx = waves.centres[cell, 0] - waves.sensors[sensor, 0]
+    dz = waves.centres[cell, 1] - waves.sensors[sensor, 1]
+    return math.sqrt(dx**2 + dz**2) * waves.slowness[cell]
 
 
 @inner_kernel
 def _flood(waves: _Waves, pick: int, latest: float, found: Array, count: int, seen: Array) -> int:
-    """Add to the `count` cells in `found` all those joined to them that a wave passes in time."""
+    """Grow the Fresnel volume of `pick` from the first `count` cells in `found`.
+
+    A neighbouring cell is appended to `found` if the time from the source through that cell to the
+    receiver is less than `latest`. Cells that were tested are marked with `pick` in `seen`. Return
+    the new number of cells in `found`.
+    """
     done = 0
     while done < count:
         cell = found[done]
@@ -103,8 +125,8 @@ def _flood(waves: _Waves, pick: int, latest: float, found: Array, count: int, se
             if beyond or not 0 <= other < seen.size or seen[other] == pick:
                 continue
             seen[other] = pick
-            passing = _arrival(waves, waves.ends[0, pick], other)
-            if passing + _arrival(waves, waves.ends[1, pick], other) < latest:
+            from_source = _arrival(waves, waves.ends[0, pick], other)
+            if from_source + _arrival(waves, waves.ends[1, pick], other) < latest:
                 found[count] = other
                 count += 1
     return count
@@ -123,18 +145,25 @@ def _rows(
     ray_cells: Array,
     ray_lengths: Array,
 ) -> None:
-    """Rows of G, for `assemble`. The thin ray's cells come first in each."""
+    """Count or write the rows `first` to `stop` of G for Fresnel volumes, for `assemble`.
+
+    The `ray_*` arguments are the CSR arrays of the thin rays' G. Each row starts with the thin
+    ray's cells. Cells are weighted by their detour time, and the row is scaled to give the ray's
+    time. A volume that is too narrow for the cells to sample is blended with the thin ray. Its
+    width in cells is its weighted area over `swath`, the area of a band one cell wide along the
+    ray.
+    """
     seen = np.full(waves.areas.size, -1)
     found = np.empty(waves.areas.size, np.int32)
     for pick in range(first, stop):
-        own = ray_starts[pick + 1] - ray_starts[pick]
+        ray_size = ray_starts[pick + 1] - ray_starts[pick]
         time = swath = 0.0
-        for entry in range(own):
+        for entry in range(ray_size):
             cell = found[entry] = ray_cells[ray_starts[pick] + entry]
             seen[cell] = pick
             time += ray_lengths[ray_starts[pick] + entry] * waves.slowness[cell]
             swath += ray_lengths[ray_starts[pick] + entry] * math.sqrt(waves.areas[cell])
-        count = _flood(waves, pick, time + waves.half_period, found, own, seen)
+        count = _flood(waves, pick, time + waves.half_period, found, ray_size, seen)
         if not fill:
             starts[pick + 1] = count
             continue
@@ -144,15 +173,15 @@ def _rows(
         area = total = 0.0
         for entry in range(count):
             cell = cells[starts[pick] + entry] = found[entry]
-            there = _arrival(waves, waves.ends[0, pick], cell)
-            back = _arrival(waves, waves.ends[1, pick], cell)
-            detour = max(there + back - time, 0.0)
+            from_source = _arrival(waves, waves.ends[0, pick], cell)
+            to_receiver = _arrival(waves, waves.ends[1, pick], cell)
+            detour = max(from_source + to_receiver - time, 0.0)
             weight = waves.areas[cell] * max(1 - detour / waves.half_period, 0.0)
             area += weight
             row[entry] = weight / (1 + detour / core)
             total += row[entry] * waves.slowness[cell]
-        thick = min(max((area / swath - _THIN) / (_THICK - _THIN), 0.0), 1.0)
+        blend = min(max((area / swath - _THIN) / (_THICK - _THIN), 0.0), 1.0)
         for entry in range(count):
-            row[entry] *= thick * time / total if thick else 0.0
-        for entry in range(own):
-            row[entry] += (1 - thick) * ray_lengths[ray_starts[pick] + entry]
+            row[entry] *= blend * time / total if blend else 0.0
+        for entry in range(ray_size):
+            row[entry] += (1 - blend) * ray_lengths[ray_starts[pick] + entry]

@@ -1,6 +1,7 @@
-"""The graph on which first arrivals are sought: nodes on cell edges, the surface and the sensors.
+"""The graph of the shortest-path method, whose reference is in `bent.py`.
 
-Any two nodes of one cell are neighbours, so edges are implied and never stored.
+Nodes lie on the cell edges, on the ground surface and at the sensors. Any two nodes of one cell are
+linked, with the cost `length * slowness`, so no list of links is stored.
 """
 
 from typing import NamedTuple
@@ -16,7 +17,13 @@ from ttinv.surfaces import depth_below
 
 
 class Graph(NamedTuple):
-    """Node positions, sensors last, and which nodes touch which ground cells, both ways round."""
+    """The nodes, and the ground cells that they touch.
+
+    `points` holds the (nodes, 2) positions, with the sensors last. Node i touches the cells
+    `node_cells[node_starts[i]:node_starts[i + 1]]`, and cell j has the nodes
+    `cell_nodes[cell_starts[j]:cell_starts[j + 1]]`. A slot is an index into `cell_nodes`, so it
+    identifies both a node and a cell.
+    """
 
     points: Array
     node_starts: Array
@@ -24,15 +31,16 @@ class Graph(NamedTuple):
     cell_starts: Array
     cell_nodes: Array
     slot_cells: Array  # the cell of each entry in cell_nodes
-    cut: Array  # per cell: the surface passes through it
+    cut: Array  # whether the surface dips below the top of each cell
     columns: int
 
 
 class Costs(NamedTuple):
-    """The links' lengths: for a cell of n nodes, n by n of `tables` from its place in `starts`.
+    """The lengths of the links. A cell j of n nodes has an n by n table at `tables[starts[j]:]`.
 
     Lengths are fractions of the mesh's width, so that they round to the same single-precision
-    numbers in every unit. Links through the air are infinite. Cells of one shape share a table.
+    numbers in every unit. Links through the air are infinite. Consecutive cells of the same shape
+    share a table.
     """
 
     starts: Array
@@ -40,7 +48,10 @@ class Costs(NamedTuple):
 
 
 def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -> Graph:
-    """A graph with `nodes` nodes on each cell edge, besides the corners."""
+    """Return the graph that has `nodes` nodes on each cell edge, besides the corners.
+
+    Nodes above the `surface` are left out, and nodes along it are added. The `sensors` come last.
+    """
     points = _lattice(mesh.x_edges, mesh.z_edges, nodes)
     cut = np.zeros(mesh.size, dtype=bool)
     if surface is not None:
@@ -50,8 +61,8 @@ def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -
         cut = (roofs[:, None] < column_tops(mesh, surface)[1] - mesh.tolerance).ravel()
     points = np.vstack([points, sensors])
     ground = ground_cells(mesh, surface)
-    # A node must touch no cell that the walk along a path would not find it in.
-    starts, cells = _touching(points, mesh.x_edges, mesh.z_edges, ground, mesh.tolerance / 2)
+    # With half the tolerance, a node touches only cells in which ray refinement also finds it.
+    starts, cells = _touching_cells(points, mesh.x_edges, mesh.z_edges, ground, mesh.tolerance / 2)
     by_cell = sparse.csr_array(
         (np.ones(cells.size, np.int8), cells, starts), (len(points), mesh.size)
     ).tocsc()
@@ -66,22 +77,25 @@ def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -
 
 
 def _surface_nodes(mesh: Mesh, surface: Array) -> Array:
-    """The surface's own corners, and where it crosses grid lines."""
+    """Return the (n, 2) points in the mesh where the surface has a vertex or meets a grid line."""
     off_edges = np.abs(surface[:, :1] - mesh.x_edges).min(axis=1) > mesh.tolerance / 2
     x = np.union1d(mesh.x_edges, surface[off_edges, 0])
     z = np.interp(x, *surface.T)
-    side = z[:, None] - mesh.z_edges
-    side[np.abs(side) <= mesh.tolerance / 2] = 0.0
-    piece, line = np.nonzero(side[:-1] * side[1:] < 0)
-    share = side[piece, line] / (side[piece, line] - side[piece + 1, line])
-    crossings = np.column_stack([x[piece] + share * np.diff(x)[piece], mesh.z_edges[line]])
+    offset = z[:, None] - mesh.z_edges
+    offset[np.abs(offset) <= mesh.tolerance / 2] = 0.0
+    segment, line = np.nonzero(offset[:-1] * offset[1:] < 0)
+    fraction = offset[segment, line] / (offset[segment, line] - offset[segment + 1, line])
+    crossings = np.column_stack([x[segment] + fraction * np.diff(x)[segment], mesh.z_edges[line]])
     points = np.vstack([np.column_stack([x, z]), crossings])
     return unique_points(points[mesh.contains(points)])[0]
 
 
 @kernel
 def _lattice(x_edges: Array, z_edges: Array, nodes: int) -> Array:
-    """Corners and edge nodes, cell by cell, so that neighbours are close in memory."""
+    """Return the (n, 2) positions of all cell corners, and of `nodes` even points on each edge.
+
+    They are listed cell by cell, so that neighbours are close in memory.
+    """
     points = np.empty((x_edges.size * z_edges.size * (2 * nodes + 1), 2))
     count = 0
     for row in range(z_edges.size):
@@ -103,10 +117,14 @@ def _lattice(x_edges: Array, z_edges: Array, nodes: int) -> Array:
 
 
 @kernel
-def _touching(
+def _touching_cells(
     points: Array, x_edges: Array, z_edges: Array, ground: Array, tolerance: float
 ) -> tuple[Array, Array]:
-    """For each point the ground cells that it touches, as starts and indices."""
+    """Return `starts, cells`, such that point i touches `cells[starts[i]:starts[i + 1]]`.
+
+    A point touches one cell, or two on an edge, or four at a corner. Only the cells for which
+    `ground` is true are listed.
+    """
     columns = x_edges.size - 1
     rows = z_edges.size - 1
     starts = np.zeros(len(points) + 1, np.int32)
@@ -122,11 +140,11 @@ def _touching(
             row -= 1
         while row < rows - 1 and z > z_edges[row + 1] + tolerance:
             row += 1
-        wide = column < columns - 1 and x >= x_edges[column + 1] - tolerance
-        tall = row < rows - 1 and z >= z_edges[row + 1] - tolerance
-        for up in range(1 + tall):
-            for across in range(1 + wide):
-                cell = (row + up) * columns + column + across
+        two_columns = column < columns - 1 and x >= x_edges[column + 1] - tolerance
+        two_rows = row < rows - 1 and z >= z_edges[row + 1] - tolerance
+        for row_step in range(1 + two_rows):
+            for column_step in range(1 + two_columns):
+                cell = (row + row_step) * columns + column + column_step
                 if ground[cell]:
                     cells[count] = cell
                     count += 1

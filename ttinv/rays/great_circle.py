@@ -1,4 +1,14 @@
-"""Exact lengths of great-circle arcs in the cells of a longitude/latitude mesh."""
+"""Exact lengths of great-circle arcs in the cells of a longitude/latitude mesh.
+
+An arc is `r(t) = start cos t + heading sin t`, as in `sphere.py`. It crosses
+
+    the meridian at lon where    r_y(t) cos lon = r_x(t) sin lon,
+    the parallel at lat where    r_z(t) = sin lat.
+
+Both are solved for t in closed form. The crossings are sorted, and the length `radius * dt` between
+each two goes to the cell at their midpoint. This is ttinv's own adaptation to the sphere of the
+parametric method that `straight.py` cites.
+"""
 
 import math
 
@@ -21,7 +31,7 @@ _GRAZE = 1e-7  # radians of arc that rounding can put beyond a parallel which it
 def great_circle_rays(
     mesh: Mesh, sources: ArrayLike, receivers: ArrayLike, *, major_arc: ArrayLike = False
 ) -> Sparse:
-    """G for great-circle arcs, such that the times are ``G @ slowness``.
+    """Return G for great-circle arcs, such that the times are ``G @ slowness``.
 
     An arc along a meridian or the equator of the mesh is shared by the cells on either side. An arc
     that leaves the mesh is an error.
@@ -29,7 +39,7 @@ def great_circle_rays(
     Parameters
     ----------
     mesh : Mesh
-        A geographic one.
+        A geographic mesh.
     sources, receivers : (picks, 2) array_like
         Longitude east and latitude north, in degrees.
     major_arc : bool or (picks,) array_like
@@ -58,7 +68,7 @@ def great_circle_rays(
     if (undefined := (abs(angle - np.pi) < sphere.ANTIPODAL) | (angle > _TURN - 1e-12)).any():
         raise InputError(
             f"Picks {first_few(np.flatnonzero(undefined))} join antipodal or equal points, "
-            "which no one great circle does."
+            "which do not define a unique great circle."
         )
     edges = np.radians(mesh.x_edges), np.radians(mesh.z_edges)
     return assemble(
@@ -68,9 +78,11 @@ def great_circle_rays(
 
 @kernel
 def _crossings(start: Array, heading: Array, angle: float, lines: Array, found: Array) -> int:
-    """Store in `found`, unsorted, the angles along the arc at which it may change cell.
+    """Store in `found` the angles along an arc at which it may change cell; return their number.
 
-    `lines` has a row (sine, cosine, is a parallel) per grid line.
+    The arc is `start cos t + heading sin t` for t from 0 to `angle`. `lines` has a row (sine,
+    cosine, is a parallel) for each grid line. The stored angles are unsorted. Besides crossings of
+    grid lines, they include the arc's end and any highest or lowest point of its great circle.
     """
     end_x = start[0] * math.cos(angle) + heading[0] * math.sin(angle)
     end_y = start[1] * math.cos(angle) + heading[1] * math.sin(angle)
@@ -110,11 +122,16 @@ def _crossings(start: Array, heading: Array, angle: float, lines: Array, found: 
 
 
 @kernel
-def _lanes(edges: Array, value: float, along: bool, periodic: bool) -> tuple[int, int]:
-    """The interval that holds `value`, twice; or the two beside an edge that the arc follows."""
+def _intervals_at(edges: Array, value: float, aligned: bool, periodic: bool) -> tuple[int, int]:
+    """Return the indices of the two intervals between `edges` that share a piece of arc.
+
+    Both are the interval that holds `value`, unless the arc is parallel to these grid lines
+    (`aligned`) and `value` lies on one. They are then the intervals on either side, which at the
+    seam of a `periodic` mesh are the last and the first.
+    """
     last = edges.size - 2
-    margin = _ON_LINE if along else 0.0
-    if along and periodic and (value < edges[0] + margin or value > edges[-1] - margin):
+    margin = _ON_LINE if aligned else 0.0
+    if aligned and periodic and (value < edges[0] + margin or value > edges[-1] - margin):
         return last, 0
     inner = edges[1:-1]
     return int(np.searchsorted(inner, value - margin)), int(np.searchsorted(inner, value + margin))
@@ -131,7 +148,12 @@ def _pieces(
     cells: Array,
     angles: Array,
 ) -> int:
-    """Give the arc between sorted breaks to the cell at its middle; -1 if it is off the mesh."""
+    """Cut an arc at the sorted angles `breaks`, and give each piece to the cell at its midpoint.
+
+    The pieces' cells and lengths in radians are stored in `cells` and `angles`. A piece along a
+    grid line is halved between the cells on either side. `longitudes` and `latitudes` are the
+    mesh's edges in radians. Return the number of entries, or -1 if the arc leaves the mesh.
+    """
     meridional = abs(start[0] * heading[1] - start[1] * heading[0]) < _ON_LINE
     equatorial = math.hypot(start[2], heading[2]) < _ON_LINE
     west = (longitudes[0] + longitudes[-1]) / 2 - math.pi
@@ -155,8 +177,8 @@ def _pieces(
         )
         if beyond > _ON_LINE and step > _GRAZE:
             return -1
-        left, right = _lanes(longitudes, longitude, meridional, periodic)
-        below, above = _lanes(latitudes, latitude, equatorial, False)
+        left, right = _intervals_at(longitudes, longitude, meridional, periodic)
+        below, above = _intervals_at(latitudes, latitude, equatorial, False)
         one = below * (longitudes.size - 1) + left
         other = above * (longitudes.size - 1) + right
         if one == other:
@@ -188,12 +210,17 @@ def _rows(
     periodic: bool,
     radius: float,
 ) -> None:
+    """Count or write the rows `first` to `stop` of G for great circles, for `assemble`.
+
+    `start`, `heading` and `angle` come from `sphere.arcs`, and the edges are in radians. Each row
+    has its cells in ascending order, once each. An arc that leaves the mesh gets the count -1.
+    """
     lines = np.empty((longitudes.size + latitudes.size, 3))
     for line in range(len(lines)):
         parallel = line >= longitudes.size
-        at = latitudes[line - longitudes.size] if parallel else longitudes[line]
-        lines[line, 0] = math.sin(at)
-        lines[line, 1] = math.cos(at)
+        edge = latitudes[line - longitudes.size] if parallel else longitudes[line]
+        lines[line, 0] = math.sin(edge)
+        lines[line, 1] = math.cos(edge)
         lines[line, 2] = parallel
     found = np.empty(2 * len(lines) + 3)
     cells = np.empty(2 * found.size, np.int32)

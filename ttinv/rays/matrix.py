@@ -1,4 +1,4 @@
-"""What every ray kind yields."""
+"""`Rays`, the result of every kind of ray tracing, and operations on it."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -36,28 +36,36 @@ class Rays:
 
 
 def segments_of(rays: Rays) -> tuple[Array, Array, Array]:
-    """The two ends of each straight segment of bent rays, and where each pick's segments start."""
+    """Return `first, second, starts`: the (segments, 2) ends of the straight segments of rays.
+
+    The segments of pick i are those from `starts[i]` up to `starts[i + 1]`.
+    """
     assert rays.points is not None and rays.starts is not None
-    joined = np.ones(len(rays.points) - 1, dtype=bool)
-    joined[rays.starts[1:-1] - 1] = False
+    same_ray = np.ones(len(rays.points) - 1, dtype=bool)
+    same_ray[rays.starts[1:-1] - 1] = False
     segment_starts = rays.starts - np.arange(rays.starts.size)
-    return rays.points[:-1][joined], rays.points[1:][joined], segment_starts
+    return rays.points[:-1][same_ray], rays.points[1:][same_ray], segment_starts
 
 
 def chosen_rays(rays: Rays, picks: Array) -> Rays:
-    """The rays of some picks, in that order."""
+    """Return the rays of the picks with the indices `picks`, in that order."""
     if rays.points is None or rays.starts is None:
         return Rays(rays.matrix[picks])
     return Rays(rays.matrix[picks], *chosen_paths(rays.starts, rays.points, picks))
 
 
 def chosen_paths(starts: Array, points: Array, picks: Array) -> tuple[Array, Array]:
+    """Return `starts, points` of only the paths with the indices `picks`, in that order.
+
+    Path i is `points[starts[i]:starts[i + 1]]`, both in the arguments and in the result.
+    """
     sizes = np.diff(starts)[picks]
     chosen = np.append(0, np.cumsum(sizes))
     return chosen, points[np.arange(chosen[-1]) + np.repeat(starts[picks] - chosen[:-1], sizes)]
 
 
 def stacked_rays(parts: Sequence[Rays]) -> Rays:
+    """Return the rays of all `parts` in turn as one `Rays`, with their paths if they have any."""
     matrix = sparse.vstack([part.matrix for part in parts], format="csr")
     sizes = [np.diff(part.starts) for part in parts if part.starts is not None]
     points = [part.points for part in parts if part.points is not None]
@@ -67,14 +75,17 @@ def stacked_rays(parts: Sequence[Rays]) -> Rays:
 
 
 def as_csr(lengths: Array, cells: Array, starts: Array, mesh: Mesh) -> Sparse:
-    """G from its three arrays, which are not copied."""
+    """Return G as a CSR array from its values, column indices and row starts.
+
+    `lengths` and `cells` are not copied, as long as there are fewer than 2**31 entries.
+    """
     if starts[-1] < 2**31:
         starts = starts.astype(np.int32)
     return sparse.csr_array((lengths, cells, starts), shape=(starts.size - 1, mesh.size))
 
 
 def coverage(matrix: Sparse) -> tuple[Array, Array]:
-    """The number of rays in each cell, and their length."""
+    """Return the number of rays in each cell of G, and their total length in each cell."""
     hits = np.zeros(matrix.shape[1], dtype=np.int64)
     for start in range(0, matrix.nnz, 2**24):  # bincount copies its input to 64 bits
         part = slice(start, start + 2**24)

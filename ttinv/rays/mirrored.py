@@ -40,13 +40,19 @@ class MirroredTracer:
         self.cells = cells[:: int(signs[1]), :: int(signs[0])].ravel()
 
     def __call__(self, slowness: Array, ellipses: Array | None = None) -> Rays:
+        """Trace the rays in the mirror image, and return them in the original mesh."""
         rays = self.image(*self._mirrored_medium(slowness, ellipses))
         return Rays(self._mirrored_matrix(rays.matrix), rays.starts, rays.points * self.signs)
 
     def sketch(self, slowness: Array) -> Sparse:
+        """Return the mirror image's approximate G, with the original mesh's cells as columns."""
         return self._mirrored_matrix(self.image.sketch(slowness[self.cells]))
 
     def pieces(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Pieces:
+        """Return the `rays` cut into pieces, each with a cell, length and direction.
+
+        The rays are cut in the mirror image, and the cells and directions are reflected back.
+        """
         mirrored = replace(rays, points=rays.points * self.signs)
         pieces = self.image.pieces(mirrored, *self._mirrored_medium(slowness, ellipses))
         in_axes = turned(self.image.mesh, pieces.doubled)
@@ -56,10 +62,15 @@ class MirroredTracer:
     def _mirrored_medium(
         self, slowness: Array, ellipses: Array | None
     ) -> tuple[Array, Array | None]:
+        """Return the slowness and the anisotropy ellipses in the cells of the mirror image.
+
+        Reflecting exactly one axis changes the sign of each ellipse's entry xz.
+        """
         if ellipses is not None:
             ellipses = ellipses[self.cells] * [1, 1, self.signs.prod()]
         return slowness[self.cells], ellipses
 
     def _mirrored_matrix(self, matrix: Sparse) -> Sparse:
+        """Return G with each column moved to that of its cell's mirror image."""
         entries = matrix.data, self.cells[matrix.indices], matrix.indptr
         return sparse.csr_array(entries, matrix.shape)

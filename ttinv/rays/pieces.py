@@ -1,7 +1,8 @@
-"""Rays as pieces, each of which lies in one cell and has one direction.
+"""Rays cut into pieces, each of which lies in one cell and has one direction.
 
-A direction psi is counted as `fast_direction` is: clockwise from north or y on a map, and downwards
-from x in a section. It is held as `exp(2 i psi)`, which is the same both ways along a ray.
+A direction psi is measured as `fast_direction` is: clockwise from north or y on a map, and
+downwards from x in a section. It is stored as the doubled angle `exp(2 i psi)`, which is the same
+in both senses along a ray.
 """
 
 from dataclasses import dataclass
@@ -16,51 +17,64 @@ from ttinv.mesh.grid import Mesh
 
 @dataclass(frozen=True)
 class Pieces:
-    """`lengths` is a G in which a cell can come twice in a row. `doubled` goes with its entries."""
+    """The pieces of a set of rays.
+
+    `lengths` is a G with an entry for each piece, so a row may hold the same cell more than once.
+    `doubled` holds `exp(2 i psi)` for the direction psi of each entry.
+    """
 
     lengths: Sparse
     doubled: Array
 
     def scaled(self, factors: Array | float) -> Sparse:
-        """G, with a factor on each piece."""
-        whole = self.lengths
-        return sparse.csr_array((whole.data * factors, whole.indices, whole.indptr), whole.shape)
+        """Return G with the length of each piece multiplied by its entry in `factors`."""
+        rows = self.lengths
+        return sparse.csr_array((rows.data * factors, rows.indices, rows.indptr), rows.shape)
 
     def total(self, values: Array) -> Array:
-        """(cells,): the sum of length times a complex value of each piece."""
-        whole = self.lengths
+        """Return, for each cell, the sum over its pieces of length times the complex `values`."""
+        rows = self.lengths
         real, imaginary = (
-            np.bincount(whole.indices, whole.data * part, whole.shape[1])
+            np.bincount(rows.indices, rows.data * part, rows.shape[1])
             for part in (values.real, values.imag)
         )
         return real + 1j * imaginary
 
 
 def turned(mesh: Mesh, doubled: Array) -> Array:
-    """From a doubled angle that runs from the first axis towards the second to psi, or back."""
+    """Convert directions, stored as `exp(2 i angle)`, between two conventions for the angle.
+
+    One angle runs from the mesh's first axis towards its second. The other, psi, runs clockwise
+    from north or y on a map, and downwards from x in a section. The conversion is its own inverse.
+    """
     if mesh.axes[1] != "z":
         return -doubled.conj()
     return doubled if mesh.down > 0 else doubled.conj()
 
 
 def pieces_of(mesh: Mesh, matrix: Sparse, first: Array, second: Array) -> Pieces:
-    """For a G whose rows run straight, or along great circles, from `first` to `second`."""
+    """Return the `Pieces` of a G whose row i is a direct ray from `first[i]` to `second[i]`.
+
+    The rays are straight on a plane. On a sphere they are great circles, whose direction is taken
+    at the centre of each cell.
+    """
     counts = np.diff(matrix.indptr)
-    if mesh.spherical:  # an arc turns along its way, but its pole does not
+    if mesh.spherical:  # an arc's bearing changes along it, but its pole is fixed
         poles = np.repeat(np.cross(*sphere.arcs(first, second)[:2]), counts, axis=0)
         x, y, _ = sphere.unit_vectors(mesh.centres).T
         north = poles[:, 0] * y[matrix.indices] - poles[:, 1] * x[matrix.indices]
-        return Pieces(matrix, _doubled(mesh, poles[:, 2], north))
-    return Pieces(matrix, np.repeat(_doubled(mesh, *(second - first).T), counts))
+        return Pieces(matrix, _doubled_direction(mesh, poles[:, 2], north))
+    return Pieces(matrix, np.repeat(_doubled_direction(mesh, *(second - first).T), counts))
 
 
-def _doubled(mesh: Mesh, along: Array, across: Array) -> Array:
-    squared = (along + 1j * across) ** 2
-    return turned(mesh, squared / np.maximum(along**2 + across**2, 1e-300))
+def _doubled_direction(mesh: Mesh, dx: Array, dz: Array) -> Array:
+    """Return `exp(2 i psi)` for the direction psi of each step (dx, dz), or 0 for a zero step."""
+    squared = (dx + 1j * dz) ** 2
+    return turned(mesh, squared / np.maximum(dx**2 + dz**2, 1e-300))
 
 
-def joined(pieces: Pieces, starts: Array) -> Pieces:
-    """With each run of rows, from one of `starts` to the next, as one row."""
+def join_rows(pieces: Pieces, starts: Array) -> Pieces:
+    """Return `pieces` with the rows from `starts[i]` up to `starts[i + 1]` joined into row i."""
     rows = pieces.lengths
     shape = starts.size - 1, rows.shape[1]
     lengths = sparse.csr_array((rows.data, rows.indices, rows.indptr[starts]), shape)

@@ -1,4 +1,12 @@
-"""Exact lengths of straight rays in the cells of a plane mesh."""
+"""Exact lengths of straight rays in the cells of a plane mesh.
+
+A ray is `p(a) = source + a (receiver - source)` for a from 0 to 1. Its length in a cell is its
+whole length times the difference in a between the two grid lines at which it enters and leaves.
+This is the parametric method of Siddon, with the crossings found row by row.
+
+Siddon, R. L. (1985). Fast calculation of the exact radiological path for a three-dimensional CT
+array. Medical Physics 12(2), 252-255.
+"""
 
 import math
 
@@ -13,14 +21,14 @@ from ttinv.rays.assembly import assemble, require_inside
 
 
 def straight_rays(mesh: Mesh, sources: ArrayLike, receivers: ArrayLike) -> Sparse:
-    """G for straight rays, such that the times are ``G @ slowness``.
+    """Return G for straight rays, such that the times are ``G @ slowness``.
 
     A ray along a grid line is shared equally by the cells on either side.
 
     Parameters
     ----------
     mesh : Mesh
-        A plane one.
+        A plane mesh.
     sources, receivers : (picks, 2) array_like
         Positions in the mesh's coordinates and unit, within it or on its boundary.
 
@@ -47,8 +55,11 @@ def straight_rays(mesh: Mesh, sources: ArrayLike, receivers: ArrayLike) -> Spars
 
 
 @inner_kernel
-def _cells_at(edges: Array, value: float, tolerance: float) -> tuple[int, int]:
-    """The first and last interval that touches `value`: two if it lies on an inner edge."""
+def _intervals_at(edges: Array, value: float, tolerance: float) -> tuple[int, int]:
+    """Return the first and the last interval between `edges` that touch `value`, by bisection.
+
+    The two differ only if `value` lies on an inner edge, to within `tolerance`.
+    """
     first = 0
     last = edges.size - 2
     while first < last:
@@ -64,30 +75,40 @@ def _along_axis(
     low: float,
     high: float,
     edges: Array,
-    lanes: tuple[int, int],
+    strips: tuple[int, int],
     strides: tuple[int, int],
     tolerance: float,
     cells: Array,
     lengths: Array,
 ) -> int:
-    """A ray parallel to an axis, shared among the one or two lanes of cells that it touches."""
-    first = _cells_at(edges, low, tolerance)[1]
-    last = _cells_at(edges, high, tolerance)[0]
+    """Write the row of G of a ray that is parallel to an axis, and return its number of entries.
+
+    The ray runs from `low` to `high` along the axis that has these `edges`. `strips` are the first
+    and last row (or column) of cells that it touches; if there are two, they share its length
+    equally. `strides` are the steps in cell index along and across the ray. The entries go into
+    `cells` and `lengths`, in ascending order of cell.
+    """
+    first = _intervals_at(edges, low, tolerance)[1]
+    last = _intervals_at(edges, high, tolerance)[0]
     last = max(first, last)
     steps = last - first + 1
-    width = lanes[1] - lanes[0] + 1
+    width = strips[1] - strips[0] + 1
     for step in range(steps):
         index = first + step
         length = (high if index == last else edges[index + 1]) - (edges[index] if step else low)
-        for lane in range(width):
-            slot = lane * steps + step if strides[0] < strides[1] else step * width + lane
-            cells[slot] = index * strides[0] + (lanes[0] + lane) * strides[1]
+        for strip in range(width):
+            slot = strip * steps + step if strides[0] < strides[1] else step * width + strip
+            cells[slot] = index * strides[0] + (strips[0] + strip) * strides[1]
             lengths[slot] = length / width
     return steps * width
 
 
 @inner_kernel
 def _column(x: float, density: float, low: float, high: float) -> float:
+    """Return the index, as a float, of the even column at distance `x` from the first edge.
+
+    `density` is the number of columns per unit length. The index is clipped to `low` and `high`.
+    """
     column = np.floor(x * density)
     return low if column < low else high if column > high else column
 
@@ -107,10 +128,12 @@ def _oblique(
     cells: Array,
     lengths: Array,
 ) -> int:
-    """A ray with x0 != x1 and z0 < z1, row by row, with each row's cells in ascending order.
+    """Return the number of cells that an oblique ray crosses, and with `fill` write its row of G.
 
-    `ends` are its first and last column and row. `step` is the least height of a row if the
-    columns are even, so that they can be found by arithmetic, and else 0.
+    The ray has x0 != x1 and z0 < z1. It is followed row by row, and its entries go into `cells` and
+    `lengths` in ascending order of cell. `ends` holds its first column, last column, first row and
+    last row. If the columns are even, `step` is the least height of a row, and columns are found by
+    arithmetic. Otherwise `step` is 0, and they are found by bisection.
     """
     column, last_column, first_row, last_row = ends
     columns = x_edges.size - 1
@@ -119,7 +142,7 @@ def _oblique(
     per_z = distance / (z1 - z0)
     slope = (x1 - x0) / (z1 - z0)
     density = columns / (x_edges[columns] - x_edges[0])
-    ahead = x1 > x0
+    x_rises = x1 > x0
     origin = x_edges[0]
     low = min(column, last_column)
     high = max(column, last_column)
@@ -146,24 +169,26 @@ def _oblique(
                 left = int(_column(x - origin - tolerance, density, low, high))
                 right = int(_column(x - origin + tolerance, density, low, high))
             else:
-                left, right = _cells_at(x_edges, x, tolerance)
+                left, right = _intervals_at(x_edges, x, tolerance)
                 left = min(max(left, low), high)
                 right = min(max(right, low), high)
-            leaving, entering = (max(left, column), right) if ahead else (min(right, column), left)
+            leaving, entering = (
+                (max(left, column), right) if x_rises else (min(right, column), left)
+            )
         size = abs(leaving - column) + 1
         if fill:
             first = np.uint64(min(column, leaving))
             slot = np.uint64(count)
             cell = row * columns + min(column, leaving)
-            before = travelled if ahead else reach
-            for at in range(np.uint64(size - 1)):
-                after = (x_edges[first + at + np.uint64(1)] - x0) * per_x
-                cells[slot + at] = cell + np.int64(at)
-                lengths[slot + at] = abs(after - before)
+            before = travelled if x_rises else reach
+            for k in range(np.uint64(size - 1)):
+                after = (x_edges[first + k + np.uint64(1)] - x0) * per_x
+                cells[slot + k] = cell + np.int64(k)
+                lengths[slot + k] = abs(after - before)
                 before = after
             slot += np.uint64(size - 1)
             cells[slot] = cell + size - 1
-            lengths[slot] = abs((reach if ahead else travelled) - before)
+            lengths[slot] = abs((reach if x_rises else travelled) - before)
         count = count + size
         travelled = reach
         column = entering
@@ -185,9 +210,13 @@ def _rows(
     tolerance: float,
     step: float,
 ) -> None:
-    """`step` is as for `_oblique`."""
+    """Count or write the rows `start` to `stop` of G for straight rays, for `assemble`.
+
+    Horizontal, vertical and oblique rays are handled separately, and a ray of no length gets an
+    empty row. `step` is the least height of a row if the columns are even, and otherwise 0.
+    """
     columns = x_edges.size - 1
-    one = int(np.int64(1))  # a bare 1 is a type of its own, and would compile the callee again
+    one = int(np.int64(1))  # numba would compile the callee again for a literal 1
     cells = np.empty(2 * (x_edges.size + z_edges.size), np.int32)
     lengths = np.empty(cells.size)
     for ray in range(start, stop):
@@ -198,32 +227,32 @@ def _rows(
         z0 = sources[ray, 1]
         x1 = receivers[ray, 0]
         z1 = receivers[ray, 1]
-        if z1 < z0 or (z1 == z0 and x1 < x0):  # one direction for both ends: exact reciprocity
+        if z1 < z0 or (z1 == z0 and x1 < x0):  # a fixed direction makes reciprocity exact
             x0, z0, x1, z1 = x1, z1, x0, z0
-        level = z1 - z0 <= tolerance
-        upright = abs(x1 - x0) <= tolerance
-        if level and upright:
+        horizontal = z1 - z0 <= tolerance
+        vertical = abs(x1 - x0) <= tolerance
+        if horizontal and vertical:
             count = 0
-        elif level:
-            lanes = _cells_at(z_edges, z0, tolerance)
+        elif horizontal:
+            strips = _intervals_at(z_edges, z0, tolerance)
             low = min(x0, x1)
             high = max(x0, x1)
             count = _along_axis(
-                low, high, x_edges, lanes, (one, columns), tolerance, cells, lengths
+                low, high, x_edges, strips, (one, columns), tolerance, cells, lengths
             )
-        elif upright:
-            lanes = _cells_at(x_edges, x0, tolerance)
-            count = _along_axis(z0, z1, z_edges, lanes, (columns, one), tolerance, cells, lengths)
+        elif vertical:
+            strips = _intervals_at(x_edges, x0, tolerance)
+            count = _along_axis(z0, z1, z_edges, strips, (columns, one), tolerance, cells, lengths)
         else:
-            start_x = _cells_at(x_edges, x0, tolerance)
-            end_x = _cells_at(x_edges, x1, tolerance)
+            start_x = _intervals_at(x_edges, x0, tolerance)
+            end_x = _intervals_at(x_edges, x1, tolerance)
             first = start_x[1] if x1 > x0 else start_x[0]
             last = max(first, end_x[0]) if x1 > x0 else min(first, end_x[1])
             ends = (
                 first,
                 last,
-                _cells_at(z_edges, z0, tolerance)[1],
-                _cells_at(z_edges, z1, tolerance)[0],
+                _intervals_at(z_edges, z0, tolerance)[1],
+                _intervals_at(z_edges, z1, tolerance)[0],
             )
             count = _oblique(
                 x0, z0, x1, z1, x_edges, z_edges, step, ends, tolerance, fill, cells, lengths

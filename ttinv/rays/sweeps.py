@@ -1,8 +1,18 @@
 """Shortest paths on the graph, for sixteen sources at once.
 
-Cells are swept in the four diagonal orders until no time falls (Gauss-Seidel on Bellman's
-equation). All sources share each link's cost, so they ride in the lanes of one SIMD vector. Times
-are single precision, as they only choose the path. Its time is then summed in double.
+The time at each node i satisfies Bellman's equation,
+
+    t_i = min over linked nodes j of (t_j + length_ij * slowness).
+
+It is solved by Gauss-Seidel iteration, which sweeps the cells in the four diagonal orders until no
+time falls. These are the orders of Zhao's fast sweeping method, applied here to a graph.
+
+All sources share each link's cost, so each source takes one lane of a SIMD vector. The functions
+that take a `builder` emit the LLVM instructions for these vectors. Times are in single precision,
+as they only choose the path. The path's time is later summed in double precision.
+
+Zhao, H. (2005). A fast sweeping method for eikonal equations. Mathematics of Computation 74(250),
+603-627.
 """
 
 import itertools
@@ -19,12 +29,12 @@ from ttinv.kernels import kernel
 from ttinv.rays.graph import Costs, Graph
 
 LANES = 16
-_STRICT = 1 + 2.0**-22  # on a time as it is passed on, so that times rise along even a tiny link
-_WORTH = 1 - 2e-6  # of a time, below which a new one must lie: rounding must not keep sweeps going
+_STRICT = 1 + 2.0**-22  # a factor on the time at the start of a link, so that times always rise
+_IMPROVED = 1 - 2e-6  # a time must fall by this factor, so rounding cannot keep sweeps going
 
 
 class _Lanes(types.Type):
-    """A node's times from all sixteen sources and where each came from, in registers."""
+    """The numba type of a node's times and predecessor slots for all sources, held in registers."""
 
 
 _LANES = _Lanes("lanes")
@@ -35,44 +45,56 @@ _PAIR = ir.LiteralStructType(
 
 @register_model(_Lanes)
 class _LanesModel(models.PrimitiveModel):
+    """Tells numba to store a `_Lanes` value as a vector of floats and a vector of integers."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
         super().__init__(manager, kind, _PAIR)
 
 
-def _row(context: Any, builder: Any, kind: Any, array: Any, node: Any) -> Any:
-    """A pointer to a node's row of a (nodes, LANES) array."""
+def _row_pointer(context: Any, builder: Any, kind: Any, array: Any, node: Any) -> Any:
+    """Emit LLVM code for a pointer to row `node` of a (nodes, LANES) array of type `kind`."""
     vector = ir.VectorType(context.get_value_type(kind.dtype), LANES)
     data = context.make_array(kind)(context, builder, array).data
     return builder.gep(builder.bitcast(data, vector.as_pointer()), [node])
 
 
-def _in_all_lanes(builder: Any, value: Any) -> Any:
+def _broadcast(builder: Any, value: Any) -> Any:
+    """Emit LLVM code for a vector that has the scalar `value` in every lane."""
     first = builder.insert_element(ir.VectorType(value.type, LANES)(None), value, ir.IntType(32)(0))
     return builder.shuffle_vector(first, first, _PAIR.elements[1](None))
 
 
-def _times(builder: Any, vector: Any, factor: float) -> Any:
-    return builder.fmul(vector, _in_all_lanes(builder, ir.FloatType()(float(np.float32(factor)))))
+def _scale_lanes(builder: Any, vector: Any, factor: float) -> Any:
+    """Emit LLVM code that multiplies every lane of `vector` by the constant `factor`."""
+    return builder.fmul(vector, _broadcast(builder, ir.FloatType()(float(np.float32(factor)))))
 
 
 @intrinsic
 def _unreached(_: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        return builder.insert_value(_PAIR(None), _in_all_lanes(builder, ir.FloatType()(np.inf)), 0)
+    """Return, inside a kernel, a `_Lanes` value whose time is infinite for every source."""
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit LLVM code for a pair of vectors: infinite times, and slots of zero."""
+        return builder.insert_value(_PAIR(None), _broadcast(builder, ir.FloatType()(np.inf)), 0)
 
     return _LANES(), emit
 
 
 @intrinsic
-def _earlier(_: Any, best: Any, times: Any, node: Any, cost: Any, slot: Any) -> Any:
-    """In each lane the earlier of `best` and the way from `node`, which is marked `slot`."""
+def _relax(_: Any, best: Any, times: Any, node: Any, cost: Any, slot: Any) -> Any:
+    """Return, inside a kernel, `best` updated by the link from `node`, for all sources at once.
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        best, array, node, cost, slot = given
-        start = builder.load(_row(context, builder, times, array, node), align=4)
-        arrival = builder.fadd(_times(builder, start, _STRICT), _in_all_lanes(builder, cost))
+    In each lane where `times[node] + cost` is earlier than the time in `best`, the result has that
+    time, and `slot` as its predecessor.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit LLVM code that takes the new time and slot in the lanes where the link is sooner."""
+        best, array, node, cost, slot = arguments
+        start = builder.load(_row_pointer(context, builder, times, array, node), align=4)
+        arrival = builder.fadd(_scale_lanes(builder, start, _STRICT), _broadcast(builder, cost))
         sooner = builder.fcmp_ordered("<", arrival, builder.extract_value(best, 0))
-        for part, new in enumerate([arrival, _in_all_lanes(builder, slot)]):
+        for part, new in enumerate([arrival, _broadcast(builder, slot)]):
             chosen = builder.select(sooner, new, builder.extract_value(best, part))
             best = builder.insert_value(best, chosen, part)
         return best
@@ -81,17 +103,21 @@ def _earlier(_: Any, best: Any, times: Any, node: Any, cost: Any, slot: Any) -> 
 
 
 @intrinsic
-def _lower(_: Any, times: Any, slots: Any, node: Any, best: Any) -> Any:
-    """Store the lanes of `best` that are clearly earlier, and say whether there were any."""
+def _store_if_earlier(_: Any, times: Any, slots: Any, node: Any, best: Any) -> Any:
+    """Store `best` in row `node` of `times` and `slots`, in the lanes where it is clearly earlier.
 
-    def emit(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+    This is called inside a kernel, and returns whether any lane was stored.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        """Emit LLVM code that stores the lanes that improved, and tests whether there were any."""
         rows = [
-            _row(context, builder, kind, array, given[2])
-            for kind, array in zip((times, slots), given, strict=False)
+            _row_pointer(context, builder, kind, array, arguments[2])
+            for kind, array in zip((times, slots), arguments, strict=False)
         ]
         known = [builder.load(row, align=4) for row in rows]
-        new = [builder.extract_value(given[3], part) for part in range(2)]
-        better = builder.fcmp_ordered("<", new[0], _times(builder, known[0], _WORTH))
+        new = [builder.extract_value(arguments[3], part) for part in range(2)]
+        better = builder.fcmp_ordered("<", new[0], _scale_lanes(builder, known[0], _IMPROVED))
         for part in range(2):
             builder.store(builder.select(better, new[part], known[part]), rows[part], align=4)
         flags = ir.IntType(LANES)
@@ -101,14 +127,22 @@ def _lower(_: Any, times: Any, slots: Any, node: Any, best: Any) -> Any:
 
 
 class Arrivals(NamedTuple):
-    """(nodes, LANES): the time, and the place in `Graph.cell_nodes` of the node before; else -1."""
+    """The result of a search. Both arrays have shape (nodes, LANES), with a column per source.
+
+    `times` holds the shortest times. `slots` holds the index in `Graph.cell_nodes` of the previous
+    node on the shortest path, or -1 at the source and at nodes that were not reached.
+    """
 
     times: Array
     slots: Array
 
 
-def arrivals(graph: Graph, costs: Costs, slowness: Array, sources: Array) -> Arrivals:
-    """From up to LANES nodes, for the cost of a link times the single `slowness` of its cell."""
+def shortest_times(graph: Graph, costs: Costs, slowness: Array, sources: Array) -> Arrivals:
+    """Return the shortest times and paths to every node, from up to `LANES` nodes `sources`.
+
+    A link costs its length in `costs` times the single-precision `slowness` of its cell. Sweeps are
+    repeated, in the four orders in turn, until one finds no cell to visit.
+    """
     shape = len(graph.points), LANES
     found = Arrivals(np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32))
     found.times[sources, np.arange(sources.size)] = 0
@@ -138,7 +172,17 @@ def _sweep(
     order: int,
     clock: int,
 ) -> int:
-    """Visit the cells that are due, in one of the four orders. The `clock` counts visits."""
+    """Sweep once over the cells, lowering `times` and updating `slots`; return the new `clock`.
+
+    `order`, from 0 to 3, chooses the directions along the rows and columns. The `clock` counts
+    visits to cells. `changed` holds the clock at which each node's time last fell. `due` holds the
+    clock since which each cell has needed a visit, or 0 if it needs none and is skipped.
+
+    A visit lists in the workspace `fresh` the cell's nodes that have changed since then, and
+    relaxes the links from those to all the cell's nodes. A node whose time falls makes its other
+    cells due. It makes this cell due again only if the surface cuts it, as some links are then
+    blocked.
+    """
     _, node_starts, node_cells, cell_starts, cell_nodes, _, cut, columns = graph
     table_starts, tables = costs
     rows = due.size // columns
@@ -164,12 +208,10 @@ def _sweep(
                 node = cell_nodes[np.uint64(first + member)]
                 table = np.uint64(table_starts[cell] + member * size)
                 best: Any = _unreached()  # type: ignore[call-arg]
-                for each in range(np.uint64(count)):
-                    cost = per_length * tables[table + fresh[each, 1]]
-                    best = _earlier(
-                        best, times, fresh[each, 0], cost, np.int32(first + fresh[each, 1])
-                    )
-                if _lower(times, slots, node, best):
+                for k in range(np.uint64(count)):
+                    cost = per_length * tables[table + fresh[k, 1]]
+                    best = _relax(best, times, fresh[k, 0], cost, np.int32(first + fresh[k, 1]))
+                if _store_if_earlier(times, slots, node, best):
                     changed[node] = clock
                     for slot in range(node_starts[node], node_starts[node + 1]):
                         other = node_cells[slot]
@@ -191,7 +233,11 @@ def graph_rows(
     lanes: Array,
     targets: Array,
 ) -> None:
-    """Rows of G along the graph's own paths, for `assemble`. A cell can come twice."""
+    """Count or write the rows `first` to `stop` of G along unrefined graph paths, for `assemble`.
+
+    Each ray is followed from its node in `targets` back to its source, through the predecessors in
+    its column `lanes[ray]` of `slots`. A cell that the ray enters twice appears twice in the row.
+    """
     points, _, _, _, cell_nodes, slot_cells, _, _ = graph
     for ray in range(first, stop):
         node = targets[ray]
@@ -204,29 +250,30 @@ def graph_rows(
             last = slot_cells[slot]
             entry += not same
             if fill:
-                across = points[node, 0] - points[before, 0]
-                down = points[node, 1] - points[before, 1]
+                dx = points[node, 0] - points[before, 0]
+                dz = points[node, 1] - points[before, 1]
                 cells[entry] = last
-                lengths[entry] = math.sqrt(across**2 + down**2) + (lengths[entry] if same else 0.0)
+                lengths[entry] = math.sqrt(dx**2 + dz**2) + (lengths[entry] if same else 0.0)
             node = before
         if not fill:
             starts[ray + 1] = entry + 1
 
 
 @kernel
-def at_centres(
+def times_at_centres(
     graph: Graph, slowness: Array, times: Array, centres: Array, width: float, out: Array
 ) -> None:
-    """Lower `out`, of shape (lanes, cells), to the first arrival at each cell's centre.
+    """Lower `out`, of shape (sources, cells), to the first-arrival time at each cell's centre.
 
-    Lengths count as fractions of the mesh's `width`, as they do in `Costs`.
+    That time is the least, over the cell's nodes, of the node's entry in `times` plus the time of a
+    straight leg to the centre. Lengths count as fractions of the mesh's `width`, as in `Costs`.
     """
     points, _, _, _, cell_nodes, slot_cells, _, _ = graph
     for slot in range(cell_nodes.size):
         node = cell_nodes[slot]
         cell = slot_cells[slot]
-        across = points[node, 0] - centres[cell, 0]
-        down = points[node, 1] - centres[cell, 1]
-        last_leg = slowness[cell] * math.sqrt(across**2 + down**2) / width
+        dx = points[node, 0] - centres[cell, 0]
+        dz = points[node, 1] - centres[cell, 1]
+        last_leg = slowness[cell] * math.sqrt(dx**2 + dz**2) / width
         for lane in range(len(out)):
             out[lane, cell] = min(out[lane, cell], times[node, lane] + last_leg)

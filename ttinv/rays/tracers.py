@@ -1,4 +1,4 @@
-"""Bent rays on either kind of mesh."""
+"""Choosing the tracer of bent rays for a plane or a geographic mesh."""
 
 from typing import TypeAlias
 
@@ -25,6 +25,11 @@ def bent_tracer(
     nodes: int,
     frequency: float | None = None,
 ) -> BentTracer | SphereTracer:
+    """Return a tracer for the mesh: a callable that gives the first-arrival `Rays` of a slowness.
+
+    `nodes` is the number of graph nodes on each cell edge. The ground `surface`, and the
+    `frequency` of Fresnel volumes, apply only on a plane.
+    """
     if not mesh.spherical:
         return BentTracer(mesh, sources, receivers, surface, nodes, frequency)
     if surface is not None:
@@ -41,7 +46,10 @@ def oriented_tracer(
     nodes: int,
     frequency: float | None = None,
 ) -> Bending:
-    """Return a tracer for `mesh` that searches with the two coordinates multiplied by `signs`."""
+    """Return a tracer for `mesh` that searches with the two coordinates multiplied by `signs`.
+
+    Each sign is 1 or -1. The tracer takes models and returns rays in the original coordinates.
+    """
     if (signs > 0).all():
         return bent_tracer(mesh, sources, receivers, surface, nodes, frequency)
     if surface is not None:
@@ -61,7 +69,7 @@ def bent_rays(
     surface: ArrayLike | None = None,
     nodes: int = 2,
 ) -> Rays:
-    """First arrivals through cells of constant slowness.
+    """Return the first-arrival rays through cells of constant slowness.
 
     Each ray is the path of least ``t = sum(length * slowness)``: a shortest path on a graph, which
     is then freed from the graph's nodes by Snell's law.
@@ -69,7 +77,7 @@ def bent_rays(
     Parameters
     ----------
     mesh : Mesh
-        A plane one, or a geographic one within 80 degrees of the equator that is not periodic.
+        A plane mesh, or a geographic mesh within 80 degrees of the equator that is not periodic.
     sources, receivers : (picks, 2) array_like
         Positions in the mesh's coordinates and unit, within it or on its boundary.
     slowness : (cells,) or (rows, columns) array_like
