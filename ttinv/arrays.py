@@ -12,7 +12,10 @@ Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types for them
 
 
 def finite_vector(values: ArrayLike, size: int, name: str) -> Array:
-    """`values` as `size` finite floats; one number stands for all."""
+    """Return `values` as a vector of `size` finite floats. A single number is repeated.
+
+    Any other input raises an `InputError` that calls the values `name`.
+    """
     array = np.asarray(values, dtype=float)
     if array.ndim == 0:
         array = np.full(size, array)
@@ -24,7 +27,7 @@ def finite_vector(values: ArrayLike, size: int, name: str) -> Array:
 
 
 def ray_ends(sources: ArrayLike, receivers: ArrayLike) -> tuple[Array, Array]:
-    """Sources and receivers as two finite (picks, 2) arrays of their own."""
+    """Return copies of the source and receiver positions as finite (picks, 2) float arrays."""
     first, second = (
         np.array(points, dtype=float, order="C", ndmin=2) for points in (sources, receivers)
     )
@@ -41,16 +44,16 @@ def ray_ends(sources: ArrayLike, receivers: ArrayLike) -> tuple[Array, Array]:
 
 
 def unique_points(points: Array) -> tuple[Array, Array]:
-    """The distinct rows of an (n, 2) array, sorted, and each row's index among them."""
+    """Return the sorted distinct rows of the (n, 2) `points`, and each point's index among them."""
     distinct, index = np.unique(points[:, 0] + 1j * points[:, 1], return_inverse=True)
     return np.column_stack([distinct.real, distinct.imag]), index
 
 
 def row_dots(left: Array, right: Array) -> Array:
-    """The dot product of each row of `left` with the same row of `right`."""
+    """Return the dot product of each row of `left` with the same row of `right`."""
     return np.einsum("ij,ij->i", left, right)
 
 
 def spread_over(count: int, most: int) -> list[int]:
-    """Up to `most` of `count` indices, evenly, with the first and the last."""
+    """Return up to `most` evenly spaced indices from 0 to `count - 1`, including both ends."""
     return list(np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist())

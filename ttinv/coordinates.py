@@ -9,5 +9,5 @@ AXES = {
 
 
 def downwards(coordinates: str) -> float:
-    """The sign of a step downwards along the second axis."""
+    """Return 1 if the second coordinate grows downwards, as depth does, and -1 otherwise."""
     return 1.0 if coordinates == "depth" else -1.0

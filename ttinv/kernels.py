@@ -1,13 +1,14 @@
 """Compiling numba kernels and running them on threads.
 
-Kernels release the GIL and work on a range of rows, and a plain thread pool runs the ranges. That
+Kernels release the GIL and work on a range of rows, and a plain thread pool runs the ranges. This
 compiles faster than `prange`, and no result depends on the number of threads.
 
-numba checks a cached kernel against its own file only, so kernels that call each other share one.
+numba checks a cached kernel only against the file that defines it, so kernels that call each other
+must be in the same file.
 
-Two undocumented parts of numba are used: options that make kernels quicker to build and to run,
-and the dispatcher's `compile`, for a lock on the cache. pyproject.toml bounds numba's version for
-them, and without either the kernels still run.
+Two undocumented parts of numba are used: options that make kernels quicker to build and to run, and
+the dispatcher's `compile` method, which is wrapped to lock the cache. pyproject.toml bounds numba's
+version for that reason. The kernels still run if either part is missing.
 """
 
 import functools
@@ -32,29 +33,36 @@ from ttinv.progress import logger, ticker
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Result = TypeVar("Result")
-_LONGEST_COMPILE = 90.0  # seconds that another process is waited for, which may be stuck
+_LONGEST_COMPILE = 90.0  # seconds to wait for another compiling process, which may be stuck
 _worker = threading.local()
 _compiling = threading.Lock()
-_limits: list[int] = []
+_thread_limits: list[int] = []
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 def inner_kernel(function: Function) -> Function:
-    """A kernel that only kernels call and that allocates nothing, so counts no references."""
+    """Compile a function that only other kernels call and that allocates no arrays.
+
+    It is compiled without reference counting and without a wrapper for calls from Python.
+    """
     return cast(Function, numba.njit(**_OPTIONS, **_inner_options())(function))
 
 
 def vector_kernel(function: Function) -> Function:
-    """An inner kernel that meets only finite numbers and may reorder sums, so uses SIMD."""
+    """Compile an inner kernel with `fastmath`, which may reorder sums in order to use SIMD.
+
+    The function must meet only finite numbers.
+    """
     return cast(Function, numba.njit(**_OPTIONS, **_inner_options(), fastmath=True)(function))
 
 
 def _inner_options() -> dict[str, Any]:
-    return _known(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """Return the numba options that turn off reference counting and the Python and C wrappers."""
+    return _supported(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
-def _known(**wanted: bool) -> dict[str, Any]:
-    """Those of the undocumented options that this numba knows."""
+def _supported(**wanted: bool) -> dict[str, Any]:
+    """Return the `wanted` undocumented compiler options that the installed numba supports."""
     try:
         known = importlib.import_module("numba.core.cpu").CPUTargetOptions
     except (ImportError, AttributeError):
@@ -63,44 +71,52 @@ def _known(**wanted: bool) -> dict[str, Any]:
 
 
 def kernel(function: Function) -> Function:
-    """Compile `function` on first use, cached beside the source or else in the user's cache."""
+    """Return `function` as a numba kernel that is compiled on first use.
+
+    The machine code is cached beside the source, or else in the user's cache folder. A lock keeps
+    two threads or processes from compiling at the same time.
+    """
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **_known(no_cfunc_wrapper=True))(function)
+        compiled = numba.njit(cache=True, **_OPTIONS, **_supported(no_cfunc_wrapper=True))(function)
     except RuntimeError:  # nowhere to write: compile in each process
         return cast(Function, numba.njit(**_OPTIONS)(function))
     try:
-        unguarded = compiled.compile
+        compile_unlocked = compiled.compile
         folder = compiled.stats.cache_path
     except AttributeError:
         return cast(Function, compiled)
 
-    def guarded(signature: Any) -> Any:
-        if getattr(_worker, "compiling", False):  # a kernel that this one calls
-            return unguarded(signature)
+    def compile_locked(signature: Any) -> Any:
+        """Compile the kernel for `signature`, or load it from the cache, under the cache's lock.
+
+        If another process holds the lock for too long, compiling goes ahead without it.
+        """
+        if getattr(_worker, "compiling", False):  # a calling kernel already holds the lock
+            return compile_unlocked(signature)
         with _compiling, ExitStack() as stack:
             # numba's cache index is not safe against two processes that compile at once.
             with suppress(HeldError):
                 stack.enter_context(locked(Path(folder) / "kernels.lock", _LONGEST_COMPILE))
-            stack.enter_context(event.install_listener("numba:compile", _Announcer()))
+            stack.enter_context(event.install_listener("numba:compile", _CompileNotice()))
             _worker.compiling = True
             try:
-                return unguarded(signature)
+                return compile_unlocked(signature)
             finally:
                 _worker.compiling = False
 
-    compiled.compile = guarded
+    compiled.compile = compile_locked
     return cast(Function, compiled)
 
 
-class _Announcer(event.Listener):
-    """Says once that a wait is for the compiler. Loading from the cache is no such event."""
+class _CompileNotice(event.Listener):
+    """Tells the user once that kernels are being compiled. Loading from the cache is silent."""
 
-    said = False
+    shown = False
 
     def on_start(self, _: event.Event) -> None:
-        if not _Announcer.said:
-            _Announcer.said = True
-            logger.warning("Compiling kernels for this machine, once. That takes some seconds.")
+        if not _CompileNotice.shown:
+            _CompileNotice.shown = True
+            logger.warning("Compiling kernels for this machine, once. This takes some seconds.")
 
     def on_end(self, _: event.Event) -> None:
         pass
@@ -108,36 +124,45 @@ class _Announcer(event.Listener):
 
 @contextmanager
 def threads_at_most(count: int) -> Iterator[None]:
-    """For kernels and BLAS alike."""
-    _limits.append(count)
+    """Limit both the kernels and BLAS to `count` threads inside the `with` block."""
+    _thread_limits.append(count)
     try:
         with _blas().limit(limits=count):
             yield
     finally:
-        _limits.pop()
+        _thread_limits.pop()
 
 
 def thread_count() -> int:
-    """NUMBA_NUM_THREADS, or else the cores that this process may use; 1 within `in_threads`."""
+    """Return the number of threads that kernels may use now.
+
+    This is 1 inside work that `in_threads` has shared out. Otherwise it is the number of cores, or
+    a lower limit set by `threads_at_most`.
+    """
     if getattr(_worker, "busy", False):
         return 1
-    return min([_cores(), *_limits])
+    return min([_cores(), *_thread_limits])
 
 
 def _cores() -> int:
+    """Return NUMBA_NUM_THREADS, which defaults to the number of cores this process may use."""
     return int(numba.config.NUMBA_NUM_THREADS)  # type: ignore[attr-defined]
 
 
 @functools.cache
 def _pool(process: int) -> ThreadPoolExecutor:
-    """The pool of one process: threads do not survive a fork."""
+    """Return the thread pool of the process with this id. Threads do not survive a fork."""
     return ThreadPoolExecutor(_cores(), thread_name_prefix=f"ttinv-{process}")
 
 
 def in_threads(
     work: Callable[..., Result], count: int, *arguments: Any, grain: int = 1
 ) -> list[Result]:
-    """Call `work(start, stop, *arguments)` on ranges of at least `grain` that cover `count`."""
+    """Call `work(start, stop, *arguments)` in parallel, on ranges that cover 0 to `count`.
+
+    Return the results in the order of the ranges. If the work is split, each range has at least
+    `grain` items.
+    """
     threads = thread_count()
     parts = min(count // max(grain, 1), 4 * threads)
     if parts < 2 or threads == 1:
@@ -146,6 +171,7 @@ def in_threads(
     results: dict[int, Result] = {}
 
     def take_ranges() -> None:
+        """Take ranges from the shared queue and store their results, until the queue is empty."""
         _worker.busy = True
         try:
             while True:
@@ -176,6 +202,10 @@ def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> lis
 
 
 def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    """Return `[work(item) for item in items]`, in parallel if there is an item for every thread.
+
+    BLAS is then kept to one thread. Fewer items run in turn, so that each can use all the threads.
+    """
     if len(items) < thread_count():
         return [work(item) for item in items]
     with serial_blas():
@@ -184,21 +214,26 @@ def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[
 
 @functools.cache
 def _blas() -> ThreadpoolController:
-    importlib.import_module("scipy.linalg")  # which brings a BLAS of its own
+    """Return the controller of the thread pools of the BLAS libraries of NumPy and SciPy."""
+    importlib.import_module("scipy.linalg")  # SciPy loads a separate BLAS library
     return ThreadpoolController()
 
 
 def serial_blas() -> AbstractContextManager[Any]:
-    """Keep BLAS to one thread, whose idle workers would otherwise spin on the kernels' cores."""
+    """Return a context in which BLAS has one thread.
+
+    Idle BLAS threads would otherwise spin on the cores that the kernels need.
+    """
     return _blas().limit(limits=1, user_api="blas") if thread_count() > 1 else nullcontext()
 
 
 def map_blocks(
     work: Callable[[slice], Result], count: int, height: int, task: str
 ) -> Iterator[tuple[slice, Result]]:
-    """`work` on blocks of `count` columns, one to a thread, yielded in order.
+    """Yield `block, work(block)` in order, for slices that cover `count` columns of a matrix.
 
-    Blocks are as wide as keeps `height` rows of them near the size of the processor's cache.
+    The blocks run in parallel, one to a thread. Their width keeps a block of `height` rows near the
+    size of the processor's cache. Progress is reported under the name `task`.
     """
     width = min(max(1_000_000 // height // 8 * 8, 16), 128)
     blocks = [slice(start, min(start + width, count)) for start in range(0, count, width)]

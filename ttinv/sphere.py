@@ -1,22 +1,34 @@
-"""Great-circle geometry. Points are (longitude, latitude) in degrees, angles are in radians."""
+"""Great-circle geometry on the unit sphere.
+
+Points are (longitude, latitude) in degrees, and angles are in radians. An arc is the curve
+
+    r(t) = start cos t + heading sin t,    0 <= t <= angle,
+
+where `start` is the unit vector of its first point and `heading` is its unit tangent there.
+"""
 
 import numpy as np
 
 from ttinv.arrays import Array, row_dots
 
-ANTIPODAL = 1e-8  # radians short of half a turn, within which a pair has no one great circle
+ANTIPODAL = 1e-8  # points within this many radians of antipodal have no unique great circle
 
 
 def unit_vectors(points: Array) -> Array:
+    """Return the (n, 3) Cartesian unit vectors of (n, 2) longitudes and latitudes in degrees."""
     longitude, latitude = np.radians(points).T
-    ring = np.cos(latitude)
+    ring = np.cos(latitude)  # the radius of the parallel
     return np.column_stack([ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)])
 
 
 def arcs(
     sources: Array, receivers: Array, major: Array | bool = False
 ) -> tuple[Array, Array, Array]:
-    """`start, heading, angle`: each arc is `start cos t + heading sin t` for t from 0 to angle."""
+    """Return `start, heading, angle` of the great-circle arc from each source to its receiver.
+
+    The arc is `start cos t + heading sin t` for t from 0 to `angle`, in radians. `start` and
+    `heading` are (n, 3) unit vectors. Where `major` is true, the arc goes the long way round.
+    """
     start = unit_vectors(sources)
     end = unit_vectors(receivers)
     normal = np.cross(start, end - start)
@@ -27,18 +39,25 @@ def arcs(
 
 
 def arc_paths(sources: Array, receivers: Array, major: Array | bool = False) -> tuple[Array, Array]:
-    """Where each arc's points start, and those points, about a degree apart."""
+    """Return `starts, points`: each great-circle arc as a polyline with steps of up to a degree.
+
+    Arc i is `points[starts[i]:starts[i + 1]]`, as longitudes and latitudes in degrees.
+    """
     start, heading, angle = arcs(sources, receivers, major)
     sizes = 1 + np.ceil(np.degrees(angle)).astype(int).clip(min=1)
     starts = np.append(0, np.cumsum(sizes))
     pick = np.repeat(np.arange(sizes.size), sizes)
-    turn = ((np.arange(pick.size) - starts[pick]) * (angle / (sizes - 1))[pick])[:, None]
-    x, y, z = (start[pick] * np.cos(turn) + heading[pick] * np.sin(turn)).T
+    along = ((np.arange(pick.size) - starts[pick]) * (angle / (sizes - 1))[pick])[:, None]
+    x, y, z = (start[pick] * np.cos(along) + heading[pick] * np.sin(along)).T
     return starts, np.degrees(np.column_stack([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]))
 
 
 def rhumb_angles(first: Array, second: Array) -> Array:
-    """The lengths of lines of constant bearing, which are straight on Mercator's map."""
+    """Return the length, in radians, of the rhumb line from each `first` point to its `second`.
+
+    A rhumb line has a constant bearing, so it is straight on a Mercator map. The mean secant of its
+    latitude is found by Simpson's rule.
+    """
     east, north = np.radians(second - first).T
     low, high = np.radians(first[:, 1]), np.radians(second[:, 1])
     secant = (1 / np.cos(low) + 4 / np.cos((low + high) / 2) + 1 / np.cos(high)) / 6  # Simpson
@@ -46,17 +65,26 @@ def rhumb_angles(first: Array, second: Array) -> Array:
 
 
 def latitude_range(start: Array, heading: Array, angle: Array) -> tuple[float, float]:
-    """The southernmost and northernmost latitude on any of the arcs."""
+    """Return the southernmost and northernmost latitude, in degrees, on any of the arcs.
+
+    The arguments are the result of `arcs`. An extreme lies at an end of an arc, or at the highest
+    or lowest point of its great circle.
+    """
     summit = np.arctan2(heading[:, 2], start[:, 2])
-    turns = [0 * angle, angle, summit % (2 * np.pi), (summit + np.pi) % (2 * np.pi)]
-    along = np.minimum(turns, angle)
+    extremes = [0 * angle, angle, summit % (2 * np.pi), (summit + np.pi) % (2 * np.pi)]
+    along = np.minimum(extremes, angle)
     height = start[:, 2] * np.cos(along) + heading[:, 2] * np.sin(along)
     latitude = np.degrees(np.arcsin(height.clip(-1, 1)))
     return float(latitude.min()), float(latitude.max())
 
 
 def longitude_range(sources: Array, receivers: Array, major: Array | bool) -> tuple[float, float]:
-    """The shortest west-to-east range that holds all arcs; 360 wide if they circle the globe."""
+    """Return the west and east end, in degrees, of the shortest range that holds all the arcs.
+
+    The range is the complement of the widest gap between the arcs, and is 360 degrees wide if they
+    circle the globe. It starts between -180 and 180 if any given longitude is negative, and it
+    never ends beyond 360.
+    """
     sweep = (receivers[:, 0] - sources[:, 0] + 180) % 360 - 180
     sweep = np.where(major, sweep - np.where(sweep < 0, -360, 360), sweep)
     west = np.minimum(sources[:, 0], sources[:, 0] + sweep) % 360
