@@ -184,14 +184,12 @@ def truncated_svd(
     array([2., 0.])
     """
     if isinstance(rank, str):
-        return _solve(
-            G, d, errors, reference, model_weights, SolverSettings("truncated_svd", beta=rank)
-        )
-    if rank < 1:
+        settings = SolverSettings("truncated_svd", beta=rank)
+    elif rank < 1:
         raise InputError(f"rank must be 1 or more, not {rank}.")
-    return _solve(
-        G, d, errors, reference, model_weights, SolverSettings("truncated_svd", rank=rank)
-    )
+    else:
+        settings = SolverSettings("truncated_svd", rank=rank)
+    return _solve(G, d, errors, reference, model_weights, settings)
 
 
 def as_matrix(values: ArrayLike | Sparse, name: str) -> Sparse:
@@ -225,26 +223,20 @@ def _solve(
     if std.min() <= 0:
         raise InputError(f"errors[{np.argmin(std)}] is {std.min():g}, but must be positive.")
     start = finite_vector(0.0 if reference is None else reference, cells, "reference")
-    if model_weights is None or (
-        not sparse.issparse(model_weights) and np.shape(model_weights) in ((), (cells,))
-    ):
-        model_weights = sparse.diags_array(
-            finite_vector(1.0 if model_weights is None else model_weights, cells, "model_weights")
-        )
+    if model_weights is None:
+        model_weights = 1.0
+    if not sparse.issparse(model_weights) and np.shape(model_weights) in ((), (cells,)):
+        model_weights = sparse.diags_array(finite_vector(model_weights, cells, "model_weights"))
     weights = as_matrix(model_weights, "model_weights")
     if weights.shape[1] != cells:
         raise InputError(f"model_weights has {weights.shape[1]} columns, but G has {cells}.")
     root = sparse_root(weights) if sparse.issparse(weights) else dense_root(weights)
     norm = TermNorm((Term("weights", 1.0, weights, np.ones(weights.shape[0])),), zeros)
     jacobian = WeightedJacobian(MatrixOperator(matrix), 1 / std, np.ones(cells))
+    constrained = np.zeros(cells, bool)
+    prior = Prior(root, zeros)
     problem = Tikhonov(
-        jacobian,
-        data - matrix @ start,
-        norm,
-        zeros > 0,
-        zeros,
-        settings,
-        known_prior=Prior(root, zeros),
+        jacobian, data - matrix @ start, norm, constrained, zeros, settings, known_prior=prior
     )
     damping = _damping(problem)
     solved = problem.solve(damping)
@@ -255,16 +247,18 @@ def _solve(
         block = jacobian.whiten(np.asarray(change, dtype=float).reshape(picks, -1))
         return problem.inverse(block, damping).values.reshape(cells, *np.shape(change)[1:])
 
-    chi2 = float(np.mean((residual / std) ** 2))
     return Solution(
-        model,
-        residual,
-        chi2,
-        norm.value(solved.values),
-        *damping,
-        *problem.backend_choice,
-        *solved[1:],
-        inverse,
+        model=model,
+        residual=residual,
+        chi2=float(np.mean((residual / std) ** 2)),
+        model_norm=norm.value(solved.values),
+        beta=damping.beta,
+        rank=damping.rank,
+        backend=problem.backend_choice[0],
+        reason=problem.backend_choice[1],
+        iterations=solved.iterations,
+        converged=solved.converged,
+        inverse=inverse,
     )
 
 

@@ -93,10 +93,8 @@ class Diagnosis:
 
 
 def residual_norms(residual: Array) -> dict[str, float]:
-    return {
-        name: float(np.linalg.norm(residual, order))
-        for name, order in (("l1", 1), ("l2", 2), ("linf", np.inf))
-    }
+    orders = {"l1": 1, "l2": 2, "linf": np.inf}
+    return {name: float(np.linalg.norm(residual, order)) for name, order in orders.items()}
 
 
 def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
@@ -133,13 +131,12 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
     residual = data - left[:, :rank] @ along[:rank]
     condition = float(values[0] / values[rank - 1]) if rank else np.inf
     size = np.linalg.norm(data) + values[0] * np.linalg.norm(along[:rank] / values[:rank])
+    tolerance = min(10 * rounding * size, 1e-6 * np.linalg.norm(data))
     return Diagnosis(
         singular_values=values,
         rank=rank,
         condition_number=condition,
-        consistent=bool(
-            np.linalg.norm(residual) <= min(10 * rounding * size, 1e-6 * np.linalg.norm(data))
-        ),
+        consistent=bool(np.linalg.norm(residual) <= tolerance),
         unique=rank == matrix.shape[1],
         digits=int(max(-np.log10(_EPSILON * condition), 0)),
         picard=np.abs(along),

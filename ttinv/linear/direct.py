@@ -10,6 +10,8 @@ from ttinv.limits import dense_bytes, require_memory
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping, exact_spectrum
 from ttinv.linear.standard_form import StandardForm
 
+_SMALLEST_BETA = 1e-22  # times the largest eigenvalue; a spectrum is not trusted below this
+
 
 def dense_matrix(system: StandardForm) -> Array:
     picks, unknowns = system.shape
@@ -54,12 +56,11 @@ class Svd:
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
         along = self.left.T @ data
         floor = float(np.sum((data - self.left @ along) ** 2))
-        return exact_spectrum(self.system, self.values**2, along[:, 0] ** 2, floor, 1e-22)
+        return exact_spectrum(self.system, self.values**2, along[:, 0] ** 2, floor, _SMALLEST_BETA)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
-        return Solved(
-            self.right @ ((self.filters(damping) / self.values)[:, None] * (self.left.T @ data))
-        )
+        gains = self.filters(damping) / self.values
+        return Solved(self.right @ (gains[:, None] * (self.left.T @ data)))
 
 
 class Qr:
@@ -70,11 +71,9 @@ class Qr:
 
     def __init__(self, system: StandardForm, stopping: Stopping) -> None:
         self.system = system
-        self.stopping = stopping
         matrix = dense_matrix(system)
-        tall, upper, order = linalg.qr(
-            matrix.T if system.wide else matrix, mode="economic", pivoting=True
-        )
+        upright = matrix.T if system.wide else matrix
+        tall, upper, order = linalg.qr(upright, mode="economic", pivoting=True)
         diagonal = np.abs(np.diag(upper))
         rank = int(np.sum(diagonal > system.rounding(float(np.linalg.norm(upper[:1])))))
         short, triangle = np.linalg.qr(upper[:rank, np.argsort(order)].T)
@@ -89,16 +88,17 @@ class Qr:
         along = self.left.T @ data
         left, values, _ = self._singular
         floor = float(np.sum((data - self.left @ along) ** 2))
-        return exact_spectrum(self.system, values**2, (left.T @ along)[:, 0] ** 2, floor, 1e-22)
+        return exact_spectrum(
+            self.system, values**2, (left.T @ along)[:, 0] ** 2, floor, _SMALLEST_BETA
+        )
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         along = self.left.T @ data
         triangle = self.triangle
         lower = not self.system.wide
         if damping.beta > 0:
-            basis, triangle = np.linalg.qr(
-                np.vstack([triangle, damping.beta**0.5 * np.eye(len(triangle))])
-            )
+            stacked = np.vstack([triangle, damping.beta**0.5 * np.eye(len(triangle))])
+            basis, triangle = np.linalg.qr(stacked)
             along = basis[: len(triangle)].T @ along
             lower = False
         return Solved(self.right @ linalg.solve_triangular(triangle, along, lower=lower))

@@ -10,11 +10,10 @@ import numpy as np
 from scipy import linalg
 
 from ttinv.arrays import Array
-from ttinv.kernels import map_blocks
 from ttinv.limits import require_memory
 from ttinv.linear.direct import Svd
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping, exact_spectrum
-from ttinv.linear.standard_form import StandardForm, unit_block
+from ttinv.linear.standard_form import StandardForm
 
 SAFE_BETA = 1e-10  # times the largest eigenvalue: leaves about six digits
 _ALTERNATIVE = "Use solver.backend: golub_kahan and appraisal.resolution: stochastic."
@@ -27,17 +26,8 @@ class Gram:
         self.system = system
         self.stopping = stopping
         size = min(system.shape)
-        require_memory(
-            9.0 * size**2,
-            f"A Gram matrix of {size:,} rows",
-            _ALTERNATIVE,
-        )
-        self.matrix = np.empty((size, size), order="F")
-        columns = map_blocks(
-            lambda at: system.gram(unit_block(size, at)), size, system.height, "Gram matrix"
-        )
-        for block, part in columns:
-            self.matrix[:, block] = part
+        require_memory(9.0 * size**2, f"A Gram matrix of {size:,} rows", _ALTERNATIVE)
+        self.matrix = system.assemble(system.gram, size, "Gram matrix")
         self._last: tuple[float, Array] | None = None
 
     @cached_property
@@ -76,9 +66,8 @@ class Gram:
     def _eigen(self) -> tuple[Array, Array]:
         require_memory(4 * self.matrix.nbytes, "The Gram matrix's eigenvectors", _ALTERNATIVE)
         values, vectors = linalg.eigh(self.matrix, driver="evd", check_finite=False)
-        kept = np.flatnonzero(
-            values > max(1e-14 * values.max(initial=0), self.system.rounding(0.0) ** 2)
-        )[::-1]
+        rounding = max(1e-14 * values.max(initial=0), self.system.rounding(0.0) ** 2)
+        kept = np.flatnonzero(values > rounding)[::-1]
         return values[kept], vectors[:, kept]
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:

@@ -11,7 +11,8 @@ from ttinv.progress import ticker
 
 _ROUNDING = 2e-15
 _LOOSEST = 4e-5  # a backward error above which a step may point anywhere
-_KEPT_BYTES = 1e9
+_KEPT_BYTES = 1e9  # the memory for earlier residuals in block conjugate gradients
+_LSQR_FAILURES = (3, 6, 7)  # SciPy's codes for too large a condition number or too many steps
 
 
 def _limit(system: StandardForm, stopping: Stopping) -> int:
@@ -71,9 +72,10 @@ def scipy_lsqr(system: StandardForm, data: Array, beta: float, stopping: Stoppin
         tick(f"LSQR: iteration {products}")
         return system.forward(vector[:, None])[:, 0]
 
-    operator = LinearOperator(
-        system.shape, forward, lambda v: system.adjoint(v[:, None])[:, 0], dtype=float
-    )
+    def adjoint(vector: Array) -> Array:
+        return system.adjoint(vector[:, None])[:, 0]
+
+    operator = LinearOperator(system.shape, forward, adjoint, dtype=float)
     error = _backward_error(stopping)
     limit = _limit(system, stopping)
     values = np.zeros((system.shape[1], data.shape[1]))
@@ -81,10 +83,11 @@ def scipy_lsqr(system: StandardForm, data: Array, beta: float, stopping: Stoppin
     converged = True
     seen = _squares(system.adjoint(data)) > system.rounding(0.0) ** 2 * _squares(data)
     for column in np.flatnonzero(seen):
-        answer = lsqr(operator, data[:, column], beta**0.5, error, error, conlim=0, iter_lim=limit)
-        values[:, column] = answer[0]
-        iterations = max(iterations, answer[2])
-        converged &= answer[1] not in (3, 6, 7)
+        values[:, column], status, steps, *_ = lsqr(
+            operator, data[:, column], beta**0.5, atol=error, btol=error, conlim=0, iter_lim=limit
+        )
+        iterations = max(iterations, steps)
+        converged &= status not in _LSQR_FAILURES
     return Solved(values, iterations, converged)
 
 
@@ -92,9 +95,8 @@ def block_gradients(system: StandardForm, data: Array, beta: float, stopping: St
     """The solution for each column of `data`, for beta > 0, found in the smaller space."""
     # The error that is left in the weighted times is at most the tolerance times the data.
     goal = stopping.tolerance**2 * _squares(data) * (1 if system.wide else beta)
-    solved = solve_gram(
-        system, data if system.wide else system.adjoint(data), beta, goal, _limit(system, stopping)
-    )
+    right = data if system.wide else system.adjoint(data)
+    solved = solve_gram(system, right, beta, goal, _limit(system, stopping))
     return solved._replace(values=system.adjoint(solved.values)) if system.wide else solved
 
 
@@ -135,7 +137,8 @@ def solve_gram(system: StandardForm, right: Array, beta: float, goal: Array, lim
             for old in earlier:
                 residual -= old @ (old.T @ residual)
             basis, mixing = np.linalg.qr(residual)
-            earlier += [basis] * bool(earlier)
+            if earlier:
+                earlier.append(basis)
             direction = basis + direction @ mixing.T
             amounts = mixing @ amounts
             excess = np.sqrt(_squares(amounts).sum() / goal.sum())

@@ -117,8 +117,7 @@ class WeightedJacobian:
         return self.whiten(self.operator.forward(self.derivative[:, None] * block))
 
     def adjoint(self, block: Array) -> Array:
-        product = self.operator.adjoint(
-            self.weights[:, None] * self.decorrelated(self.project(block))
-        )
+        weighted = self.weights[:, None] * self.decorrelated(self.project(block))
+        product = self.operator.adjoint(weighted)
         product *= self.derivative[:, None]
         return product

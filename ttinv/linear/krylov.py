@@ -49,15 +49,16 @@ class _Bidiagonalisation:
         return len(self.below)
 
     def _next(self, vector: Array, kept: bool, index: int) -> tuple[Array, float]:
-        before = length = float(np.linalg.norm(vector))
-        for _ in range(2 if kept and index else 0):
+        length = float(np.linalg.norm(vector))
+        if kept and index:
             known = self.basis[:index]
-            vector = vector - (known.T @ (known @ vector[:, 0]))[:, None]
-            before, length = length, float(np.linalg.norm(vector))
-            if length > _CLEAN * before:
-                break
-        else:  # what a second pass still shortens much is all rounding error
-            length *= length > before / 2
+            for _ in range(2):
+                vector = vector - (known.T @ (known @ vector[:, 0]))[:, None]
+                before, length = length, float(np.linalg.norm(vector))
+                if length > _CLEAN * before:
+                    break
+            if length <= before / 2:  # the second pass found little but rounding error
+                length = 0.0
         if self.exhausted or length <= max(1e-13 * max(self.diagonal, default=0), self.noise):
             self.exhausted = True
             length = 0.0
@@ -101,7 +102,7 @@ class _Bidiagonalisation:
     def error(self, beta: Array) -> Array:
         """A bound on the relative error of y for each beta: |gradient| / (beta |y|)."""
         values, vectors = self._eigen
-        inverse = 1 / (self._eigen[0] + beta[:, None])
+        inverse = 1 / (values + beta[:, None])
         gradient = self.diagonal[-1] * np.abs(inverse @ (vectors[0] * vectors[-1]))
         size = np.sqrt(inverse**2 @ (values * vectors[0] ** 2))
         return (not self.exhausted) * gradient / np.maximum(size, 1e-300)
@@ -138,23 +139,19 @@ class GolubKahan:
 
     def _density(self, steps: int) -> tuple[Array, Array]:
         system = self.system
-        picks = self.system.shape[0]
+        picks = system.shape[0]
         if not self._probes:
             loose = self.stopping.tolerance >= _LOOSE
             count = np.clip(1500 // picks, 1, 3) if loose else np.clip(20_000 // picks, 2, 12)
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (picks, count))
             signs = system.jacobian.dealt(signs)
-            probes = system.reduce(
-                system.jacobian.project(signs * (system.jacobian.weights > 0)[:, None])
-            )
+            in_use = system.jacobian.weights > 0
+            probes = system.reduce(system.jacobian.project(signs * in_use[:, None]))
             self._probes = [
                 _Bidiagonalisation(system, probe[:, None], self._limit) for probe in probes.T
             ]
         side_by_side(lambda probe: probe.advance(steps), self._probes)
-        values, weights = (
-            np.concatenate(parts)
-            for parts in zip(*(p.quadrature() for p in self._probes), strict=True)
-        )
+        values, weights = np.hstack([probe.quadrature() for probe in self._probes])
         # Scaled to their known total, so that a model that interpolates is seen to.
         return values, weights * system.freedom / (weights.sum() or 1)
 
@@ -189,12 +186,10 @@ class GolubKahan:
         run = self._run(data)
         if beta <= SAFE_BETA * run.quadrature()[0][-1]:
             return scipy_lsqr(self.system, data, beta, self.stopping)
-        while (
-            not (done := run.error(np.array([beta]))[0] <= self.stopping.tolerance)
-            and run.further()
-        ):
-            pass
-        return Solved(run.solution(beta or 1.0), run.steps, bool(done))
+        while not (converged := run.error(np.array([beta]))[0] <= self.stopping.tolerance):
+            if not run.further():
+                break
+        return Solved(run.solution(beta), run.steps, bool(converged))
 
 
 class Cgls(GolubKahan):

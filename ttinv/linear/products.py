@@ -31,9 +31,7 @@ class MatrixOperator:
         return _rows_of(self.matrix.T.tocsr())
 
     def forward(self, block: Array) -> Array:
-        if not self.sparse:
-            return self.matrix @ block
-        return _gathered(self._rows, block)
+        return _gathered(self._rows, block) if self.sparse else self.matrix @ block
 
     def adjoint(self, block: Array) -> Array:
         if not self.sparse:

@@ -88,9 +88,8 @@ def exact_spectrum(
 ) -> Spectrum:
     """The spectrum of a full decomposition that is good down to `limit` times the largest value."""
     lowest = max(values.min() * 1e-6, values.max() * limit) if values.size else 1.0
-    return Spectrum(
-        values, weights, floor, system.freedom, lowest, lambda: (values, np.ones(values.size))
-    )
+    counts = np.ones(values.size)
+    return Spectrum(values, weights, floor, system.freedom, lowest, lambda: (values, counts))
 
 
 Enough = Callable[[Spectrum], bool]

@@ -4,6 +4,7 @@ With the norm's root L, `u = L y` plus a part in the norm's null space. That par
 it is fitted by plain least squares and projected out of B and b.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -62,10 +63,10 @@ class StandardForm:
         picks, cells = self.jacobian.shape
         if not null.shape[1]:
             return NullSpace(np.empty((picks, 0)), null, null, null)
-        size = np.linalg.norm(
-            self.jacobian.forward(np.random.default_rng(0).normal(size=(cells, 1)))
-        )
-        basis, values, rows = np.linalg.svd(self.jacobian.forward(null), picks < null.shape[1])
+        probe = np.random.default_rng(0).normal(size=(cells, 1))
+        size = np.linalg.norm(self.jacobian.forward(probe))
+        image = self.jacobian.forward(null)
+        basis, values, rows = np.linalg.svd(image, full_matrices=picks < null.shape[1])
         rank = int(np.sum(values > _UNSEEN * size))
         basis = basis[:, :rank]
         lift = null @ rows[:rank].T / values[:rank]
@@ -78,9 +79,8 @@ class StandardForm:
             return 0.0
         jacobian = self.jacobian
         probe = np.random.default_rng(0).normal(size=(self.root.size, 1))
-        image = jacobian.operator.forward(
-            np.abs(jacobian.derivative[:, None] * self.root.apply(probe))
-        )
+        change = jacobian.derivative[:, None] * self.root.apply(probe)
+        image = jacobian.operator.forward(np.abs(change))
         return float(np.linalg.norm(jacobian.weights[:, None] * image) / np.linalg.norm(probe))
 
     def rounding(self, largest: float) -> float:
@@ -126,21 +126,21 @@ class StandardForm:
             return variance
         removed = np.hstack([free.lift, free.unseen])
         measured = self.root.adjoint(np.hstack([free.sensitivity, free.unseen]))
-        return variance + row_dots(
-            removed, removed @ (measured.T @ measured) - 2 * self.root.apply(measured)
-        )
+        correction = removed @ (measured.T @ measured) - 2 * self.root.apply(measured)
+        return variance + row_dots(removed, correction)
 
     def dense(self) -> Array:
-        count = min(self.shape)
         multiply = self.adjoint if self.wide else self.forward
-        tall = np.empty((max(self.shape), count), order="F")
-        for block, part in map_blocks(
-            lambda at: multiply(unit_block(count, at)), count, self.height, "Matrix"
-        ):
-            tall[:, block] = part
+        tall = self.assemble(multiply, max(self.shape), "Matrix")
         return tall.T if self.wide else tall
 
+    def assemble(self, multiply: Callable[[Array], Array], rows: int, task: str) -> Array:
+        count = min(self.shape)
 
-def unit_block(size: int, columns: slice) -> Array:
-    """Some columns of the identity."""
-    return np.eye(size, columns.stop - columns.start, -columns.start)
+        def times_identity(columns: slice) -> Array:
+            return multiply(np.eye(count, columns.stop - columns.start, -columns.start))
+
+        matrix = np.empty((rows, count), order="F")
+        for columns, product in map_blocks(times_identity, count, self.height, task):
+            matrix[:, columns] = product
+        return matrix

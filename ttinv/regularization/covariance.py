@@ -20,7 +20,7 @@ from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh, is_even
 from ttinv.mesh.regions import embedded
 from ttinv.regularization.norms import Norm, Prior
-from ttinv.regularization.roots.root import Root
+from ttinv.regularization.roots.root import Root, zero_filled
 
 _MOST_DENSE_CELLS = 2500
 _LARGEST_EMBEDDING = 2**23
@@ -88,32 +88,25 @@ def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
         matrix[start : start + 512] = correlation.at(cdist(points[start : start + 512], points))
     lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 
-    def spread(values: Array) -> Array:
-        whole = np.zeros((mesh.size, *values.shape[1:]))
-        whole[active] = values
-        return whole
+    def apply(block: Array) -> Array:
+        return zero_filled(lower @ block, active)
 
-    return _Field(
-        count,
-        lambda block: spread(lower @ block),
-        lambda block: lower.T @ block[active],
-        lambda vector: spread(linalg.cho_solve((lower, True), vector[active], check_finite=False)),
-        lambda cells: spread(correlation.at(cdist(points, points[np.cumsum(active)[cells] - 1]))),
-    )
+    def solve(vector: Array) -> Array:
+        solution = linalg.cho_solve((lower, True), vector[active], check_finite=False)
+        return zero_filled(solution, active)
+
+    def columns_of(cells: Array) -> Array:
+        among_active = np.cumsum(active)[cells] - 1
+        return zero_filled(correlation.at(cdist(points, points[among_active])), active)
+
+    return _Field(count, apply, lambda block: lower.T @ block[active], solve, columns_of)
 
 
 def _embedding(mesh: Mesh, correlation: Correlation) -> Array:
     """The spectrum of the smallest periodic covariance that holds the mesh's and is valid."""
     steps = np.array([mesh.metric.height[0], mesh.metric.width[0]])
-    reach = (
-        np.array(correlation.ranges)[:, None]
-        * np.abs(
-            [
-                np.sin(correlation.angle + np.array([0, np.pi / 2])),
-                np.cos(correlation.angle + np.array([0, np.pi / 2])),
-            ]
-        ).T
-    )
+    angles = correlation.angle + np.array([0, np.pi / 2])
+    reach = np.array(correlation.ranges)[:, None] * np.abs([np.sin(angles), np.cos(angles)]).T
     cells_per_range = np.linalg.norm(reach, axis=0) / steps
     ranges = 0.0
     while True:
@@ -160,19 +153,16 @@ def _periodic_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Fie
 
         return LinearOperator((mesh.size, mesh.size), multiply, dtype=float)
 
-    return _Field(
-        spectrum.shape[0] * shape[1],
-        lambda block: filtered(block.reshape(*shape, -1), gain)[:rows, :columns].reshape(
-            mesh.size, -1
-        ),
-        lambda block: filtered(block.reshape(rows, columns, -1), gain).reshape(
-            math.prod(shape), -1
-        ),
-        lambda vector: cg(
-            on_mesh(spectrum), vector, rtol=1e-10, maxiter=3000, M=on_mesh(1 / spectrum)
-        )[0],
-        columns_of,
-    )
+    def apply(block: Array) -> Array:
+        return filtered(block.reshape(*shape, -1), gain)[:rows, :columns].reshape(mesh.size, -1)
+
+    def adjoint(block: Array) -> Array:
+        return filtered(block.reshape(rows, columns, -1), gain).reshape(math.prod(shape), -1)
+
+    def solve(vector: Array) -> Array:
+        return cg(on_mesh(spectrum), vector, rtol=1e-10, maxiter=3000, M=on_mesh(1 / spectrum))[0]
+
+    return _Field(math.prod(shape), apply, adjoint, solve, columns_of)
 
 
 @dataclass(frozen=True)
@@ -198,7 +188,6 @@ class CovarianceNorm(Norm):
     def prior(self, constrained: Array, values: Array) -> Prior:
         """The Gaussian field conditioned on the constrained cells."""
         field = self._field
-        null = np.empty((constrained.size, 0))
         known = np.flatnonzero(constrained & (self.std > 0))
         scale = np.where(constrained, 0, self.std)[:, None]
         require_memory(
@@ -226,6 +215,5 @@ class CovarianceNorm(Norm):
             return scale[:, 0] ** 2 * (1 - row_dots(explained, explained)).clip(min=0)
 
         centre = scale[:, 0] * (columns @ kriging_weights(values[known] / self.std[known]))
-        return Prior(
-            Root(field.size, apply, adjoint, variance, null), np.where(constrained, values, centre)
-        )
+        root = Root(field.size, apply, adjoint, variance, np.empty((constrained.size, 0)))
+        return Prior(root, np.where(constrained, values, centre))

@@ -76,6 +76,4 @@ class GaussianNorm(Norm):
         upper = linalg.cholesky(self._precision[np.ix_(free, free)])
         inverse = linalg.solve_triangular(upper, np.eye(len(upper)))
         root = scattered(matrix_root(inverse, np.empty((len(upper), 0))), free)
-        centre = np.where(constrained, values, 0.0)
-        slope = self.half_gradient(centre)[:, None]
-        return Prior(root, centre - root.apply(root.adjoint(slope))[:, 0])
+        return self._prior_with_root(root, constrained, values)

@@ -53,6 +53,12 @@ class Norm(ABC):
         """The same quadratic form as a norm of a change, so that u = 0 costs nothing."""
         return self
 
+    def _prior_with_root(self, root: Root, constrained: Array, values: Array) -> Prior:
+        centre = np.where(constrained, values, 0.0)
+        if (slope := self.half_gradient(centre)).any():
+            centre = centre - root.apply(root.adjoint(slope[:, None]))[:, 0]
+        return Prior(root, centre)
+
 
 @dataclass(frozen=True)
 class TermNorm(Norm):
@@ -118,10 +124,7 @@ class TermNorm(Norm):
                 for term in self.terms
             )
             root = scattered(sparse_root(self._matrix[:, free], definite), free)
-        centre = np.where(constrained, values, 0.0)
-        if (slope := self.half_gradient(centre)).any():
-            centre = centre - root.apply(root.adjoint(slope[:, None]))[:, 0]
-        return Prior(root, centre)
+        return self._prior_with_root(root, constrained, values)
 
     def irls_scales(self, model: Array) -> dict[str, float]:
         scales = {}
@@ -178,12 +181,14 @@ class BlockNorm(Norm):
         }
 
     def reweighted(self, model: Array, scales: Mapping[str, float]) -> "BlockNorm":
+        if not scales:
+            return self
         norms = []
         for number, (norm, part) in enumerate(self._each()):
-            names = norm.irls_scales(model[part]) if scales else {}
+            names = norm.irls_scales(model[part])
             own = {name: scales[name + _suffix(number)] for name in names}
             norms.append(norm.reweighted(model[part], own))
-        return replace(self, norms=norms) if scales else self
+        return replace(self, norms=norms)
 
     def of_change(self) -> "BlockNorm":
         return replace(self, norms=[norm.of_change() for norm in self.norms])

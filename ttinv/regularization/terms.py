@@ -75,9 +75,8 @@ def faces(
 
 def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> Term:
     """The integral of u^2."""
-    return Term(
-        "smallness", alpha, sparse.eye_array(mesh.size, format="csr"), mesh.areas * weights, power
-    )
+    identity = sparse.eye_array(mesh.size, format="csr")
+    return Term("smallness", alpha, identity, mesh.areas * weights, power)
 
 
 def gradient(
@@ -106,6 +105,5 @@ def laplacian(
         slope = across.gradient(mesh.size)
         outflow = -slope.T @ sparse.diags_array(across.length * across.gap) @ slope
         operator += sparse.diags_array(np.sqrt(np.minimum(before, after)) / mesh.areas) @ outflow
-    return Term(
-        "laplacian", alpha, sparse.csr_array(operator), mesh.areas * weights, 2.0, use_reference
-    )
+    volume = mesh.areas * weights
+    return Term("laplacian", alpha, sparse.csr_array(operator), volume, use_reference=use_reference)

@@ -35,7 +35,7 @@ def sparse_root(weights: Sparse, definite: bool = False) -> Root:
         return _definite_root(normal)
     count = int(apart.sum())
     require_memory(
-        24.0 * count * (sum(weights.shape)),
+        24.0 * count * sum(weights.shape),
         f"A norm that leaves {count:,} patterns free",
         "Add a smallness term.",
     )
@@ -46,7 +46,8 @@ def sparse_root(weights: Sparse, definite: bool = False) -> Root:
         patterns -= firm.apply(firm.adjoint(weights.T @ (weights @ patterns)))
     length = np.sqrt(np.where(diagonal > 0, diagonal, 1))[:, None]
     patterns = np.linalg.qr(length * patterns)[0] / length
-    _, values, rows = linalg.svd(np.vstack([weights @ patterns, np.zeros((count, count))]), False)
+    padded = np.vstack([weights @ patterns, np.zeros((count, count))])
+    _, values, rows = linalg.svd(padded, full_matrices=False)
     costly = values > _NULL
     extra = patterns @ rows[costly].T / values[costly]
     return Root(

@@ -48,22 +48,23 @@ def dense_root(weights: Array) -> Root:
     return matrix_root(rows[:rank].T / values[:rank], rows[rank:].T)
 
 
+def zero_filled(values: Array, mask: Array) -> Array:
+    filled = np.zeros((mask.size, *values.shape[1:]))
+    filled[mask] = values
+    return filled
+
+
 def scattered(root: Root, free: Array) -> Root:
     """A root on the cells where `free` is true, as one on all cells that is zero elsewhere."""
     if free.all():
         return root
 
-    def spread(values: Array) -> Array:
-        whole = np.zeros((free.size, *values.shape[1:]))
-        whole[free] = values
-        return whole
-
     return Root(
         root.size,
-        lambda block: spread(root.apply(block)),
+        lambda block: zero_filled(root.apply(block), free),
         lambda block: root.adjoint(block[free]),
-        lambda: spread(root.variance()),
-        spread(root.null),
+        lambda: zero_filled(root.variance(), free),
+        zero_filled(root.null, free),
     )
 
 

@@ -30,12 +30,8 @@ class _Axis:
         """Multiply a (rows, columns, vectors) array along `axis`, but for `factor`."""
         if self.vectors is None:
             cosines = fft.dct if adjoint else fft.idct
-            return cosines(
-                cube,
-                axis=axis,
-                norm="ortho",
-                workers=thread_count() if cube.size > _THREADED_SIZE else 1,
-            )
+            workers = thread_count() if cube.size > _THREADED_SIZE else 1
+            return cosines(cube, axis=axis, norm="ortho", workers=workers)
         matrix = self.vectors.T if adjoint else self.vectors
         if axis == 0:
             return (matrix @ cube.reshape(len(cube), -1)).reshape(cube.shape)
@@ -74,22 +70,24 @@ def _axis(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _Axis |
 def separable_root(mesh: Mesh, alpha: float, alpha_x: float, alpha_z: float) -> Root | None:
     """The root for these weights of smallness and gradient; None if an axis is too long."""
     metric = mesh.metric
-    across = _axis(metric.width, 0 * metric.width, alpha_x / metric.x_gap, mesh.periodic)
+    across = _axis(metric.width, np.zeros(metric.width.size), alpha_x / metric.x_gap, mesh.periodic)
     links = alpha_z * metric.face_scale / metric.z_gap
-    down = _axis(metric.height / metric.row_scale, alpha * metric.row_area, links, False)
+    down = _axis(metric.height / metric.row_scale, alpha * metric.row_area, links, periodic=False)
     if across is None or down is None:
         return None
     values = down.values[:, None] + across.values
     gain = (across.factor * down.factor / np.sqrt(np.where(values > 0, values, np.inf)))[:, :, None]
 
     def synthesise(cube: Array) -> Array:
-        return across.transform(down.transform(cube, 0, False), 1, False).reshape(mesh.size, -1)
+        cube = down.transform(cube, axis=0, adjoint=False)
+        return across.transform(cube, axis=1, adjoint=False).reshape(mesh.size, -1)
 
     def apply(block: Array) -> Array:
         return synthesise(gain * block.reshape(*mesh.shape, -1))
 
     def adjoint(block: Array) -> Array:
-        cube = across.transform(down.transform(block.reshape(*mesh.shape, -1), 0, True), 1, True)
+        cube = down.transform(block.reshape(*mesh.shape, -1), axis=0, adjoint=True)
+        cube = across.transform(cube, axis=1, adjoint=True)
         cube *= gain
         return cube.reshape(mesh.size, -1)
 
