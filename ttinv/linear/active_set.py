@@ -22,23 +22,23 @@ def solve_within(
     """
     best = np.clip(problem.values, lower, upper)
     tick = ticker()
-    for done in range(_MOST_ROUNDS):
+    for iteration in range(_MOST_ROUNDS):
         solved = problem.solve(Damping(beta))
         target = solved.values
         constrained = problem.constrained
         clipped = np.clip(target, lower, upper)
         outside = np.abs(clipped - target) > 1e-12
-        release = constrained & (lower < upper) & _pulls_inwards(problem, target, beta, lower)
+        release = constrained & (lower < upper) & _should_leave_bound(problem, target, beta, lower)
         if not (outside.any() or release.any()):
             return solved._replace(values=clipped), problem
-        tick(f"Bounds: round {done + 1}, {constrained.sum():,} cells on them")
-        if done < _PIVOT_ROUNDS:
+        tick(f"Bounds: round {iteration + 1}, {constrained.sum():,} cells on them")
+        if iteration < _PIVOT_ROUNDS:
             best = min(best, clipped, key=lambda model: problem.objective(model, beta))
             problem = problem.constraining((constrained | outside) & ~release, clipped)
-            if done == _PIVOT_ROUNDS - 1:
+            if iteration == _PIVOT_ROUNDS - 1:
                 problem = problem.constraining((best == lower) | (best == upper), best)
         elif outside.any():
-            best = _descend(problem, beta, best, target, lower, upper)
+            best = _projected_search(problem, beta, best, target, lower, upper)
             problem = problem.constraining(constrained | (outside & (best == clipped)), best)
         else:
             best = clipped
@@ -46,27 +46,29 @@ def solve_within(
     return Solved(best, solved.iterations, False), problem
 
 
-def _pulls_inwards(problem: Tikhonov, model: Array, beta: float, lower: Array) -> Array:
+def _should_leave_bound(problem: Tikhonov, model: Array, beta: float, lower: Array) -> Array:
     """Whether the objective falls, by more than rounding, as each cell leaves its bound."""
-    fit = problem.jacobian.adjoint(problem.residual(model)[:, None])[:, 0]
-    slope = fit + beta * problem.norm.half_gradient(model)
-    noise = 10 * np.abs(slope[~problem.constrained]).max(initial=0) + 1e-11 * np.abs(fit).max()
-    return np.where(model == lower, -slope, slope) > noise
+    misfit_gradient = problem.jacobian.adjoint(problem.residual(model)[:, None])[:, 0]
+    gradient = misfit_gradient + beta * problem.norm.half_gradient(model)
+    free_gradient = np.abs(gradient[~problem.constrained]).max(initial=0)
+    error = 10 * free_gradient + 1e-11 * np.abs(misfit_gradient).max()
+    return np.where(model == lower, -gradient, gradient) > error
 
 
-def _descend(
+def _projected_search(
     problem: Tikhonov, beta: float, start: Array, target: Array, lower: Array, upper: Array
 ) -> Array:
     """The best point of the clipped path towards `target`, at or past the first bound it meets."""
-    edge = np.clip(target, lower, upper)
+    clipped = np.clip(target, lower, upper)
     direction = target - start
-    crossing = edge != target
-    meets = np.full(start.size, np.inf)
-    meets[crossing] = (edge - start)[crossing] / direction[crossing]
-    order = np.sort(meets[crossing])
-    steps = np.append(order[np.unique(np.geomspace(1, order.size, 24).astype(int)) - 1], 1.0)
+    crossing = clipped != target
+    step_to_bound = np.full(start.size, np.inf)
+    step_to_bound[crossing] = (clipped - start)[crossing] / direction[crossing]
+    breakpoints = np.sort(step_to_bound[crossing])
+    tried = np.unique(np.geomspace(1, breakpoints.size, 24).astype(int)) - 1
+    steps = np.append(breakpoints[tried], 1.0)
     points = [
-        np.where(meets <= step, edge, np.clip(start + step * direction, lower, upper))
+        np.where(step_to_bound <= step, clipped, np.clip(start + step * direction, lower, upper))
         for step in steps
     ]
     return min(points, key=lambda model: problem.objective(model, beta))

@@ -238,7 +238,7 @@ def _solve(
     problem = Tikhonov(
         jacobian, data - matrix @ start, norm, constrained, zeros, settings, known_prior=prior
     )
-    damping = _damping(problem)
+    damping = _choose_damping(problem)
     solved = problem.solve(damping)
     model = start + solved.values
     residual = data - matrix @ model
@@ -262,10 +262,10 @@ def _solve(
     )
 
 
-def _damping(problem: Tikhonov) -> Damping:
-    asked = problem.settings.beta
-    if isinstance(asked, str) and asked not in ("auto", *RULES):
-        raise InputError(f"Unknown rule '{asked}'. {nearest(asked, RULES)}")
+def _choose_damping(problem: Tikhonov) -> Damping:
+    beta = problem.settings.beta
+    if isinstance(beta, str) and beta not in ("auto", *RULES):
+        raise InputError(f"Unknown rule '{beta}'. {nearest(beta, RULES)}")
     rule = problem.settings.rule(errors_known=True)
     if rule != "discrepancy":
         return by_rule(problem, rule, np.arange(problem.data.size)).damping

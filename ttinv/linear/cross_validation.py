@@ -54,25 +54,25 @@ def left_out_residuals(
     stopping = settings.stopping._replace(tolerance=max(_TOLERANCE, settings.stopping.tolerance))
     # CGLS and LSQR would start anew for each beta.
     backend = "golub_kahan" if settings.backend in ("cgls", "lsqr") else settings.backend
-    loose = replace(
+    coarse_problem = replace(
         problem,
         settings=replace(settings, stopping=stopping, backend=backend),
         known_prior=problem.prior,
         repeated=True,
     )
-    missed = np.zeros((pairs.size, betas.size))
+    residuals = np.zeros((pairs.size, betas.size))
 
     def predict(fold: int) -> None:
         left_out = folds == fold
-        training = loose.with_weights(np.where(left_out, 0.0, jacobian.weights))
+        training = coarse_problem.with_weights(np.where(left_out, 0.0, jacobian.weights))
         damping = training.spectrum().damping if settings.kind == "truncated_svd" else Damping
         models = np.column_stack([training.solve(damping(beta)).values for beta in betas])
         predicted = jacobian.operator.forward(jacobian.derivative[:, None] * models)
         residual = problem.data[:, None] - predicted
         if jacobian.statics is not None:
             residual -= jacobian.statics @ training.jacobian.fit_statics(residual)
-        missed[left_out] = residual[left_out]
+        residuals[left_out] = residual[left_out]
 
     share = min(enough / shuffled.size, 1)
     side_by_side(predict, range(max(math.ceil(share * settings.folds), 2)))
-    return missed
+    return residuals

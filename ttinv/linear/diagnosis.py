@@ -56,9 +56,9 @@ class Diagnosis:
 
     def split(self, model: ArrayLike) -> tuple[Array, Array]:
         """The part of `model` that the data see, and the part in the null space."""
-        whole = finite_vector(np.ravel(model), len(self.row_space), "model")
-        seen = self.row_space @ (self.row_space.T @ whole)
-        return seen, whole - seen
+        vector = finite_vector(np.ravel(model), len(self.row_space), "model")
+        seen = self.row_space @ (self.row_space.T @ vector)
+        return seen, vector - seen
 
     def null_vectors(self, count: int, seed: int = 0) -> Array:
         """Up to `count` random orthonormal patterns that change no datum, one to a row."""
@@ -73,22 +73,22 @@ class Diagnosis:
 
     def __str__(self) -> str:
         cells = len(self.row_space)
-        fit = (
+        consistency = (
             "The data are consistent: some model fits them exactly."
             if self.consistent
             else "The data are contradictory: no model fits them exactly, and the best leaves a "
             f"residual of length {self.residual_norms['l2']:.3g}."
         )
-        choice = (
+        uniqueness = (
             "The best-fitting model is unique."
             if self.unique
             else f"The solution is not unique: {cells - self.rank:,} independent patterns change "
             "no datum."
         )
         return (
-            f"{fit} {choice} G has rank {self.rank:,} for {cells:,} unknowns and condition number "
-            f"{self.condition_number:.3g}. Without damping about {self.digits} digits survive "
-            "rounding, and relative errors in the data can grow by that number."
+            f"{consistency} {uniqueness} G has rank {self.rank:,} for {cells:,} unknowns and "
+            f"condition number {self.condition_number:.3g}. Without damping about {self.digits} "
+            "digits survive rounding, and relative errors in the data can grow by that number."
         )
 
 
@@ -127,10 +127,10 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
     left, values, right = thin_svd(matrix.toarray() if sparse.issparse(matrix) else matrix)
     rounding = max(matrix.shape) * _EPSILON
     rank = int(np.sum(values > rounding * values[0]))
-    along = left.T @ data
-    residual = data - left[:, :rank] @ along[:rank]
+    coefficients = left.T @ data
+    residual = data - left[:, :rank] @ coefficients[:rank]
     condition = float(values[0] / values[rank - 1]) if rank else np.inf
-    size = np.linalg.norm(data) + values[0] * np.linalg.norm(along[:rank] / values[:rank])
+    size = np.linalg.norm(data) + values[0] * np.linalg.norm(coefficients[:rank] / values[:rank])
     tolerance = min(10 * rounding * size, 1e-6 * np.linalg.norm(data))
     return Diagnosis(
         singular_values=values,
@@ -139,7 +139,7 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
         consistent=bool(np.linalg.norm(residual) <= tolerance),
         unique=rank == matrix.shape[1],
         digits=int(max(-np.log10(_EPSILON * condition), 0)),
-        picard=np.abs(along),
+        picard=np.abs(coefficients),
         residual_norms=residual_norms(residual),
         row_space=right[:, :rank],
     )

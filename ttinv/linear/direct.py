@@ -54,9 +54,10 @@ class Svd:
         return self.values**2 / (self.values**2 + damping.beta)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
-        along = self.left.T @ data
-        floor = float(np.sum((data - self.left @ along) ** 2))
-        return exact_spectrum(self.system, self.values**2, along[:, 0] ** 2, floor, _SMALLEST_BETA)
+        projected = self.left.T @ data
+        floor = float(np.sum((data - self.left @ projected) ** 2))
+        weights = projected[:, 0] ** 2
+        return exact_spectrum(self.system, self.values**2, weights, floor, _SMALLEST_BETA)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         gains = self.filters(damping) / self.values
@@ -85,20 +86,19 @@ class Qr:
         return thin_svd(self.triangle)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
-        along = self.left.T @ data
+        projected = self.left.T @ data
         left, values, _ = self._singular
-        floor = float(np.sum((data - self.left @ along) ** 2))
-        return exact_spectrum(
-            self.system, values**2, (left.T @ along)[:, 0] ** 2, floor, _SMALLEST_BETA
-        )
+        floor = float(np.sum((data - self.left @ projected) ** 2))
+        weights = (left.T @ projected)[:, 0] ** 2
+        return exact_spectrum(self.system, values**2, weights, floor, _SMALLEST_BETA)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
-        along = self.left.T @ data
+        projected = self.left.T @ data
         triangle = self.triangle
         lower = not self.system.wide
         if damping.beta > 0:
             stacked = np.vstack([triangle, damping.beta**0.5 * np.eye(len(triangle))])
             basis, triangle = np.linalg.qr(stacked)
-            along = basis[: len(triangle)].T @ along
+            projected = basis[: len(triangle)].T @ projected
             lower = False
-        return Solved(self.right @ linalg.solve_triangular(triangle, along, lower=lower))
+        return Solved(self.right @ linalg.solve_triangular(triangle, projected, lower=lower))

@@ -28,31 +28,32 @@ class Gram:
         size = min(system.shape)
         require_memory(9.0 * size**2, f"A Gram matrix of {size:,} rows", _ALTERNATIVE)
         self.matrix = system.assemble(system.gram, size, "Gram matrix")
-        self._last: tuple[float, Array] | None = None
+        self._cached_factor: tuple[float, Array] | None = None
 
     @cached_property
-    def careful(self) -> Svd:
+    def _svd(self) -> Svd:
         return Svd(self.system, self.stopping)
 
     @cached_property
-    def _largest(self) -> float:
+    def _largest_eigenvalue(self) -> float:
         vector = np.cos(np.arange(len(self.matrix)) ** 2)
         for _ in range(8):
             vector = self.matrix @ (vector / (np.linalg.norm(vector) or 1))
         return float(np.linalg.norm(vector))
 
     def is_safe(self, damping: Damping) -> bool:
-        return damping.beta > SAFE_BETA * self._largest > self.system.rounding(0.0) ** 2
+        return damping.beta > SAFE_BETA * self._largest_eigenvalue > self.system.rounding(0.0) ** 2
 
     def cholesky(self, beta: float) -> Array:
         """The upper triangle T with `T^T T = matrix + beta I`."""
-        if self._last is None or self._last[0] != beta:
-            self._last = None
+        if self._cached_factor is None or self._cached_factor[0] != beta:
+            self._cached_factor = None
             require_memory(2 * self.matrix.nbytes, "The Gram matrix's factor", _ALTERNATIVE)
             shifted = self.matrix.copy(order="F")
             shifted[np.diag_indices_from(shifted)] += beta
-            self._last = beta, linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
-        return self._last[1]
+            upper = linalg.cholesky(shifted, overwrite_a=True, check_finite=False)
+            self._cached_factor = beta, upper
+        return self._cached_factor[1]
 
     def into_inverse_root(self, beta: float) -> Array:
         """Z with `Z Z^T = (matrix + beta I)^-1`, made in place: this backend is then spent."""
@@ -72,7 +73,7 @@ class Gram:
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
         if not self.is_safe(Damping(np.inf)):
-            return self.careful.spectrum(data, enough)
+            return self._svd.spectrum(data, enough)
         values, vectors = self._eigen
         if self.system.wide:
             weights = (vectors.T @ data)[:, 0] ** 2
@@ -82,11 +83,11 @@ class Gram:
         spectrum = exact_spectrum(self.system, values, weights, floor, 2 * SAFE_BETA)
         if enough(replace(spectrum, complete=False)):
             return spectrum
-        return self.careful.spectrum(data, enough)
+        return self._svd.spectrum(data, enough)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         if not self.is_safe(damping):
-            return self.careful.solve(data, damping)
+            return self._svd.solve(data, damping)
         system = self.system
         factor = (self.cholesky(damping.beta), False)
         if system.wide:

@@ -61,15 +61,15 @@ class WeightedJacobian:
     @cached_property
     def _statics_basis(self) -> tuple[Sparse, Array]:
         """E and T, such that E T is an orthonormal basis of the weighted statics."""
-        marks = sparse.csr_array((self.shape[0], 0)) if self.statics is None else self.statics
-        count = marks.shape[1]
+        design = sparse.csr_array((self.shape[0], 0)) if self.statics is None else self.statics
+        count = design.shape[1]
         require_memory(40.0 * count**2, f"Solving for {count:,} delays", "Solve for fewer.")
-        marks = sparse.csr_array(self.decorrelated(sparse.diags_array(self.weights) @ marks))
+        design = sparse.csr_array(self.decorrelated(sparse.diags_array(self.weights) @ design))
         if count == 0:
-            return marks, np.empty((0, 0))
-        values, vectors = linalg.eigh((marks.T @ marks).toarray())
+            return design, np.empty((0, 0))
+        values, vectors = linalg.eigh((design.T @ design).toarray())
         kept = values > _DEPENDENT * values[-1]
-        return marks, vectors[:, kept] / np.sqrt(values[kept])
+        return design, vectors[:, kept] / np.sqrt(values[kept])
 
     @property
     def picks_used(self) -> int:
@@ -80,31 +80,32 @@ class WeightedJacobian:
         """The picks in use, less the independent statics."""
         return self.picks_used - self._statics_basis[1].shape[1]
 
-    def dealt(self, draws: Array) -> Array:
+    def in_pick_order(self, draws: Array) -> Array:
         """Deal a row of random `draws` to each pick, in the order of `ranks`."""
         return draws if self.ranks is None else draws[self.ranks]
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
         """Draw `count` columns of whitened noise."""
-        return self.project(self.dealt(rng.standard_normal((self.shape[0], count))))
+        return self.project(self.in_pick_order(rng.standard_normal((self.shape[0], count))))
 
     def fit_statics(self, residual: Array) -> Array:
         """The statics that best explain a block of unweighted residuals."""
-        marks, mixing = self._statics_basis
-        return mixing @ (mixing.T @ (marks.T @ self.decorrelated(self.weights[:, None] * residual)))
+        design, transform = self._statics_basis
+        weighted = self.decorrelated(self.weights[:, None] * residual)
+        return transform @ (transform.T @ (design.T @ weighted))
 
     def statics_leverage(self) -> Array:
         """The diagonal of I - P."""
-        marks, mixing = self._statics_basis
+        design, transform = self._statics_basis
         starts = range(0, self.shape[0], _ROWS_AT_ONCE)
-        parts = (marks[start : start + _ROWS_AT_ONCE] @ mixing for start in starts)
+        parts = (design[start : start + _ROWS_AT_ONCE] @ transform for start in starts)
         return np.concatenate([row_dots(part, part) for part in parts])
 
     def project(self, block: Array) -> Array:
         if self.statics is None:
             return block
-        marks, mixing = self._statics_basis
-        return block - marks @ (mixing @ (mixing.T @ (marks.T @ block)))
+        design, transform = self._statics_basis
+        return block - design @ (transform @ (transform.T @ (design.T @ block)))
 
     def whiten(self, times: Array) -> Array:
         return self.project(self.decorrelated(self.weights[:, None] * times))

@@ -13,15 +13,17 @@ from scipy import linalg
 from ttinv.arrays import Array
 from ttinv.kernels import serial_blas, side_by_side
 from ttinv.linear.gram import SAFE_BETA
-from ttinv.linear.iterative import block_gradients, cgls, scipy_lsqr
+from ttinv.linear.iterative import block_cg, cgls, scipy_lsqr
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping
 from ttinv.linear.standard_form import StandardForm
 from ttinv.progress import ticker
 
 _BASIS_BYTES = 2e9  # the most that the kept basis may take
 _MOST_STEPS = 4000  # beyond which reorthogonalising costs more than the products
-_CLEAN = 0.99  # a vector that keeps less than this share of its length is orthogonalised again
-_LOOSE = 0.02  # a tolerance from which fewer probes serve for the traces
+_REORTHOGONALISE_BELOW = (
+    0.99  # a vector that keeps less than this share of its length is orthogonalised again
+)
+_LOOSE_TOLERANCE = 0.02  # a tolerance from which fewer probes serve for the traces
 _CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more accurate than that
 
 
@@ -32,38 +34,38 @@ class _Bidiagonalisation:
         self.system = system
         self.data = data
         self.limit = limit
-        self.length = float(np.linalg.norm(data))
+        self.data_norm = float(np.linalg.norm(data))
         self.basis: Array = np.empty((limit + 1, min(system.shape)))
         self.diagonal: list[float] = []
-        self.below: list[float] = []
+        self.subdiagonal: list[float] = []
         self.exhausted = False
-        self.noise = 0.0
-        self.left = self._next(data / (self.length or 1), system.wide, 0)[0]
-        self.noise = system.rounding(0.0)
-        self.right, alpha = self._next(system.adjoint(self.left), not system.wide, 0)
+        self.rounding = 0.0
+        self.left = self._orthonormalise(data / (self.data_norm or 1), system.wide, 0)[0]
+        self.rounding = system.rounding(0.0)
+        self.right, alpha = self._orthonormalise(system.adjoint(self.left), not system.wide, 0)
         self.diagonal.append(alpha)
         self._eigen: tuple[Array, Array] = np.zeros(1), np.ones((1, 1))
 
     @property
     def steps(self) -> int:
-        return len(self.below)
+        return len(self.subdiagonal)
 
-    def _next(self, vector: Array, kept: bool, index: int) -> tuple[Array, float]:
+    def _orthonormalise(self, vector: Array, store: bool, index: int) -> tuple[Array, float]:
         length = float(np.linalg.norm(vector))
-        if kept and index:
+        if store and index:
             known = self.basis[:index]
             for _ in range(2):
                 vector = vector - (known.T @ (known @ vector[:, 0]))[:, None]
                 before, length = length, float(np.linalg.norm(vector))
-                if length > _CLEAN * before:
+                if length > _REORTHOGONALISE_BELOW * before:
                     break
             if length <= before / 2:  # the second pass found little but rounding error
                 length = 0.0
-        if self.exhausted or length <= max(1e-13 * max(self.diagonal, default=0), self.noise):
+        if self.exhausted or length <= max(1e-13 * max(self.diagonal, default=0), self.rounding):
             self.exhausted = True
             length = 0.0
         vector = vector / (length or np.inf)
-        if kept:
+        if store:
             self.basis[index] = vector[:, 0]
         return vector, length
 
@@ -76,28 +78,28 @@ class _Bidiagonalisation:
             while self.steps < min(steps, self.limit) and not self.exhausted:
                 index = self.steps + 1
                 image = system.forward(self.right) - self.diagonal[-1] * self.left
-                self.left, beta = self._next(image, system.wide, index)
+                self.left, beta = self._orthonormalise(image, system.wide, index)
                 image = system.adjoint(self.left) - beta * self.right
-                self.right, alpha = self._next(image, not system.wide, index)
-                self.below.append(beta)
+                self.right, alpha = self._orthonormalise(image, not system.wide, index)
+                self.subdiagonal.append(beta)
                 self.diagonal.append(alpha)
                 self.exhausted |= index >= min(system.shape)
                 tick(f"Golub-Kahan: iteration {index}")
             if self.steps > start:
                 alphas = np.array(self.diagonal[:-1])
-                betas = np.array(self.below)
+                betas = np.array(self.subdiagonal)
                 main = np.append(alphas**2, 0) + np.append(0, betas**2)
                 values, vectors = linalg.eigh_tridiagonal(main, alphas * betas)
                 self._eigen = np.append(0, values[1:].clip(min=0)), vectors
         return self.steps > start
 
-    def further(self) -> bool:
+    def extend(self) -> bool:
         return self.advance(self.steps + max(10, self.steps // 8))
 
     def quadrature(self) -> tuple[Array, Array]:
         """Eigenvalues, ascending from 0, and the squared data along each."""
         values, vectors = self._eigen
-        return values, (self.length * vectors[0]) ** 2
+        return values, (self.data_norm * vectors[0]) ** 2
 
     def error(self, beta: Array) -> Array:
         """A bound on the relative error of y for each beta: |gradient| / (beta |y|)."""
@@ -109,15 +111,17 @@ class _Bidiagonalisation:
 
     def solution(self, beta: float) -> Array:
         values, vectors = self._eigen
-        dual = vectors @ (self.length * vectors[0] / (values + beta))
+        dual = vectors @ (self.data_norm * vectors[0] / (values + beta))
         if self.system.wide:
-            whole = self.system.adjoint(self._combined(dual))
-            return whole - self.diagonal[-1] * dual[-1] * self.right
-        along = np.array(self.diagonal[:-1]) * dual[:-1] + np.array(self.below) * dual[1:]
-        return self._combined(along)
+            product = self.system.adjoint(self._combine_basis(dual))
+            return product - self.diagonal[-1] * dual[-1] * self.right
+        coordinates = (
+            np.array(self.diagonal[:-1]) * dual[:-1] + np.array(self.subdiagonal) * dual[1:]
+        )
+        return self._combine_basis(coordinates)
 
-    def _combined(self, amounts: Array) -> Array:
-        return (amounts @ self.basis[: amounts.size])[:, None]
+    def _combine_basis(self, coefficients: Array) -> Array:
+        return (coefficients @ self.basis[: coefficients.size])[:, None]
 
 
 class GolubKahan:
@@ -128,23 +132,23 @@ class GolubKahan:
         self.stopping = stopping
         room = int(_BASIS_BYTES / 8 / max(min(system.shape), 1))
         self._limit = min(stopping.max_iterations or _MOST_STEPS, room, min(system.shape))
-        self._main: _Bidiagonalisation | None = None
+        self._data_run: _Bidiagonalisation | None = None
         self._probes: list[_Bidiagonalisation] = []
 
     def _run(self, data: Array) -> _Bidiagonalisation:
-        if self._main is None or not np.array_equal(self._main.data, data):
-            self._main = _Bidiagonalisation(self.system, data, self._limit)
-            self._main.further()
-        return self._main
+        if self._data_run is None or not np.array_equal(self._data_run.data, data):
+            self._data_run = _Bidiagonalisation(self.system, data, self._limit)
+            self._data_run.extend()
+        return self._data_run
 
     def _density(self, steps: int) -> tuple[Array, Array]:
         system = self.system
         picks = system.shape[0]
         if not self._probes:
-            loose = self.stopping.tolerance >= _LOOSE
+            loose = self.stopping.tolerance >= _LOOSE_TOLERANCE
             count = np.clip(1500 // picks, 1, 3) if loose else np.clip(20_000 // picks, 2, 12)
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (picks, count))
-            signs = system.jacobian.dealt(signs)
+            signs = system.jacobian.in_pick_order(signs)
             in_use = system.jacobian.weights > 0
             probes = system.reduce(system.jacobian.project(signs * in_use[:, None]))
             self._probes = [
@@ -158,7 +162,7 @@ class GolubKahan:
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
         run = self._run(data)
         while not enough(spectrum := self._spectrum(run)):
-            if spectrum.complete or not run.further():
+            if spectrum.complete or not run.extend():
                 return replace(spectrum, complete=True)
         return spectrum
 
@@ -167,27 +171,27 @@ class GolubKahan:
         steps = run.steps
         betas = (values[-1] or 1.0) * np.geomspace(1e3, 2 * SAFE_BETA, 131)
         tolerance = max(_CURVE_TOLERANCE, self.stopping.tolerance)
-        good = int(np.cumprod(run.error(betas) < tolerance).sum())
-        seen = values > 1e-15 * values[-1]
+        accurate = int(np.cumprod(run.error(betas) < tolerance).sum())
+        nonzero = values > 1e-15 * values[-1]
         return Spectrum(
-            values[seen][::-1],
-            weights[seen][::-1],
-            float(weights[~seen].sum()),
+            values[nonzero][::-1],
+            weights[nonzero][::-1],
+            float(weights[~nonzero].sum()),
             self.system.freedom,
-            float(betas[max(good - 1, 0)]) if seen.any() else 1.0,
+            float(betas[max(accurate - 1, 0)]) if nonzero.any() else 1.0,
             lambda: self._density(steps),
-            complete=good == betas.size,
+            complete=accurate == betas.size,
         )
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         beta = damping.beta
         if data.shape[1] > 1:
-            return (block_gradients if beta > 0 else cgls)(self.system, data, beta, self.stopping)
+            return (block_cg if beta > 0 else cgls)(self.system, data, beta, self.stopping)
         run = self._run(data)
         if beta <= SAFE_BETA * run.quadrature()[0][-1]:
             return scipy_lsqr(self.system, data, beta, self.stopping)
         while not (converged := run.error(np.array([beta]))[0] <= self.stopping.tolerance):
-            if not run.further():
+            if not run.extend():
                 break
         return Solved(run.solution(beta), run.steps, bool(converged))
 

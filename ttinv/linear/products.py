@@ -23,27 +23,27 @@ class MatrixOperator:
         self.shape: tuple[int, int] = matrix.shape
 
     @cached_property
-    def _rows(self) -> "_Rows":
-        return _rows_of(self.matrix)
+    def _csr(self) -> "_Csr":
+        return _csr_arrays(self.matrix)
 
     @cached_property
-    def _transposed(self) -> "_Rows":
-        return _rows_of(self.matrix.T.tocsr())
+    def _transposed(self) -> "_Csr":
+        return _csr_arrays(self.matrix.T.tocsr())
 
     def forward(self, block: Array) -> Array:
-        return _gathered(self._rows, block) if self.sparse else self.matrix @ block
+        return _product(self._csr, block) if self.sparse else self.matrix @ block
 
     def adjoint(self, block: Array) -> Array:
         if not self.sparse:
             return self.matrix.T @ block
         if block.shape[1] == 1:
-            return _scattered_vector(self._rows, block, self.shape[1])
+            return _transposed_vector_product(self._csr, block, self.shape[1])
         if self.matrix.nnz <= _MOST_COPIED:
-            return _gathered(self._transposed, block)
-        return _scattered_block(self._rows, block, self.shape[1])
+            return _product(self._transposed, block)
+        return _transposed_block_product(self._csr, block, self.shape[1])
 
 
-class _Rows(NamedTuple):
+class _Csr(NamedTuple):
     """Compressed rows, with unsigned indices, which kernels need not check for being negative."""
 
     starts: Array
@@ -51,46 +51,46 @@ class _Rows(NamedTuple):
     values: Array
 
 
-def _rows_of(matrix: Sparse) -> _Rows:
+def _csr_arrays(matrix: Sparse) -> _Csr:
     columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
-    return _Rows(matrix.indptr.astype(np.uint64), columns, matrix.data)
+    return _Csr(matrix.indptr.astype(np.uint64), columns, matrix.data)
 
 
-def _gathered(rows: _Rows, block: Array) -> Array:
-    count = rows.starts.size - 1
+def _product(matrix: _Csr, block: Array) -> Array:
+    count = matrix.starts.size - 1
     width = block.shape[1]
     product = np.empty((count, width))
-    grain = 1 + _WORK_PER_THREAD * count // (1 + rows.values.size * width)
+    grain = 1 + _WORK_PER_THREAD * count // (1 + matrix.values.size * width)
     if width == 1:
         vector = np.ascontiguousarray(block[:, 0], float)
-        in_threads(_vector_rows, count, *rows, vector, product.ravel(), grain=grain)
+        in_threads(_vector_kernel, count, *matrix, vector, product.ravel(), grain=grain)
     elif width:
         block = np.ascontiguousarray(block, float)
-        in_threads(_block_rows, count, *rows, block, product, grain=grain)
+        in_threads(_block_kernel, count, *matrix, block, product, grain=grain)
     return product
 
 
-def _scattered_vector(rows: _Rows, block: Array, size: int) -> Array:
-    most = min(rows.values.size // max(_WORK_PER_THREAD, 8 * size), _MOST_PARTS)
+def _transposed_vector_product(matrix: _Csr, block: Array, size: int) -> Array:
+    most = min(matrix.values.size // max(_WORK_PER_THREAD, 8 * size), _MOST_PARTS)
     parts = max(most - most % 2, 1)
     sums = np.zeros((parts, size))
     vector = np.ascontiguousarray(block[:, 0], float)
-    in_threads(_vector_columns, parts, *rows, vector, sums)
+    in_threads(_transposed_vector_kernel, parts, *matrix, vector, sums)
     return sums.sum(axis=0)[:, None]
 
 
-def _scattered_block(rows: _Rows, block: Array, size: int) -> Array:
-    def some(start: int, stop: int) -> Array:
+def _transposed_block_product(matrix: _Csr, block: Array, size: int) -> Array:
+    def multiply_columns(start: int, stop: int) -> Array:
         sums = np.zeros((size, stop - start))
-        _block_columns(*rows, np.ascontiguousarray(block[:, start:stop], float), sums)
+        _transposed_block_kernel(*matrix, np.ascontiguousarray(block[:, start:stop], float), sums)
         return sums
 
-    parts = in_threads(some, block.shape[1], grain=8)
+    parts = in_threads(multiply_columns, block.shape[1], grain=8)
     return parts[0] if len(parts) == 1 else np.hstack(parts)
 
 
 @kernel
-def _vector_rows(
+def _vector_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, vector: Array, out: Array
 ) -> None:
     one = np.uint64(1)
@@ -115,32 +115,34 @@ def _vector_rows(
 
 
 @kernel
-def _vector_columns(
+def _transposed_vector_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, vector: Array, sums: Array
 ) -> None:
     """Each row of `sums` takes its own share of the matrix's rows."""
     for part in range(start, stop):
-        own = sums[part]
+        total = sums[part]
         for row in range(vector.size * part // len(sums), vector.size * (part + 1) // len(sums)):
             factor = vector[row]
             if factor != 0:
                 for entry in range(starts[row], starts[row + 1]):
-                    own[columns[entry]] += factor * values[entry]
+                    total[columns[entry]] += factor * values[entry]
 
 
 @kernel
-def _block_columns(starts: Array, columns: Array, values: Array, block: Array, sums: Array) -> None:
+def _transposed_block_kernel(
+    starts: Array, columns: Array, values: Array, block: Array, sums: Array
+) -> None:
     for row in range(len(block)):
         factors = block[row]
         for entry in range(starts[row], starts[row + 1]):
-            own = sums[columns[entry]]
+            total = sums[columns[entry]]
             value = values[entry]
             for k in range(factors.size):
-                own[k] += value * factors[k]
+                total[k] += value * factors[k]
 
 
 @kernel
-def _block_rows(
+def _block_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, block: Array, out: Array
 ) -> None:
     width = block.shape[1]

@@ -73,7 +73,7 @@ class StandardForm:
         return NullSpace(basis, lift, self.jacobian.adjoint(basis), null @ rows[rank:].T)
 
     @cached_property
-    def _size(self) -> float:
+    def _norm_estimate(self) -> float:
         """The size of B before delays and free patterns are taken out, which can leave nothing."""
         if not self.root.size:
             return 0.0
@@ -85,7 +85,7 @@ class StandardForm:
 
     def rounding(self, largest: float) -> float:
         """The singular value of B that is rounding error, given its largest."""
-        return float(max(self.shape) * np.finfo(float).eps * max(largest, self._size))
+        return float(max(self.shape) * np.finfo(float).eps * max(largest, self._norm_estimate))
 
     def reduce(self, data: Array) -> Array:
         """b, from weighted data."""
@@ -105,27 +105,26 @@ class StandardForm:
     def expand(self, block: Array, data: Array | None = None) -> Array:
         """The models that go with y, their free part fitted to the weighted `data` (or zeros)."""
         models = self.root.apply(block)
-        free = self.null_space
         if not self.root.null.shape[1]:
             return models
-        amounts = (0 if data is None else free.basis.T @ data) - free.sensitivity.T @ models
-        return models + free.lift @ amounts - free.unseen @ (free.unseen.T @ models)
+        basis, lift, sensitivity, unseen = self.null_space
+        coefficients = (0 if data is None else basis.T @ data) - sensitivity.T @ models
+        return models + lift @ coefficients - unseen @ (unseen.T @ models)
 
     def expand_adjoint(self, block: Array) -> Array:
         """The transpose of `expand` without data."""
-        free = self.null_space
-        return self.root.adjoint(
-            block - free.sensitivity @ (free.lift.T @ block) - free.unseen @ (free.unseen.T @ block)
-        )
+        _, lift, sensitivity, unseen = self.null_space
+        penalised = block - sensitivity @ (lift.T @ block) - unseen @ (unseen.T @ block)
+        return self.root.adjoint(penalised)
 
     def prior_variance(self) -> Array:
         """The variance of `expand(y)` in each cell, for y of unit variance."""
-        free = self.null_space
+        null_space = self.null_space
         variance = self.root.variance()
         if not self.root.null.shape[1]:
             return variance
-        removed = np.hstack([free.lift, free.unseen])
-        measured = self.root.adjoint(np.hstack([free.sensitivity, free.unseen]))
+        removed = np.hstack([null_space.lift, null_space.unseen])
+        measured = self.root.adjoint(np.hstack([null_space.sensitivity, null_space.unseen]))
         correction = removed @ (measured.T @ measured) - 2 * self.root.apply(measured)
         return variance + row_dots(removed, correction)
 

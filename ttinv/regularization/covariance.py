@@ -48,7 +48,7 @@ class Correlation:
         sine = math.sin(self.angle)
         return points @ np.array([[cosine, -sine], [sine, cosine]]) / self.ranges
 
-    def at(self, distance: Array) -> Array:
+    def at_distance(self, distance: Array) -> Array:
         if self.model == "exponential":
             return np.exp(-distance)
         if self.model == "gaussian":
@@ -63,7 +63,7 @@ class Correlation:
 
 
 @dataclass(frozen=True)
-class _Field:
+class _Operators:
     """A square root of the correlation matrix, its transpose; the matrix's inverse and columns."""
 
     size: int
@@ -73,7 +73,7 @@ class _Field:
     columns: Callable[[Array], Array]
 
 
-def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
+def _dense_operators(mesh: Mesh, correlation: Correlation, active: Array) -> _Operators:
     from scipy.spatial.distance import cdist
 
     points = correlation.scaled(embedded(mesh, mesh.centres[active]))
@@ -85,7 +85,8 @@ def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
     )
     matrix = np.empty((count, count))
     for start in range(0, count, 512):
-        matrix[start : start + 512] = correlation.at(cdist(points[start : start + 512], points))
+        rows = slice(start, start + 512)
+        matrix[rows] = correlation.at_distance(cdist(points[rows], points))
     lower = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
 
     def apply(block: Array) -> Array:
@@ -97,22 +98,22 @@ def _dense_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
 
     def columns_of(cells: Array) -> Array:
         among_active = np.cumsum(active)[cells] - 1
-        return zero_filled(correlation.at(cdist(points, points[among_active])), active)
+        return zero_filled(correlation.at_distance(cdist(points, points[among_active])), active)
 
-    return _Field(count, apply, lambda block: lower.T @ block[active], solve, columns_of)
+    return _Operators(count, apply, lambda block: lower.T @ block[active], solve, columns_of)
 
 
-def _embedding(mesh: Mesh, correlation: Correlation) -> Array:
+def _circulant_spectrum(mesh: Mesh, correlation: Correlation) -> Array:
     """The spectrum of the smallest periodic covariance that holds the mesh's and is valid."""
     steps = np.array([mesh.metric.height[0], mesh.metric.width[0]])
     angles = correlation.angle + np.array([0, np.pi / 2])
     reach = np.array(correlation.ranges)[:, None] * np.abs([np.sin(angles), np.cos(angles)]).T
     cells_per_range = np.linalg.norm(reach, axis=0) / steps
-    ranges = 0.0
+    padding = 0.0
     while True:
-        half = np.maximum(mesh.shape, np.ceil(ranges * cells_per_range))
+        half = np.maximum(mesh.shape, np.ceil(padding * cells_per_range))
         shape = [fft.next_fast_len(2 * int(count), real=True) for count in half]
-        if ranges and math.prod(shape) > max(_LARGEST_EMBEDDING, 6 * mesh.size):
+        if padding and math.prod(shape) > max(_LARGEST_EMBEDDING, 6 * mesh.size):
             raise InputError(
                 "regularization.covariance.ranges: too long for a mesh this fine. Shorten them, "
                 "or use larger cells."
@@ -121,15 +122,15 @@ def _embedding(mesh: Mesh, correlation: Correlation) -> Array:
             fft.fftfreq(count, 1 / count) * step for count, step in zip(shape, steps, strict=True)
         )
         lags = correlation.scaled(np.stack(np.meshgrid(x, z), axis=-1))
-        spectrum = fft.fft2(correlation.at(np.linalg.norm(lags, axis=-1))).real
+        spectrum = fft.fft2(correlation.at_distance(np.linalg.norm(lags, axis=-1))).real
         if -spectrum.clip(max=0).mean() < _EMBEDDING_ERROR:
             spectrum = spectrum.clip(min=_NUGGET)
             return spectrum / spectrum.mean()
-        ranges += 1 + ranges / 4
+        padding += 1 + padding / 4
 
 
-def _periodic_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Field:
-    spectrum = _embedding(mesh, correlation)
+def _fft_operators(mesh: Mesh, correlation: Correlation, active: Array) -> _Operators:
+    spectrum = _circulant_spectrum(mesh, correlation)
     shape = spectrum.shape
     rows, columns = mesh.shape
     spectrum = spectrum[:, : shape[1] // 2 + 1, None]
@@ -162,7 +163,7 @@ def _periodic_field(mesh: Mesh, correlation: Correlation, active: Array) -> _Fie
     def solve(vector: Array) -> Array:
         return cg(on_mesh(spectrum), vector, rtol=1e-10, maxiter=3000, M=on_mesh(1 / spectrum))[0]
 
-    return _Field(math.prod(shape), apply, adjoint, solve, columns_of)
+    return _Operators(math.prod(shape), apply, adjoint, solve, columns_of)
 
 
 @dataclass(frozen=True)
@@ -174,20 +175,20 @@ class CovarianceNorm(Norm):
     std: Array
 
     @cached_property
-    def _field(self) -> _Field:
+    def _operators(self) -> _Operators:
         mesh = self.mesh
         active = self.std > 0
         even = is_even(mesh.metric.width) and is_even(mesh.metric.height) and not mesh.spherical
-        build = _periodic_field if even and active.sum() > _MOST_DENSE_CELLS else _dense_field
+        build = _fft_operators if even and active.sum() > _MOST_DENSE_CELLS else _dense_operators
         return build(mesh, self.correlation, active)
 
     def half_gradient(self, model: Array) -> Array:
         inverse = 1 / np.where(self.std > 0, self.std, np.inf)
-        return inverse * self._field.solve(inverse * model)
+        return inverse * self._operators.solve(inverse * model)
 
     def prior(self, constrained: Array, values: Array) -> Prior:
         """The Gaussian field conditioned on the constrained cells."""
-        field = self._field
+        operators = self._operators
         known = np.flatnonzero(constrained & (self.std > 0))
         scale = np.where(constrained, 0, self.std)[:, None]
         require_memory(
@@ -195,25 +196,25 @@ class CovarianceNorm(Norm):
             f"A covariance with {known.size:,} cells fixed or on a bound",
             "Use larger cells, or smallness and gradient terms.",
         )
-        columns = field.columns(known)
+        columns = operators.columns(known)
         lower = linalg.cholesky(columns[known], lower=True)
 
         def kriging_weights(at_known: Array) -> Array:
             return linalg.cho_solve((lower, True), at_known, check_finite=False)
 
         def apply(block: Array) -> Array:
-            free = field.apply(block)
-            return scale * (free - columns @ kriging_weights(free[known]))
+            unconditioned = operators.apply(block)
+            return scale * (unconditioned - columns @ kriging_weights(unconditioned[known]))
 
         def adjoint(block: Array) -> Array:
             block = scale * block
             block[known] -= kriging_weights(columns.T @ block)
-            return field.adjoint(block)
+            return operators.adjoint(block)
 
         def variance() -> Array:
             explained = linalg.solve_triangular(lower, columns.T, lower=True).T
             return scale[:, 0] ** 2 * (1 - row_dots(explained, explained)).clip(min=0)
 
         centre = scale[:, 0] * (columns @ kriging_weights(values[known] / self.std[known]))
-        root = Root(field.size, apply, adjoint, variance, np.empty((constrained.size, 0)))
+        root = Root(operators.size, apply, adjoint, variance, np.empty((constrained.size, 0)))
         return Prior(root, np.where(constrained, values, centre))

@@ -10,7 +10,7 @@ from scipy import linalg
 
 from ttinv.arrays import Array
 from ttinv.regularization.norms import Norm, Prior
-from ttinv.regularization.roots.root import matrix_root, scattered
+from ttinv.regularization.roots.root import matrix_root, on_all_cells
 
 _NUGGET = 1e-8  # white variance that keeps the smoothest sums invertible
 
@@ -75,5 +75,5 @@ class GaussianNorm(Norm):
         free = ~constrained
         upper = linalg.cholesky(self._precision[np.ix_(free, free)])
         inverse = linalg.solve_triangular(upper, np.eye(len(upper)))
-        root = scattered(matrix_root(inverse, np.empty((len(upper), 0))), free)
+        root = on_all_cells(matrix_root(inverse, np.empty((len(upper), 0))), free)
         return self._prior_with_root(root, constrained, values)

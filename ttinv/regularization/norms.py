@@ -11,7 +11,7 @@ from scipy import sparse
 from ttinv.arrays import Array, Sparse
 from ttinv.regularization import irls
 from ttinv.regularization.roots.cholesky import sparse_root
-from ttinv.regularization.roots.root import Root, block_diagonal, scattered
+from ttinv.regularization.roots.root import Root, block_diagonal, on_all_cells
 from ttinv.regularization.terms import Term
 
 
@@ -68,22 +68,23 @@ class TermNorm(Norm):
     ----------
     baseline
         Terms without the reference act on `u + baseline`.
-    whole
+    unconstrained_root
         A quicker root, for when no parameter is constrained.
-    factors
+    irls_weights
         IRLS weights on the terms of a power under 2, by their place in `terms`.
     """
 
     terms: tuple[Term, ...]
     baseline: Array
-    whole: Root | None = None
-    factors: Mapping[int, Array] = field(default_factory=dict)
+    unconstrained_root: Root | None = None
+    irls_weights: Mapping[int, Array] = field(default_factory=dict)
 
     def _values(self, term: Term, model: Array) -> Array:
         return term.operator @ (model if term.use_reference else model + self.baseline)
 
     def _weights(self, index: int) -> Array:
-        return self.terms[index].alpha * self.terms[index].volume * self.factors.get(index, 1.0)
+        term = self.terms[index]
+        return term.alpha * term.volume * self.irls_weights.get(index, 1.0)
 
     @cached_property
     def _matrix(self) -> Sparse:
@@ -114,8 +115,8 @@ class TermNorm(Norm):
 
     def prior(self, constrained: Array, values: Array) -> Prior:
         free = ~constrained
-        if self.whole is not None and free.all():
-            root = self.whole
+        if self.unconstrained_root is not None and free.all():
+            root = self.unconstrained_root
         else:
             definite = any(
                 term.name == "smallness"
@@ -123,24 +124,24 @@ class TermNorm(Norm):
                 and (term.volume[free] > 0).all()
                 for term in self.terms
             )
-            root = scattered(sparse_root(self._matrix[:, free], definite), free)
+            root = on_all_cells(sparse_root(self._matrix[:, free], definite), free)
         return self._prior_with_root(root, constrained, values)
 
     def irls_scales(self, model: Array) -> dict[str, float]:
         scales = {}
-        if not self.factors:
+        if not self.irls_weights:
             for name in sorted({term.name for term in self.terms if term.power < 2}):
                 terms = [term for term in self.terms if term.name == name]
                 scales[name] = irls.scale(terms, [self._values(term, model) for term in terms])
         return scales
 
     def reweighted(self, model: Array, scales: Mapping[str, float]) -> "TermNorm":
-        factors = {
+        irls_weights = {
             index: irls.weights(self._values(term, model) / scales[term.name], term.power)
             for index, term in enumerate(self.terms)
             if term.name in scales
         }
-        return TermNorm(self.terms, self.baseline, None, factors) if factors else self
+        return TermNorm(self.terms, self.baseline, None, irls_weights) if irls_weights else self
 
     def of_change(self) -> "TermNorm":
         return replace(self, baseline=np.zeros(self.baseline.size))
@@ -153,22 +154,22 @@ class BlockNorm(Norm):
     norms: Sequence[Norm]
     parts: Sequence[slice]
 
-    def _each(self) -> list[tuple[Norm, slice]]:
+    def _blocks(self) -> list[tuple[Norm, slice]]:
         return list(zip(self.norms, self.parts, strict=True))
 
     def value(self, model: Array) -> float:
-        return sum(norm.value(model[part]) for norm, part in self._each())
+        return sum(norm.value(model[part]) for norm, part in self._blocks())
 
     def half_gradient(self, model: Array) -> Array:
-        return np.concatenate([norm.half_gradient(model[part]) for norm, part in self._each()])
+        return np.concatenate([norm.half_gradient(model[part]) for norm, part in self._blocks()])
 
     def curvature(self, block: Array) -> Array | None:
-        products = [norm.curvature(block[part]) for norm, part in self._each()]
+        products = [norm.curvature(block[part]) for norm, part in self._blocks()]
         known = [product for product in products if product is not None]
         return np.vstack(known) if len(known) == len(products) else None
 
     def prior(self, constrained: Array, values: Array) -> Prior:
-        priors = [norm.prior(constrained[part], values[part]) for norm, part in self._each()]
+        priors = [norm.prior(constrained[part], values[part]) for norm, part in self._blocks()]
         root = block_diagonal([prior.root for prior in priors])
         return Prior(root, np.concatenate([prior.centre for prior in priors]))
 
@@ -176,7 +177,7 @@ class BlockNorm(Norm):
         """The first block's keep their names, and the others' end in their block's number."""
         return {
             name + _suffix(number): scale
-            for number, (norm, part) in enumerate(self._each())
+            for number, (norm, part) in enumerate(self._blocks())
             for name, scale in norm.irls_scales(model[part]).items()
         }
 
@@ -184,10 +185,10 @@ class BlockNorm(Norm):
         if not scales:
             return self
         norms = []
-        for number, (norm, part) in enumerate(self._each()):
+        for number, (norm, part) in enumerate(self._blocks()):
             names = norm.irls_scales(model[part])
-            own = {name: scales[name + _suffix(number)] for name in names}
-            norms.append(norm.reweighted(model[part], own))
+            block_scales = {name: scales[name + _suffix(number)] for name in names}
+            norms.append(norm.reweighted(model[part], block_scales))
         return replace(self, norms=norms)
 
     def of_change(self) -> "BlockNorm":

@@ -80,12 +80,12 @@ def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> T
 
 
 def gradient(
-    across: Faces, weights: Array, alpha: float, power: float = 2.0, use_reference: bool = True
+    axis_faces: Faces, weights: Array, alpha: float, power: float = 2.0, use_reference: bool = True
 ) -> Term:
     """The integral of the squared slope along one axis; a face stands for `length * gap`."""
-    weight = (weights[across.first] + weights[across.second]) / 2
-    volume = across.length * across.gap * across.strength * weight
-    return Term("gradient", alpha, across.gradient(weights.size), volume, power, use_reference)
+    weight = (weights[axis_faces.first] + weights[axis_faces.second]) / 2
+    volume = axis_faces.length * axis_faces.gap * axis_faces.strength * weight
+    return Term("gradient", alpha, axis_faces.gradient(weights.size), volume, power, use_reference)
 
 
 def laplacian(
@@ -97,13 +97,13 @@ def laplacian(
     at the boundary either.
     """
     operator = sparse.csr_array((mesh.size, mesh.size))
-    for across in axes:
+    for axis_faces in axes:
         before = np.zeros(mesh.size)
         after = np.zeros(mesh.size)
-        before[across.second] = across.strength
-        after[across.first] = across.strength
-        slope = across.gradient(mesh.size)
-        outflow = -slope.T @ sparse.diags_array(across.length * across.gap) @ slope
+        before[axis_faces.second] = axis_faces.strength
+        after[axis_faces.first] = axis_faces.strength
+        slope = axis_faces.gradient(mesh.size)
+        outflow = -slope.T @ sparse.diags_array(axis_faces.length * axis_faces.gap) @ slope
         operator += sparse.diags_array(np.sqrt(np.minimum(before, after)) / mesh.areas) @ outflow
     volume = mesh.areas * weights
     return Term("laplacian", alpha, sparse.csr_array(operator), volume, use_reference=use_reference)

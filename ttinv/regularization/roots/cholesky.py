@@ -7,7 +7,7 @@ from scipy.sparse.linalg import splu
 from ttinv.arrays import Array, Sparse, row_dots
 from ttinv.kernels import in_threads, kernel
 from ttinv.limits import require_memory
-from ttinv.regularization.roots.root import Root, diagonal_root, scattered
+from ttinv.regularization.roots.root import Root, diagonal_root, on_all_cells
 
 _SHIFT = 1e-14  # added to a unit diagonal, so that a singular matrix can be factorised
 _WEAK_PIVOT = 1e-6
@@ -23,39 +23,39 @@ def sparse_root(weights: Sparse, definite: bool = False) -> Root:
     weights = sparse.csc_array(weights)
     normal = sparse.csc_array(weights.T @ weights)
     diagonal = normal.diagonal()
-    apart = diagonal <= 0
-    if not definite and not apart.all():
-        used = ~apart
+    weak = diagonal <= 0
+    if not definite and not weak.all():
+        used = ~weak
         pivots = _factorise(normal[used][:, used], _SHIFT)[2]
-        apart[used] = pivots < _WEAK_PIVOT
+        weak[used] = pivots < _WEAK_PIVOT
         # On a large mesh a null pattern's pivot is not small, but it still grows with the shift.
         if ((pivots >= _WEAK_PIVOT) & (pivots < 0.05)).any():
-            apart[used] |= _factorise(normal[used][:, used], 8 * _SHIFT)[2] > 1.5 * pivots
-    if not apart.any():
+            weak[used] |= _factorise(normal[used][:, used], 8 * _SHIFT)[2] > 1.5 * pivots
+    if not weak.any():
         return _definite_root(normal)
-    count = int(apart.sum())
+    count = int(weak.sum())
     require_memory(
         24.0 * count * sum(weights.shape),
         f"A norm that leaves {count:,} patterns free",
         "Add a smallness term.",
     )
-    firm = scattered(_definite_root(normal[~apart][:, ~apart]), ~apart)
-    patterns = np.zeros((apart.size, count))
-    patterns[apart, np.arange(count)] = 1
+    regular = on_all_cells(_definite_root(normal[~weak][:, ~weak]), ~weak)
+    patterns = np.zeros((weak.size, count))
+    patterns[weak, np.arange(count)] = 1
     for _ in range(2):  # the second pass wins back the digits that W^T W lost
-        patterns -= firm.apply(firm.adjoint(weights.T @ (weights @ patterns)))
+        patterns -= regular.apply(regular.adjoint(weights.T @ (weights @ patterns)))
     length = np.sqrt(np.where(diagonal > 0, diagonal, 1))[:, None]
     patterns = np.linalg.qr(length * patterns)[0] / length
     padded = np.vstack([weights @ patterns, np.zeros((count, count))])
     _, values, rows = linalg.svd(padded, full_matrices=False)
-    costly = values > _NULL
-    extra = patterns @ rows[costly].T / values[costly]
+    penalised = values > _NULL
+    extra = patterns @ rows[penalised].T / values[penalised]
     return Root(
-        firm.size + extra.shape[1],
-        lambda block: firm.apply(block[: firm.size]) + extra @ block[firm.size :],
-        lambda block: np.vstack([firm.adjoint(block), extra.T @ block]),
-        lambda: firm.variance() + row_dots(extra, extra),
-        np.linalg.qr(patterns @ rows[~costly].T)[0],
+        regular.size + extra.shape[1],
+        lambda block: regular.apply(block[: regular.size]) + extra @ block[regular.size :],
+        lambda block: np.vstack([regular.adjoint(block), extra.T @ block]),
+        lambda: regular.variance() + row_dots(extra, extra),
+        np.linalg.qr(patterns @ rows[~penalised].T)[0],
     )
 
 
@@ -80,12 +80,12 @@ def _definite_root(normal: Sparse) -> Root:
 
     def apply(block: Array) -> Array:
         work = np.multiply(gain, block, order="C")
-        _solve_transposed(*arrays, work)
+        _back_substitute(*arrays, work)
         return scale * work[place]
 
     def adjoint(block: Array) -> Array:
         work = np.ascontiguousarray((scale * block)[cell])
-        _solve(*arrays, work)
+        _forward_substitute(*arrays, work)
         return gain * work
 
     def variance() -> Array:
@@ -97,7 +97,7 @@ def _definite_root(normal: Sparse) -> Root:
 
 
 @kernel
-def _solve(starts: Array, rows: Array, values: Array, block: Array) -> None:
+def _forward_substitute(starts: Array, rows: Array, values: Array, block: Array) -> None:
     known = np.empty(block.shape[1])
     for column in range(len(block)):
         if known.size == 1:
@@ -114,7 +114,7 @@ def _solve(starts: Array, rows: Array, values: Array, block: Array) -> None:
 
 
 @kernel
-def _solve_transposed(starts: Array, rows: Array, values: Array, block: Array) -> None:
+def _back_substitute(starts: Array, rows: Array, values: Array, block: Array) -> None:
     total = np.empty(block.shape[1])
     for column in range(len(block) - 1, -1, -1):
         if total.size == 1:

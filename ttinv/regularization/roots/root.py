@@ -54,7 +54,7 @@ def zero_filled(values: Array, mask: Array) -> Array:
     return filled
 
 
-def scattered(root: Root, free: Array) -> Root:
+def on_all_cells(root: Root, free: Array) -> Root:
     """A root on the cells where `free` is true, as one on all cells that is zero elsewhere."""
     if free.all():
         return root

@@ -19,7 +19,7 @@ _THREADED_SIZE = 200_000  # numbers, below which waking threads costs more than 
 
 
 @dataclass(frozen=True)
-class _Axis:
+class _AxisModes:
     """Eigenvalues, and eigenvectors as a matrix or as the factor on orthonormal cosines."""
 
     values: Array
@@ -46,13 +46,13 @@ class _Axis:
         return (grid.sum(axis=0) - grid[0] + fft.fft(grid * phase, axis=0).real) / count
 
 
-def _axis(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _Axis | None:
+def _axis_modes(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _AxisModes | None:
     """Solve `(diag(diagonal) + D^T diag(links) D) v = value diag(mass) v`; None if too long."""
     count = mass.size
-    quicker = count > 1200 or (count > 128 and fft.next_fast_len(count, real=True) == count)
-    if quicker and not periodic and all(map(is_even, (mass, diagonal, links))):
-        waves = 4 * np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
-        return _Axis((diagonal[0] + links[0] * waves) / mass[0], None, mass[0] ** -0.5)
+    fft_is_quicker = count > 1200 or (count > 128 and fft.next_fast_len(count, real=True) == count)
+    if fft_is_quicker and not periodic and all(map(is_even, (mass, diagonal, links))):
+        cosine_values = 4 * np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
+        return _AxisModes((diagonal[0] + links[0] * cosine_values) / mass[0], None, mass[0] ** -0.5)
     if count > _LONGEST_DENSE_AXIS:
         return None
     scale = mass**-0.5
@@ -64,15 +64,17 @@ def _axis(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _Axis |
         values[0] = 0.0
     # Fix the signs, on which seeded samples depend.
     vectors *= np.where(vectors.T @ np.cos(np.arange(count) ** 2) < 0, -1, 1)
-    return _Axis(values, scale[:, None] * vectors)
+    return _AxisModes(values, scale[:, None] * vectors)
 
 
 def separable_root(mesh: Mesh, alpha: float, alpha_x: float, alpha_z: float) -> Root | None:
     """The root for these weights of smallness and gradient; None if an axis is too long."""
     metric = mesh.metric
-    across = _axis(metric.width, np.zeros(metric.width.size), alpha_x / metric.x_gap, mesh.periodic)
-    links = alpha_z * metric.face_scale / metric.z_gap
-    down = _axis(metric.height / metric.row_scale, alpha * metric.row_area, links, periodic=False)
+    x_links = alpha_x / metric.x_gap
+    across = _axis_modes(metric.width, np.zeros(metric.width.size), x_links, mesh.periodic)
+    z_links = alpha_z * metric.face_scale / metric.z_gap
+    z_mass = metric.height / metric.row_scale
+    down = _axis_modes(z_mass, alpha * metric.row_area, z_links, periodic=False)
     if across is None or down is None:
         return None
     values = down.values[:, None] + across.values
