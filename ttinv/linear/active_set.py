@@ -1,4 +1,13 @@
-"""Tikhonov's problem within bounds, solved exactly by an active-set method with block pivoting."""
+"""Tikhonov regularization with bounds, solved exactly by an active-set method.
+
+    min |A u - d|^2 + beta phi(u)   subject to   lower <= u <= upper
+
+The active set holds the parameters that are kept on a bound. It is updated by block principal
+pivoting, with a projected line search as a safeguard against cycling.
+
+Reference: Judice and Pires (1994), A block principal pivoting algorithm for large-scale strictly
+monotone linear complementarity problems, Computers & Operations Research 21, 587-596.
+"""
 
 import numpy as np
 
@@ -7,18 +16,20 @@ from ttinv.linear.spectrum import Damping, Solved
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.progress import ticker
 
-_PIVOT_ROUNDS = 12  # block pivoting that has not ended by then is likely to cycle
+_PIVOT_ROUNDS = 12  # block pivoting that takes more rounds than this is probably cycling
 _MOST_ROUNDS = 500  # the descent always ends, but can take a round for each cell
 
 
 def solve_within(
     problem: Tikhonov, beta: float, lower: Array, upper: Array
 ) -> tuple[Solved, Tikhonov]:
-    """The optimum, and the problem with the active set constrained.
+    """Return the best model within the bounds, and `problem` with the final active set constrained.
 
-    Parameters whose bounds are equal stay in it. At first all that break a bound join and all that
-    pull inwards leave at once, which usually ends within a few rounds. That can cycle, so later
-    rounds go only downhill, from one feasible model to the next.
+    Each round solves for the free parameters. In the first rounds, all parameters that break a
+    bound join the active set at once, and all that would improve the objective by moving inwards
+    leave it. That usually ends within a few rounds but can cycle, so later rounds go only downhill,
+    from one feasible model to the next. Parameters whose two bounds are equal stay in the active
+    set. If the rounds run out, the best feasible model is returned as not converged.
     """
     best = np.clip(problem.values, lower, upper)
     tick = ticker()
@@ -31,7 +42,7 @@ def solve_within(
         release = constrained & (lower < upper) & _should_leave_bound(problem, target, beta, lower)
         if not (outside.any() or release.any()):
             return solved._replace(values=clipped), problem
-        tick(f"Bounds: round {iteration + 1}, {constrained.sum():,} cells on them")
+        tick(f"Bounds: round {iteration + 1}, {constrained.sum():,} cells on a bound")
         if iteration < _PIVOT_ROUNDS:
             best = min(best, clipped, key=lambda model: problem.objective(model, beta))
             problem = problem.constraining((constrained | outside) & ~release, clipped)
@@ -47,7 +58,11 @@ def solve_within(
 
 
 def _should_leave_bound(problem: Tikhonov, model: Array, beta: float, lower: Array) -> Array:
-    """Whether the objective falls, by more than rounding, as each cell leaves its bound."""
+    """Return, for each parameter on a bound, whether moving it inwards lowers the objective.
+
+    The gradient must exceed its numerical error. That error is estimated from rounding and from the
+    free parameters, whose gradient would be zero after an exact solve.
+    """
     misfit_gradient = problem.jacobian.adjoint(problem.residual(model)[:, None])[:, 0]
     gradient = misfit_gradient + beta * problem.norm.half_gradient(model)
     free_gradient = np.abs(gradient[~problem.constrained]).max(initial=0)
@@ -58,7 +73,11 @@ def _should_leave_bound(problem: Tikhonov, model: Array, beta: float, lower: Arr
 def _projected_search(
     problem: Tikhonov, beta: float, start: Array, target: Array, lower: Array, upper: Array
 ) -> Array:
-    """The best point of the clipped path towards `target`, at or past the first bound it meets."""
+    """Return the model of least objective on the line from `start` to `target`, clipped to bounds.
+
+    `start` is within the bounds and `target` is not. The candidates are the end of the line and up
+    to 24 of the points at which a parameter reaches its bound, including the first such point.
+    """
     clipped = np.clip(target, lower, upper)
     direction = target - start
     crossing = clipped != target

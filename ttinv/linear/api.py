@@ -1,4 +1,13 @@
-"""Minimum-length, regularized and truncated solutions for any dense or sparse matrix."""
+"""Minimum-length, regularized and truncated solutions of `G m = d`, for any matrix G.
+
+    min |(G m - d) / errors|^2 + beta |W (m - reference)|^2
+
+This is Tikhonov regularization. The minimum-length solution is its limit as beta goes to 0, and the
+truncated SVD drops the small singular values instead of damping them.
+
+Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
+edition, Elsevier.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -22,12 +31,12 @@ from ttinv.regularization.terms import Term
 
 @dataclass(frozen=True)
 class Solution:
-    """A model m for ``G m = d``, and how it was found.
+    """A model m that solves ``G m = d``, with a record of how it was found.
 
     Attributes
     ----------
     model : (unknowns,) ndarray
-        In the unit of d over that of G.
+        The model m, in the unit of d divided by the unit of G.
     residual : (data,) ndarray
         ``d - G m``.
     chi2 : float
@@ -37,16 +46,16 @@ class Solution:
     beta : float
         The damping; 0 if there is none.
     rank : int or None
-        The singular values that a truncated SVD kept.
+        The number of singular values that a truncated SVD kept.
     backend, reason : str
         The numerical method, and why it was used.
     iterations : int
-        0 for a direct method.
+        The number of iterations, which is 0 for a direct method.
     converged : bool
         Whether an iterative method reached its tolerance.
     inverse : callable
-        The change of m for a change of d, or for each column of an array of them. So
-        ``inverse(G)`` is the resolution matrix.
+        Returns the change of m for a change of d, or for each column of an array of such changes.
+        ``inverse(G)`` is therefore the resolution matrix.
 
     Examples
     --------
@@ -78,7 +87,7 @@ def minimum_length(
     backend: str = "auto",
     max_iterations: int | None = None,
 ) -> Solution:
-    """Among the models that fit best, the one with the least ``|W (m - reference)|``.
+    """Return the model with the least ``|W (m - reference)|`` among those that fit best.
 
     A best fit minimises ``|(G m - d) / errors|``. No backend forms ``G G^T`` or ``G^T G``.
 
@@ -89,15 +98,15 @@ def minimum_length(
     d : (data,) array_like
         The data, in any unit.
     errors : float or (data,) array_like, optional
-        Their standard deviations, in the same unit. Default: 1.
+        The standard deviations of the data, in the same unit. Default: 1.
     reference : float or (unknowns,) array_like, optional
-        Default: 0.
+        The reference model. Default: 0.
     model_weights : (rows, unknowns) or (unknowns,) array_like or sparse, optional
-        W, which may be singular, or its diagonal. Default: the identity.
+        The matrix W, which may be singular, or its diagonal. Default: the identity.
     backend : {"auto", "svd", "qr", "cgls", "lsqr"}
         The numerical method.
     max_iterations : int, optional
-        Of an iterative backend. Default: by size.
+        The iteration limit of an iterative backend. By default it follows the problem's size.
 
     Returns
     -------
@@ -125,7 +134,9 @@ def regularized(
     backend: str = "auto",
     max_iterations: int | None = None,
 ) -> Solution:
-    """Tikhonov's solution, of least ``|(G m - d) / errors|^2 + beta |W (m - reference)|^2``.
+    """Return the Tikhonov solution of ``G m = d``.
+
+    It minimises ``|(G m - d) / errors|^2 + beta |W (m - reference)|^2``.
 
     Parameters
     ----------
@@ -163,7 +174,7 @@ def truncated_svd(
     reference: ArrayLike | None = None,
     model_weights: ArrayLike | Sparse | None = None,
 ) -> Solution:
-    """The solution from the largest singular values alone: ``m = sum(v (u . d) / s)``.
+    """Return the solution from the largest singular values alone: ``m = sum(v (u . d) / s)``.
 
     The decomposition is that of G weighted by the errors and by the inverse of W.
 
@@ -193,7 +204,10 @@ def truncated_svd(
 
 
 def as_matrix(values: ArrayLike | Sparse, name: str) -> Sparse:
-    """A finite two-dimensional matrix of floats: CSR if it was sparse."""
+    """Return `values` as a 2-D matrix of floats, in CSR format if it is sparse.
+
+    An empty or non-finite matrix raises an InputError, whose message calls the matrix `name`.
+    """
     is_sparse = sparse.issparse(values)
     matrix: Sparse = (
         sparse.csr_array(values, dtype=float)
@@ -215,6 +229,10 @@ def _solve(
     model_weights: ArrayLike | Sparse | None,
     settings: SolverSettings,
 ) -> Solution:
+    """Check the arguments of a public solver, and solve `G m = d` as `settings` prescribe.
+
+    The unknown of the Tikhonov problem is `m - reference`, and no parameter is constrained.
+    """
     matrix = as_matrix(G, "G")
     picks, cells = matrix.shape
     data = finite_vector(d, picks, "d")
@@ -244,6 +262,7 @@ def _solve(
     residual = data - matrix @ model
 
     def inverse(change: ArrayLike) -> Array:
+        """Return the change of the model for a change of the data (a vector, or one a column)."""
         block = jacobian.whiten(np.asarray(change, dtype=float).reshape(picks, -1))
         return problem.inverse(block, damping).values.reshape(cells, *np.shape(change)[1:])
 
@@ -263,6 +282,10 @@ def _solve(
 
 
 def _choose_damping(problem: Tikhonov) -> Damping:
+    """Return the beta or rank that the problem's settings give, or that their rule chooses.
+
+    An unknown rule raises an InputError, as does the discrepancy principle if chi2 cannot be 1.
+    """
     beta = problem.settings.beta
     if isinstance(beta, str) and beta not in ("auto", *RULES):
         raise InputError(f"Unknown rule '{beta}'. {nearest(beta, RULES)}")

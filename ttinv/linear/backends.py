@@ -1,4 +1,4 @@
-"""The backends by name, and the choice among them."""
+"""The table of backends (solvers of the standard form), and the automatic choice among them."""
 
 from ttinv.errors import InputError, nearest
 from ttinv.limits import svd_is_affordable
@@ -16,16 +16,21 @@ BACKENDS: dict[str, type[Backend]] = {
     "golub_kahan": GolubKahan,
 }
 DIRECT = ("svd", "qr", "gram")
-_SVD_WORK = 2e7  # short^2 long, up to which an SVD takes milliseconds
+_SVD_WORK = 2e7  # an SVD takes milliseconds up to this (short side)^2 * (long side)
 _GRAM_SIZE = 2000  # rows up to which the Gram matrix's eigenvectors take under two seconds
-_REPEATED_GRAM_SIZE = 400  # the same where that is paid in every step
-_GRAM_WORK = 5e7  # short long, up to which forming it is quick
+_REPEATED_GRAM_SIZE = 400  # the same limit for a problem that is solved anew in every step
+_GRAM_WORK = 5e7  # the Gram matrix is quick to form up to this (short side) * (long side)
 
 
 def choose_backend(
     name: str, kind: str, shape: tuple[int, int], repeated: bool = False
 ) -> tuple[str, str]:
-    """The backend for a problem of `shape`, and why. `repeated`: it is one solve of many."""
+    """Return the name of the backend to use, and the reason in words for the user.
+
+    `name` is the backend that the user asked for, which is only checked, or "auto". `kind` is
+    "regularized", "minimum_length" or "truncated_svd", and `shape` is (picks, unknowns). `repeated`
+    says that this is one solve of many, so that less time may go into a factorisation.
+    """
     if name != "auto":
         if name not in BACKENDS:
             raise InputError(f"Unknown backend '{name}'. {nearest(name, ['auto', *BACKENDS])}")
@@ -38,10 +43,10 @@ def choose_backend(
         return "svd", "truncation needs the singular values"
     if kind == "minimum_length":
         if svd_is_affordable(shape):
-            return "svd", f"{size} fit in memory, and without damping every digit counts"
+            return "svd", f"{size} fit in memory, and an undamped solution needs full precision"
         return "lsqr", f"{size} are too many for a dense matrix"
     if short**2 * long <= _SVD_WORK:
-        return "svd", f"{size} are few"
+        return "svd", f"{size} make a small problem"
     if short <= (_REPEATED_GRAM_SIZE if repeated else _GRAM_SIZE) and short * long <= _GRAM_WORK:
         return "gram", f"{size} leave a small square matrix that serves every beta"
     return "golub_kahan", f"{size} are solved fastest by iteration, and one run serves every beta"

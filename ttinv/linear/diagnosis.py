@@ -1,4 +1,10 @@
-"""What kind of problem `G m = d` is: its rank, conditioning, consistency and null space."""
+"""The rank, conditioning, consistency and null space of `G m = d`.
+
+All follow from the singular value decomposition `G = U S V^T`.
+
+Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
+edition, Elsevier.
+"""
 
 from dataclasses import dataclass, field
 
@@ -16,16 +22,18 @@ _EPSILON = float(np.finfo(float).eps)
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The singular value decomposition ``G = U S V^T``, read out. ``str()`` gives it in words.
+    """What the singular value decomposition ``G = U S V^T`` says about ``G m = d``.
+
+    ``str()`` gives a summary in words.
 
     Attributes
     ----------
     singular_values : (min(data, unknowns),) ndarray
-        Descending, in the unit of G.
+        The singular values, descending, in the unit of G.
     rank : int
-        The number of them that stand above rounding.
+        The number of singular values that are larger than rounding error.
     condition_number : float
-        The largest over the smallest of those.
+        The largest singular value divided by the smallest one that counts towards the rank.
     consistent, unique : bool
         Whether some model fits exactly, and whether only one fits best.
     digits : int
@@ -55,19 +63,19 @@ class Diagnosis:
     row_space: Array = field(repr=False)
 
     def split(self, model: ArrayLike) -> tuple[Array, Array]:
-        """The part of `model` that the data see, and the part in the null space."""
+        """Return the part of `model` that the data see, and the part in the null space of G."""
         vector = finite_vector(np.ravel(model), len(self.row_space), "model")
         seen = self.row_space @ (self.row_space.T @ vector)
         return seen, vector - seen
 
     def null_vectors(self, count: int, seed: int = 0) -> Array:
-        """Up to `count` random orthonormal patterns that change no datum, one to a row."""
+        """Return up to `count` random orthonormal vectors of the null space of G, as rows."""
         cells = len(self.row_space)
         patterns = np.random.default_rng(seed).normal(size=(cells, min(count, cells - self.rank)))
         return np.linalg.qr(patterns - self.row_space @ (self.row_space.T @ patterns))[0].T
 
     def filter_factors(self, beta: float) -> Array:
-        """The share of each singular component that plain damping by `beta` keeps."""
+        """Return the filter factor `s^2 / (s^2 + beta)` for each nonzero singular value s."""
         squares = self.singular_values[: self.rank] ** 2
         return squares / (squares + beta)
 
@@ -88,7 +96,8 @@ class Diagnosis:
         return (
             f"{consistency} {uniqueness} G has rank {self.rank:,} for {cells:,} unknowns and "
             f"condition number {self.condition_number:.3g}. Without damping about {self.digits} "
-            "digits survive rounding, and relative errors in the data can grow by that number."
+            "digits survive rounding, and relative errors in the data can grow by the condition "
+            "number."
         )
 
 
@@ -103,7 +112,7 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
     Parameters
     ----------
     G : (data, unknowns) array_like or sparse
-        It must fit in memory as a dense matrix.
+        Any real matrix that fits in memory in dense form.
     d : (data,) array_like
         The data.
 
@@ -131,6 +140,7 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
     residual = data - left[:, :rank] @ coefficients[:rank]
     condition = float(values[0] / values[rank - 1]) if rank else np.inf
     size = np.linalg.norm(data) + values[0] * np.linalg.norm(coefficients[:rank] / values[:rank])
+    # The data are consistent if rounding error can account for the residual.
     tolerance = min(10 * rounding * size, 1e-6 * np.linalg.norm(data))
     return Diagnosis(
         singular_values=values,

@@ -1,4 +1,14 @@
-"""Direct backends: SVD and pivoted QR of the dense B. They keep every digit that it allows."""
+"""Direct backends: the singular value decomposition (SVD) and pivoted QR of the dense matrix B.
+
+With `B = U S V^T`, the solution of `min |B y - b|^2 + beta |y|^2` is
+
+    y = V diag(f / s) U^T b,   with the filter factors f = s^2 / (s^2 + beta).
+
+Neither backend forms `B^T B`, so both are as accurate as the condition number of B allows.
+
+Reference: Golub and Van Loan (2013), Matrix Computations, 4th edition, Johns Hopkins University
+Press.
+"""
 
 from functools import cached_property
 
@@ -14,6 +24,7 @@ _SMALLEST_BETA = 1e-22  # times the largest eigenvalue; a spectrum is not truste
 
 
 def dense_matrix(system: StandardForm) -> Array:
+    """Return the standard form's matrix B as a dense array, if there is memory to factorise it."""
     picks, unknowns = system.shape
     require_memory(
         dense_bytes(system.shape),
@@ -24,7 +35,11 @@ def dense_matrix(system: StandardForm) -> Array:
 
 
 def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
-    """U, the singular values and V, with signs that do not depend on the BLAS."""
+    """Return U, the singular values s and V of the thin SVD, `matrix = U diag(s) V^T`.
+
+    The sign of each pair of singular vectors is set by a dot product with a fixed, irregular
+    vector, so that it does not depend on the BLAS library.
+    """
     if matrix.shape[0] < matrix.shape[1]:  # LAPACK is much quicker on tall matrices
         right, values, left = thin_svd(matrix.T)
         return left, values, right
@@ -38,7 +53,7 @@ def thin_svd(matrix: Array) -> tuple[Array, Array, Array]:
 
 
 class Svd:
-    """The singular value decomposition, cut at the numerical rank."""
+    """The SVD backend: `B = left diag(values) right^T`, truncated at the numerical rank."""
 
     def __init__(self, system: StandardForm, stopping: Stopping) -> None:
         self.system = system
@@ -49,23 +64,30 @@ class Svd:
         self.right = right[:, :rank]
 
     def filters(self, damping: Damping) -> Array:
+        """Return the filter factor of each singular value: Tikhonov's, or 1 or 0 if truncating."""
         if damping.rank is not None:
             return 1.0 * (np.arange(self.values.size) < damping.rank)
         return self.values**2 / (self.values**2 + damping.beta)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
+        """Return the exact spectrum for the column `data`. `enough` is not needed."""
         projected = self.left.T @ data
         floor = float(np.sum((data - self.left @ projected) ** 2))
         weights = projected[:, 0] ** 2
         return exact_spectrum(self.system, self.values**2, weights, floor, _SMALLEST_BETA)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
+        """Return the damped or truncated solution y for each column of `data`."""
         gains = self.filters(damping) / self.values
         return Solved(self.right @ (gains[:, None] * (self.left.T @ data)))
 
 
 class Qr:
-    """QR with column pivoting, completed to `B = left triangle right^T`."""
+    """The QR backend: a complete orthogonal decomposition `B = left triangle right^T`.
+
+    QR with column pivoting finds the numerical rank, and a second QR makes the triangle square. The
+    triangle is upper if B is wide, and lower otherwise.
+    """
 
     left: Array
     right: Array
@@ -86,6 +108,7 @@ class Qr:
         return thin_svd(self.triangle)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
+        """Return the exact spectrum for the column `data`, from the SVD of the triangle."""
         projected = self.left.T @ data
         left, values, _ = self._singular
         floor = float(np.sum((data - self.left @ projected) ** 2))
@@ -93,6 +116,10 @@ class Qr:
         return exact_spectrum(self.system, values**2, weights, floor, _SMALLEST_BETA)
 
     def solve(self, data: Array, damping: Damping) -> Solved:
+        """Return the solution y of `min |B y - data|^2 + beta |y|^2` for each column of `data`.
+
+        For beta > 0, the triangular factor is stacked on `sqrt(beta) I` and factorised again.
+        """
         projected = self.left.T @ data
         triangle = self.triangle
         lower = not self.system.wide

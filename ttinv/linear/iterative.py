@@ -1,4 +1,11 @@
-"""Iterative solves for one given beta: CGLS, LSQR, and block conjugate gradients."""
+"""Iterative solvers for one given beta: CGLS, LSQR and block conjugate gradients.
+
+Each solves `(B^T B + beta I) y = B^T b` with nothing but products with B and its transpose.
+
+References: Paige and Saunders (1982), LSQR: an algorithm for sparse linear equations and sparse
+least squares, ACM Transactions on Mathematical Software 8, 43-71. Dubrulle (2001), Retooling the
+method of block conjugate gradients, Electronic Transactions on Numerical Analysis 12, 216-233.
+"""
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
@@ -9,28 +16,41 @@ from ttinv.linear.spectrum import Solved, Stopping
 from ttinv.linear.standard_form import StandardForm
 from ttinv.progress import ticker
 
-_TIGHTEST = 2e-15
+_TIGHTEST = 2e-15  # the smallest backward error that rounding allows
 _LOOSEST = 4e-5  # a backward error above which a step may point anywhere
 _KEPT_BYTES = 1e9  # the memory for earlier residuals in block conjugate gradients
 _LSQR_FAILURES = (3, 6, 7)  # SciPy's codes for too large a condition number or too many steps
 
 
 def _iteration_limit(system: StandardForm, stopping: Stopping) -> int:
-    """Rounding makes these methods need several times the steps that exact arithmetic would."""
+    """Return the user's limit on iterations, or else a default that grows with the system.
+
+    The default is generous, because rounding makes these methods need several times the steps that
+    exact arithmetic would.
+    """
     return stopping.max_iterations or min(100 * min(system.shape) + 100, 100_000)
 
 
 def _backward_error(stopping: Stopping) -> float:
-    """The residual to aim for. The condition number multiplies it, so it is far tighter."""
+    """Return the relative residual at which CGLS and LSQR stop.
+
+    The error of the solution is this residual times the condition number, so the residual must be
+    far smaller than the tolerance on the solution.
+    """
     return min(max(stopping.tolerance**2 / 10, _TIGHTEST), _LOOSEST)
 
 
 def _column_squares(block: Array) -> Array:
+    """Return the squared length of each column."""
     return np.einsum("ij,ij->j", block, block)
 
 
 def cgls(system: StandardForm, data: Array, beta: float, stopping: Stopping) -> Solved:
-    """Conjugate gradients for least squares, on all columns of `data` at once."""
+    """Solve `min |B y - data|^2 + beta |y|^2` by conjugate gradients for least squares (CGLS).
+
+    The columns of `data` are independent problems that are iterated together. A column stops being
+    updated once its gradient or its objective is negligible.
+    """
     residual = data.copy()
     descent = system.adjoint(data)
     values = np.zeros_like(descent)
@@ -47,7 +67,7 @@ def cgls(system: StandardForm, data: Array, beta: float, stopping: Stopping) -> 
         image = system.forward(direction)
         length = _column_squares(direction)
         curvature = np.where(active, _column_squares(image) + beta * length, 1.0)
-        norm_squared += active * curvature / np.where(active, length, 1.0)  # grows towards |B|^2
+        norm_squared += active * curvature / np.where(active, length, 1.0)  # estimates |B|^2
         step = active * squared / curvature
         values += step * direction
         residual -= step * image
@@ -62,11 +82,16 @@ def cgls(system: StandardForm, data: Array, beta: float, stopping: Stopping) -> 
 
 
 def scipy_lsqr(system: StandardForm, data: Array, beta: float, stopping: Stopping) -> Solved:
-    """SciPy's LSQR, column by column."""
+    """Solve `min |B y - data|^2 + beta |y|^2` with SciPy's LSQR, one column of `data` at a time.
+
+    A column whose `B^T data` is mere rounding error gets y = 0. The iteration count that is
+    returned is the largest of any column.
+    """
     tick = ticker()
     products = 0
 
     def forward(vector: Array) -> Array:
+        """Return `B vector`, and report the progress."""
         nonlocal products
         products += 1
         tick(f"LSQR: iteration {products}")
@@ -92,8 +117,11 @@ def scipy_lsqr(system: StandardForm, data: Array, beta: float, stopping: Stoppin
 
 
 def block_cg(system: StandardForm, data: Array, beta: float, stopping: Stopping) -> Solved:
-    """The solution for each column of `data`, for beta > 0, found in the smaller space."""
-    # The error that is left in the weighted times is at most the tolerance times the data.
+    """Solve `min |B y - data|^2 + beta |y|^2` for all columns of `data`, with beta > 0.
+
+    Block conjugate gradients are run on the normal equations, in the smaller of data space and
+    model space. The error left in the weighted times is at most the tolerance times `|data|`.
+    """
     goal = stopping.tolerance**2 * _column_squares(data) * (1 if system.wide else beta)
     right = data if system.wide else system.adjoint(data)
     solved = solve_gram(system, right, beta, goal, _iteration_limit(system, stopping))
@@ -101,15 +129,20 @@ def block_cg(system: StandardForm, data: Array, beta: float, stopping: Stopping)
 
 
 def solve_gram(system: StandardForm, right: Array, beta: float, goal: Array, limit: int) -> Solved:
-    """Block conjugate gradients on the Gram matrix plus beta, to squared residuals of `goal`.
+    """Solve `(M + beta I) x = right` by block conjugate gradients, where M is the Gram matrix.
 
-    The columns share one search space, so many need fewer steps than one. The residuals are kept
-    orthonormal (Dubrulle's variant), which stops the method breaking down. While there is room they
-    are also kept orthogonal to all earlier ones: otherwise rounding grows from step to step, and
-    a loosely converged result would depend on the number of threads.
+    M is the smaller of `B B^T` and `B^T B`. The iteration stops when the squared residual of each
+    column is at most its entry in `goal`, or after `limit` steps.
+
+    The columns share one search space, so many columns need fewer steps than one. The residuals are
+    held as `basis @ coefficients` with an orthonormal basis (Dubrulle's variant), which prevents
+    breakdown. While there is room, each basis is also orthogonalised against all earlier ones.
+    Otherwise rounding errors would grow from step to step, and a loosely converged result would
+    depend on the number of threads.
     """
 
     def multiply(block: Array) -> Array:
+        """Return `(Gram matrix + beta I) block`, sharing the columns among threads."""
         parts = map_blocks(
             lambda columns: system.gram(block[:, columns]), block.shape[1], system.height, "Product"
         )

@@ -1,7 +1,13 @@
-"""The weighted Jacobian A, from a change of the parameters to times in units of their errors.
+"""The weighted Jacobian A, which maps a change of the parameters to times in units of error.
 
-Statics are removed by orthogonal projection. They carry no penalty, so that is the same as
-solving for them, and no solver needs to know of them.
+    A = P D diag(weights) J diag(derivative)
+
+D decorrelates errors that picks share. P is the orthogonal projection that removes whatever the
+statics (unknown delays added to groups of picks) can explain. The statics carry no penalty, so
+projecting them out is the same as solving for them, and no solver needs to know of them.
+
+Reference for weighted least squares: Aster, Borchers and Thurber (2018), Parameter Estimation and
+Inverse Problems, 3rd edition, Elsevier.
 """
 
 from collections.abc import Callable
@@ -17,13 +23,15 @@ from ttinv.limits import require_memory
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.shared_errors import Decorrelation, SharedErrors
 
-_DEPENDENT = 1e-12  # the share of the largest eigenvalue below which statics repeat one another
+_DEPENDENT = 1e-12  # times the largest eigenvalue; below this, statics are linearly dependent
 _ROWS_AT_ONCE = 4096  # bounds the dense (rows, statics) array of the leverage
 
 
 @dataclass(frozen=True)
 class WeightedJacobian:
-    """`A = P D diag(weights) J diag(derivative)`. P projects the statics out, and D decorrelates.
+    """The operator `A = P D diag(weights) J diag(derivative)`.
+
+    P projects the statics out, and D decorrelates the errors that picks share.
 
     Attributes
     ----------
@@ -31,7 +39,8 @@ class WeightedJacobian:
         J, (picks, parameters): the derivative of the times by the physical values. For slowness
         it is G.
     weights
-        (picks,): one over the error, times the root of any robust weight. 0 leaves a pick out.
+        (picks,): one over the error, times the square root of any robust weight. A weight of 0
+        leaves a pick out.
     derivative
         (parameters,): the derivative of each physical value by its parameter.
     statics
@@ -39,7 +48,7 @@ class WeightedJacobian:
     shared
         The errors that picks share, if any.
     ranks
-        (picks,): the order in which the picks receive random numbers. Default: their own order.
+        (picks,): the order in which the picks receive random numbers. Default: the pick order.
     """
 
     operator: MatrixOperator
@@ -51,7 +60,10 @@ class WeightedJacobian:
 
     @cached_property
     def decorrelated(self) -> Callable[[Any], Any]:
-        """D, which is symmetric."""
+        """The function that multiplies weighted data by the symmetric decorrelation matrix D.
+
+        D is the identity if the picks share no errors.
+        """
         return Decorrelation(self.shared, self.weights) if self.shared else lambda block: block
 
     @property
@@ -60,7 +72,10 @@ class WeightedJacobian:
 
     @cached_property
     def _statics_basis(self) -> tuple[Sparse, Array]:
-        """E and T, such that E T is an orthonormal basis of the weighted statics."""
+        """The weighted statics matrix E, and a matrix T such that `E T` is an orthonormal basis.
+
+        E has shape (picks, statics), and T has one column for each independent static.
+        """
         design = sparse.csr_array((self.shape[0], 0)) if self.statics is None else self.statics
         count = design.shape[1]
         require_memory(40.0 * count**2, f"Solving for {count:,} delays", "Solve for fewer.")
@@ -77,47 +92,51 @@ class WeightedJacobian:
 
     @property
     def freedom(self) -> int:
-        """The picks in use, less the independent statics."""
+        """The data's degrees of freedom: the picks in use minus the independent statics."""
         return self.picks_used - self._statics_basis[1].shape[1]
 
     def in_pick_order(self, draws: Array) -> Array:
-        """Deal a row of random `draws` to each pick, in the order of `ranks`."""
+        """Return the rows of random `draws` reordered so that pick i receives row `ranks[i]`."""
         return draws if self.ranks is None else draws[self.ranks]
 
     def noise(self, count: int, rng: np.random.Generator) -> Array:
-        """Draw `count` columns of whitened noise."""
+        """Draw standard normal noise of shape (picks, count), with the statics projected out."""
         return self.project(self.in_pick_order(rng.standard_normal((self.shape[0], count))))
 
     def fit_statics(self, residual: Array) -> Array:
-        """The statics that best explain a block of unweighted residuals."""
+        """Return the least-squares statics for each column of unweighted residuals."""
         design, transform = self._statics_basis
         weighted = self.decorrelated(self.weights[:, None] * residual)
         return transform @ (transform.T @ (design.T @ weighted))
 
     def statics_leverage(self) -> Array:
-        """The diagonal of I - P."""
+        """Return the leverage that each pick has through the statics: the diagonal of `I - P`."""
         design, transform = self._statics_basis
         starts = range(0, self.shape[0], _ROWS_AT_ONCE)
         parts = (design[start : start + _ROWS_AT_ONCE] @ transform for start in starts)
         return np.concatenate([row_dots(part, part) for part in parts])
 
     def project(self, block: Array) -> Array:
+        """Return `P block`: weighted data without the part that the statics can explain."""
         if self.statics is None:
             return block
         design, transform = self._statics_basis
         return block - design @ (transform @ (transform.T @ (design.T @ block)))
 
     def whiten(self, times: Array) -> Array:
+        """Return columns of `times` weighted, decorrelated and with the statics projected out."""
         return self.project(self.decorrelated(self.weights[:, None] * times))
 
     def dense(self) -> Array:
-        """A, for a sparse J."""
+        """Return the weighted Jacobian A as a dense array. The operator's matrix must be sparse."""
         return self.whiten(self.operator.matrix.toarray() * self.derivative)
 
     def forward(self, block: Array) -> Array:
+        """Return `A block`: the change of the whitened times for each column of model changes."""
         return self.whiten(self.operator.forward(self.derivative[:, None] * block))
 
     def adjoint(self, block: Array) -> Array:
+        """Return `A^T block`, of shape (parameters, columns), for columns of whitened data."""
         weighted = self.weights[:, None] * self.decorrelated(self.project(block))
         product = self.operator.adjoint(weighted)
         product *= self.derivative[:, None]

@@ -1,8 +1,17 @@
-"""The iterative backends. One Golub-Kahan run gives the solution for every beta.
+"""Iterative backends, in which one Golub-Kahan bidiagonalisation serves every beta.
+
+After k steps that start from the data b,
+
+    B V = U C,   with orthonormal columns in U and V, and C lower bidiagonal, (k + 1) by k.
+
+Solutions, misfits and norms for any beta then follow from the small matrix `C C^T`.
 
 All arithmetic is in double precision, however loose the tolerance. With bent rays, the rounding
 error of single precision is enough to move a ray to another path, and the final model would then
 depend on the units and on the order of the picks.
+
+Reference: Golub and Kahan (1965), Calculating the singular values and pseudo-inverse of a matrix,
+Journal of the Society for Industrial and Applied Mathematics, Series B, 2(2). doi:10.1137/0702016
 """
 
 from dataclasses import replace
@@ -18,17 +27,21 @@ from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping
 from ttinv.linear.standard_form import StandardForm
 from ttinv.progress import ticker
 
-_BASIS_BYTES = 2e9  # the most that the kept basis may take
-_MOST_STEPS = 4000  # beyond which reorthogonalising costs more than the products
-_REORTHOGONALISE_BELOW = (
-    0.99  # a vector that keeps less than this share of its length is orthogonalised again
-)
-_LOOSE_TOLERANCE = 0.02  # a tolerance from which fewer probes serve for the traces
-_CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more accurate than that
+_BASIS_BYTES = 2e9  # the memory that the stored basis may take
+_MOST_STEPS = 4000  # beyond this, reorthogonalising costs more than the products
+_REORTHOGONALISE_BELOW = 0.99  # a second pass follows if a vector shrinks below this share
+_LOOSE_TOLERANCE = 0.02  # from this tolerance up, traces are estimated with fewer probes
+_CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more accurate than y
 
 
 class _Bidiagonalisation:
-    """Golub-Kahan bidiagonalisation, keeping and reorthogonalising only the shorter vectors."""
+    """A Golub-Kahan bidiagonalisation `B V = U C` from the column `data`, of up to `limit` steps.
+
+    `diagonal` and `subdiagonal` hold the entries of C, and `left` and `right` the latest columns of
+    U and V. Only the shorter vectors (U if B is wide, otherwise V) are stored in `basis` and
+    reorthogonalised. `_eigen` holds the eigenvalues and eigenvectors of `C C^T`. `exhausted` says
+    that the Krylov space has no further direction.
+    """
 
     def __init__(self, system: StandardForm, data: Array, limit: int) -> None:
         self.system = system
@@ -51,6 +64,12 @@ class _Bidiagonalisation:
         return len(self.subdiagonal)
 
     def _orthonormalise(self, vector: Array, store: bool, index: int) -> tuple[Array, float]:
+        """Return the next Golub-Kahan vector scaled to unit length, and its length before scaling.
+
+        With `store`, the vector is first orthogonalised against the `index` earlier basis vectors,
+        and is then stored after them. A vector that is mere rounding error marks the run as
+        exhausted, and is returned as zero.
+        """
         length = float(np.linalg.norm(vector))
         if store and index:
             known = self.basis[:index]
@@ -70,7 +89,11 @@ class _Bidiagonalisation:
         return vector, length
 
     def advance(self, steps: int) -> bool:
-        """Go on to `steps` steps, or as far as possible. False if there is no further to go."""
+        """Continue the bidiagonalisation to `steps` steps in all, and return whether it advanced.
+
+        It stops early at the step limit or when the Krylov space is exhausted. The eigenvalues and
+        eigenvectors of the tridiagonal matrix `C C^T` are then updated.
+        """
         system = self.system
         start = self.steps
         tick = ticker()
@@ -94,15 +117,22 @@ class _Bidiagonalisation:
         return self.steps > start
 
     def extend(self) -> bool:
+        """Take an eighth more steps, but at least 10, and return whether any step was possible."""
         return self.advance(self.steps + max(10, self.steps // 8))
 
     def quadrature(self) -> tuple[Array, Array]:
-        """Eigenvalues, ascending from 0, and the squared data along each."""
+        """Return approximate eigenvalues of `B B^T`, and the squared data component along each.
+
+        These are the nodes, ascending from 0, and the weights of a Gauss-Radau quadrature rule.
+        """
         values, vectors = self._eigen
         return values, (self.data_norm * vectors[0]) ** 2
 
     def error(self, beta: Array) -> Array:
-        """A bound on the relative error of y for each beta: |gradient| / (beta |y|)."""
+        """Return a bound on the relative error of the current solution y, for each `beta`.
+
+        The bound is `|gradient| / (beta |y|)`, or 0 once the Krylov space is exhausted.
+        """
         values, vectors = self._eigen
         inverse = 1 / (values + beta[:, None])
         gradient = self.diagonal[-1] * np.abs(inverse @ (vectors[0] * vectors[-1]))
@@ -110,6 +140,11 @@ class _Bidiagonalisation:
         return (not self.exhausted) * gradient / np.maximum(size, 1e-300)
 
     def solution(self, beta: float) -> Array:
+        """Return the column y that minimises `|B y - b|^2 + beta |y|^2` in the Krylov space so far.
+
+        It is `V C^T dual`, where `dual = (C C^T + beta I)^-1 U^T b`. If only U is stored, the same
+        vector is found as `B^T U dual` minus its component along the latest column of V.
+        """
         values, vectors = self._eigen
         dual = vectors @ (self.data_norm * vectors[0] / (values + beta))
         if self.system.wide:
@@ -121,11 +156,12 @@ class _Bidiagonalisation:
         return self._combine_basis(coordinates)
 
     def _combine_basis(self, coefficients: Array) -> Array:
+        """Return, as a column, the sum of the first basis vectors times their `coefficients`."""
         return (coefficients @ self.basis[: coefficients.size])[:, None]
 
 
 class GolubKahan:
-    """The fast iterative path. Traces come from a few more runs on seeded random data."""
+    """The fast iterative backend, which extends one bidiagonalisation as far as is needed."""
 
     def __init__(self, system: StandardForm, stopping: Stopping) -> None:
         self.system = system
@@ -136,12 +172,20 @@ class GolubKahan:
         self._probes: list[_Bidiagonalisation] = []
 
     def _run(self, data: Array) -> _Bidiagonalisation:
+        """Return the bidiagonalisation for `data`, reusing the last one if its data are equal."""
         if self._data_run is None or not np.array_equal(self._data_run.data, data):
             self._data_run = _Bidiagonalisation(self.system, data, self._limit)
             self._data_run.extend()
         return self._data_run
 
     def _density(self, steps: int) -> tuple[Array, Array]:
+        """Return approximate eigenvalues of `B B^T`, and how many eigenvalues each stands for.
+
+        This is a stochastic estimate, from which traces are computed. A few bidiagonalisations are
+        run for `steps` steps on seeded random signs; more of them for few picks or a tight
+        tolerance. The counts are scaled to their known total, the data's degrees of freedom, so
+        that the trace shows when a model interpolates the data.
+        """
         system = self.system
         picks = system.shape[0]
         if not self._probes:
@@ -156,10 +200,10 @@ class GolubKahan:
             ]
         side_by_side(lambda probe: probe.advance(steps), self._probes)
         values, weights = np.hstack([probe.quadrature() for probe in self._probes])
-        # Scaled to their known total, so that a model that interpolates is seen to.
         return values, weights * system.freedom / (weights.sum() or 1)
 
     def spectrum(self, data: Array, enough: Enough) -> Spectrum:
+        """Return the spectrum for `data`, iterating until `enough` accepts it or it is complete."""
         run = self._run(data)
         while not enough(spectrum := self._spectrum(run)):
             if spectrum.complete or not run.extend():
@@ -167,6 +211,11 @@ class GolubKahan:
         return spectrum
 
     def _spectrum(self, run: _Bidiagonalisation) -> Spectrum:
+        """Return the approximate spectrum from the steps that `run` has taken so far.
+
+        Its `lowest` beta is the last of a descending grid down to which the error bound on the
+        solution stays within the tolerance.
+        """
         values, weights = run.quadrature()
         steps = run.steps
         betas = (values[-1] or 1.0) * np.geomspace(1e3, 2 * SAFE_BETA, 131)
@@ -184,6 +233,12 @@ class GolubKahan:
         )
 
     def solve(self, data: Array, damping: Damping) -> Solved:
+        """Return the solution y of `min |B y - data|^2 + beta |y|^2` for each column of `data`.
+
+        For one column, the bidiagonalisation is extended until the tolerance is met, or LSQR is
+        used if beta is tiny. Several columns go to block conjugate gradients, or to CGLS if beta is
+        0.
+        """
         beta = damping.beta
         if data.shape[1] > 1:
             return (block_cg if beta > 0 else cgls)(self.system, data, beta, self.stopping)
@@ -197,7 +252,7 @@ class GolubKahan:
 
 
 class Cgls(GolubKahan):
-    """CGLS, which keeps no basis. A trade-off rule still takes its curve from Golub-Kahan."""
+    """A backend that solves by CGLS, which stores no basis. Spectra still come from Golub-Kahan."""
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         with serial_blas():
@@ -205,7 +260,7 @@ class Cgls(GolubKahan):
 
 
 class Lsqr(GolubKahan):
-    """LSQR, which keeps no basis. A trade-off rule still takes its curve from Golub-Kahan."""
+    """A backend that solves by LSQR, which stores no basis. Spectra still come from Golub-Kahan."""
 
     def solve(self, data: Array, damping: Damping) -> Solved:
         with serial_blas():

@@ -1,4 +1,8 @@
-"""Threaded products with G and its transpose."""
+"""Multithreaded products of a matrix, or of its transpose, with a block of column vectors.
+
+The kernels take the matrix in compressed sparse row (CSR) form: `starts`, `columns` and `values`.
+No result depends on the number of threads.
+"""
 
 from functools import cached_property
 from typing import NamedTuple
@@ -10,12 +14,12 @@ from ttinv.arrays import Array, Sparse
 from ttinv.kernels import in_threads, kernel
 
 _WORK_PER_THREAD = 300_000  # multiplications that repay a hand-over to another thread
-_MOST_PARTS = 16  # of a sum over rows. They follow the matrix alone, so that threads change nothing
-_MOST_COPIED = 2e7  # entries, up to which a transposed copy is worth its memory
+_MOST_PARTS = 16  # the largest number of partial sums in a transposed product
+_MOST_COPIED = 2e7  # a transposed copy is worth its memory up to this number of entries
 
 
 class MatrixOperator:
-    """A sparse or dense matrix, with its products."""
+    """A sparse or dense matrix that multiplies blocks, which have one vector in each column."""
 
     def __init__(self, matrix: Sparse | Array) -> None:
         self.sparse = sparse.issparse(matrix)
@@ -31,9 +35,14 @@ class MatrixOperator:
         return _csr_arrays(self.matrix.T.tocsr())
 
     def forward(self, block: Array) -> Array:
+        """Return `matrix @ block`."""
         return _product(self._csr, block) if self.sparse else self.matrix @ block
 
     def adjoint(self, block: Array) -> Array:
+        """Return `matrix.T @ block`.
+
+        For several columns, a transposed copy of a sparse matrix is kept unless it is too large.
+        """
         if not self.sparse:
             return self.matrix.T @ block
         if block.shape[1] == 1:
@@ -44,7 +53,7 @@ class MatrixOperator:
 
 
 class _Csr(NamedTuple):
-    """Compressed rows, with unsigned indices, which kernels need not check for being negative."""
+    """The arrays of a CSR matrix, with unsigned indices so that kernels skip the test of sign."""
 
     starts: Array
     columns: Array
@@ -57,6 +66,7 @@ def _csr_arrays(matrix: Sparse) -> _Csr:
 
 
 def _product(matrix: _Csr, block: Array) -> Array:
+    """Return `matrix @ block`, sharing the rows of the CSR matrix among threads."""
     count = matrix.starts.size - 1
     width = block.shape[1]
     product = np.empty((count, width))
@@ -71,6 +81,11 @@ def _product(matrix: _Csr, block: Array) -> Array:
 
 
 def _transposed_vector_product(matrix: _Csr, block: Array, size: int) -> Array:
+    """Return `matrix.T @ block`, of shape (size, 1), for a block of one column.
+
+    The matrix's rows are split into parts, which threads sum separately. The split depends on the
+    matrix alone, so that the number of threads does not change the rounding.
+    """
     most = min(matrix.values.size // max(_WORK_PER_THREAD, 8 * size), _MOST_PARTS)
     parts = max(most - most % 2, 1)
     sums = np.zeros((parts, size))
@@ -80,7 +95,10 @@ def _transposed_vector_product(matrix: _Csr, block: Array, size: int) -> Array:
 
 
 def _transposed_block_product(matrix: _Csr, block: Array, size: int) -> Array:
+    """Return `matrix.T @ block`, of `size` rows, sharing the block's columns among threads."""
+
     def multiply_columns(start: int, stop: int) -> Array:
+        """Return `matrix.T @ block[:, start:stop]`."""
         sums = np.zeros((size, stop - start))
         _transposed_block_kernel(*matrix, np.ascontiguousarray(block[:, start:stop], float), sums)
         return sums
@@ -93,6 +111,10 @@ def _transposed_block_product(matrix: _Csr, block: Array, size: int) -> Array:
 def _vector_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, vector: Array, out: Array
 ) -> None:
+    """Write rows `start` to `stop` of the product of a CSR matrix with `vector` into `out`.
+
+    Entries are summed in fours, so that one addition need not wait for another.
+    """
     one = np.uint64(1)
     two = np.uint64(2)
     three = np.uint64(3)
@@ -100,7 +122,7 @@ def _vector_kernel(
     for row in range(start, stop):
         entry, end = starts[row], starts[row + 1]
         total = 0.0
-        while entry + three < end:  # in fours, so that one addition need not wait for another
+        while entry + three < end:
             total += (
                 values[entry] * vector[columns[entry]]
                 + values[entry + one] * vector[columns[entry + one]]
@@ -118,7 +140,11 @@ def _vector_kernel(
 def _transposed_vector_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, vector: Array, sums: Array
 ) -> None:
-    """Each row of `sums` takes its own share of the matrix's rows."""
+    """Add parts `start` to `stop` of the product `matrix.T @ vector` to the rows of `sums`.
+
+    The rows of the CSR matrix are split evenly into `len(sums)` parts. Row p of `sums` receives the
+    contribution of part p, so the whole product is the sum of the rows of `sums`.
+    """
     for part in range(start, stop):
         total = sums[part]
         for row in range(vector.size * part // len(sums), vector.size * (part + 1) // len(sums)):
@@ -132,6 +158,7 @@ def _transposed_vector_kernel(
 def _transposed_block_kernel(
     starts: Array, columns: Array, values: Array, block: Array, sums: Array
 ) -> None:
+    """Add `matrix.T @ block` to `sums`, for the CSR matrix (`starts`, `columns`, `values`)."""
     for row in range(len(block)):
         factors = block[row]
         for entry in range(starts[row], starts[row + 1]):
@@ -145,6 +172,10 @@ def _transposed_block_kernel(
 def _block_kernel(
     start: int, stop: int, starts: Array, columns: Array, values: Array, block: Array, out: Array
 ) -> None:
+    """Write rows `start` to `stop` of the product of a CSR matrix with `block` into `out`.
+
+    Entries are taken in fours for speed: a, b, c, d are their columns and p, q, r, s their values.
+    """
     width = block.shape[1]
     one = np.uint64(1)
     two = np.uint64(2)

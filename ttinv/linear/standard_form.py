@@ -1,7 +1,12 @@
-"""The standard form, in which every problem is `min |B y - b|^2 + beta |y|^2`.
+"""The transformation of a Tikhonov problem to standard form.
 
-With the norm's root L, `u = L y` plus a part in the norm's null space. That part costs nothing, so
-it is fitted by plain least squares and projected out of B and b.
+    min |A u - d|^2 + beta phi(u)   becomes   min |B y - b|^2 + beta |y|^2
+
+With the norm's root L, the model is `u = L y` plus a part in the norm's null space. That part is
+not penalised, so it is fitted by plain least squares, and the data that it can explain are
+projected out of `B = A L` and of b.
+
+Reference: Hansen (1998), Rank-Deficient and Discrete Ill-Posed Problems, SIAM.
 """
 
 from collections.abc import Callable
@@ -16,13 +21,15 @@ from ttinv.kernels import map_blocks
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.regularization.roots.root import Root
 
-_UNSEEN = 1e-11  # the share of A's size below which the data do not see a pattern
+_UNSEEN = 1e-11  # the fraction of A's norm below which the data do not see a pattern
 
 
 class NullSpace(NamedTuple):
-    """The patterns that cost nothing. The data see those in `lift`, and not those in `unseen`.
+    """The model patterns that the norm does not penalise, split by whether the data see them.
 
-    `A lift = basis`, which is orthonormal, and `sensitivity = A^T basis`.
+    The columns of `lift` are the patterns that the data see, scaled so that their predicted data
+    `basis = A lift` are orthonormal. `sensitivity` is `A^T basis`. The columns of `unseen` are the
+    patterns that change no datum.
     """
 
     basis: Array
@@ -33,7 +40,7 @@ class NullSpace(NamedTuple):
 
 @dataclass(frozen=True)
 class StandardForm:
-    """B = A L, less the data that the norm's null space explains at no cost."""
+    """The operator `B = A L`, with the data that the norm's null space explains projected out."""
 
     jacobian: WeightedJacobian
     root: Root
@@ -44,21 +51,22 @@ class StandardForm:
 
     @property
     def wide(self) -> bool:
-        """Whether data space is the smaller one."""
+        """Whether B has no more rows than columns, so that data space is the smaller space."""
         return self.shape[0] <= self.shape[1]
 
     @property
     def height(self) -> int:
-        """The longest vector met in a product."""
+        """The length of the longest vector that occurs in a product with B."""
         return max(*self.jacobian.shape, self.root.size)
 
     @property
     def freedom(self) -> int:
-        """The number of independent data left to the regularized part."""
+        """The number of independent data left after fitting the statics and the null space."""
         return self.jacobian.freedom - self.null_space.basis.shape[1]
 
     @cached_property
     def null_space(self) -> NullSpace:
+        """The norm's null space, split by SVD into patterns that the data do and do not see."""
         null = self.root.null
         picks, cells = self.jacobian.shape
         if not null.shape[1]:
@@ -74,7 +82,11 @@ class StandardForm:
 
     @cached_property
     def _norm_estimate(self) -> float:
-        """The size of B before delays and free patterns are taken out, which can leave nothing."""
+        """A rough norm of B, from one random vector, which sets the scale of rounding errors.
+
+        It is taken before the statics and the null space are projected out, because that projection
+        can leave nothing but rounding error.
+        """
         if not self.root.size:
             return 0.0
         jacobian = self.jacobian
@@ -84,26 +96,35 @@ class StandardForm:
         return float(np.linalg.norm(jacobian.weights[:, None] * image) / np.linalg.norm(probe))
 
     def rounding(self, largest: float) -> float:
-        """The singular value of B that is rounding error, given its largest."""
+        """Return the size below which a singular value of B is rounding error.
+
+        `largest` is the largest singular value, or 0 if it is not known.
+        """
         return float(max(self.shape) * np.finfo(float).eps * max(largest, self._norm_estimate))
 
     def reduce(self, data: Array) -> Array:
-        """b, from weighted data."""
+        """Return b: the weighted `data` minus the part that the norm's null space can explain."""
         basis = self.null_space.basis
         return data - basis @ (basis.T @ data) if basis.shape[1] else data
 
     def forward(self, block: Array) -> Array:
+        """Return `B block`: the reduced, weighted data that each column y predicts."""
         return self.reduce(self.jacobian.forward(self.root.apply(block)))
 
     def adjoint(self, block: Array) -> Array:
+        """Return `B^T block`, for columns of weighted data."""
         return self.root.adjoint(self.jacobian.adjoint(self.reduce(block)))
 
     def gram(self, block: Array) -> Array:
-        """The product with B B^T or B^T B, whichever is smaller."""
+        """Return the product of `B B^T` or `B^T B`, whichever is smaller, with `block`."""
         return self.forward(self.adjoint(block)) if self.wide else self.adjoint(self.forward(block))
 
     def expand(self, block: Array, data: Array | None = None) -> Array:
-        """The models that go with y, their free part fitted to the weighted `data` (or zeros)."""
+        """Return the model u for each standard-form solution y in the columns of `block`.
+
+        The model is `L y` plus the part in the norm's null space that best fits the weighted `data`
+        (zeros by default). Null-space patterns that the data do not see are removed.
+        """
         models = self.root.apply(block)
         if not self.root.null.shape[1]:
             return models
@@ -112,13 +133,16 @@ class StandardForm:
         return models + lift @ coefficients - unseen @ (unseen.T @ models)
 
     def expand_adjoint(self, block: Array) -> Array:
-        """The transpose of `expand` without data."""
+        """Multiply columns of models by the transpose of the linear map `expand` (without data)."""
         _, lift, sensitivity, unseen = self.null_space
         penalised = block - sensitivity @ (lift.T @ block) - unseen @ (unseen.T @ block)
         return self.root.adjoint(penalised)
 
     def prior_variance(self) -> Array:
-        """The variance of `expand(y)` in each cell, for y of unit variance."""
+        """Return the variance of each parameter of `expand(y)`, for white y of unit variance.
+
+        It is the diagonal of `L L^T`, corrected for the null-space part that `expand` subtracts.
+        """
         null_space = self.null_space
         variance = self.root.variance()
         if not self.root.null.shape[1]:
@@ -129,11 +153,16 @@ class StandardForm:
         return variance + row_dots(removed, correction)
 
     def dense(self) -> Array:
+        """Return B as a dense array, from products with the identity of its smaller dimension."""
         multiply = self.adjoint if self.wide else self.forward
         tall = self.assemble(multiply, max(self.shape), "Matrix")
         return tall.T if self.wide else tall
 
     def assemble(self, multiply: Callable[[Array], Array], rows: int, task: str) -> Array:
+        """Return the dense matrix, of shape (rows, min(self.shape)), of the linear map `multiply`.
+
+        The map is applied to the identity in blocks, on threads. `task` labels the progress report.
+        """
         count = min(self.shape)
 
         def times_identity(columns: slice) -> Array:

@@ -1,4 +1,12 @@
-"""Tikhonov's problem, `min |A u - d|^2 + beta phi(u)`, with some parameters constrained."""
+"""Tikhonov regularization, with some parameters held at given values.
+
+    min |A u - d|^2 + beta phi(u)
+
+A is the weighted Jacobian, u the parameters, d the weighted data and phi the model norm.
+
+Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
+edition, Elsevier.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,7 +23,10 @@ from ttinv.regularization.norms import Norm, Prior
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """How to solve: the config's `solver` section, as the numerics use it."""
+    """The config's `solver` section, in the form that the numerical code uses.
+
+    `fitted_prior` says that the prior was itself fitted to the picks.
+    """
 
     kind: str = "regularized"
     backend: str = "auto"
@@ -31,7 +42,7 @@ class SolverSettings:
     fitted_prior: bool = False
 
     def rule(self, errors_known: bool) -> str:
-        """The trade-off rule to start with, or "given" if there is nothing to choose."""
+        """Return the name of the rule that first chooses beta, or "given" if none is needed."""
         if self.kind == "minimum_length" or self.rank is not None or not isinstance(self.beta, str):
             return "given"
         if self.beta == "auto":
@@ -41,22 +52,22 @@ class SolverSettings:
 
 @dataclass(frozen=True)
 class Tikhonov:
-    """One quadratic problem. Its factorisations are made when first needed, and kept.
+    """The problem `min |A u - d|^2 + beta phi(u)`. Factorisations are made on demand and cached.
 
     Attributes
     ----------
     jacobian
-        A.
+        The weighted Jacobian A.
     data
-        (picks,): d, before it is weighted.
+        (picks,): the data d, before they are weighted.
     norm
-        phi.
+        The model norm phi.
     constrained, values
-        (parameters,): which parameters are fixed or on a bound, and the values that those keep.
+        (parameters,): which parameters are fixed or on a bound, and the values that they keep.
     repeated
-        Whether this is one problem of many, which a costly factorisation does not repay.
+        Whether this is one problem of many, so that a costly factorisation is not worthwhile.
     known_prior
-        The norm's root for these constraints, if it is at hand.
+        The norm's prior under these constraints, if it has already been computed.
     """
 
     jacobian: WeightedJacobian
@@ -70,6 +81,7 @@ class Tikhonov:
 
     @cached_property
     def prior(self) -> Prior:
+        """The norm's root and its model of least norm, under this problem's constraints."""
         return self.known_prior or self.norm.prior(self.constrained, self.values)
 
     @cached_property
@@ -78,7 +90,7 @@ class Tikhonov:
 
     @cached_property
     def backend_choice(self) -> tuple[str, str]:
-        """The backend's name, and why it is used."""
+        """The name of the backend, and the reason for using it."""
         settings = self.settings
         return choose_backend(settings.backend, settings.kind, self.system.shape, self.repeated)
 
@@ -88,43 +100,52 @@ class Tikhonov:
 
     @cached_property
     def unexplained(self) -> Array:
-        """The weighted data that the prior's centre leaves, as one column."""
+        """The weighted data minus those that the prior's centre predicts, as one column."""
         return -self.residual(self.prior.centre)[:, None]
 
     def constraining(self, constrained: Array, values: Array) -> "Tikhonov":
+        """Return a copy of the problem that holds the `constrained` parameters at `values`."""
         return replace(self, constrained=constrained, values=values, known_prior=None)
 
     def with_weights(self, weights: Array) -> "Tikhonov":
-        """The problem with other weights on the picks."""
+        """Return a copy of the problem with other weights on the picks. The prior is reused."""
         jacobian = replace(self.jacobian, weights=weights)
         return replace(self, jacobian=jacobian, known_prior=self.prior)
 
     def with_tolerance(self, tolerance: float) -> "Tikhonov":
-        """The problem to another accuracy. A direct backend has none, and keeps its factors."""
+        """Return the problem with another tolerance, and the default limit on iterations.
+
+        A direct backend has no tolerance, so the problem itself is returned with its factorisation.
+        """
         if self.backend_choice[0] in DIRECT:
             return self
         settings = replace(self.settings, stopping=Stopping(tolerance))
         return replace(self, settings=settings, known_prior=self.prior)
 
     def residual(self, model: Array) -> Array:
-        """Predicted less observed, weighted."""
+        """Return the predicted minus the observed data for `model`, weighted, of shape (picks,)."""
         predicted = self.jacobian.forward(model[:, None])
         return (predicted - self.jacobian.whiten(self.data[:, None]))[:, 0]
 
     def objective(self, model: Array, beta: float) -> float:
+        """Return the sum of squared weighted residuals plus beta times the norm of `model`."""
         return float(np.sum(self.residual(model) ** 2)) + beta * self.norm.value(model)
 
     def spectrum(self, enough: Enough = lambda _: True) -> Spectrum:
-        """The spectrum, taken on until it is `enough`; by default as far as it is known."""
+        """Return the problem's spectrum, from which misfit and norm follow for any beta.
+
+        The backend refines it until `enough` accepts it. By default it is taken as far as is known.
+        """
         spectrum = self.backend.spectrum(self.system.reduce(self.unexplained), enough)
         return replace(spectrum, truncated=self.settings.kind == "truncated_svd")
 
     def inverse(self, data: Array, damping: Damping) -> Solved:
-        """The change of the model for each column of weighted data."""
+        """Return the regularized model change for each column of weighted `data`."""
         solved = self.backend.solve(self.system.reduce(data), damping)
         return solved._replace(values=self.system.expand(solved.values, data))
 
     def solve(self, damping: Damping) -> Solved:
+        """Return the model, of shape (parameters,), that solves the problem with this damping."""
         solved = self.inverse(self.unexplained, damping)
         model = np.where(self.constrained, self.values, self.prior.centre + solved.values[:, 0])
         return solved._replace(values=model)

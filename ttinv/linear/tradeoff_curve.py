@@ -1,4 +1,4 @@
-"""The record of a solved problem's trade-off: misfit, norm and scores against beta."""
+"""The trade-off curve of a solved problem: its misfit, model norm and scores against beta."""
 
 from dataclasses import dataclass, replace
 
@@ -15,9 +15,10 @@ _CHEAP_FOLDS = 2e6  # picks times cells up to which the curve includes cross-val
 
 @dataclass(frozen=True)
 class Curve:
-    """`columns` over ascending `beta`, and the beta that each rule would choose.
+    """Quantities (`columns`) at each ascending `beta`, and the beta that each rule would choose.
 
-    `noise` is the factor on the errors that the evidence favours; NaN if that is off the curve.
+    `noise` is the factor on the errors that the evidence favours. It is NaN if the evidence has no
+    optimum on the curve.
     """
 
     beta: Array
@@ -27,7 +28,14 @@ class Curve:
 
 
 def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: bool) -> Curve:
-    """The curve of a problem solved at `beta`, from the factorisation or run that solved it."""
+    """Return the trade-off curve of a problem that was solved at `beta`.
+
+    The factorisation or iteration that solved the problem is reused. `pairs` numbers the
+    source-receiver pair of each pick, for cross-validation, which is included if it is the chosen
+    rule or is cheap. The discrepancy principle is included only if `errors_known`. A rule's choice
+    is left out if it lies at the low end of the known curve, where it is no true optimum, or beyond
+    the high end.
+    """
     spectrum = problem.spectrum(lambda known: beta == 0 or known.lowest <= beta)
     lowest = max(spectrum.lowest, min(1e-10 * spectrum.largest, beta or np.inf))
     betas = scores.betas(replace(spectrum, lowest=lowest))
@@ -59,6 +67,7 @@ def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: b
 
 
 def _folds_are_cheap(problem: Tikhonov, pairs: Array) -> bool:
+    """Return whether cross-validation is cheap and valid enough to add to the curve unasked."""
     small = np.prod(problem.system.shape) <= _CHEAP_FOLDS
     enough_pairs = pairs.max() >= 4 * problem.settings.folds
     direct = problem.backend_choice[0] in ("svd", "gram")

@@ -1,1 +1,1 @@
-"""Model norms phi(u): their terms, their reweighting towards Lp, and their square roots."""
+"""Model norms phi(u): their terms, their reweighting towards Lp norms, and their square roots."""

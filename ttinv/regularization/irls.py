@@ -1,7 +1,12 @@
-"""Iteratively reweighted least squares (IRLS) for a term with a power p under 2.
+"""Iteratively reweighted least squares (IRLS) for a term with a power p below 2.
 
-The term's `x^2` becomes `(x^2 + e^2)^(p/2)`, in which x is counted in units of its size in the
-least-squares model. A value of that size keeps the weight 1, so alphas and beta keep their meaning.
+    x^2 becomes (x^2 + e^2)^(p/2),   with weights proportional to (x^2 + e^2)^(p/2 - 1)
+
+Here x is measured in units of its root mean square in the least-squares model. A value of that size
+keeps the weight 1, so the alphas and beta keep their meaning.
+
+Reference: Fournier and Oldenburg (2019), Inversion using spatially variable mixed lp norms,
+Geophysical Journal International 218, 268-282.
 """
 
 from collections.abc import Sequence
@@ -16,12 +21,15 @@ _LEAST_SCALE = 1e-12  # for a model that is exactly its reference
 
 
 def scale(terms: Sequence[Term], values: Sequence[Array]) -> float:
-    """The root mean square of the `values` of some terms, by area."""
+    """Return the area-weighted root mean square of `values`, which holds an array for each term."""
     total = sum(term.volume @ each**2 for term, each in zip(terms, values, strict=True))
     area = sum(term.volume.sum() for term in terms)
     return max(float(np.sqrt(total / (area or 1))), _LEAST_SCALE)
 
 
 def weights(relative: Array, power: float) -> Array:
-    """The weights of the square that touches the Lp term at the `relative` values."""
+    """Return the IRLS weights with which a sum of squares imitates the Lp norm of this `power`.
+
+    `relative` holds the term's current values divided by their scale. A value of 1 has weight 1.
+    """
     return ((relative**2 + _SOFTENING**2) / (1 + _SOFTENING**2)) ** (power / 2 - 1)

@@ -1,7 +1,12 @@
-"""Regularization terms: integrals over the model, as sums over cells and faces.
+"""Regularization terms: integrals over the model, discretised as sums over cells and faces.
 
-Each is `alpha * sum(volume * (operator @ u)^2)`: the operator gives a value per cell or face, and
-the volume is the area that this value stands for.
+    term = alpha * sum(volume * (operator @ u)^2)
+
+The operator gives one value for each cell or face, and the volume is the area that this value
+stands for. The terms are those of zeroth-, first- and second-order Tikhonov regularization.
+
+Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
+edition, Elsevier.
 """
 
 from collections.abc import Sequence
@@ -17,7 +22,11 @@ from ttinv.mesh.regions import separated
 
 @dataclass(frozen=True)
 class Term:
-    """One term of the norm. A `power` under 2 is reached by reweighting."""
+    """One term of the norm, `alpha * sum(volume * (operator @ u)^2)`.
+
+    A `power` below 2 replaces the square by way of reweighting (IRLS). With `use_reference` the
+    term acts on the departure from the reference model, and otherwise on the model itself.
+    """
 
     name: str
     alpha: float
@@ -29,9 +38,11 @@ class Term:
 
 @dataclass(frozen=True)
 class Faces:
-    """The inner faces across one axis: the cells on either side, and the face's geometry.
+    """The faces between neighbouring cells along one axis, with one array entry for each face.
 
-    `strength` is 1, or less where an interface relaxes the smoothing.
+    `first` and `second` are the cells on either side, `length` is the length of the face, and `gap`
+    is the distance between the two cells' centres. `strength` is 1, or less where an interface
+    relaxes the smoothing.
     """
 
     first: Array
@@ -41,6 +52,7 @@ class Faces:
     strength: Array
 
     def gradient(self, cells: int) -> Sparse:
+        """Return the sparse (faces, cells) matrix that gives a model's slope across each face."""
         columns = np.column_stack([self.first, self.second]).ravel().astype(np.int32)
         values = np.column_stack([-1 / self.gap, 1 / self.gap]).ravel()
         starts = np.arange(0, values.size + 1, 2, dtype=np.int32)
@@ -50,7 +62,11 @@ class Faces:
 def faces(
     mesh: Mesh, axis: int, active: Array, interfaces: Sequence[tuple[Array, float]] = ()
 ) -> Faces:
-    """Faces between active cells along x (axis 0) or the other axis (1)."""
+    """Return the faces between `active` cells that are neighbours along x (`axis` 0) or z (1).
+
+    Each interface is a polyline and a factor. The factor multiplies the smoothing strength of each
+    face whose two cells the line separates.
+    """
     cells = np.arange(mesh.size).reshape(mesh.shape)
     metric = mesh.metric
     if axis == 0:
@@ -74,7 +90,7 @@ def faces(
 
 
 def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> Term:
-    """The integral of u^2."""
+    """Return the smallness term: the integral of `u^2` over the mesh, with cell `weights`."""
     identity = sparse.eye_array(mesh.size, format="csr")
     return Term("smallness", alpha, identity, mesh.areas * weights, power)
 
@@ -82,7 +98,10 @@ def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> T
 def gradient(
     axis_faces: Faces, weights: Array, alpha: float, power: float = 2.0, use_reference: bool = True
 ) -> Term:
-    """The integral of the squared slope along one axis; a face stands for `length * gap`."""
+    """Return the term for the integral of the squared slope along one axis.
+
+    A face stands for the area `length * gap`, and has the mean of its two cells' `weights`.
+    """
     weight = (weights[axis_faces.first] + weights[axis_faces.second]) / 2
     volume = axis_faces.length * axis_faces.gap * axis_faces.strength * weight
     return Term("gradient", alpha, axis_faces.gradient(weights.size), volume, power, use_reference)
@@ -91,10 +110,11 @@ def gradient(
 def laplacian(
     mesh: Mesh, axes: Sequence[Faces], weights: Array, alpha: float, use_reference: bool = True
 ) -> Term:
-    """The integral of the squared Laplacian: a cell's net outflow of the gradient over its area.
+    """Return the term for the integral of the squared Laplacian, with cell `weights`.
 
-    An axis counts only in cells with a neighbour on both sides, so a linear trend costs nothing
-    at the boundary either.
+    The Laplacian in a cell is the net outflow of the gradient divided by the cell's area. An axis
+    counts only in cells with a neighbour on both sides, so a linear trend is not penalised even at
+    the boundary.
     """
     operator = sparse.csr_array((mesh.size, mesh.size))
     for axis_faces in axes:

@@ -1,4 +1,4 @@
-"""Square roots L of a norm's inverse, which put a problem into standard form.
+"""Square roots L of the inverse of a norm's matrix, which put a problem into standard form.
 
-Roots act on blocks: arrays with one vector in each column.
+Roots act on blocks, which are arrays with one vector in each column.
 """

@@ -1,4 +1,13 @@
-"""The root of any sparse norm `|W m|^2`, singular or not, by sparse factorisation."""
+"""The root of any sparse norm `|W m|^2`, singular or not, by sparse Cholesky factorisation.
+
+    S W^T W S = P^T T D T^T P,   so that the root is   L = S P^T T^-T D^(-1/2)
+
+S scales the diagonal to 1, P is a fill-reducing permutation, T is unit lower triangular and D holds
+the pivots. The treatment of a singular W, in `sparse_root`, is this project's own.
+
+Reference: Golub and Van Loan (2013), Matrix Computations, 4th edition, Johns Hopkins University
+Press.
+"""
 
 import numpy as np
 from scipy import linalg, sparse
@@ -10,15 +19,18 @@ from ttinv.limits import require_memory
 from ttinv.regularization.roots.root import Root, diagonal_root, on_all_cells
 
 _SHIFT = 1e-14  # added to a unit diagonal, so that a singular matrix can be factorised
-_WEAK_PIVOT = 1e-6
-_NULL = 1e-9  # |W m| / |m|, with W's columns of unit length, below which m costs nothing
+_WEAK_PIVOT = 1e-6  # a smaller pivot means that the factorisation nearly breaks down
+_NULL = 1e-9  # |W m| / |m|, with W's columns of unit length, below which m is a null vector
 
 
 def sparse_root(weights: Sparse, definite: bool = False) -> Root:
-    """The root of `|weights m|^2`. `definite` promises that only m = 0 costs nothing.
+    """Return the root of the norm `|W m|^2`, where W is the sparse matrix `weights`.
 
-    Cells at which the factorisation nearly breaks down are set apart. The rest is well
-    conditioned, and the few patterns tied to those cells are sorted out by an SVD through W itself.
+    `definite` promises that W has no null space. Otherwise, the cells at which the factorisation of
+    `W^T W` nearly breaks down are set apart as weak, and the other cells give a well-conditioned
+    root. Each weak cell defines a pattern: the model of least norm that is 1 there and 0 in the
+    other weak cells. An SVD of W times these patterns splits them into the null space and further
+    columns of the root.
     """
     weights = sparse.csc_array(weights)
     normal = sparse.csc_array(weights.T @ weights)
@@ -60,7 +72,11 @@ def sparse_root(weights: Sparse, definite: bool = False) -> Root:
 
 
 def _factorise(normal: Sparse, shift: float) -> tuple[Sparse, Array, Array]:
-    """L, each cell's place in it and each cell's pivot, for `normal` scaled to a unit diagonal."""
+    """Factorise the symmetric matrix `normal`, scaled to a unit diagonal, plus `shift I`.
+
+    Return the unit lower triangle T of the permuted factorisation `T D T^T`, each cell's position
+    in T, and each cell's pivot in D.
+    """
     scale = sparse.diags_array(normal.diagonal() ** -0.5)
     scaled = sparse.csc_array(scale @ normal @ scale + shift * sparse.eye_array(normal.shape[0]))
     factors = splu(scaled, "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options={"SymmetricMode": True})
@@ -68,6 +84,10 @@ def _factorise(normal: Sparse, shift: float) -> tuple[Sparse, Array, Array]:
 
 
 def _definite_root(normal: Sparse) -> Root:
+    """Return the root L with `L L^T = normal^-1`, for a sparse positive definite matrix.
+
+    Products with L and its transpose are triangular solves with the sparse Cholesky factor.
+    """
     size = normal.shape[0]
     if normal.nnz <= size:
         return diagonal_root(normal.diagonal() ** -0.5)
@@ -79,16 +99,19 @@ def _definite_root(normal: Sparse) -> Root:
     gain = np.maximum(pivots[cell], _SHIFT)[:, None] ** -0.5
 
     def apply(block: Array) -> Array:
+        """Return `L block`: scale by the pivots, back-substitute, and restore the cells' order."""
         work = np.multiply(gain, block, order="C")
         _back_substitute(*arrays, work)
         return scale * work[place]
 
     def adjoint(block: Array) -> Array:
+        """Return `L^T block`: permute the cells, forward-substitute, and scale by the pivots."""
         work = np.ascontiguousarray((scale * block)[cell])
         _forward_substitute(*arrays, work)
         return gain * work
 
     def variance() -> Array:
+        """Return each cell's prior variance, the diagonal of `L L^T = normal^-1`."""
         squares = np.empty(size)
         in_threads(_inverse_diagonal, size, *arrays, gain[:, 0] ** 2, squares, grain=256)
         return scale[:, 0] ** 2 * squares[place]
@@ -98,6 +121,11 @@ def _definite_root(normal: Sparse) -> Root:
 
 @kernel
 def _forward_substitute(starts: Array, rows: Array, values: Array, block: Array) -> None:
+    """Overwrite `block` with the solution x of `T x = block`.
+
+    T is unit lower triangular, in compressed columns (`starts`, `rows`, `values`) with the diagonal
+    entry first in each column. A block of one column takes a faster path.
+    """
     known = np.empty(block.shape[1])
     for column in range(len(block)):
         if known.size == 1:
@@ -115,6 +143,11 @@ def _forward_substitute(starts: Array, rows: Array, values: Array, block: Array)
 
 @kernel
 def _back_substitute(starts: Array, rows: Array, values: Array, block: Array) -> None:
+    """Overwrite `block` with the solution x of `T^T x = block`.
+
+    T is unit lower triangular, in compressed columns (`starts`, `rows`, `values`) with the diagonal
+    entry first in each column. A block of one column takes a faster path.
+    """
     total = np.empty(block.shape[1])
     for column in range(len(block) - 1, -1, -1):
         if total.size == 1:
@@ -137,7 +170,12 @@ def _back_substitute(starts: Array, rows: Array, values: Array, block: Array) ->
 def _inverse_diagonal(
     start: int, stop: int, starts: Array, rows: Array, values: Array, weights: Array, out: Array
 ) -> None:
-    """Weighted squared lengths of columns of L's inverse, visiting only the rows they reach."""
+    """Write entries `start` to `stop` of the diagonal of `T^-T diag(weights) T^-1` into `out`.
+
+    T is unit lower triangular, in compressed columns (`starts`, `rows`, `values`). Each entry is
+    the weighted squared length of a column of T's inverse. The columns are found by forward
+    substitution, 32 at a time, and only the rows that they reach are visited.
+    """
     width = 32
     block = np.zeros((out.size, width))
     reached = np.zeros(out.size, np.bool_)

@@ -1,4 +1,11 @@
-"""The square root of a norm's inverse, which turns any norm into plain length."""
+"""The root L of a norm `|W m|^2`: a change of variables that turns the norm into plain length.
+
+    m = L y + null c,   |W m|^2 = |y|^2
+
+If the norm has no null space, `L L^T = (W^T W)^-1` is the covariance of the equivalent prior.
+
+Reference: Hansen (1998), Rank-Deficient and Discrete Ill-Posed Problems, SIAM.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,10 +18,11 @@ from ttinv.arrays import Array, row_dots
 
 @dataclass(frozen=True)
 class Root:
-    """L, such that every model is `L y + null c` and its norm is `|y|^2`.
+    """A matrix L such that every model is `L y + null c`, and the model's norm is `|y|^2`.
 
-    `apply` and `adjoint` multiply a block by L and its transpose, `variance` is the diagonal of
-    L L^T, and the orthonormal columns of `null` span the models that cost nothing.
+    `size` is the length of y. `apply` and `adjoint` multiply a block by L and by its transpose, and
+    `variance` returns the diagonal of `L L^T`. The orthonormal columns of `null` span the models
+    that the norm does not penalise.
     """
 
     size: int
@@ -25,6 +33,8 @@ class Root:
 
 
 def diagonal_root(scale: Array) -> Root:
+    """Return the root `L = diag(scale)`, which has no null space."""
+
     def multiply(block: Array) -> Array:
         return scale[:, None] * block
 
@@ -32,6 +42,7 @@ def diagonal_root(scale: Array) -> Root:
 
 
 def matrix_root(matrix: Array, null: Array) -> Root:
+    """Return the root whose L is the dense `matrix`, with the null space `null`."""
     return Root(
         matrix.shape[1],
         lambda block: matrix @ block,
@@ -42,20 +53,21 @@ def matrix_root(matrix: Array, null: Array) -> Root:
 
 
 def dense_root(weights: Array) -> Root:
-    """The root of the norm `|weights m|^2`, by SVD."""
+    """Return the root of the norm `|weights m|^2`, from the SVD of the dense matrix `weights`."""
     _, values, rows = linalg.svd(weights, full_matrices=weights.shape[0] < weights.shape[1])
     rank = int(np.sum(values > max(weights.shape) * np.finfo(float).eps * values.max(initial=0)))
     return matrix_root(rows[:rank].T / values[:rank], rows[rank:].T)
 
 
 def zero_filled(values: Array, mask: Array) -> Array:
+    """Return an array with the rows of `values` where `mask` is true, and zeros elsewhere."""
     filled = np.zeros((mask.size, *values.shape[1:]))
     filled[mask] = values
     return filled
 
 
 def on_all_cells(root: Root, free: Array) -> Root:
-    """A root on the cells where `free` is true, as one on all cells that is zero elsewhere."""
+    """Extend a root on the cells where `free` is true to all cells, with zeros in the others."""
     if free.all():
         return root
 
@@ -69,7 +81,7 @@ def on_all_cells(root: Root, free: Array) -> Root:
 
 
 def block_diagonal(roots: Sequence[Root]) -> Root:
-    """The root of a sum of norms, each on its own run of parameters."""
+    """Return the root of a sum of norms that act on consecutive, separate runs of parameters."""
     inputs = np.cumsum([root.size for root in roots])
     outputs = np.cumsum([len(root.null) for root in roots])
 
