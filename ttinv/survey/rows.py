@@ -1,23 +1,34 @@
-"""What every reader yields: a file's picks as it states them."""
+"""The common result of all file readers: the picks of one file, in the file's own units."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ttinv.arrays import Array
 
-EPOCH_NAMES = ("epoch", "date", "day", "survey", "campaign", "timestep")  # that suggest one
+EPOCH_NAMES = ("epoch", "date", "day", "survey", "campaign", "timestep")  # column names
 ENDS = ("source", "receiver")
 QUANTITIES = ("time", "velocity", "slowness")
 
 
+def position_roles(axes: Sequence[str]) -> list[str]:
+    """Return the roles of the source's and then the receiver's `axes`, such as "source_x"."""
+    return [f"{end}_{axis}" for end in ENDS for axis in axes]
+
+
 @dataclass(frozen=True)
 class Rows:
-    """`columns` by role, such as "source_x" or "time", with the `units` that the file gives them.
+    """The picks of one file, before any conversion.
 
-    `coordinates` is set if the file settles or suggests them. `reasons` marks rows to set aside.
+    `lines` holds each row's line number, from 1. `columns` and `units` hold the values and the
+    stated unit of each role, such as "source_x" or "time". `coordinates` is set if the file settles
+    or suggests the coordinate system. `reasons` maps each reason for setting rows aside to a mask
+    of those rows.
+
     `ground` holds x, y and z of further points of the surface, in metres. `epochs` holds each row's
-    as text, if a column gives them. `components` holds each row's mark, such as "Z", in upper case.
+    epoch label, if a column gives one. `components` holds each row's component in upper case, such
+    as "Z".
     """
 
     lines: Array

@@ -24,7 +24,7 @@ from ttinv.survey.formats import (
 )
 from ttinv.survey.rows import Rows
 from ttinv.survey.tables.columns import table_rows
-from ttinv.survey.tables.table import geoeas_names, parse_table, read_lines
+from ttinv.survey.tables.table import geoeas_column_names, parse_table, read_lines
 
 Lines = list[str]
 
@@ -67,7 +67,7 @@ def read_rows(file: File, data: Data) -> Rows:
 
 
 def _table(path: Path, lines: Lines, delimiter: str | None, data: Data) -> Rows:
-    if data.format == "geoeas" and not geoeas_names(lines):
+    if data.format == "geoeas" and not geoeas_column_names(lines):
         raise InputError(
             f"{path}: a Geo-EAS file has a title, a count N, N names, then rows of N numbers."
         )

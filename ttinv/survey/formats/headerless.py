@@ -10,8 +10,8 @@ import numpy as np
 from ttinv.config.data import Data
 from ttinv.errors import InputError
 from ttinv.survey.rows import ENDS, Rows
-from ttinv.survey.tables.columns import assign, table_rows
-from ttinv.survey.tables.guessing import guessed_roles, numeric_columns
+from ttinv.survey.tables.columns import assign_roles, table_rows
+from ttinv.survey.tables.guessing import guess_roles, sample_numeric_columns
 from ttinv.survey.tables.table import Table
 
 _XYZ = "source_x source_y source_z receiver_x receiver_y receiver_z"
@@ -35,15 +35,15 @@ def read(table: Table, data: Data) -> Rows | None:
     """The rows, if the table has one of the layouts."""
     forced = data.format in _LAYOUTS
     described = data.columns or data.sources or data.receivers or data.period_columns
-    if not forced and (data.format != "auto" or described or len(assign(table, {})) > 2):
+    if not forced and (data.format != "auto" or described or len(assign_roles(table, {})) > 2):
         return None
-    numbers = numeric_columns(table)
+    numbers = sample_numeric_columns(table)
     width = next((at for at in range(table.width) if at not in numbers), table.width)
     # Values after a label, or after those that RayTomo reads, must not sway the guess.
     leading = replace(table, width=min(width, _BARMIN_WIDTH))
-    guess = {} if forced else guessed_roles(leading, {}, data.coordinates)
+    guess = {} if forced else guess_roles(leading, {}, data.coordinates)
     if not forced and "velocity" not in guess and leading.width < table.width:
-        guess = guessed_roles(table, {}, data.coordinates)
+        guess = guess_roles(table, {}, data.coordinates)
     if "velocity" in guess and np.nanmedian(numbers[guess["velocity"]]) > _FASTEST_KM_PER_S:
         return None
     for name in [data.format] if forced else _LAYOUTS:

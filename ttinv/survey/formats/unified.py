@@ -17,7 +17,7 @@ from ttinv.files import write_text
 from ttinv.survey.formats.strict import numbers_on
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
-from ttinv.survey.tables.names import meaning
+from ttinv.survey.tables.names import column_meaning
 from ttinv.units import METRES, SECONDS, Units
 
 _COUNT = re.compile(r"\s*(\d{1,12})\s*(#.*)?$")
@@ -68,7 +68,9 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
         ]
         headers = [re.sub(r"\s+(?=[(\[/])", "", line).split() for line in comments]
         known = [
-            names for names in headers if sum(bool(meaning(n, index != 1).role) for n in names) > 1
+            names
+            for names in headers
+            if sum(bool(column_meaning(n, index != 1).role) for n in names) > 1
         ]
         if index == 1 and not known:
             raise InputError(
@@ -88,7 +90,7 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
 
 def _positions(block: _Block) -> dict[str, Array]:
     """The block's coordinates in metres, by axis."""
-    meanings = [meaning(name, True) for name in block.names]
+    meanings = [column_meaning(name, True) for name in block.names]
     return {
         axis: column * Units("m", "s").factor(unit or "m")
         for (axis, unit, _), column in zip(meanings, block.values.T, strict=True)
@@ -104,7 +106,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
         )
     for block in blocks[::2]:
         for name in block.names:
-            if (unit := meaning(name, True).unit) not in (None, *METRES):
+            if (unit := column_meaning(name, True).unit) not in (None, *METRES):
                 raise InputError(
                     f"{path}, line {block.line + 1}: '{unit}' is not a unit of length."
                 )
@@ -120,7 +122,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     columns: dict[str, Array] = {}
     units: dict[str, str] = {}
     for name, values in zip(picks.names, picks.values.T, strict=True):
-        role, unit, _ = meaning(name)
+        role, unit, _ = column_meaning(name)
         if role in ("source", "receiver"):
             if (wrong := ~np.isin(values, np.arange(1, plane["x"].size + 1))).any():
                 raise InputError(

@@ -1,1 +1,1 @@
-"""From text and spreadsheets to named columns."""
+"""Readers that turn text files and spreadsheets into named columns."""

@@ -1,4 +1,4 @@
-"""Finding how a text table is laid out: its delimiter, its header and where its rows start."""
+"""Detection of a text table's layout: the delimiter, the header and the first row of data."""
 
 import csv
 import re
@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from ttinv.survey.tables.names import meaning, unit_named
+from ttinv.survey.tables.names import column_meaning, unit_named
 from ttinv.survey.tables.numbers import MISSING, is_number
 
 BLANK = " "
@@ -19,8 +19,11 @@ _LONGEST_TITLE = 500  # lines
 
 @dataclass(frozen=True)
 class Layout:
-    """`start` is the index of the first line of rows; a usual row has `width` fields, of which
-    `numbers` are numbers; `sample` holds the fields of some rows.
+    """How a text table is laid out.
+
+    `names` are the column names, if there is a header, and `start` is the index of the line at
+    which the data begin. A typical row has `width` fields, of which `numbers` are numeric. `sample`
+    holds the fields of rows from all parts of the file.
     """
 
     delimiter: str
@@ -32,6 +35,7 @@ class Layout:
 
 
 def split(line: str, delimiter: str) -> list[str]:
+    """Return the fields of a line, without quotation marks and without any trailing # comment."""
     line = END_COMMENT.sub("", line) if "#" in line else line
     if delimiter == BLANK:
         return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
@@ -43,136 +47,181 @@ def split(line: str, delimiter: str) -> list[str]:
     ]
 
 
-def _usual(counts: list[int]) -> int:
+def _most_common(counts: list[int]) -> int:
+    """Return the most frequent value, the largest such value in a tie, or 0 for an empty list."""
     return max(Counter(counts).items(), key=lambda item: item[::-1])[0] if counts else 0
 
 
-def _numbers(fields: list[str]) -> int:
+def _count_numbers(fields: list[str]) -> int:
     return sum(map(is_number, fields))
 
 
-def _enough(fields: list[str], least: int) -> int:
-    """The count of numbers, if these could be a row: one number will do only beside two ids."""
-    count = _numbers(fields)
-    return count if count >= least and len(fields) > 3 - least else 0
+def _numbers_in_row(fields: list[str], min_numbers: int) -> int:
+    """Return how many of the fields are numbers, or 0 if the fields cannot be a row of data.
+
+    A row needs `min_numbers` numbers, which is 1 or 2. If one number is enough, the row needs three
+    fields, for a source id, a receiver id and a time.
+    """
+    count = _count_numbers(fields)
+    return count if count >= min_numbers and len(fields) > 3 - min_numbers else 0
 
 
-def _delimiter(sample: list[str], least: int) -> str:
-    """The delimiter that yields the most numbers."""
-    few = sample[:: len(sample) // 100 + 1]
-    rows = {delimiter: [split(line, delimiter) for line in few] for delimiter in _DELIMITERS}
-    best = max(_DELIMITERS, key=lambda mark: sum(_enough(row, least) for row in rows[mark]))
+def _detect_delimiter(sample: list[str], min_numbers: int) -> str:
+    """Return the delimiter that splits the `sample` lines into the most numbers.
+
+    Tabs that only align the columns, and so give rows of varying width, count as blanks.
+    """
+    lines = sample[:: len(sample) // 100 + 1]
+    rows = {delimiter: [split(line, delimiter) for line in lines] for delimiter in _DELIMITERS}
+    best = max(
+        _DELIMITERS, key=lambda mark: sum(_numbers_in_row(row, min_numbers) for row in rows[mark])
+    )
     widths = {
-        mark: {len(row) for row in rows[mark] if _enough(row, least)} for mark in ("\t", BLANK)
+        mark: {len(row) for row in rows[mark] if _numbers_in_row(row, min_numbers)}
+        for mark in ("\t", BLANK)
     }
     aligned_by_tabs = best == "\t" and len(widths["\t"]) > 1 and len(widths[BLANK]) == 1
     return BLANK if aligned_by_tabs else best
 
 
 def find_layout(
-    lines: list[str], delimiter: str | None, known: Callable[[str], bool]
+    lines: list[str], delimiter: str | None, is_name: Callable[[str], bool]
 ) -> Layout | None:
-    """The layout, or None if there are no rows of numbers. `known` recognises a column's name."""
-    return _find(lines, delimiter, known, 2) or _find(lines, delimiter, known, 1)
+    """Return the layout of the table in `lines`, or None if there are no rows of numbers.
+
+    The `delimiter` is detected if it is None. `is_name` says whether a field is a known column
+    name. Rows with a single number are accepted only if no table with two numbers a row is found.
+    """
+    return _find_layout(lines, delimiter, is_name, 2) or _find_layout(lines, delimiter, is_name, 1)
 
 
-def _find(
-    lines: list[str], delimiter: str | None, known: Callable[[str], bool], least: int
+def _find_layout(
+    lines: list[str], delimiter: str | None, is_name: Callable[[str], bool], min_numbers: int
 ) -> Layout | None:
-    spread = lines[:50] + lines[50 :: len(lines) // 1000 + 1]
-    spread = [line for line in spread if line.strip() and not COMMENT.match(line)]
-    delimiter = delimiter or _delimiter(spread, least)
-    rows = [split(line, delimiter) for line in spread]
-    rows = [row for row in rows if _enough(row, least) and sum(map(known, row)) < 2]
-    if len(rows) * 5 < len(spread) - 30 or not (usual := _usual([_numbers(row) for row in rows])):
+    """Return the layout of a table with at least `min_numbers` numbers a row, or else None.
+
+    A sample of lines gives the delimiter, the usual width and the numeric columns. The data start
+    at the first line that matches those columns, and the header is sought above that line.
+    `is_name` says whether a field is a known column name.
+    """
+    sampled = lines[:50] + lines[50 :: len(lines) // 1000 + 1]
+    sampled = [line for line in sampled if line.strip() and not COMMENT.match(line)]
+    delimiter = delimiter or _detect_delimiter(sampled, min_numbers)
+    rows = [split(line, delimiter) for line in sampled]
+    rows = [row for row in rows if _numbers_in_row(row, min_numbers) and sum(map(is_name, row)) < 2]
+    if len(rows) * 5 < len(sampled) - 30 or not (
+        number_count := _most_common([_count_numbers(row) for row in rows])
+    ):
         return None
-    sample = [row for row in rows if _numbers(row) >= usual]
-    width = _usual([len(row) for row in sample])
-    numeric = [
-        at
-        for at in range(width)
-        if 2 * sum(is_number(row[at]) for row in sample if at < len(row)) > len(sample)
+    sample = [row for row in rows if _count_numbers(row) >= number_count]
+    width = _most_common([len(row) for row in sample])
+    numeric_columns = [
+        index
+        for index in range(width)
+        if 2 * sum(is_number(row[index]) for row in sample if index < len(row)) > len(sample)
     ]
 
     def is_row(line: str) -> bool:
+        """Return whether the line has numbers in most numeric columns, and is not a header."""
         fields = split(line, delimiter)
-        found = [fields[at] for at in numeric if at < len(fields)]
-        fitting = sum(is_number(field) or field.lower() in MISSING for field in found)
-        mostly = 2 * _numbers(found) >= len(numeric) or fitting == len(numeric)
+        values = [fields[index] for index in numeric_columns if index < len(fields)]
+        readable = sum(is_number(field) or field.lower() in MISSING for field in values)
+        mostly_numeric = 2 * _count_numbers(values) >= len(numeric_columns) or readable == len(
+            numeric_columns
+        )
         return (
-            mostly
-            and _numbers(found) >= least
-            and 3 * fitting > 2 * len(numeric)
-            and sum(map(known, fields)) < 2
+            mostly_numeric
+            and _count_numbers(values) >= min_numbers
+            and 3 * readable > 2 * len(numeric_columns)
+            and sum(map(is_name, fields)) < 2
         )
 
     start = next(
-        (at for at, line in enumerate(lines) if not COMMENT.match(line) and is_row(line)), None
+        (index for index, line in enumerate(lines) if not COMMENT.match(line) and is_row(line)),
+        None,
     )
     if start is None:
         return None
-    names, header = _header(lines, start, delimiter, width, known)
+    names, header = _find_header(lines, start, delimiter, width, is_name)
     if header == start - 1 and delimiter != BLANK and not COMMENT.match(lines[start - 1]):
-        mostly_numbers = 2 * _numbers(names) > len(names)
-        if mostly_numbers and not any(map(known, names)):  # a damaged first row, and no header
+        mostly_numbers = 2 * _count_numbers(names) > len(names)
+        if mostly_numbers and not any(map(is_name, names)):  # a damaged first row, and no header
             names, header, start = [], None, start - 1
     if (
         len(names) == width - 1
-        and meaning(names[0]).role not in (None, "source")
-        and _counts_rows(lines[start:][:20], delimiter)
+        and column_meaning(names[0]).role not in (None, "source")
+        and _starts_with_row_numbers(lines[start:][:20], delimiter)
     ):
         names = ["", *names]  # R and pandas can write row numbers without a name
-    return Layout(delimiter, names, start if header is None else header + 1, width, usual, sample)
+    return Layout(
+        delimiter, names, start if header is None else header + 1, width, number_count, sample
+    )
 
 
-def _counts_rows(lines: list[str], delimiter: str) -> bool:
+def _starts_with_row_numbers(lines: list[str], delimiter: str) -> bool:
+    """Return whether the first fields of the lines count upwards from 0 or from 1."""
     first = [split(line, delimiter)[0] for line in lines if line.strip()]
     return any(first == [str(base + row) for row in range(len(first))] for base in (0, 1))
 
 
-def _spellings(line: str, delimiter: str, width: int) -> list[list[str]]:
-    """Ways to cut a header into names. Between blanks a name can have several words."""
+def _header_candidates(line: str, delimiter: str, width: int) -> list[list[str]]:
+    """Return the possible ways to split a header line into `width` column names.
+
+    A header may use another delimiter than the rows do, and a name between blanks can have several
+    words, as in "source x (m)". If no split gives `width` names, the only candidate is a leading
+    run of known names, or else an empty list.
+    """
     line = re.sub(r"^\s*[#%/!]+ *(columns?\s*:)?", "", line, flags=re.IGNORECASE)
     if delimiter != BLANK and delimiter in line:
         return [split(line.replace("#", ""), delimiter)]
     joined: list[str] = []
     for word in split(line, BLANK):
-        whole = f"{joined[-1]} {word}" if joined else ""
-        alone = meaning(word).role
-        role = meaning(whole).role if joined and joined[-1][-1:] not in ")]" else None
-        if joined and (word[:1] in "([" or (role and alone in (None, role))):
-            joined[-1] = whole
+        phrase = f"{joined[-1]} {word}" if joined else ""
+        word_role = column_meaning(word).role
+        role = column_meaning(phrase).role if joined and joined[-1][-1:] not in ")]" else None
+        if joined and (word[:1] in "([" or (role and word_role in (None, role))):
+            joined[-1] = phrase
         else:
             joined.append(word)
     others = [re.split(r"\s{2,}|\t", line.strip()), *(split(line, mark) for mark in ",;")]
     exact = [names for names in (split(line, BLANK), joined, *others) if len(names) == width]
-    # With too few or too many names, only a run of known ones from the left can be placed.
-    unknown = next((at for at, name in enumerate(joined) if not meaning(name).role), len(joined))
-    return exact or [
-        joined if unknown > 1 and not any(meaning(n).role for n in joined[unknown:]) else []
-    ]
+
+    known_count = next(
+        (index for index, name in enumerate(joined) if not column_meaning(name).role), len(joined)
+    )
+    placeable = known_count > 1 and not any(column_meaning(n).role for n in joined[known_count:])
+    return exact or [joined if placeable else []]
 
 
-def _header(
-    lines: list[str], start: int, delimiter: str, width: int, known: Callable[[str], bool]
+def _find_header(
+    lines: list[str], start: int, delimiter: str, width: int, is_name: Callable[[str], bool]
 ) -> tuple[list[str], int | None]:
-    """The column names, with their units if those have a line of their own, and the last line."""
-    above = [at for at in range(max(start - _LONGEST_TITLE, 0), start) if lines[at].strip()]
-    options = [(names, at) for at in above for names in _spellings(lines[at], delimiter, width)]
-    scored = [
-        (sum(map(known, names)), len(names) == width and all(names), at, names)
-        for names, at in options
+    """Return the column names above line `start`, and the index of the header's last line.
+
+    The header is the line with the most known names, as judged by `is_name`. If the next line lists
+    units, each is appended to its name in brackets. Without a header the result is ([], None).
+    """
+    above = [
+        index for index in range(max(start - _LONGEST_TITLE, 0), start) if lines[index].strip()
     ]
-    count, fits, at, names = max(scored, default=(0, False, 0, []))
-    if count < 2 and not fits:
+    options = [
+        (names, index)
+        for index in above
+        for names in _header_candidates(lines[index], delimiter, width)
+    ]
+    scored = [
+        (sum(map(is_name, names)), len(names) == width and all(names), index, names)
+        for names, index in options
+    ]
+    known_count, complete, index, names = max(scored, default=(0, False, 0, []))
+    if known_count < 2 and not complete:
         return [], None
-    if at != above[-1]:
-        below = above[above.index(at) + 1]
+    if index != above[-1]:
+        below = above[above.index(index) + 1]
         units = split(lines[below].lstrip("#%/! "), delimiter)
-        if 2 * sum(bool(unit_named(unit)) for unit in units) >= len(units) and len(units) <= len(
-            names
-        ):
+        mostly_units = 2 * sum(bool(unit_named(unit)) for unit in units) >= len(units)
+        if mostly_units and len(units) <= len(names):
             for column, unit in enumerate(units):
                 names[column] += f" ({unit.strip('()[]')})" if unit.strip("()[]-") else ""
-            at = below
-    return names, at
+            index = below
+    return names, index

@@ -1,15 +1,15 @@
-"""What the names in a header mean."""
+"""Recognition of column names: the role and the unit that each name in a header stands for."""
 
 import re
 from typing import NamedTuple
 
 from ttinv.units import quantity_of
 
-_ENDS = {
+_END_WORDS = {
     "source": "s src sou source shot sht tx t transmitter ev event 1 a sta1 station1",
     "receiver": "r rec rcv rcvr recv receiver g geo geophone rx st sta station 2 b sta2 station2",
 }
-_AXES = {
+_AXIS_WORDS = {
     "x": "x east easting xpos xcoord",
     "y": "y north northing ypos ycoord",
     "z": "z zpos zcoord depth dep elev elevation height alt altitude collar collarz "
@@ -17,7 +17,7 @@ _AXES = {
     "lon": "lon long longitude lo",
     "lat": "lat latitude la",
 }
-_PLAIN = {
+_ROLE_WORDS = {
     "source": "s src source shot shotpoint sp transmitter sta1 station1",
     "receiver": "r g rec rcv receiver geo geophone sta2 station2",
     "time": "t time times tt traveltime traveltimes ttime tobs obstime observedtime picktime "
@@ -33,22 +33,23 @@ _PLAIN = {
     "orbit": "orbit",
     "valid": "valid",
 }
+_SENSOR_WORDS = "sensor station sta shot source src receiver rec geophone"
 _ID_WORDS = ("", "id", "no", "nr", "num", "number", "name", "code")
 
 _PICK_NAMES = (
     {
         joined: f"{end}_{axis}"
-        for end, starts in _ENDS.items()
-        for axis, words in _AXES.items()
+        for end, starts in _END_WORDS.items()
+        for axis, words in _AXIS_WORDS.items()
         for start in starts.split()
         for word in words.split()
         for joined in (start + word, word + start)
     }
     | {
         word + ending: role
-        for role, words in _PLAIN.items()
+        for role, words in _ROLE_WORDS.items()
         for word in words.split()
-        for ending in (_ID_WORDS if role in _ENDS else [""])
+        for ending in (_ID_WORDS if role in _END_WORDS else [""])
     }
     | {"txid": "source", "rxid": "receiver"}
 )
@@ -58,21 +59,10 @@ _SENSOR_NAMES = (
         for name, role in _PICK_NAMES.items()
         if role.startswith(("source_", "receiver_"))
     }
-    | {word: axis for axis, words in _AXES.items() for word in words.split()}
+    | {word: axis for axis, words in _AXIS_WORDS.items() for word in words.split()}
     | {
         start + word: "id"
-        for start in (
-            "",
-            "sensor",
-            "station",
-            "sta",
-            "shot",
-            "source",
-            "src",
-            "receiver",
-            "rec",
-            "geophone",
-        )
+        for start in ["", *_SENSOR_WORDS.split()]
         for word in _ID_WORDS
         if start + word
     }
@@ -94,8 +84,12 @@ _UNIT_WORDS = {
 _SPELLINGS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 
 
-class Meaning(NamedTuple):
-    """A column's role, its unit as written (known or not), and the vertical that it implies."""
+class ColumnMeaning(NamedTuple):
+    """What the name of a column says. Each field is None if the name does not say.
+
+    `role` is a key such as "source_x" or "time". `unit` is in its standard spelling, or as written
+    if it is unknown. `vertical` is "depth" or "elevation".
+    """
 
     role: str | None
     unit: str | None
@@ -103,15 +97,18 @@ class Meaning(NamedTuple):
 
 
 def unit_named(text: str) -> str | None:
-    """The unit that `text` spells, such as "km/s" for "km_per_sec"."""
+    """Return the standard spelling of a unit, such as "km/s" for "km_per_sec", or else None."""
     text = re.sub(r"\*\*|[.*\u00b7](?=\s*[a-z])", lambda mark: "" if mark[0] == "**" else " ", text)
     words = re.findall(r"[^\s_/()\[\]]+", re.sub(r"\s*(\S+?)\^?-1$", r"/\1", text.lower()))
     unit = "/".join(_SPELLINGS.get(word, word) for word in words if word not in ("per", "in"))
     return unit if quantity_of(unit) or unit in ("deg", "%") else None
 
 
-def meaning(name: str, sensors: bool = False) -> Meaning:
-    """Read a name from the header of a table of picks, or of `sensors`."""
+def column_meaning(name: str, sensors: bool = False) -> ColumnMeaning:
+    """Return the role, unit and vertical convention that a column name such as "tt (ms)" states.
+
+    The name is from a table of picks or, if `sensors` is true, from a table of sensor positions.
+    """
     names = _SENSOR_NAMES if sensors else _PICK_NAMES
     text = name.lower()
     unit = None
@@ -119,24 +116,22 @@ def meaning(name: str, sensors: bool = False) -> Meaning:
         text = text.replace(bracket[0], " ")
         unit = unit_named(bracket[1]) or bracket[1]
     words = re.findall(r"[^\W_]+|[%\u00b0]", text)
-    # time_s and error_s are no plurals.
-    plural = words[-1:] == ["s"] and names.get("".join(words[:-1])) in ("time", "error")
-    if unit is None and (plural or "".join(words) not in names):
-        for cut in range(1, len(words)):
-            if unit := unit_named(" ".join(words[cut:])):
-                words = words[:cut]
+    # In time_s and error_s the "s" is the unit, although "times" and "errors" are known names.
+    ends_in_seconds = words[-1:] == ["s"] and names.get("".join(words[:-1])) in ("time", "error")
+    if unit is None and (ends_in_seconds or "".join(words) not in names):
+        for start in range(1, len(words)):
+            if unit := unit_named(" ".join(words[start:])):
+                words = words[:start]
                 break
-    vertical = (
-        "depth"
-        if "dep" in text
-        else "elevation"
-        if re.search("elev|height|alt|collar", text)
-        else None
-    )
-    return Meaning(names.get("".join(words)), unit, vertical)
+    vertical = None
+    if "dep" in text:
+        vertical = "depth"
+    elif re.search("elev|height|alt|collar", text):
+        vertical = "elevation"
+    return ColumnMeaning(names.get("".join(words)), unit, vertical)
 
 
-def period_in(name: str) -> float | None:
-    """The period in a name such as "v_5s", "T12.5" or "20"."""
+def period_in_name(name: str) -> float | None:
+    """Return the period in a column name such as "v_5s", "T12.5" or "20", or else None."""
     found = re.fullmatch(r"[a-z_ ]*?(\d+(?:\.\d+)?)[ _]?(s|sec)?\s*([(\[].*)?", name.lower())
-    return float(found[1]) if found and not meaning(name).role else None
+    return float(found[1]) if found and not column_meaning(name).role else None

@@ -19,8 +19,8 @@ from ttinv.files import read_text, require_file
 from ttinv.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
 from ttinv.survey.picks import place
 from ttinv.survey.tables.layout import BLANK, COMMENT, END_COMMENT, Layout, find_layout, split
-from ttinv.survey.tables.names import meaning
-from ttinv.survey.tables.numbers import MISSING, decimal_marks, is_number, to_number
+from ttinv.survey.tables.names import column_meaning
+from ttinv.survey.tables.numbers import MISSING, certain_decimal_marks, is_number, to_number
 
 _DELIMITERS = {"tab": "\t", "blank": BLANK}
 _MOST_SHEET_ROWS = 2**20
@@ -32,7 +32,12 @@ _WORKBOOK_ERRORS = (SyntaxError, LookupError, ValueError, TypeError, OverflowErr
 
 @dataclass(frozen=True)
 class Table:
-    """Raw cells by column position. `key` is the config section that describes the table."""
+    """The unconverted `cells` of a table, in columns that are numbered from 0.
+
+    `key` is the config section that describes the table, and `names` is the header, if any. `lines`
+    holds each row's line number, from 1, and `body` holds each row's text. `decimal` is the decimal
+    mark if that is certain, and `has_thousands` says that the other mark separates thousands.
+    """
 
     path: Path
     key: str
@@ -41,22 +46,35 @@ class Table:
     cells: pd.DataFrame
     lines: Array
     decimal: str | None
-    groups: bool
+    has_thousands: bool
     notes: tuple[str, ...]
     body: list[str]
     delimiter: str
 
     def name(self, column: int) -> str:
+        """Return the name of a column in the header, or "" if the column has none."""
         return self.names[column] if column < len(self.names) else ""
 
     def find(self, column: int | str, key: str) -> int:
-        """The index of a column that the config's `key` gives by name or 1-based position."""
+        """Return the index, from 0, of a column that is given by name or by position from 1.
+
+        A name is matched exactly, then without case and punctuation, and then without a unit in
+        brackets. `key` is the config key that asks for the column, and is quoted in any InputError.
+        """
         if isinstance(column, int):
             if column > self.cells.shape[1]:
                 raise InputError(f"{key}: {self.path} has no column {column}, only {self.width}.")
             return column - 1
-        for same in (str.strip, _squeezed, lambda name: _squeezed(re.sub(r"[(\[].*", "", name))):
-            found = [at for at, name in enumerate(self.names) if same(name) == same(column)]
+        for normalise in (
+            str.strip,
+            _name_key,
+            lambda name: _name_key(re.sub(r"[(\[].*", "", name)),
+        ):
+            found = [
+                index
+                for index, name in enumerate(self.names)
+                if normalise(name) == normalise(column)
+            ]
             if len(found) == 1:
                 return found[0]
             if found:
@@ -69,7 +87,7 @@ class Table:
         raise InputError(f"{key}: {self.path} has no column '{column}'. {advice}")
 
     def numbers(self, column: int) -> Array:
-        """A column as floats, NaN where a value is missing. Any other text is an error."""
+        """Return a column as floats, with NaN for missing values. Other text is an InputError."""
         cells = self.cells[column]
         if cells.dtype.kind in "fiub":
             return cells.to_numpy(dtype=float)
@@ -79,7 +97,7 @@ class Table:
             word = {"true": 1.0, "false": 0.0, "inf": np.inf, "-inf": -np.inf}.get(text.lower())
             value = np.nan if text.lower() in MISSING else word
             if value is None and is_number(text):
-                value = to_number(text, self.decimal, self.groups)
+                value = to_number(text, self.decimal, self.has_thousands)
             if value is None:
                 where = f"{self.path}, line {self.lines[np.argmax(codes == code)]}: '{text[:40]}'"
                 if not is_number(text):
@@ -90,24 +108,30 @@ class Table:
         return values[codes]
 
     def in_percent(self, column: int) -> bool:
-        """Whether its cells carry a % sign, which all or none must."""
+        """Return whether the cells of a column end in a % sign.
+
+        It is an InputError if only some cells do, unless the header gives % as the unit.
+        """
         cells = self.cells[column].dropna()
         if cells.dtype.kind in "fiub":
             return False
         texts = cells.astype(str).str.strip()
         texts = texts[~texts.str.lower().isin(MISSING)]
         marked = texts.str.endswith("%")
-        if marked.any() and not marked.all() and meaning(self.name(column)).unit != "%":
+        if marked.any() and not marked.all() and column_meaning(self.name(column)).unit != "%":
             line = self.lines[marked.index[marked != marked.iloc[0]][0]]
             raise InputError(f"{self.path}, line {line}: only some of column {column + 1} is in %.")
         return bool(marked.any())
 
-    def first_row(self) -> str:
-        cells = (f"{at + 1}: {self.cells[at].iloc[0]}" for at in range(min(self.width, 16)))
+    def first_row_text(self) -> str:
+        """Return up to 16 cells of the first row with their column numbers, for a message."""
+        cells = (
+            f"{column + 1}: {self.cells[column].iloc[0]}" for column in range(min(self.width, 16))
+        )
         return ", ".join(cells)
 
     def labels(self, column: int) -> Array:
-        """A column as text, in which 7, 7.0 and 007 are the same."""
+        """Return a column as text ids, in which 7, 7.0 and 007 are all "7"."""
         codes, values = pd.factorize(self.cells[column], use_na_sentinel=False)
         return np.array([label(value) for value in values.tolist()], dtype=object)[codes]
 
@@ -116,11 +140,12 @@ class Table:
 
         A missing cell is "", and a decimal comma becomes a point.
         """
-        cells = _cells(self.path, self.body, self.delimiter, ".", as_text=True)
+        cells = _parse_cells(self.path, self.body, self.delimiter, ".", as_text=True)
         codes, texts = pd.factorize(cells.reindex(columns=[column])[column], use_na_sentinel=False)
-        return np.array([self._text(value) for value in texts.tolist()], dtype=object)[codes]
+        return np.array([self._typed_text(value) for value in texts.tolist()], dtype=object)[codes]
 
-    def _text(self, value: object) -> str:
+    def _typed_text(self, value: object) -> str:
+        """Return a cell as stripped text, with "" if it is missing and a point as decimal mark."""
         text = "" if pd.isna(value) else str(value).strip()
         if re.fullmatch(r"-?\d+,\d+", text) and self.decimal != ".":
             return text.replace(",", ".")
@@ -128,17 +153,22 @@ class Table:
 
 
 def label(value: object) -> str:
+    """Return a value as a text id: numbers have one spelling (7.0 is "7"), and NaN is ""."""
     text = str(value).strip()
     number = to_number(text, ".", True) if is_number(text) else None
     return "" if text.lower() == "nan" else text if number is None else f"{number:.15g}"
 
 
-def _squeezed(name: str) -> str:
+def _name_key(name: str) -> str:
+    """Return a column name in lower case without blanks or punctuation, for comparing names."""
     return re.sub(r"[\W_]", "", name.lower())
 
 
 def read_lines(path: Path, settings: TableLayout, key: str) -> tuple[list[str], str | None]:
-    """A file's lines, and their delimiter if that is known. A sheet's rows are joined by tabs."""
+    """Return the lines of a text or xlsx file, and the delimiter, or None if that is not known.
+
+    The cells of a sheet are joined by tabs. `key` is the config section of the `settings`.
+    """
     require_file(path)
     if zipfile.is_zipfile(path):
         return _sheet_lines(path, settings.sheet, key), "\t"
@@ -157,18 +187,23 @@ def _read_workbook(path: Path) -> dict[str, list[str]]:
             )
     sheets = {}
     with path.open("rb") as file:
-        for each in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            each.reset_dimensions()
-            sheets[each.title] = [
+        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
+            sheet.reset_dimensions()
+            sheets[sheet.title] = [
                 "\t".join(_cell_text(cell.value, cell.number_format) for cell in row)
-                for row in islice(each.iter_rows(), _MOST_SHEET_ROWS + 1)
+                for row in islice(sheet.iter_rows(), _MOST_SHEET_ROWS + 1)
             ]
-            if len(sheets[each.title]) > _MOST_SHEET_ROWS:
+            if len(sheets[sheet.title]) > _MOST_SHEET_ROWS:
                 raise ValueError("a row's number is beyond the last that a sheet can have")
     return sheets
 
 
 def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
+    """Return the tab-separated rows of the workbook's `sheet`, given by title or position from 1.
+
+    If `sheet` is None, the only sheet that holds a table of numbers is taken. `key` is the config
+    section that error messages name.
+    """
     try:
         sheets = _read_workbook(path)
     except InputError:
@@ -176,24 +211,25 @@ def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
     except (*ARCHIVE_ERRORS, *_WORKBOOK_ERRORS):
         raise InputError(f"{path}: not a readable xlsx workbook. Save it as xlsx or CSV.") from None
     if sheet is None:
-        filled = [title for title, lines in sheets.items() if find_layout(lines, "\t", _is_known)]
-        if len(filled) > 1:
-            raise UnsettledError(
-                f"{path}: the sheets {', '.join(filled)} all hold numbers.",
-                f"{key}.sheet",
-                filled[0],
-            )
-        return sheets[filled[0]] if filled else []
-    title = (
-        list(sheets)[sheet - 1] if isinstance(sheet, int) and sheet <= len(sheets) else str(sheet)
-    )
+        numeric = [
+            title for title, lines in sheets.items() if find_layout(lines, "\t", _is_column_name)
+        ]
+        if len(numeric) > 1:
+            problem = f"{path}: the sheets {', '.join(numeric)} all hold numbers."
+            raise UnsettledError(problem, f"{key}.sheet", numeric[0])
+        return sheets[numeric[0]] if numeric else []
+    by_position = isinstance(sheet, int) and sheet <= len(sheets)
+    title = list(sheets)[int(sheet) - 1] if by_position else str(sheet)
     if title not in sheets:
         raise InputError(f"{key}.sheet: {path} has no sheet '{sheet}'. {nearest(title, sheets)}")
     return sheets[title]
 
 
 def _cell_text(value: object, number_format: str | None) -> str:
-    """A number comes out so that it can be read in one way only, and a percentage as it shows."""
+    """Return a spreadsheet cell as text that the table parser can read in only one way.
+
+    A percentage is written as the sheet shows it, and zeros that the `number_format` adds are kept.
+    """
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else " ".join(str(value).split())
     percent = "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
@@ -201,19 +237,23 @@ def _cell_text(value: object, number_format: str | None) -> str:
     if zeros := re.fullmatch(r"(0{1,9})\.(0{1,9})", number_format or ""):
         padded = f"{value:0{len(zeros[0])}.{len(zeros[2])}f}"  # a label such as 2021.10 or 05.04
         text = padded if float(padded) == value else text
-    return text + "e0" * bool(re.fullmatch(r"-?\d+\.\d{3}", text)) + "%" * percent
+    if re.fullmatch(r"-?\d+\.\d{3}", text):
+        text += "e0"  # so that the point in 1.234 is not taken for a thousands separator
+    return f"{text}%" if percent else text
 
 
-def _is_known(name: str) -> bool:
-    return (
-        name[:1].isalpha()
-        and len(name) < 60
-        and bool(meaning(name).role or meaning(name, True).role)
-    )
+def _is_column_name(name: str) -> bool:
+    """Return whether the text is a known name of a column of picks or of sensor positions."""
+    if not name[:1].isalpha() or len(name) >= 60:
+        return False
+    return bool(column_meaning(name).role or column_meaning(name, sensors=True).role)
 
 
-def geoeas_names(lines: list[str]) -> list[str] | None:
-    """The column names, if the lines are a title, a count N, N names, and rows of N numbers."""
+def geoeas_column_names(lines: list[str]) -> list[str] | None:
+    """Return the column names of a Geo-EAS file, or None if the lines are in another format.
+
+    A Geo-EAS file has a title, a count N, N lines with one name each, and rows of N numbers.
+    """
     count = lines[1].split()[:1] if len(lines) > 3 else []
     size = int(count[0]) if count and re.fullmatch(r"\d{1,9}", count[0]) else 0
     if not 0 < size < len(lines) - 2:
@@ -225,9 +265,10 @@ def geoeas_names(lines: list[str]) -> list[str] | None:
 
 
 def read_table(
-    path: Path, settings: TableLayout, key: str, wanted: Iterable[int | str] = ()
+    path: Path, settings: TableLayout, key: str, config_names: Iterable[int | str] = ()
 ) -> Table:
-    return parse_table(path, *read_lines(path, settings, key), settings, key, wanted)
+    """Read a text or xlsx file as a table. The arguments are as for `parse_table`."""
+    return parse_table(path, *read_lines(path, settings, key), settings, key, config_names)
 
 
 def parse_table(
@@ -236,94 +277,105 @@ def parse_table(
     delimiter: str | None,
     settings: TableLayout,
     key: str,
-    wanted: Iterable[int | str],
+    config_names: Iterable[int | str],
 ) -> Table:
-    """`wanted` are the names that the config gives, which help to find the header."""
-    listed = geoeas_names(lines) or []
-    skipped = max(settings.skip_lines, len(listed) + 2 if listed else 0)
+    """Return the table in a file's `lines`, with its header and decimal mark detected.
+
+    `settings` holds what the config section `key` states about the layout. `config_names` are the
+    columns that the config mentions, which help to find the header.
+    """
+    geoeas_names = geoeas_column_names(lines) or []
+    skipped = max(settings.skip_lines, len(geoeas_names) + 2 if geoeas_names else 0)
     lines = [""] * min(skipped, len(lines)) + lines[skipped:]
-    given = {_squeezed(name) for name in wanted if isinstance(name, str) and not is_number(name)}
-    layout = find_layout(lines, delimiter, lambda name: _is_known(name) or _squeezed(name) in given)
+    given = {
+        _name_key(name) for name in config_names if isinstance(name, str) and not is_number(name)
+    }
+    layout = find_layout(
+        lines, delimiter, lambda name: _is_column_name(name) or _name_key(name) in given
+    )
     if layout is None:
         raise InputError(f"{path}: holds no rows of numbers.")
-    numbered, notes = _rows_of_numbers(path, lines, layout)
-    body = [lines[at] for at in numbered]
-    marks = decimal_marks(field for row in layout.sample for field in row)
-    both = any(
+    rows, notes = _find_rows(path, lines, layout)
+    body = [lines[index] for index in rows]
+    marks = certain_decimal_marks(field for row in layout.sample for field in row)
+    both_marks = any(
         "." in field and "," in field and is_number(field) for row in layout.sample for field in row
     )
     decimal = settings.decimal or ("," if marks == {","} else ".")
-    cells = _cells(path, body, layout.delimiter, decimal)
+    cells = _parse_cells(path, body, layout.delimiter, decimal)
     cells = cells.reindex(columns=range(max(cells.shape[1], len(layout.names), layout.width)))
-    groups = both or settings.decimal is not None
-    names = listed or layout.names
+    has_thousands = both_marks or settings.decimal is not None
+    names = geoeas_names or layout.names
     width = layout.width
     while width > max(len(names), 1) and cells[width - 1].isna().all():  # rows end in a delimiter
         width -= 1
-    known = decimal if marks or groups else None
+    mark = decimal if marks or has_thousands else None
+    numbers = np.array(rows) + 1
     table = Table(
-        path,
-        key,
-        names,
-        width,
-        cells,
-        np.array(numbered) + 1,
-        known,
-        groups,
-        notes,
-        body,
-        layout.delimiter,
+        path, key, names, width, cells, numbers, mark, has_thousands, notes, body, layout.delimiter
     )
     if layout.delimiter == "," and settings.decimal is None:
-        _refuse_split_decimals(table, body, "." in marks)
+        _refuse_split_decimals(table, "." in marks)
     return table
 
 
-def _rows_of_numbers(
-    path: Path, lines: list[str], layout: Layout
-) -> tuple[list[int], tuple[str, ...]]:
-    """The indices of the lines that are rows, and a note on the text that is passed over."""
-    plain = re.compile(r"\s*\"?[-+]?\.?\d[-+\d.eE]*[\s,;|\"]").match  # starts with a number
+def _find_rows(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], tuple[str, ...]]:
+    """Return the indices of the lines that are rows of data, and a note on any text skipped.
+
+    A header that is repeated among the rows is skipped, and a different header is an InputError.
+    """
+    starts_with_number = re.compile(r"\s*\"?[-+]?\.?\d[-+\d.eE]*[\s,;|\"]").match
     rows = []
-    text = []
-    for at in range(layout.start, len(lines)):
-        if plain(line := lines[at]):
-            rows.append(at)
+    text_lines = []
+    for index in range(layout.start, len(lines)):
+        if starts_with_number(line := lines[index]):
+            rows.append(index)
         elif not COMMENT.match(line) and any(fields := split(line, layout.delimiter)):
             if _is_row(fields, layout):
-                rows.append(at)
+                rows.append(index)
                 continue
-            meanings = [[meaning(name)[:2] for name in names] for names in (fields, layout.names)]
+            meanings = [
+                [column_meaning(name)[:2] for name in names] for names in (fields, layout.names)
+            ]
             if (
-                sum(map(_is_known, fields)) > 2
+                sum(map(_is_column_name, fields)) > 2
                 and meanings[0] != meanings[1]
                 and fields != split(lines[layout.start - 1], layout.delimiter)
             ):
                 raise InputError(
-                    f"{path}, line {at + 1}: a second, different header. Split the file there."
+                    f"{path}, line {index + 1}: a second, different header. Split the file there."
                 )
-            text.append(at)
+            text_lines.append(index)
     if not layout.names:
-        text += [
-            at for at in range(layout.start) if lines[at].strip() and not COMMENT.match(lines[at])
+        text_lines += [
+            index
+            for index in range(layout.start)
+            if lines[index].strip() and not COMMENT.match(lines[index])
         ]
-    return rows, (f"{place(path, np.array(text) + 1)}: text, passed over.",) if text else ()
+    if not text_lines:
+        return rows, ()
+    return rows, (f"{place(path, np.array(text_lines) + 1)}: skipped, as text that is not a row.",)
 
 
 def _is_row(fields: list[str], layout: Layout) -> bool:
-    """Whether a line is a row, however damaged, and not a remark or a header."""
+    """Return whether a line's fields are a row of data, even a damaged one, and not plain text."""
     missing = [field.lower() in MISSING for field in fields]
     if sum(map(is_number, fields)) > 1 or is_number(fields[0]) or all(missing):
         return True
     if len(fields) == layout.width and sum(missing) + sum(map(is_number, fields)) == len(fields):
         return True
-    labelled = layout.numbers < 3 and len(fields) >= layout.width and all(fields[:2])
-    return labelled and sum(map(_is_known, fields)) < 2 and fields != layout.names
+    has_ids = layout.numbers < 3 and len(fields) >= layout.width and all(fields[:2])
+    return has_ids and sum(map(_is_column_name, fields)) < 2 and fields != layout.names
 
 
-def _cells(
+def _parse_cells(
     path: Path, body: list[str], delimiter: str, decimal: str, as_text: bool = False
 ) -> pd.DataFrame:
+    """Return a data frame with one row for each line of `body`, and columns numbered from 0.
+
+    Numeric columns are converted with the `decimal` mark, unless `as_text` is true. Short rows are
+    padded with NaN. `path` is only used in error messages.
+    """
     body = [line.replace('"', "") if line.count('"') % 2 else line for line in body]
     text = "\n".join(body)
     text = END_COMMENT.sub("", text) if "#" in text else text
@@ -354,18 +406,23 @@ def _cells(
     return cells
 
 
-def _refuse_split_decimals(table: Table, body: list[str], has_points: bool) -> None:
-    """Between commas, 39,97 is two numbers. The sign of that is a surplus number in the row."""
+def _refuse_split_decimals(table: Table, has_points: bool) -> None:
+    """Raise an UnsettledError if a comma-separated table seems to use decimal commas as well.
+
+    Between commas, 39,97 is read as two numbers, which leaves a surplus number in the row. The
+    surplus is accepted as an unnamed column if most rows have it and the file `has_points` as
+    decimal marks.
+    """
     width = len(table.names) or table.width
     if table.cells.shape[1] <= width:
         return
     surplus = np.flatnonzero(pd.to_numeric(table.cells[width], errors="coerce").notna())
-    if has_points and 2 * surplus.size > len(body):
+    if has_points and 2 * surplus.size > len(table.body):
         return
     for row in surplus:
-        if re.search(r"(^|,)-?\d+,\d+(,|$)", body[row]):
+        if re.search(r"(^|,)-?\d+,\d+(,|$)", table.body[row]):
             problem = (
                 f"{table.path}, line {table.lines[row]}: more numbers than the table has columns. "
-                "If a decimal comma has split one, mend the file; if not, say so."
+                "If a decimal comma has split one, correct the file. If not, state the decimal mark."
             )
             raise UnsettledError(problem, f"{table.key}.decimal", ".")
