@@ -10,6 +10,7 @@ from ttinv.arrays import Array
 EPOCH_NAMES = ("epoch", "date", "day", "survey", "campaign", "timestep")  # column names
 ENDS = ("source", "receiver")
 QUANTITIES = ("time", "velocity", "slowness")
+FASTEST_KM_PER_S = 14  # no seismic wave is faster, so a larger velocity is in m/s
 
 
 def position_roles(axes: Sequence[str]) -> list[str]:

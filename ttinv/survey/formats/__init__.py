@@ -1,1 +1,1 @@
-"""The formats that other programs write, one to a file."""
+"""Readers of the file formats that other programs write, with one module for each format."""

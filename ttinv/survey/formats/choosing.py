@@ -1,7 +1,6 @@
-"""Which format a pick file has, by its content; and its rows."""
+"""Detection of a pick file's format from its content, and reading of the file in that format."""
 
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -26,47 +25,47 @@ from ttinv.survey.rows import Rows
 from ttinv.survey.tables.columns import table_rows
 from ttinv.survey.tables.table import geoeas_column_names, parse_table, read_lines
 
-Lines = list[str]
-
-# How each is known, and how it is read.
-_FORMATS: dict[str, tuple[Callable[[Path, Lines], bool], Callable[[Path, Lines, Data], Rows]]] = {
-    "seisimager": (seisimager.fits, seisimager.read),
-    "unified": (unified.fits, unified.read),
-    "dsurftomo": (dsurftomo.fits, dsurftomo.read),
-    "tomo2d": (tomo2d.fits, tomo2d.read),
-    "refrapy": (refrapy.fits, refrapy.read),
-    "rayinvr": (rayinvr.fits, rayinvr.read),
-    "pyrefra": (pyrefra.fits, pyrefra.read),
-    "fmst": (fmst.fits, fmst.read),
+# Each module has `fits`, which recognises its format, and `read`. They are tried in this order.
+_FORMATS = {
+    "seisimager": seisimager,
+    "unified": unified,
+    "dsurftomo": dsurftomo,
+    "tomo2d": tomo2d,
+    "refrapy": refrapy,
+    "rayinvr": rayinvr,
+    "pyrefra": pyrefra,
+    "fmst": fmst,
 }
-_TABLE_LIKE = ("rayinvr", "pyrefra", "fmst")  # which a config that names columns means as a table
+_TABLE_LIKE = ("rayinvr", "pyrefra", "fmst")  # read as plain tables if the config names columns
 _VERTICAL_UP = ("seisimager", "unified", "refrapy", "rayinvr")
 
 
 def read_rows(file: File, data: Data) -> Rows:
+    """Read one pick file in the format `data.format`, which "auto" detects from the content.
+
+    Picks of other phases or components than those in `data` are marked to be set aside.
+    """
     path = local_path(file)
     lines, delimiter = read_lines(path, data, "data")
     kind: str = data.format
     if kind == "auto":
-        known = [
-            name
-            for name in _FORMATS
-            if not (name in _TABLE_LIKE and (data.columns or data.sources or data.receivers))
-        ]
-        kind = next((name for name in known if _FORMATS[name][0](path, lines)), "table")
+        described = data.columns or data.sources or data.receivers
+        candidates = [name for name in _FORMATS if not (described and name in _TABLE_LIKE)]
+        kind = next((name for name in candidates if _FORMATS[name].fits(path, lines)), "table")
     if kind not in _FORMATS:
-        return _of_component(
-            _of_phases(_table(path, lines, delimiter, data), path, data), path, data
-        )
-    if data.select.where:
+        rows = _read_as_table(path, lines, delimiter, data)
+    elif data.select.where:
         raise InputError(
             f"data.select.where: {path} is in the {kind} format, which has no columns to select by."
         )
-    rows = _of_component(_of_phases(_FORMATS[kind][1](path, lines, data), path, data), path, data)
+    else:
+        rows = _FORMATS[kind].read(path, lines, data)
+    rows = _select_component(_select_phases(rows, path, data), path, data)
     return _as_depths(rows, path) if data.coordinates == "depth" and kind in _VERTICAL_UP else rows
 
 
-def _table(path: Path, lines: Lines, delimiter: str | None, data: Data) -> Rows:
+def _read_as_table(path: Path, lines: list[str], delimiter: str | None, data: Data) -> Rows:
+    """Return the picks of a table, which may be Geo-EAS or a program's layout without a header."""
     if data.format == "geoeas" and not geoeas_column_names(lines):
         raise InputError(
             f"{path}: a Geo-EAS file has a title, a count N, N names, then rows of N numbers."
@@ -76,8 +75,11 @@ def _table(path: Path, lines: Lines, delimiter: str | None, data: Data) -> Rows:
     return headerless.read(table, data) or table_rows(table, data)
 
 
-def _of_phases(rows: Rows, path: Path, data: Data) -> Rows:
-    """With the picks of other phases than those asked for set aside."""
+def _select_phases(rows: Rows, path: Path, data: Data) -> Rows:
+    """Return the rows without their phase column, and with unwanted phases marked to be set aside.
+
+    `data.phases` lists the wanted phases. It is required if the file holds more than one.
+    """
     columns = dict(rows.columns)
     if (phases := columns.pop("phase", None)) is None:
         if data.phases:
@@ -99,7 +101,7 @@ def _of_phases(rows: Rows, path: Path, data: Data) -> Rows:
     return replace(rows, columns=columns, reasons=rows.reasons | reasons)
 
 
-def _of_component(rows: Rows, path: Path, data: Data) -> Rows:
+def _select_component(rows: Rows, path: Path, data: Data) -> Rows:
     """Return the rows with the picks of every component but the chosen one set aside."""
     if rows.components is None:
         if data.component:
@@ -119,6 +121,10 @@ def _of_component(rows: Rows, path: Path, data: Data) -> Rows:
 
 
 def _as_depths(rows: Rows, path: Path) -> Rows:
+    """Return the rows of a format whose vertical is positive up, with the vertical as depth.
+
+    A sensor above zero would get a negative depth, so it is an InputError.
+    """
     heights = {role: values for role, values in rows.columns.items() if role.endswith("_z")}
     if any((values > 0).any() for values in heights.values()):
         raise InputError(

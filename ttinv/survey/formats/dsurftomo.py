@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.errors import InputError, UnsettledError, flow_text
-from ttinv.survey.formats.strict import numbers_on
+from ttinv.errors import UnsettledError, flow_text
+from ttinv.survey.formats.strict import line_error, parse_numbers
 from ttinv.survey.rows import Rows
 
 _BLOCK = re.compile(r"\s*#\s*[-+\d.eE]+\s+[-+\d.eE]+\s+\d+\s+[12]\s+[01](\s|$)")
@@ -15,29 +15,32 @@ _TYPES = {"wave": {"rayleigh": 2, "love": 1}, "velocity": {"phase": 0, "group": 
 
 
 def fits(path: Path, lines: list[str]) -> bool:
+    """Return whether one of the first 20 lines is a source line in DSurfTomo's format."""
     return any(_BLOCK.match(line) for line in lines[:20])
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
+    """Return the path velocities of a DSurfTomo file in km/s, with geographic positions.
+
+    A line `# lat lon period_index wave_type velocity_type` starts each source, and rows of `lat lon
+    velocity` follow. `data.dsurftomo` turns the indices into periods and chooses the types.
+    """
     settings = data.dsurftomo
-    heads = [at for at, line in enumerate(lines) if line.lstrip().startswith("#")]
-    rows = [
-        at for at, line in enumerate(lines) if line.strip() and not line.lstrip().startswith("#")
-    ]
+    marks = [line.lstrip()[:1] for line in lines]
+    heads = [i for i, mark in enumerate(marks) if mark == "#"]
+    rows = [i for i, mark in enumerate(marks) if mark not in ("", "#")]
     if not (heads and rows and heads[0] < rows[0]):
-        raise InputError(f"{path}, line {(rows or [0])[0] + 1}: expected '#' and a source first.")
-    opening = np.searchsorted(heads, rows) - 1
-    blocks = numbers_on(
-        path, [line.replace("#", " ", 1) for line in lines], heads, 5, surplus=True
-    )[opening]
-    latitude, longitude, velocity = numbers_on(path, lines, rows, 3, surplus=True).T
+        raise line_error(path, rows[0] if rows else 0, "expected '#' and a source first.")
+    block_of_row = np.searchsorted(heads, rows) - 1
+    unmarked = [line.replace("#", " ", 1) for line in lines]
+    blocks = parse_numbers(path, unmarked, heads, 5, surplus=True)[block_of_row]
+    latitude, longitude, velocity = parse_numbers(path, lines, rows, 3, surplus=True).T
     index = blocks[:, 2]
     listed = settings.periods
-    if (
-        wrong := (index < 1) | (index % 1 != 0) | (index > (len(listed) if listed else np.inf))
-    ).any():
-        where = f"{path}, line {heads[opening[np.argmax(wrong)]] + 1}"
-        raise InputError(f"{where}: there is no period for the index {index[wrong][0]:g}.")
+    last_index = len(listed) if listed else np.inf
+    if (wrong := (index < 1) | (index % 1 != 0) | (index > last_index)).any():
+        problem = f"there is no period for the index {index[wrong][0]:g}."
+        raise line_error(path, heads[block_of_row[np.argmax(wrong)]], problem)
     periods = index
     notes = []
     if listed:
@@ -52,18 +55,13 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     reasons = {}
     for (key, codes), column in zip(_TYPES.items(), blocks[:, 3:].T, strict=True):
         if (wrong := ~np.isin(column, list(codes.values()))).any():
-            where = f"{path}, line {heads[opening[np.argmax(wrong)]] + 1}"
-            raise InputError(
-                f"{where}: {column[wrong][0]:g} is no {key} type, as {flow_text(codes)} are."
-            )
+            problem = f"{column[wrong][0]:g} is no {key} type. The types are {flow_text(codes)}."
+            raise line_error(path, heads[block_of_row[np.argmax(wrong)]], problem)
         if chosen := getattr(settings, key):
             reasons[f"other {key} type"] = column != codes[chosen]
         elif np.ptp(column):
-            raise UnsettledError(
-                f"{path}: holds both {' and '.join(codes)}.",
-                f"data.dsurftomo.{key}",
-                next(iter(codes)),
-            )
+            problem = f"{path}: holds both {' and '.join(codes)}."
+            raise UnsettledError(problem, f"data.dsurftomo.{key}", next(iter(codes)))
     columns = {
         "source_lat": blocks[:, 0],
         "source_lon": blocks[:, 1],

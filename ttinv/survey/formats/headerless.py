@@ -1,6 +1,7 @@
-"""Tables without a header that programs write: ReflexW's, GeoTomCG's and Barmin's.
+"""The tables without a header that ReflexW, GeoTomCG and Barmin's RayTomo use.
 
-A file is taken for one only if its distances and times agree best in just that layout.
+Unless the config states the format, a file is read in one of these layouts only if its distances
+and times agree best in that layout.
 """
 
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 
 from ttinv.config.data import Data
 from ttinv.errors import InputError
-from ttinv.survey.rows import ENDS, Rows
+from ttinv.survey.rows import ENDS, FASTEST_KM_PER_S, Rows
 from ttinv.survey.tables.columns import assign_roles, table_rows
 from ttinv.survey.tables.guessing import guess_roles, sample_numeric_columns
 from ttinv.survey.tables.table import Table
@@ -17,7 +18,6 @@ from ttinv.survey.tables.table import Table
 _XYZ = "source_x source_y source_z receiver_x receiver_y receiver_z"
 _BARMIN = "- source_lat source_lon receiver_lat receiver_lon velocity"
 _BARMIN_WIDTH = 8  # RayTomo ignores the rest of a row
-_FASTEST_KM_PER_S = 14
 
 # The roles in order. A "-" is a whole number that is not used.
 _LAYOUTS = {
@@ -32,42 +32,41 @@ _LAYOUTS = {
 
 
 def read(table: Table, data: Data) -> Rows | None:
-    """The rows, if the table has one of the layouts."""
+    """Return the picks if the table has a layout of ReflexW, GeoTomCG or Barmin, or else None.
+
+    If `data.format` names the program, the number of numeric columns selects the layout. Otherwise
+    a layout must agree with the columns that are guessed from the distances and times.
+    """
     forced = data.format in _LAYOUTS
     described = data.columns or data.sources or data.receivers or data.period_columns
     if not forced and (data.format != "auto" or described or len(assign_roles(table, {})) > 2):
         return None
     numbers = sample_numeric_columns(table)
-    width = next((at for at in range(table.width) if at not in numbers), table.width)
+    width = next((i for i in range(table.width) if i not in numbers), table.width)
     # Values after a label, or after those that RayTomo reads, must not sway the guess.
     leading = replace(table, width=min(width, _BARMIN_WIDTH))
     guess = {} if forced else guess_roles(leading, {}, data.coordinates)
     if not forced and "velocity" not in guess and leading.width < table.width:
         guess = guess_roles(table, {}, data.coordinates)
-    if "velocity" in guess and np.nanmedian(numbers[guess["velocity"]]) > _FASTEST_KM_PER_S:
+    if "velocity" in guess and np.nanmedian(numbers[guess["velocity"]]) > FASTEST_KM_PER_S:
         return None
     for name in [data.format] if forced else _LAYOUTS:
         for layout in _LAYOUTS[name][::-1]:
             words = layout.split()
-            roles = {role: at for at, role in enumerate(words) if role not in ("-", "amplitude")}
+            roles = {role: i for i, role in enumerate(words) if role not in ("-", "amplitude")}
             if len(words) > width or (len(words) < width and name != "barmin"):
                 continue
-            whole = not any(
-                np.any(numbers[at] % 1 > 0)
-                for at, word in enumerate(words)
-                if word in ("-", "orbit")
-            )
-            placed = {role: at for role, at in roles.items() if role not in ("weight", "orbit")}
-            if forced or (whole and placed.items() <= guess.items()):
-                return _rows(table, data, name, roles)
+            counters = [numbers[i] for i, word in enumerate(words) if word in ("-", "orbit")]
+            whole = not any(np.any(values % 1 > 0) for values in counters)
+            required = {role: i for role, i in roles.items() if role not in ("weight", "orbit")}
+            if forced or (whole and required.items() <= guess.items()):
+                return _read_layout(table, data, name, roles)
     if forced:
-        raise InputError(
-            f"{table.path}: {width} columns of numbers are no layout of {data.format}."
-        )
+        raise InputError(f"{table.path}: {width} numeric columns fit no layout of {data.format}.")
     return None
 
 
-def _with_depths(rows: Rows, table: Table, data: Data) -> Rows:
+def _with_reflexw_depths(rows: Rows, table: Table, data: Data) -> Rows:
     """Return the rows of a ReflexW file, in which z is positive down.
 
     Any table can have this layout, so the layout alone only suggests depths. A line that is level
@@ -81,13 +80,19 @@ def _with_depths(rows: Rows, table: Table, data: Data) -> Rows:
     return replace(rows, likely_vertical="depth")
 
 
-def _rows(table: Table, data: Data, name: str, roles: dict[str, int]) -> Rows:
-    given = data.model_copy(update={"columns": {role: at + 1 for role, at in roles.items()}})
+def _read_layout(table: Table, data: Data, program: str, roles: dict[str, int]) -> Rows:
+    """Return the picks of a table whose columns have the `roles` of one `program`'s layout.
+
+    ReflexW's z is taken as depth. Barmin's velocities are in km/s.
+    """
+    given = data.model_copy(
+        update={"columns": {role: column + 1 for role, column in roles.items()}}
+    )
     rows = table_rows(replace(table, names=[]), given)
-    rows = replace(rows, notes=(*rows.notes, f"{table.path}: has the layout of {name}."))
-    if name == "reflexw":
-        return _with_depths(rows, table, data)
-    if name != "barmin":
+    rows = replace(rows, notes=(*rows.notes, f"{table.path}: has the layout of {program}."))
+    if program == "reflexw":
+        return _with_reflexw_depths(rows, table, data)
+    if program != "barmin":
         return rows
     columns = dict(rows.columns)
     if "orbit" in columns:  # here any value but 2 is the minor arc

@@ -1,4 +1,4 @@
-"""A user's own G: Matrix Market, NumPy's and SciPy's files, or a table."""
+"""Reading a user's own ray matrix G from a Matrix Market, .npy or .npz file, or from a table."""
 
 import gzip
 import io
@@ -27,12 +27,12 @@ def read_matrix(path: Path) -> Sparse:
         start = file.read(16)
     try:
         if start.startswith((b"%%MatrixMarket", b"\x1f\x8b")):
-            return _validated(_matrix_market(path))
+            return _validated(_read_matrix_market(path))
         if start.startswith(b"\x93NUMPY"):
             # Mapping the file checks its size against its header before any memory is taken.
             return _validated(np.array(np.load(path, mmap_mode="r")))
         if start.startswith(b"PK") and path.suffix != ".xlsx":
-            return _validated(_archived(path))
+            return _validated(_read_npz(path))
     except InputError:
         raise
     except (*ARCHIVE_ERRORS, *_ARRAY_ERRORS, MemoryError) as error:
@@ -41,7 +41,7 @@ def read_matrix(path: Path) -> Sparse:
     return np.column_stack([table.numbers(column) for column in range(table.width)])
 
 
-def _archived(path: Path) -> Sparse:
+def _read_npz(path: Path) -> Sparse:
     """Return the sparse matrix in an .npz file, or else its only array or the one named G."""
     with np.load(path) as stored:
         if not all(isinstance(stored[name], np.ndarray) for name in stored):
@@ -52,7 +52,10 @@ def _archived(path: Path) -> Sparse:
 
 
 def _validated(matrix: Sparse) -> Sparse:
-    """Return the matrix, or raise ValueError. SciPy trusts the indices of a file that it loads."""
+    """Return the matrix after checking its type, size and indices, or raise ValueError.
+
+    SciPy does not check the indices of a sparse matrix that it loads.
+    """
     if matrix.dtype.kind not in "biuf":
         raise ValueError("its values are not real numbers")
     if max(matrix.shape, default=0) > _MOST_ROWS:
@@ -62,8 +65,12 @@ def _validated(matrix: Sparse) -> Sparse:
     return matrix
 
 
-def _matrix_market(path: Path) -> Sparse:
-    """SciPy reads a number up to the first character that it does not know, and says nothing."""
+def _read_matrix_market(path: Path) -> Sparse:
+    """Return the matrix in a Matrix Market file, which may be gzipped or have Fortran exponents.
+
+    The numbers are checked first, because SciPy silently cuts a number short at the first character
+    that it does not know.
+    """
     from scipy.io import mminfo, mmread
 
     raw = path.read_bytes()
@@ -71,8 +78,8 @@ def _matrix_market(path: Path) -> Sparse:
     head = re.match(rb"(\s*%[^\n]*\n)*", raw)
     start = head.end() if head else 0
     body = raw[start:].translate(bytes.maketrans(b"dD", b"ee"))
-    if odd := re.search(rb"[^\s\d.eE+-]|[\d.][-+]|\.\d*\.", body):
-        line = raw.count(b"\n", 0, start + odd.start()) + 1
+    if malformed := re.search(rb"[^\s\d.eE+-]|[\d.][-+]|\.\d*\.", body):
+        line = raw.count(b"\n", 0, start + malformed.start()) + 1
         raise InputError(f"{path}, line {line}: holds more than plain numbers.")
     text = raw[:start] + body.rstrip() + b"\n"
     # A size that does not suit the values can make SciPy's reader end the whole process.

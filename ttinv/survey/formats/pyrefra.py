@@ -1,4 +1,7 @@
-"""PyRefra's picks.dat: shot, receiver, time and its bounds in s, beside two lists of positions."""
+"""PyRefra's picks.dat, with the positions in shots.geo and receivers.geo beside it.
+
+Each row holds a shot number, a receiver number, and a time with its lower and upper bound in s.
+"""
 
 from pathlib import Path
 
@@ -9,28 +12,29 @@ from ttinv.arrays import Array
 from ttinv.config.data import COMPANIONS, Data
 from ttinv.errors import InputError
 from ttinv.files import read_text
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, numbers_on
+from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
 from ttinv.survey.picks import place
 from ttinv.survey.rows import ENDS, Rows
 from ttinv.units import time_text
 
 
 def fits(path: Path, lines: list[str]) -> bool:
+    """Return whether the first rows look like PyRefra's, and both .geo files lie beside the file."""
     rows = leading_numbers(lines, 5)
-    alike = all(
+    like_picks = all(
         len(row) == 5 and not row[0] % 1 and not row[1] % 1 and row[3] <= row[2] <= row[4]
         for row in rows
     )
-    return (
-        bool(rows)
-        and alike
-        and all(path.with_name(name).is_file() for name in COMPANIONS["pyrefra"])
-    )
+    companions = (path.with_name(name) for name in COMPANIONS["pyrefra"])
+    return bool(rows) and like_picks and all(file.is_file() for file in companions)
 
 
 def _components(lines: list[str]) -> Array:
-    """Return each receiver's mark in upper case. PyRefra takes an unmarked receiver as Z."""
-    marks = [lines[at].partition("#")[0].split()[4:5] for at in filled_lines(lines)]
+    """Return each receiver's component from the lines of receivers.geo, in upper case.
+
+    PyRefra takes a receiver without a component as Z.
+    """
+    marks = [lines[index].partition("#")[0].split()[4:5] for index in filled_lines(lines)]
     return np.array([mark[0].upper() if mark else "Z" for mark in marks], dtype=object)
 
 
@@ -41,24 +45,29 @@ def _later_picks(shots: Array, receivers: Array, times: Array) -> Array:
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
+    """Return the picks of a PyRefra file in metres and seconds, with positions from the .geo files.
+
+    A pick's error is half the span of its bounds, or the median error if its bounds are equal. All
+    but the earliest pick of each trace are marked to be set aside.
+    """
     rows = filled_lines(lines)
     line_numbers = np.array(rows, int) + 1
-    shots, receivers, times, earliest, latest = numbers_on(path, lines, rows, 5).T
+    shots, receivers, times, earliest, latest = parse_numbers(path, lines, rows, 5).T
     columns = {"time": times}
     for end, name, wanted in zip(ENDS, COMPANIONS["pyrefra"], (shots, receivers), strict=True):
-        listed = read_text(beside := path.with_name(name)).split("\n")
-        places = numbers_on(beside, listed, filled_lines(listed), 4, surplus=True)
-        index = pd.Index(places[:, 0])
+        geo_lines = read_text(geo_file := path.with_name(name)).split("\n")
+        sensors = parse_numbers(geo_file, geo_lines, filled_lines(geo_lines), 4, surplus=True)
+        index = pd.Index(sensors[:, 0])
         if index.has_duplicates:
-            raise InputError(f"{beside}: lists the number {index[index.duplicated()][0]:g} twice.")
-        if ((found := index.get_indexer(wanted)) < 0).any():
-            at = int(np.argmin(found))
             raise InputError(
-                f"{path}, line {rows[at] + 1}: the number {wanted[at]:g} is not in {beside}."
+                f"{geo_file}: lists the number {index[index.duplicated()][0]:g} twice."
             )
-        columns |= {f"{end}_{axis}": places[found, at] for at, axis in enumerate("xyz", 1)}
+        if ((found := index.get_indexer(wanted)) < 0).any():
+            row = int(np.argmin(found))
+            raise line_error(path, rows[row], f"the number {wanted[row]:g} is not in {geo_file}.")
+        columns |= {f"{end}_{axis}": sensors[found, i] for i, axis in enumerate("xyz", 1)}
         if end == "receiver":
-            components = _components(listed)[found]
+            components = _components(geo_lines)[found]
     notes = []
     if not data.coordinates:
         notes.append(

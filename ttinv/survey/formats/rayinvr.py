@@ -1,4 +1,4 @@
-"""Zelt's tx.in for rayinvr: three reals and an integer a row, in km and s."""
+"""The tx.in files of Zelt's rayinvr: three reals and an integer in each row, in km and s."""
 
 from itertools import pairwise
 from pathlib import Path
@@ -6,20 +6,19 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.errors import InputError
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, numbers_on
+from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
 from ttinv.survey.picks import place
 from ttinv.survey.rows import Rows
 
 _FIELD = 10  # characters; full fields run into one another
 
 
-def _spaced(line: str) -> str:
+def _with_blanks(line: str) -> str:
     """Return a row with blanks between its values, if it is written in four fixed fields.
 
     As in Fortran, a blank field is 0, and text after the last field is ignored.
     """
-    fields = [line[at : at + _FIELD] for at in range(0, 4 * _FIELD, _FIELD)]
+    fields = [line[i : i + _FIELD] for i in range(0, 4 * _FIELD, _FIELD)]
     rest = line[4 * _FIELD :]
     if len(line.split()) == 4 and not rest.strip():
         return line
@@ -37,8 +36,8 @@ def _spaced(line: str) -> str:
 
 
 def fits(path: Path, lines: list[str]) -> bool:
-    """It opens with a shot, which is followed by a pick or by the shot's other side."""
-    rows = leading_numbers([_spaced(line) for line in lines[:60]], 3)
+    """Return whether the file opens like a tx.in: a shot, and a pick in one of the next two rows."""
+    rows = leading_numbers([_with_blanks(line) for line in lines[:60]], 3)
     if len(rows) < 3 or any(len(row) != 4 or row[3] % 1 for row in rows):
         return False
     return abs(rows[0][1]) == 1 and rows[0][2:] == [0, 0] and max(row[3] for row in rows) > 0
@@ -47,8 +46,8 @@ def fits(path: Path, lines: list[str]) -> bool:
 def _split_at_end(lines: list[str]) -> tuple[list[int], list[int]]:
     """Return the indices of the filled lines up to the first phase of -1, and those after it."""
     filled = filled_lines(lines)
-    for count, at in enumerate(filled, 1):
-        if lines[at].split()[3:4] == ["-1"]:
+    for count, index in enumerate(filled, 1):
+        if lines[index].split()[3:4] == ["-1"]:
             return filled[:count], filled[count:]
     return filled, []
 
@@ -59,21 +58,26 @@ def _is_pick(line: str) -> bool:
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
-    lines = [_spaced(line) for line in lines]
+    """Return the picks of a rayinvr tx.in file in km and s. The file gives no heights.
+
+    A row is `x time error phase`. A phase of 0 starts a shot at x, with its side (1 or -1) in place
+    of the time. A phase of -1 ends the file, and any later picks are marked to be set aside.
+    """
+    lines = [_with_blanks(line) for line in lines]
     before, after = _split_at_end(lines)
-    filled = np.array(before + [at for at in after if _is_pick(lines[at])], int)
-    x, times, errors, phases = numbers_on(path, lines, filled.tolist(), 4).T
+    filled = np.array(before + [index for index in after if _is_pick(lines[index])], int)
+    x, times, errors, phases = parse_numbers(path, lines, filled.tolist(), 4).T
     shot = np.maximum.accumulate(np.where(phases == 0, np.arange(phases.size), -1))
     ended = np.cumsum(phases == -1) > (phases == -1)
+    bad_phase = (phases % 1 != 0) | (phases < -1)
     faults = {
-        "the last number is a phase, 0 for a shot or -1 for the end": (phases % 1 != 0)
-        | (phases < -1),
-        "a pick before the first shot": (shot < 0) & (phases > 0),
-        "a shot's side is 1 or -1": (phases == 0) & (np.abs(times) != 1),
+        "the last number must be a phase, 0 for a shot or -1 for the end.": bad_phase,
+        "a pick before the first shot.": (shot < 0) & (phases > 0),
+        "a shot's side must be 1 or -1.": (phases == 0) & (np.abs(times) != 1),
     }
     for problem, wrong in faults.items():
         if (wrong := wrong & ~ended).any():
-            raise InputError(f"{path}, line {filled[np.argmax(wrong)] + 1}: {problem}.")
+            raise line_error(path, filled[np.argmax(wrong)], problem)
     picks = phases > 0
     columns = {
         "source_x": np.where(ended, np.nan, x[shot]),

@@ -1,4 +1,8 @@
-"""Refrapy's own picks (.rp): gathers of x, time in ms and 1, each closed by `/` and its shot."""
+"""Refrapy's pick files (.rp).
+
+Each gather has rows of the receiver's x, the time in ms and a 1. A line with `/` and the shot's x
+closes the gather.
+"""
 
 import re
 from pathlib import Path
@@ -6,8 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.errors import InputError
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, numbers_on
+from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
 from ttinv.survey.rows import Rows
 
 _SHOT = re.compile(r"\s*/\s*[-+]?[\d.]+\s*$")
@@ -19,6 +22,7 @@ def _has_header(lines: list[str]) -> bool:
 
 
 def fits(path: Path, lines: list[str]) -> bool:
+    """Return whether the file opens like a Refrapy .rp file, and has a `/` that closes a gather."""
     if _has_header(lines):
         return any(line.lstrip().startswith("/") and "//" not in line for line in lines)
     first_pick = leading_numbers([line for line in lines[:50] if not _SHOT.match(line)], 1)
@@ -26,25 +30,20 @@ def fits(path: Path, lines: list[str]) -> bool:
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
+    """Return the picks of a Refrapy .rp file in m and ms. The file gives no heights."""
     filled = filled_lines(lines)
     body = filled[2:] if _has_header(lines) else filled
-    closing = [at for at in body if lines[at].lstrip().startswith("/")]
+    closing = [index for index in body if lines[index].lstrip().startswith("/")]
     rows = sorted(set(body) - set(closing))
     if not closing or filled[-1] != closing[-1]:
-        raise InputError(
-            f"{path}, line {len(lines)}: the last gather is not closed by / and its shot's x."
-        )
+        problem = "the last gather is not closed by / and its shot's x."
+        raise line_error(path, len(lines) - 1, problem)
     if _has_header(lines) and (count := leading_numbers(lines, 2)[0][0]) != len(closing):
-        raise InputError(
-            f"{path}, line {filled[0] + 1}: announces {count:g} shots, but there are "
-            f"{len(closing)}."
-        )
-    shots = numbers_on(path, [line.replace("/", " ") for line in lines], closing, 1)[:, 0]
-    receivers, times, _ = numbers_on(path, lines, rows, 3).T
-    columns = {
-        "source_x": shots[np.searchsorted(closing, rows)],
-        "receiver_x": receivers,
-        "time": times,
-    }
+        problem = f"announces {count:g} shots, but there are {len(closing)}."
+        raise line_error(path, filled[0], problem)
+    shots = parse_numbers(path, [line.replace("/", " ") for line in lines], closing, 1)[:, 0]
+    receivers, times, _ = parse_numbers(path, lines, rows, 3).T
+    sources = shots[np.searchsorted(closing, rows)]
+    columns = {"source_x": sources, "receiver_x": receivers, "time": times}
     units = {"source_x": "m", "receiver_x": "m", "time": "ms"}
     return Rows(np.array(rows, int) + 1, columns, units, "elevation")

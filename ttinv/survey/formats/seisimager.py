@@ -6,50 +6,49 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.errors import InputError
-from ttinv.survey.formats.strict import filled_lines, numbers_on
+from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
 from ttinv.survey.rows import Rows
 
 
 def fits(path: Path, lines: list[str]) -> bool:
+    """Return whether the file opens with the two header lines of a Pickwin .vs file."""
     return bool(re.match(r"\s*1996\s+\S+\s+\S+\s*\n\s*0\s", "\n".join(lines[:10])))
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
-    """Shot and pick lines look alike, so the counts are followed."""
+    """Return the picks of a Pickwin .vs file in m and ms. The file gives no heights.
+
+    The second line gives the number of shots. Each shot has a line with its x and its number of
+    picks, and then rows of `x time flag`. The two kinds of line look alike, so only the counts tell
+    them apart.
+    """
     filled = filled_lines(lines)
     position = 2
     sources = []
     rows = []
 
-    def count_on(index: int) -> tuple[float, int]:
+    def value_and_count(index: int) -> tuple[float, int]:
+        """Return the first value on the filled line `index`, and the count of rows beside it."""
         if index >= len(filled):
-            raise InputError(f"{path}, line {len(lines)}: ends before the last of its shots.")
-        first, count, _ = numbers_on(path, lines, [filled[index]], 3)[0]
+            raise line_error(path, len(lines) - 1, "ends before the last of its shots.")
+        first, count, _ = parse_numbers(path, lines, [filled[index]], 3)[0]
         if not (0 <= count <= len(filled) - index - 1 and count == int(count)):
-            raise InputError(
-                f"{path}, line {filled[index] + 1}: {count:g} is not the number of rows "
-                "that follow."
-            )
+            problem = f"{count:g} is not the number of rows that follow."
+            raise line_error(path, filled[index], problem)
         return first, int(count)
 
-    for _ in range(count_on(1)[1]):
-        shot, count = count_on(position)
+    for _ in range(value_and_count(1)[1]):
+        shot, count = value_and_count(position)
         sources += [shot] * count
         rows += filled[position + 1 : position + 1 + count]
         position += count + 1
-    for at in filled[position:]:
-        if lines[at].strip("0. \t"):
-            raise InputError(
-                f"{path}, line {at + 1}: more than the counts of shots and picks announce."
-            )
-    receivers, times, flags = numbers_on(path, lines, rows, 3).T
+    for index in filled[position:]:
+        if lines[index].strip("0. \t"):
+            raise line_error(path, index, "more than the counts of shots and picks announce.")
+    receivers, times, flags = parse_numbers(path, lines, rows, 3).T
     columns = {"source_x": np.array(sources), "receiver_x": receivers, "time": times}
     notes = []
-    if (flags != 1).any():
-        notes.append(
-            f"{path}: {np.sum(flags != 1)} picks have a flag other than 1, and are used all "
-            "the same."
-        )
+    if flagged := np.sum(flags != 1):
+        notes.append(f"{path}: {flagged} picks have a flag other than 1, but are still used.")
     units = {"source_x": "m", "receiver_x": "m", "time": "ms"}
     return Rows(np.array(rows, dtype=int) + 1, columns, units, "elevation", notes=tuple(notes))

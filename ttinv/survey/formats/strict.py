@@ -1,4 +1,4 @@
-"""Rows of the formats that programs write, in which every line has a known number of values."""
+"""Helpers for formats in which each line has a known number of blank-separated values."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,34 +9,40 @@ from ttinv.arrays import Array
 from ttinv.errors import InputError
 
 
-def numbers_on(
+def line_error(path: Path, index: int, problem: str) -> InputError:
+    """Return an InputError that names the file, and the line with this `index` from 0."""
+    return InputError(f"{path}, line {index + 1}: {problem}")
+
+
+def parse_numbers(
     path: Path, lines: list[str], rows: Sequence[int], width: int, surplus: bool = False
 ) -> Array:
-    """The `width` numbers on each of the lines whose indices are `rows`, less any `surplus`."""
+    """Return a (len(rows), `width`) array of the numbers on the `lines` with the indices `rows`.
+
+    Comments after a # are ignored. Text or too few values is an InputError, and so are too many
+    values unless `surplus` is true.
+    """
     values: list[float] = []
-    for at in rows:
-        fields = lines[at].partition("#")[0].split()
+    for index in rows:
+        fields = lines[index].partition("#")[0].split()
         if len(fields) < width or (len(fields) > width and not surplus):
-            raise InputError(
-                f"{path}, line {at + 1}: expected {width} values, but found {len(fields)}."
-            )
+            raise line_error(path, index, f"expected {width} values, but found {len(fields)}.")
         try:
-            values.extend(map(_number, fields[:width]))
+            values.extend(map(_fortran_float, fields[:width]))
         except ValueError:
-            raise InputError(
-                f"{path}, line {at + 1}: '{lines[at].strip()[:60]}' is not all numbers."
-            ) from None
+            problem = f"'{lines[index].strip()[:60]}' is not all numbers."
+            raise line_error(path, index, problem) from None
     return np.array(values).reshape(len(rows), width)
 
 
-def _number(text: str) -> float:
-    """Fortran writes 1.5D+02."""
+def _fortran_float(text: str) -> float:
+    """Return the value of a number that may have a Fortran exponent, as in 1.5D+02."""
     return float(text.lower().replace("d", "e"))
 
 
 def filled_lines(lines: list[str]) -> list[int]:
-    """The indices of the lines that hold more than a comment."""
-    return [at for at, line in enumerate(lines) if line.partition("#")[0].strip()]
+    """Return the indices of the lines that hold more than blanks and a # comment."""
+    return [index for index, line in enumerate(lines) if line.partition("#")[0].strip()]
 
 
 def leading_numbers(lines: list[str], count: int, width: int | None = None) -> list[list[float]]:
@@ -45,10 +51,10 @@ def leading_numbers(lines: list[str], count: int, width: int | None = None) -> l
     Only the first `width` fields of a line are read. A line with text among them has no values.
     """
     rows = []
-    for at in filled_lines(lines[: 50 + 2 * count])[:count]:
+    for index in filled_lines(lines[: 50 + 2 * count])[:count]:
         try:
-            fields = lines[at].partition("#")[0].split()[:width]
-            rows.append([_number(field) for field in fields])
+            fields = lines[index].partition("#")[0].split()[:width]
+            rows.append([_fortran_float(field) for field in fields])
         except ValueError:
             rows.append([])
     return rows

@@ -1,4 +1,7 @@
-"""Korenaga's tomo2d: a count, then `s x z n` and n times `r x z code time error`, in km and s."""
+"""Korenaga's tomo2d format, in km and s.
+
+After the number of sources, each source has a line `s x z n` and n lines `r x z code time error`.
+"""
 
 import re
 from pathlib import Path
@@ -8,7 +11,7 @@ import numpy as np
 from ttinv.arrays import Array
 from ttinv.config.data import Data
 from ttinv.errors import InputError
-from ttinv.survey.formats.strict import filled_lines, numbers_on
+from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
 from ttinv.survey.rows import Rows
 
 _REFRACTION = 0
@@ -16,11 +19,16 @@ _REFLECTION = 1
 
 
 def fits(path: Path, lines: list[str]) -> bool:
-    first = "\n".join(lines[at] for at in filled_lines(lines[:50])[:2])
+    """Return whether the file opens with a count and then a tomo2d source line, `s x z n`."""
+    first = "\n".join(lines[index] for index in filled_lines(lines[:50])[:2])
     return bool(re.fullmatch(r"\s*\d+\s*\n\s*s\s*[-+\d.]\S*\s+\S+\s+\d+\s*", first))
 
 
 def _require_refractions(path: Path, codes: Array, data: Data) -> None:
+    """Raise an InputError if the phase `codes` hold no refraction, or `data` asks for reflections.
+
+    A file without refractions passes if `data.phases` names other codes than that of reflections.
+    """
     reason = (
         f"In tomo2d, code {_REFRACTION} is a refraction and code {_REFLECTION} is a reflection. "
         "Only first arrivals can be inverted."
@@ -35,27 +43,28 @@ def _require_refractions(path: Path, codes: Array, data: Data) -> None:
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
+    """Return the picks of a tomo2d file in km and s, after checking the counts that it states."""
     filled = filled_lines(lines)
-    marks = np.array([lines[at].lstrip()[0] for at in filled[1:]])
+    marks = np.array([lines[index].lstrip()[0] for index in filled[1:]])
     rows = np.array(filled[1:], int)
     if (wrong := ~np.isin(marks, ["s", "r"])).any() or marks[:1].tolist() != ["s"]:
-        at = rows[np.argmax(wrong)] if rows.size else 0
-        raise InputError(
-            f"{path}, line {at + 1}: expected 's' for a source, and then 'r' for each pick."
-        )
-    bare = [line.lstrip()[1:] for line in lines]
-    sources = numbers_on(path, bare, rows[marks == "s"].tolist(), 3)
-    picks = numbers_on(path, bare, rows[marks == "r"].tolist(), 5)
-    owner = np.cumsum(marks == "s")[marks == "r"] - 1
-    counted = [len(sources), *np.bincount(owner, minlength=len(sources))]
-    announced = [*numbers_on(path, lines, filled[:1], 1)[0], *sources[:, 2]]
-    for at, said, found in zip([filled[0], *rows[marks == "s"]], announced, counted, strict=True):
-        if said != found:
-            raise InputError(f"{path}, line {at + 1}: announces {said:g}, but {found} follow.")
+        index = rows[np.argmax(wrong)] if rows.size else 0
+        raise line_error(path, index, "expected 's' for a source, and then 'r' for each pick.")
+    unmarked = [line.lstrip()[1:] for line in lines]
+    sources = parse_numbers(path, unmarked, rows[marks == "s"].tolist(), 3)
+    picks = parse_numbers(path, unmarked, rows[marks == "r"].tolist(), 5)
+    source_of = np.cumsum(marks == "s")[marks == "r"] - 1
+    counted = [len(sources), *np.bincount(source_of, minlength=len(sources))]
+    announced = [*parse_numbers(path, lines, filled[:1], 1)[0], *sources[:, 2]]
+    for index, stated, found in zip(
+        [filled[0], *rows[marks == "s"]], announced, counted, strict=True
+    ):
+        if stated != found:
+            raise line_error(path, index, f"announces {stated:g}, but {found} follow.")
     _require_refractions(path, picks[:, 2], data)
     positions = {
-        "source_x": sources[owner, 0],
-        "source_z": sources[owner, 1],
+        "source_x": sources[source_of, 0],
+        "source_z": sources[source_of, 1],
         "receiver_x": picks[:, 0],
         "receiver_z": picks[:, 1],
     }

@@ -14,7 +14,7 @@ from ttinv.config.data import Data
 from ttinv.coordinates import downwards
 from ttinv.errors import InputError
 from ttinv.files import write_text
-from ttinv.survey.formats.strict import numbers_on
+from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 from ttinv.survey.tables.names import column_meaning
@@ -27,13 +27,18 @@ _PICK_HEADER = re.compile(r"\s*#(?=.*\bs\b)(?=.*\bg\b)", re.IGNORECASE)
 
 
 def fits(path: Path, lines: list[str]) -> bool:
+    """Return whether the file opens with a count, and has a header of picks such as "#s g t"."""
     first = next((line for line in lines if line.strip() and line.lstrip()[0] != "#"), "")
     return bool(_COUNT.match(first)) and any(_PICK_HEADER.match(line) for line in lines)
 
 
 @dataclass(frozen=True)
 class _Block:
-    """A count, a line of names, and rows, which may have `surplus` columns without a name."""
+    """One section of a .sgt file: a count, a comment with the column `names`, and rows of `values`.
+
+    `line` is the line number of the count, and `lines` are those of the rows, from 1. `surplus` is
+    the number of further columns that have no name.
+    """
 
     line: int
     names: list[str]
@@ -42,26 +47,23 @@ class _Block:
     surplus: int
 
 
-def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
-    starts = [at for at, line in enumerate(lines) if _COUNT.match(line)]
-    for at, line in enumerate(lines[: starts[0] if starts else None]):
-        if line.partition("#")[0].strip():
-            raise InputError(f"{path}, line {at + 1}: expected the number of sensors.")
-    for index, (start, stop) in enumerate(pairwise([*starts, len(lines)])):
+def _read_blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
+    """Yield the blocks of a .sgt file in order: the sensors, the picks and any topography.
+
+    Each block starts at a line that holds only its count of rows. A block of points without a
+    header has the columns x, y and z.
+    """
+    starts = [index for index, line in enumerate(lines) if _COUNT.match(line)]
+    if early := filled_lines(lines[: starts[0] if starts else None]):
+        raise line_error(path, early[0], "expected the number of sensors.")
+    for number, (start, stop) in enumerate(pairwise([*starts, len(lines)])):
+        is_picks = number == 1
         count = int(lines[start].partition("#")[0])
-        rows = [at for at in range(start + 1, stop) if lines[at].partition("#")[0].strip()]
+        rows = [start + 1 + index for index in filled_lines(lines[start + 1 : stop])]
         if len(rows) != count:
-            at = (
-                rows[count]
-                if len(rows) > count
-                else stop
-                if stop < len(lines)
-                else (rows or [start])[-1]
-            )
-            raise InputError(
-                f"{path}, line {at + 1}: line {start + 1} announces {count} rows, but there are "
-                f"{len(rows)}."
-            )
+            end = stop if stop < len(lines) else (rows or [start])[-1]
+            problem = f"line {start + 1} announces {count} rows, but there are {len(rows)}."
+            raise line_error(path, rows[count] if len(rows) > count else end, problem)
         comments = [
             line.strip().lstrip("#").partition("#")[0].lower()  # a second # starts a comment
             for line in lines[start + 1 : rows[0] if rows else stop]
@@ -70,26 +72,19 @@ def _blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
         known = [
             names
             for names in headers
-            if sum(bool(column_meaning(n, index != 1).role) for n in names) > 1
+            if sum(bool(column_meaning(n, not is_picks).role) for n in names) > 1
         ]
-        if index == 1 and not known:
-            raise InputError(
-                f"{path}, line {start + 2}: expected the picks' columns, such as '#s g t'."
-            )
+        if is_picks and not known:
+            raise line_error(path, start + 1, "expected the picks' columns, such as '#s g t'.")
         width = len(lines[rows[0]].partition("#")[0].split()) if rows else 2
         exact = [names for names in known if len(names) == width]
         names = (exact or known)[-1] if known else ["x", "y", "z"][:width]
-        yield _Block(
-            start + 1,
-            names,
-            np.array(rows, dtype=int) + 1,
-            numbers_on(path, lines, rows, len(names), surplus=True),
-            width - len(names),
-        )
+        values = parse_numbers(path, lines, rows, len(names), surplus=True)
+        yield _Block(start + 1, names, np.array(rows, dtype=int) + 1, values, width - len(names))
 
 
-def _positions(block: _Block) -> dict[str, Array]:
-    """The block's coordinates in metres, by axis."""
+def _positions_in_metres(block: _Block) -> dict[str, Array]:
+    """Return the coordinate columns of a block of points by axis ("x", "y", "z"), in metres."""
     meanings = [column_meaning(name, True) for name in block.names]
     return {
         axis: column * Units("m", "s").factor(unit or "m")
@@ -99,7 +94,12 @@ def _positions(block: _Block) -> dict[str, Array]:
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
-    blocks = list(_blocks(path, lines))
+    """Return the picks of a .sgt file in metres and seconds, with elevation as the vertical.
+
+    Each pick's sensor numbers are replaced by positions. The topography block, and any sensors that
+    are marked "# ground", become further points of the surface.
+    """
+    blocks = list(_read_blocks(path, lines))
     if len(blocks) not in (2, 3):
         raise InputError(
             f"{path}: expected sensors, picks and perhaps topography, each after its count."
@@ -107,62 +107,62 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     for block in blocks[::2]:
         for name in block.names:
             if (unit := column_meaning(name, True).unit) not in (None, *METRES):
-                raise InputError(
-                    f"{path}, line {block.line + 1}: '{unit}' is not a unit of length."
-                )
-    sensors = _positions(blocks[0])
+                raise line_error(path, block.line, f"'{unit}' is not a unit of length.")
+    sensors = _positions_in_metres(blocks[0])
     picks = blocks[1]
     if "x" not in sensors:
-        raise InputError(f"{path}, line {blocks[0].line + 1}: the sensors have no column x.")
-    extra = _positions(blocks[2]) if blocks[2:] else {}
-    vertical = _vertical(sensors, extra)
-    plane = {"x": sensors["x"], "z": sensors.get(vertical, 0 * sensors["x"])}
+        raise line_error(path, blocks[0].line, "the sensors have no column x.")
+    topography = _positions_in_metres(blocks[2]) if blocks[2:] else {}
+    vertical = _vertical_axis(sensors, topography)
+    positions = {"x": sensors["x"], "z": sensors.get(vertical, 0 * sensors["x"])}
     if vertical == "z" and "y" in sensors:
-        plane["y"] = sensors["y"]
+        positions["y"] = sensors["y"]
     columns: dict[str, Array] = {}
     units: dict[str, str] = {}
     for name, values in zip(picks.names, picks.values.T, strict=True):
         role, unit, _ = column_meaning(name)
         if role in ("source", "receiver"):
-            if (wrong := ~np.isin(values, np.arange(1, plane["x"].size + 1))).any():
-                raise InputError(
-                    f"{path}, line {picks.lines[np.argmax(wrong)]}: {name} = "
-                    f"{values[wrong][0]:g}, but "
-                    f"the sensors are numbered 1 to {plane['x'].size}."
+            count = positions["x"].size
+            if (wrong := ~np.isin(values, np.arange(1, count + 1))).any():
+                problem = (
+                    f"{name} = {values[wrong][0]:g}, but the sensors are numbered 1 to {count}."
                 )
+                raise line_error(path, picks.lines[np.argmax(wrong)] - 1, problem)
             columns |= {
-                f"{role}_{axis}": along[values.astype(int) - 1] for axis, along in plane.items()
+                f"{role}_{axis}": along[values.astype(int) - 1] for axis, along in positions.items()
             }
-            units |= {f"{role}_{axis}": "m" for axis in plane}
+            units |= {f"{role}_{axis}": "m" for axis in positions}
         elif role in ("time", "error", "valid"):
             known = unit is None or unit in SECONDS
             columns[role] = values * SECONDS.get(unit or "s", 1)
             units[role] = "" if role == "valid" else "s" if known else str(unit)
     if not {"source_x", "receiver_x", "time"} <= set(columns):
-        raise InputError(f"{path}, line {picks.line + 1}: the picks need the columns s, g and t.")
-    marked = np.array(
-        [lines[line - 1].rstrip().endswith(_GROUND) for line in blocks[0].lines], bool
-    )
-    ground = [np.column_stack([plane.get(axis, 0 * plane["x"]) for axis in "xyz"])[marked]]
-    if "x" in extra:
-        heights = extra.get(vertical, list(extra.values())[-1])
-        if "y" not in plane or {"y", "z"} <= set(extra):
-            ground.append(
-                np.column_stack([extra["x"], extra["y"] if "y" in plane else 0 * heights, heights])
-            )
-        elif not plane["y"].any():
-            ground.append(np.column_stack([extra["x"], 0 * heights, heights]))
+        raise line_error(path, picks.line, "the picks need the columns s, g and t.")
+    marked = [lines[line - 1].rstrip().endswith(_GROUND) for line in blocks[0].lines]
+    points = np.column_stack([positions.get(axis, 0 * positions["x"]) for axis in "xyz"])
+    ground = points[np.array(marked, bool)]
+    if "x" in topography:
+        heights = topography.get(vertical, list(topography.values())[-1])
+        has_northing = "y" in positions and {"y", "z"} <= set(topography)
+        if has_northing or not np.any(positions.get("y", 0)):
+            northing = topography["y"] if has_northing else 0 * heights
+            ground = np.vstack([ground, np.column_stack([topography["x"], northing, heights])])
     notes = tuple(
         f"{path}, line {block.line + 1}: the columns past the {len(block.names)} that it names are "
         "not used."
         for block in blocks
         if block.surplus > 0
     )
-    return Rows(picks.lines, columns, units, "elevation", ground=np.vstack(ground), notes=notes)
+    return Rows(picks.lines, columns, units, "elevation", ground=ground, notes=notes)
 
 
-def _vertical(sensors: dict[str, Array], ground: dict[str, Array]) -> str:
-    """pyGIMLi saves a section as x, y and a z of 0. Otherwise z is the vertical, if it is there."""
+def _vertical_axis(sensors: dict[str, Array], ground: dict[str, Array]) -> str:
+    """Return which column of the sensors is the vertical, "y" or "z".
+
+    It is z if there is such a column, except that pyGIMLi saves a section as x, y and a z of 0. So
+    y is the vertical if z is 0 for all `sensors` and `ground` points, and y is too small to be a
+    northing.
+    """
     if "z" not in sensors or "y" not in sensors:
         return "z" if "z" in sensors else "y"
     y, z = (
@@ -194,26 +194,25 @@ def write_sgt(survey: Survey, path: str | os.PathLike[str]) -> None:
         raise InputError("The unified data format holds no geographic coordinates.")
     if survey.epoch_labels:
         raise InputError("A .sgt file holds one epoch. Write a subset of the survey for each.")
-    metres, seconds = (
-        Units("m", "s").factor(unit) for unit in (survey.units.length, survey.units.time)
-    )
+    metres, seconds = map(Units("m", "s").factor, (survey.units.length, survey.units.time))
     scale = metres * np.array([1, -downwards(survey.coordinates)])
     sensors, index = unique_points(np.vstack([survey.sources, survey.receivers]))
     picks = [*(index.reshape(2, -1) + 1), survey.times * seconds]
     picks += [] if survey.errors is None else [survey.errors * seconds]
 
-    def text(rows: Array, end: str = "") -> list[str]:
+    def formatted(rows: Array, end: str = "") -> list[str]:
+        """Return each row of numbers as a tab-separated line, with `end` appended."""
         return ["\t".join(f"{value:.15g}" for value in row) + end for row in rows.tolist()]
 
     # pyGIMLi takes the first header. Refrapy seeks "#s g t", and reads picks from there to the end.
     lines = [
         str(len(sensors) + len(survey.ground)),
         "#x y",
-        *text(sensors * scale + 0.0),
-        *text(survey.ground * scale + 0.0, f"\t{_GROUND}"),
+        *formatted(sensors * scale + 0.0),
+        *formatted(survey.ground * scale + 0.0, f"\t{_GROUND}"),
         str(survey.size),
-        *["#s g t err"] * (survey.errors is not None),
+        *([] if survey.errors is None else ["#s g t err"]),
         "#s g t",
-        *text(np.column_stack(picks)),
+        *formatted(np.column_stack(picks)),
     ]
     write_text(Path(path), "\n".join(lines) + "\n")
