@@ -10,14 +10,12 @@ import numpy as np
 from ttinv.arrays import Array, unique_points
 from ttinv.config.data import Data
 from ttinv.config.runs import folder_name
-from ttinv.coordinates import downwards
 from ttinv.errors import InputError, flow_text
-from ttinv.holes import hole_labels
+from ttinv.survey.geometry.kind import site_of
 from ttinv.survey.picks import Survey
 
 _LEAST_SENSORS = 3  # that make a line, or a contradiction between two
 _WIDEST_GAP = 3.0  # sensor spacings, across which a line says nothing of the ground
-_DEEPEST_SHOT = 0.2  # of a line's length
 # Two surveys of one ground may differ by the larger of these shares of its spacing and its length.
 _SPACING_SHARE = 0.25
 _LENGTH_SHARE = 0.005
@@ -37,18 +35,22 @@ class _Line:
         return float(np.median(np.diff(self.x)))
 
 
-def _surface_line(sources: Array, receivers: Array, down: float) -> _Line | None:
-    """Return the line of the receivers, or else of the sources; None if neither is the ground."""
+def _ground_line(sources: Array, receivers: Array, coordinates: str) -> _Line | None:
+    """Return the ground that one file's (picks, 2) positions outline, or None if there is none.
+
+    The ground is given by the receivers that lie on the survey's surface, or else by such sources.
+    The surface of a survey on water is not ground.
+    """
+    if not len(sources):
+        return None
+    site = site_of(sources, receivers, coordinates)
+    if site.surface is None or site.bed is not None:
+        return None
     ends = unique_points(receivers)[0], unique_points(sources)[0]
-    for upper, others in (ends, ends[::-1]):
-        x, first = np.unique(upper[:, 0], return_index=True)
-        if x.size < max(_LEAST_SENSORS, 0.7 * len(upper)) or np.mean(hole_labels(upper) >= 0) > 0.5:
-            continue
-        line = _Line(x, upper[first, 1], np.vstack(ends))
-        within = others[(x[0] <= others[:, 0]) & (others[:, 0] <= x[-1])]
-        depths = down * (within[:, 1] - np.interp(within[:, 0], x, line.z))
-        if not depths.size or -line.spacing <= np.median(depths) <= _DEEPEST_SHOT * np.ptp(x):
-            return line
+    for sensors in ends:
+        x, z = site.surface[np.isin(site.surface @ [1, 1j], sensors @ [1, 1j])].T
+        if x.size >= _LEAST_SENSORS:
+            return _Line(x, z, np.vstack(ends))
     return None
 
 
@@ -92,10 +94,10 @@ def require_one_ground(survey: Survey, data: Data) -> None:
     """Refuse files that are each a surface line, if their grounds differ where they overlap."""
     if len(survey.files) < 2 or survey.coordinates not in ("depth", "elevation"):
         return
-    down = downwards(survey.coordinates)
+    masks = (survey.file == index for index in range(len(survey.files)))
     lines = [
-        _surface_line(survey.sources[survey.file == at], survey.receivers[survey.file == at], down)
-        for at in range(len(survey.files))
+        _ground_line(survey.sources[mask], survey.receivers[mask], survey.coordinates)
+        for mask in masks
     ]
     # Files of separate shots mostly repeat one spread, which is compared only once.
     spreads: dict[bytes, int] = {}
