@@ -14,7 +14,7 @@ from ttinv.config.validation import validate
 from ttinv.errors import InputError, UnsettledError, flow_text
 from ttinv.files import write_text
 from ttinv.study.settings import bundled
-from ttinv.survey.geometry.checks import account, is_plausible, plausible_times, repeat_error
+from ttinv.survey.geometry.checks import account, is_plausible, plausible_time_units, repeat_error
 from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
@@ -131,7 +131,9 @@ def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | Input
     ):
         settings["data"]["column_units"] = {"velocity": "m/s"}
         guessed["data.column_units"] = "the velocities are plausible in m/s"
-    elif "units.time" in guessed and (fitting := plausible_times(velocity, survey.units.length)):
+    elif "units.time" in guessed and (
+        fitting := plausible_time_units(velocity, survey.units.length)
+    ):
         radar = "ns" in fitting and not survey.is_line and not survey.spherical
         settings["units"]["time"] = "ns" if radar else fitting[0]
         guessed["units.time"] = f"the velocities are plausible with {' or '.join(fitting)}"
@@ -140,7 +142,7 @@ def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | Input
     stated = survey.file_units.get("time")
     if stated and not is_plausible(velocity, survey.units):
         in_file = velocity * survey.units.factor(stated)
-        if fitting := plausible_times(in_file, survey.units.length):
+        if fitting := plausible_time_units(in_file, survey.units.length):
             kinds = [kind for kind in ("time", "error") if survey.file_units.get(kind) == stated]
             settings["data"]["column_units"] = dict.fromkeys(kinds, fitting[0])
             guessed["data.column_units"] = f"the velocities are implausible with {stated}"

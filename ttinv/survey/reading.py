@@ -18,8 +18,8 @@ from ttinv.survey.flags import with_plain_flags
 from ttinv.survey.formats.choosing import read_rows
 from ttinv.survey.geometry import conversion
 from ttinv.survey.geometry.lines import advice_for_lines_in_plan, require_one_ground
-from ttinv.survey.geometry.positions import points_of, with_heights
-from ttinv.survey.geometry.unfolding import NotASectionError, corrected, unfold
+from ttinv.survey.geometry.positions import resolve_heights, sensor_points
+from ttinv.survey.geometry.unfolding import NotASectionError, correct_times, unfold
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 
@@ -77,10 +77,12 @@ class _Files:
         return times
 
     def errors(self, times: Array) -> Array | None:
-        if not self.have("error", "share"):
+        if not self.have("error", "relative_error"):
             return None
         return np.where(
-            np.isnan(self.column("error")), self.column("share") * times, self.column("error")
+            np.isnan(self.column("error")),
+            self.column("relative_error") * times,
+            self.column("error"),
         )
 
 
@@ -89,7 +91,7 @@ def read_picks(config: Config) -> Survey:
     """The picks of all periods."""
     data = config.data
     read = {
-        file_name(file): conversion.with_stated_units(
+        file_name(file): conversion.with_config_units(
             with_plain_flags(read_rows(file, data), file_name(file)), config
         )
         for file in data.pick_files
@@ -100,12 +102,14 @@ def read_picks(config: Config) -> Survey:
     coordinates = conversion.settle_coordinates(config, read)
     units = conversion.settle_units(config, read, coordinates)
     heights = {
-        name: with_heights(conversion.converted(rows, units, coordinates, name), coordinates, name)
+        name: resolve_heights(
+            conversion.converted(rows, units, coordinates, name), coordinates, name
+        )
         for name, rows in read.items()
     }
     files = _Files(read, {name: table for name, (table, _, _) in heights.items()})
     points = np.hstack(
-        [points_of(table, coordinates, name) for name, table in files.tables.items()]
+        [sensor_points(table, coordinates, name) for name, table in files.tables.items()]
     )
     reasons = files.reasons() | {
         "marked invalid": files.column("valid") == 0,
@@ -120,7 +124,7 @@ def read_picks(config: Config) -> Survey:
             raise
         advice = advice_for_lines_in_plan(points[:, wanted], file_index[wanted], list(read), data)
         raise InputError(f"{error} {advice}") from None
-    place = unfolding.place if unfolding else lambda points: points[..., ::2]
+    place = unfolding.to_section if unfolding else lambda points: points[..., ::2]
     major = files.column("major_arc") > 0
     ground = np.vstack(
         [
@@ -161,7 +165,7 @@ def read_picks(config: Config) -> Survey:
     errors = stated_errors(data, times) if data.error else files.errors(times)
     survey = accounted(replace(survey, times=times, errors=errors), data, reasons)
     require_one_ground(survey, data)
-    return corrected(survey, unfolding) if unfolding else survey
+    return correct_times(survey, unfolding) if unfolding else survey
 
 
 def _coordinate_warnings(files: dict[str, Rows], coordinates: str) -> Iterator[str]:

@@ -19,7 +19,7 @@ from ttinv.units import time_text
 
 
 def fits(path: Path, lines: list[str]) -> bool:
-    """Return whether the first rows look like PyRefra's, and both .geo files lie beside the file."""
+    """Return whether the first rows look like PyRefra's, and both .geo files are present."""
     rows = leading_numbers(lines, 5)
     like_picks = all(
         len(row) == 5 and not row[0] % 1 and not row[1] % 1 and row[3] <= row[2] <= row[4]

@@ -36,7 +36,7 @@ def _with_blanks(line: str) -> str:
 
 
 def fits(path: Path, lines: list[str]) -> bool:
-    """Return whether the file opens like a tx.in: a shot, and a pick in one of the next two rows."""
+    """Return whether the file opens like a tx.in, with a shot and a pick in the next two rows."""
     rows = leading_numbers([_with_blanks(line) for line in lines[:60]], 3)
     if len(rows) < 3 or any(len(row) != 4 or row[3] % 1 for row in rows):
         return False

@@ -1,1 +1,1 @@
-"""Where the sensors are, in which units, and whether the picks agree with that."""
+"""Sensor positions: their units and coordinates, their section, and checks against the picks."""

@@ -1,4 +1,4 @@
-"""Settling a survey's units and coordinates, and converting a file's columns to them."""
+"""Choice of a survey's units and coordinate system, and conversion of a file's columns to them."""
 
 from dataclasses import replace
 
@@ -14,24 +14,28 @@ from ttinv.units import METRES, SECONDS, Units, quantity_of
 _HIGHEST_GROUND = 30_000.0  # in any usual unit: a larger y is a northing
 
 
-def measured(rows: Rows) -> str:
+def _measured_role(rows: Rows) -> str:
+    """Return which quantity the file measures: "time", "velocity" or "slowness"."""
     return next(role for role in QUANTITIES if role in rows.columns)
 
 
-def _kind(role: str) -> str:
+def _unit_kind(role: str) -> str:
+    """Return "position" for a role such as "source_x", and otherwise the role itself."""
     return "position" if role.startswith(("source_", "receiver_")) else role
 
 
-def with_stated_units(rows: Rows, config: Config) -> Rows:
+def with_config_units(rows: Rows, config: Config) -> Rows:
+    """Return the rows with each column's unit from `data.column_units`, else the file, else ""."""
     stated: dict[str, str] = {str(kind): unit for kind, unit in config.data.column_units.items()}
-    return replace(
-        rows,
-        units=rows.units
-        | {role: stated.get(_kind(role)) or rows.units.get(role, "") for role in rows.columns},
-    )
+    units = {role: stated.get(_unit_kind(role), rows.units.get(role, "")) for role in rows.columns}
+    return replace(rows, units=rows.units | units)
 
 
 def settle_coordinates(config: Config, files: dict[str, Rows]) -> str:
+    """Return the coordinate system that the config gives, or else the one that the first file does.
+
+    If neither gives one, an UnsettledError suggests the likeliest.
+    """
     path, rows = next(iter(files.items()))
     if coordinates := config.data.coordinates or rows.coordinates:
         return coordinates
@@ -41,15 +45,15 @@ def settle_coordinates(config: Config, files: dict[str, Rows]) -> str:
 
 
 def _likeliest_coordinates(rows: Rows) -> str:
-    """A map if the sensors are spread over an area; depth if it grows from near 0 down holes."""
+    """Return a guess of "depth", "elevation" or "map" from the positions of the sensors.
+
+    The guess is depth if the vertical grows from near 0 down boreholes. It is a map if x and y
+    cover an area, or if y is as large as a northing. Otherwise it is `rows.likely_vertical`.
+    """
     axes = [axis for axis in "xyz" if any(f"{end}_{axis}" in rows.columns for end in ENDS)]
     zero = np.zeros(len(rows.lines))
-    points = np.vstack(
-        [
-            np.column_stack([rows.columns.get(f"{end}_{axis}", zero) for axis in axes or "x"])
-            for end in ENDS
-        ]
-    )
+    columns = [[rows.columns.get(f"{end}_{axis}", zero) for axis in axes or "x"] for end in ENDS]
+    points = np.hstack(columns).T
     sensors = np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
     if len(axes) < 2 or len(sensors) < 3:
         return rows.likely_vertical
@@ -64,43 +68,48 @@ def _likeliest_coordinates(rows: Rows) -> str:
 
 
 def stated_units(rows: Rows) -> dict[str, str]:
-    """By the kinds of `data.column_units`."""
-    kinds = ("position", "error", measured(rows))
+    """Return the known units of a file's positions, errors and measured quantity.
+
+    The keys are those of `data.column_units`, such as "position" and "time".
+    """
+    kinds = ("position", "error", _measured_role(rows))
     return {
-        _kind(role): unit
+        _unit_kind(role): unit
         for role, unit in rows.units.items()
-        if _kind(role) in kinds and quantity_of(unit)
+        if _unit_kind(role) in kinds and quantity_of(unit)
     }
 
 
 def settle_units(config: Config, files: dict[str, Rows], coordinates: str) -> Units:
-    """The config's units, or else those of the first file's own columns."""
+    """Return the study's units: those in the config, or else those of the first file's columns.
+
+    If neither gives the unit of length or of time, an UnsettledError suggests one.
+    """
     path, rows = next(iter(files.items()))
-    said = [
-        part for role, unit in rows.units.items() if role != "period" for part in unit.split("/")
-    ]
-    if measured(rows) != "time":
-        said = rows.units[measured(rows)].split("/") + said
-    length = next((part for part in (config.units.length, *said) if part in METRES), None)
-    said = rows.units[measured(rows)].split("/")
-    time = next((part for part in (config.units.time, *said) if part in SECONDS), None)
+    measured = rows.units[_measured_role(rows)].split("/")
+    others = "/".join(unit for role, unit in rows.units.items() if role != "period").split("/")
+    candidates = others if _measured_role(rows) == "time" else measured + others
+    length = next((unit for unit in (config.units.length, *candidates) if unit in METRES), None)
+    time = next((unit for unit in (config.units.time, *measured) if unit in SECONDS), None)
     if length is None:
-        raise UnsettledError(
-            f"{path}: does not say its unit of length.",
-            "units.length",
-            "km" if coordinates == "geographic" else "m",
-        )
+        guess = "km" if coordinates == "geographic" else "m"
+        raise UnsettledError(f"{path}: does not say its unit of length.", "units.length", guess)
     if time is None:
         raise UnsettledError(f"{path}: does not say its unit of time.", "units.time", "s")
     return Units(length, time)
 
 
 def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str, Array]:
-    """The columns in `units`. An error that is not a time becomes a "share" of its value."""
+    """Return a file's columns by role, converted to the study's `units`.
+
+    Frequencies and periods become periods in seconds, and degrees are left as they are. An error in
+    % or of a velocity or slowness becomes a "relative_error". A column without a unit is taken to
+    be in `units`, unless related columns are in another unit, which raises an UnsettledError.
+    """
     columns = dict(rows.columns)
-    quantity = measured(rows)
+    quantity = _measured_role(rows)
     for role, values in rows.columns.items():
-        kind = _kind(role)
+        kind = _unit_kind(role)
         unit = rows.units[role]
         if kind == "weight" and unit == "%":
             columns[role] = values / 100
@@ -116,19 +125,13 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
                     f"{path}: periods in '{unit}' cannot be read. Give them in seconds."
                 )
             columns[role] = np.round(values * SECONDS[unit], 12)
-        if kind not in ("position", "error", quantity) or (
-            kind == "position" and coordinates == "geographic"
-        ):
+        in_degrees = kind == "position" and coordinates == "geographic"
+        if in_degrees or kind not in ("position", "error", quantity):
             continue
         wanted = {"position": ["length"], "error": ["time", quantity]}.get(kind, [kind])
-        peers = [
-            rows.units[other]
-            for other in rows.columns
-            if _kind(other) == (quantity if kind == "error" else kind)
-        ]
-        other = next(
-            (peer for peer in peers if quantity_of(peer) and units.factor(peer) != 1), None
-        )
+        peer_kind = quantity if kind == "error" else kind
+        peers = [rows.units[peer] for peer in rows.columns if _unit_kind(peer) == peer_kind]
+        other = next((each for each in peers if quantity_of(each) and units.factor(each) != 1), "")
         if not unit and other:
             problem = (
                 f"{path}: {role} has no unit, so could be in {other} like its neighbours or in "
@@ -136,7 +139,7 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
             )
             raise UnsettledError(problem, f"data.column_units.{kind}", other)
         if kind == "error" and unit == "%":
-            columns["share"] = columns.pop("error") / 100
+            columns["relative_error"] = columns.pop("error") / 100
         elif unit and quantity_of(unit) not in wanted:
             raise InputError(
                 f"{path}: the column of {role} is in '{unit}', which is no unit of {wanted[0]} "
@@ -146,5 +149,5 @@ def converted(rows: Rows, units: Units, coordinates: str, path: str) -> dict[str
         elif unit:
             columns[role] = values * units.factor(unit)
     if "error" in columns and (quantity_of(rows.units["error"]) or quantity) != "time":
-        columns["share"] = columns.pop("error") / columns[quantity]
+        columns["relative_error"] = columns.pop("error") / columns[quantity]
     return columns

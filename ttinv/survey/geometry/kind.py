@@ -1,4 +1,8 @@
-"""The kind of a survey, and the ground that its sensors outline."""
+"""Classification of a survey by the layout of its sensors, and the ground that they outline.
+
+The tests and their thresholds are the project's own. Positions are (n, 2) arrays. `down` is the
+sign of a step downwards along the second axis: 1 for depths and -1 for elevations.
+"""
 
 from enum import StrEnum, auto
 from typing import NamedTuple
@@ -45,7 +49,11 @@ def site_of(sources: Array, receivers: Array, coordinates: str) -> Site:
 
 
 def _is_line(sensors: Array) -> bool:
-    """Whether distinct sensors follow one line of moderate slope, as against holes or a ring."""
+    """Return whether (n, 2) sensors follow one line of moderate slope, unlike holes or a ring.
+
+    Sensors at the same x must be at nearly the same height, and both the total climb and the climb
+    in steep steps must be small enough beside the length of the line.
+    """
     length = np.ptp(sensors[:, 0])
     top = upper_envelope(sensors, -1)
     bottom = upper_envelope(sensors, 1)
@@ -57,29 +65,35 @@ def _is_line(sensors: Array) -> bool:
 
 
 def _is_chain(sensors: Array) -> bool:
-    """Whether the sensors follow one another in x without zigzags, on a slope however steep."""
+    """Return whether (n, 2) sensors follow one another in x without zigzags, even on a steep slope.
+
+    A nearly vertical chain, such as a borehole, does not count.
+    """
     top = upper_envelope(sensors, 1)
     if len(top) < max(0.8 * len(sensors), 3):
         return False
     steps = np.diff(top, axis=0) @ [1, 1j]
-    zigzag = (
-        np.abs(steps[1:] + steps[:-1]).sum() < 0.8 * (np.abs(steps[1:]) + np.abs(steps[:-1])).sum()
-    )
-    return not zigzag and np.ptp(top[:, 0]) > 0.05 * np.abs(steps).sum()
+    lengths = np.abs(steps)
+    zigzag = np.abs(steps[1:] + steps[:-1]).sum() < 0.8 * (lengths[1:] + lengths[:-1]).sum()
+    return not zigzag and np.ptp(top[:, 0]) > 0.05 * lengths.sum()
 
 
-def _floats_above(others: Array, line: Array, down: float) -> bool:
-    """Whether sensors lie level and clear above the line, as on water."""
-    within = (others[:, 0] >= line[0, 0]) & (others[:, 0] <= line[-1, 0])
-    heights = -depth_below(line, others[within], down)
+def _floats_above(sensors: Array, line: Array, down: float) -> bool:
+    """Return whether the `sensors` lie level and well above the polyline `line`, as on water."""
+    within = (sensors[:, 0] >= line[0, 0]) & (sensors[:, 0] <= line[-1, 0])
+    heights = -depth_below(line, sensors[within], down)
     if not within.any() or np.mean(heights > 0) < 0.7:
         return False
     clear = np.median(heights) > 0.002 * np.ptp(line[:, 0])
-    return bool(clear and np.ptp(others[within][heights > 0, 1]) < 0.5 * np.median(heights))
+    return bool(clear and np.ptp(sensors[within][heights > 0, 1]) < 0.5 * np.median(heights))
 
 
 def _water_bed(sources: Array, receivers: Array, down: float) -> Array | None:
-    """The line of the sensors over which all the others float; None if there is none."""
+    """Return the polyline through the sensors on a water bed, or None if there is no water.
+
+    There is water if the receivers form a line above which the sources float, or the other way
+    round.
+    """
     for lower, others in ((receivers, sources), (sources, receivers)):
         line = upper_envelope(lower, down)
         if len(line) > 0.8 * len(lower) and _is_line(lower) and _floats_above(others, line, down):
@@ -88,16 +102,18 @@ def _water_bed(sources: Array, receivers: Array, down: float) -> Array | None:
 
 
 def _ground_over_holes(sensors: Array, down: float) -> Array | None:
-    """The ground of a survey with sensors both in holes and on the surface; None for any other."""
+    """Return the ground as an (n, 2) polyline if sensors are both in holes and on the surface.
+
+    The result is None if either group is missing, if the sensors outside the holes do not form a
+    line, or if the holes reach well above that line.
+    """
     in_holes = hole_labels(sensors) >= 0
-    free = sensors[~in_holes]
-    if (
-        not in_holes.any()
-        or not len(free)
-        or (len(free) > 2 and not (_is_line(free) or _is_chain(free)))
-    ):
+    outside_holes = sensors[~in_holes]
+    if not in_holes.any() or not len(outside_holes):
         return None
-    line = upper_envelope(free, down)
+    if len(outside_holes) > 2 and not (_is_line(outside_holes) or _is_chain(outside_holes)):
+        return None
+    line = upper_envelope(outside_holes, down)
     depths = depth_below(line, sensors[in_holes], down)
     if depths.min() < -0.15 * np.ptp(depths):
         return None
@@ -105,22 +121,22 @@ def _ground_over_holes(sensors: Array, down: float) -> Array | None:
 
 
 def _surface_line(sources: Array, receivers: Array, down: float) -> Array | None:
-    """The ground along a line of distinct sources and receivers; None for any other survey.
+    """Return the surface of a surface line as an (n, 2) polyline, or None for any other survey.
 
-    It runs through whichever of the two is on top, and passes over the others where they are
-    buried. Beyond its ends they are taken to be buried as deep as within it.
+    The surface runs through the distinct `receivers` or `sources`, whichever are on top, and passes
+    over the other sensors where those are buried. Sensors beyond the ends of the line are taken to
+    be buried as deep as those within it. On water, the surface runs through the floating sensors.
     """
     for upper, others in ((receivers, sources), (sources, receivers)):
         line = upper_envelope(upper, down)
-        among = ((others[:, 0] > line[0, 0]) & (others[:, 0] < line[-1, 0])).any()
-        steep = among and _is_chain(upper)
+        interleaved = ((others[:, 0] > line[0, 0]) & (others[:, 0] < line[-1, 0])).any()
+        steep = interleaved and _is_chain(upper)
         if not (steep or _is_line(upper)):
             continue
         if len(upper_envelope(others, down)) == len(others) and _floats_above(others, line, down):
             water = upper_envelope(others, down)
-            return upper_envelope(
-                np.vstack([water, upper[depth_below(water, upper, down) < 0]]), down
-            )
+            on_land = upper[depth_below(water, upper, down) < 0]
+            return upper_envelope(np.vstack([water, on_land]), down)
         length = np.ptp(upper[:, 0])
         depth = depth_below(line, others, down)
         within = (others[:, 0] >= line[0, 0]) & (others[:, 0] <= line[-1, 0])

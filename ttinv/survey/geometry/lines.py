@@ -14,12 +14,12 @@ from ttinv.errors import InputError, flow_text
 from ttinv.survey.geometry.kind import site_of
 from ttinv.survey.picks import Survey
 
-_LEAST_SENSORS = 3  # that make a line, or a contradiction between two
-_WIDEST_GAP = 3.0  # sensor spacings, across which a line says nothing of the ground
+_LEAST_SENSORS = 3  # needed to make a line, or to show that two lines contradict each other
+_WIDEST_GAP = 3.0  # in sensor spacings; the ground is unknown across a wider gap
 # Two surveys of one ground may differ by the larger of these shares of its spacing and its length.
 _SPACING_SHARE = 0.25
 _LENGTH_SHARE = 0.005
-_CONTRADICTING_SHARE = 1 / 3  # of the sensors in the overlap; fewer may be slips in a list
+_CONTRADICTING_SHARE = 1 / 3  # of the sensors in the overlap; fewer may be typing errors
 
 
 @dataclass(frozen=True)
@@ -55,9 +55,11 @@ def _ground_line(sources: Array, receivers: Array, coordinates: str) -> _Line | 
 
 
 def _height_difference(one: _Line | None, other: _Line | None) -> float:
-    """Return the largest difference between two grounds that contradict each other, and else 0.
+    """Return the largest height difference between two lines if they conflict, and otherwise 0.
 
-    The sensors of the coarser line are compared with the ground through those of the finer one.
+    The sensors of the coarser line are compared with the ground through those of the finer one. The
+    lines conflict if enough sensors in their overlap differ by more than a tolerance, which grows
+    with the slope and the roughness of the ground.
     """
     if one is None or other is None or one.x[0] > other.x[-1] or other.x[0] > one.x[-1]:
         return 0.0
@@ -79,19 +81,23 @@ def _height_difference(one: _Line | None, other: _Line | None) -> float:
     return float(differences[wrong].max())
 
 
-def _grouped(count: int, belongs: Callable[[int, list[int]], bool]) -> list[list[int]]:
+def _group_files(count: int, belongs: Callable[[int, list[int]], bool]) -> list[list[int]]:
     """Return groups of file indices, with each file in the first group to which it `belongs`."""
     groups: list[list[int]] = []
     for file in range(count):
-        if home := next((group for group in groups if belongs(file, group)), None):
-            home.append(file)
+        if matching := next((group for group in groups if belongs(file, group)), None):
+            matching.append(file)
         else:
             groups.append([file])
     return groups
 
 
 def require_one_ground(survey: Survey, data: Data) -> None:
-    """Refuse files that are each a surface line, if their grounds differ where they overlap."""
+    """Raise an InputError if two pick files give different heights for the same stretch of ground.
+
+    Only files whose sensors outline the ground of a section are compared. The message suggests a
+    run for each group of files that agree.
+    """
     if len(survey.files) < 2 or survey.coordinates not in ("depth", "elevation"):
         return
     masks = (survey.file == index for index in range(len(survey.files)))
@@ -102,8 +108,8 @@ def require_one_ground(survey: Survey, data: Data) -> None:
     # Files of separate shots mostly repeat one spread, which is compared only once.
     spreads: dict[bytes, int] = {}
     spread_of = [
-        spreads.setdefault(line.x.tobytes() + line.z.tobytes() if line else b"", at)
-        for at, line in enumerate(lines)
+        spreads.setdefault(line.x.tobytes() + line.z.tobytes() if line else b"", index)
+        for index, line in enumerate(lines)
     ]
     conflicts = {
         (first, second): difference
@@ -114,6 +120,7 @@ def require_one_ground(survey: Survey, data: Data) -> None:
         return
 
     def agrees(file: int, group: list[int]) -> bool:
+        """Return whether the file's ground conflicts with that of no file in the group."""
         pairs = (tuple(sorted((spread_of[file], spread_of[other]))) for other in group)
         return not any(pair in conflicts for pair in pairs)
 
@@ -122,32 +129,36 @@ def require_one_ground(survey: Survey, data: Data) -> None:
         f"{survey.files[first]} and {survey.files[second]} are not on the same ground: where they "
         f"overlap in x, the heights of their sensors differ by up to {difference:.3g} "
         f"{survey.units.length}. If they are one line, give them the same origin of x and the same "
-        f"datum. {_separate_runs(_grouped(len(lines), agrees), survey.files, data)}"
+        f"datum. {_advice_on_separate_runs(_group_files(len(lines), agrees), survey.files, data)}"
     )
 
 
 def advice_for_lines_in_plan(points: Array, file: Array, names: Sequence[str], data: Data) -> str:
-    """Return how to split a 3-D survey of several files, from its (2, picks, 3) `points`.
+    """Return advice on how to split a 3-D survey of several files into one run for each line.
 
-    `file` holds each pick's index into the `names`. Files that share several sensors are one line.
+    `points` are the (2, picks, 3) sources and receivers, and `file` holds each pick's index into
+    the file `names`. Files that share several sensors are one line, unless that would join all the
+    files.
     """
-    places = [set(np.unique(points[:, file == at, :2] @ [1, 1j])) for at in range(len(names))]
+    places = [set(np.unique(points[:, file == index, :2] @ [1, 1j])) for index in range(len(names))]
 
-    def shares_sensors(at: int, group: list[int]) -> bool:
-        return any(len(places[at] & places[other]) >= _LEAST_SENSORS for other in group)
+    def shares_sensors(index: int, group: list[int]) -> bool:
+        return any(len(places[index] & places[other]) >= _LEAST_SENSORS for other in group)
 
-    groups = _grouped(len(names), shares_sensors)
-    return _separate_runs(groups if groups[1:] else [[at] for at in groups[0]], names, data)
+    groups = _group_files(len(names), shares_sensors)
+    if len(groups) == 1:
+        groups = [[index] for index in groups[0]]
+    return _advice_on_separate_runs(groups, names, data)
 
 
-def _separate_runs(groups: list[list[int]], names: Sequence[str], data: Data) -> str:
+def _advice_on_separate_runs(groups: list[list[int]], names: Sequence[str], data: Data) -> str:
     """Return advice that ends in the YAML of one run for each group of files."""
     files = [file if isinstance(file, str) else file.model_dump() for file in data.pick_files]
     runs: dict[str, str] = {}
     for number, group in enumerate(groups, 1):
         name = folder_name(PurePosixPath(names[group[0]]).stem) or "line"
         name = f"{name}-{number}" if name.casefold() in runs else name
-        picks = [files[at] for at in group] if group[1:] else files[group[0]]
+        picks = [files[index] for index in group] if len(group) > 1 else files[group[0]]
         runs[name.casefold()] = f"\n  {flow_text(name)}: {flow_text({'data': {'picks': picks}})}"
     advice = "If the files are different lines, give each line its own run"
     if data.time_lapse:

@@ -1,4 +1,4 @@
-"""From the position columns of a file to points in three dimensions."""
+"""Conversion of a file's position columns to points in three dimensions."""
 
 import numpy as np
 import pandas as pd
@@ -9,8 +9,13 @@ from ttinv.errors import InputError
 from ttinv.survey.rows import ENDS
 
 
-def points_of(columns: dict[str, Array], coordinates: str, path: str) -> Array:
-    """(2, picks, 3), for sources and receivers: the first axis, any third one, and the second."""
+def sensor_points(columns: dict[str, Array], coordinates: str, path: str) -> Array:
+    """Return the sources and receivers as a (2, picks, 3) array, from the position `columns`.
+
+    Along the last axis, index 0 is the survey's first coordinate (x or longitude) and index 2 is
+    its second (z, y on a map, or latitude). Index 1 is the northing of a section that is given in
+    x, y and z, and is otherwise 0. If a file gives only x, the vertical is 0 too.
+    """
     axes = {
         axis: np.array([columns[f"{end}_{axis}"] for end in ENDS])
         for axis in ("x", "y", "z", "lon", "lat")
@@ -26,22 +31,21 @@ def points_of(columns: dict[str, Array], coordinates: str, path: str) -> Array:
             f"{path}: has the position columns {', '.join(axes) or 'of one end only'}, which do "
             f"not suit data.coordinates: {coordinates}."
         )
-    first = axes[chosen[0]]
     zero = np.zeros_like(axes[chosen[0]])
-    return np.stack(
-        [
-            first,
-            axes["y"] if len(chosen) == 3 else zero,
-            axes[chosen[-1]] if len(chosen) > 1 else zero,
-        ],
-        axis=-1,
-    )
+    northing = axes["y"] if len(chosen) == 3 else zero
+    second = axes[chosen[-1]] if len(chosen) > 1 else zero
+    return np.stack([axes[chosen[0]], northing, second], axis=-1)
 
 
-def with_heights(
+def resolve_heights(
     columns: dict[str, Array], coordinates: str, path: str
 ) -> tuple[dict[str, Array], Array, list[str]]:
-    """The columns with one vertical for each end; the (n, 3) collars among them; and notes."""
+    """Return the columns with a z for both ends, the (n, 3) borehole collars, and notes.
+
+    A depth below a collar is combined with the collar's z. If only the sources or only the
+    receivers have a z, the others are put on the ground, which is at a depth of 0 or follows the
+    highest known elevations. The columns of a map or a sphere are returned unchanged.
+    """
     columns = dict(columns)
     collars = [np.empty((0, 3))]
     notes: list[str] = []
@@ -56,20 +60,18 @@ def with_heights(
             )
         zero = np.zeros(depth.size)
         collar = np.column_stack([columns.get(f"{end}_{axis}", zero) for axis in "xyz"])
-        columns[f"{end}_z"] = collar[:, 2] + downwards(coordinates) * np.where(
-            np.isnan(depth), 0, depth
-        )
+        below_collar = np.where(np.isnan(depth), 0, depth)
+        columns[f"{end}_z"] = collar[:, 2] + downwards(coordinates) * below_collar
         collars.append(collar[np.isfinite(collar).all(axis=1)])
-        notes.append(f"{path}: each {end} lies its depth below its collar.")
+        notes.append(f"{path}: each {end} is placed at its stated depth below its collar.")
     for end, other in (ENDS, ENDS[::-1]):
         if f"{end}_z" in columns or f"{other}_z" not in columns or f"{end}_x" not in columns:
             continue
         columns[f"{end}_z"] = 0 * columns[f"{end}_x"]
         if coordinates == "elevation":
             known = pd.DataFrame({axis: columns[f"{other}_{axis}"] for axis in "xz"})
-            known = (
-                pd.DataFrame(collars[-1][:, ::2], columns=known.columns) if collars[1:] else known
-            )
+            if len(collars) > 1:
+                known = pd.DataFrame(collars[-1][:, ::2], columns=known.columns)
             tops = known.dropna().groupby("x").z.max()
             if tops.size > 1 or tops.max() > 0:
                 columns[f"{end}_z"] = np.interp(columns[f"{end}_x"], tops.index, tops)

@@ -1,8 +1,9 @@
-"""A time offset in every pick of a surface line, such as a recorder's pretrigger.
+"""Detection of a time offset in every pick of a surface line, such as a recorder's pretrigger.
 
-A direct wave takes no time to cover no distance, so the times at the nearest receivers should run
-back to zero at the shot. A thin, slow top layer also leaves an intercept, but that intercept varies
-along the line, whereas an error of the trigger is the same everywhere.
+A direct wave takes no time to cover no distance, so a line t = t0 + s d through the picks at the
+nearest receivers should have an intercept t0 of zero. A thin, slow top layer also leaves an
+intercept, but that intercept varies along the line, whereas an error of the trigger is the same
+everywhere. The test and its thresholds are the project's own.
 """
 
 import numpy as np
@@ -32,7 +33,12 @@ def trigger_warnings(survey: Survey) -> list[str]:
 
 
 def _trigger_offset(survey: Survey) -> float | None:
-    """Return the time that all picks seem to include, or None if there is none."""
+    """Return the time offset that all picks of a surface line seem to include, or else None.
+
+    The offset is the intercept of a line through the picks nearest to the shots, or the median time
+    at zero distance if such picks support that intercept. The offset must stand well clear of the
+    scatter, and is not reported if a slow top layer could explain it.
+    """
     least = _LEAST_SHARE * np.median(survey.times)
     near = _near_picks(survey)
     distances, times = survey.distances[near], survey.times[near]
@@ -43,9 +49,9 @@ def _trigger_offset(survey: Survey) -> float | None:
     if (at_shots := survey.zero_offset_times).size >= 3:
         measured = float(np.median(at_shots))
         agrees = least < measured < 1.5 * intercept
-        if agrees and measured > _OVER_SCATTER * _scatter(at_shots - measured):
+        if agrees and measured > _OVER_SCATTER * _robust_std(at_shots - measured):
             return measured
-    if abs(intercept) < max(least, _OVER_SCATTER * _scatter(times - line(distances))):
+    if abs(intercept) < max(least, _OVER_SCATTER * _robust_std(times - line(distances))):
         return None
     if intercept < 0:  # no layering gives a negative intercept
         return intercept
@@ -67,6 +73,6 @@ def _near_picks(survey: Survey) -> Array:
     return np.asarray(survey.distances <= survey.distances.min() + 2.25 * spacing)
 
 
-def _scatter(residuals: Array) -> float:
-    """Return a standard deviation that a few wrong picks do not change."""
+def _robust_std(residuals: Array) -> float:
+    """Return the residuals' standard deviation, estimated from their median absolute value."""
     return float(1.4826 * np.median(np.abs(residuals)))

@@ -197,11 +197,8 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
     if located and (data.period_columns or set(QUANTITIES) & set(roles)):
         return
     header = f"Its header is: {first_few(table.names, 12)}." if table.names else "It has no header."
-    periods = {
-        period: index + 1
-        for index, name in enumerate(table.names)
-        if (period := period_in_name(name))
-    }
+    named_periods = map(period_in_name, table.names)
+    periods = {period: number for number, period in enumerate(named_periods, 1) if period}
     if located and periods:
         problem = f"{table.path}: seems to have a column per period. {header}"
         raise UnsettledError(problem, "data.period_columns", periods)

@@ -423,6 +423,6 @@ def _refuse_split_decimals(table: Table, has_points: bool) -> None:
         if re.search(r"(^|,)-?\d+,\d+(,|$)", table.body[row]):
             problem = (
                 f"{table.path}, line {table.lines[row]}: more numbers than the table has columns. "
-                "If a decimal comma has split one, correct the file. If not, state the decimal mark."
+                "If a decimal comma has split one, correct the file. Otherwise state the mark."
             )
             raise UnsettledError(problem, f"{table.key}.decimal", ".")
