@@ -1,1 +1,1 @@
-"""Picks, from the files that people have to one checked `Survey`."""
+"""Reading and checking of pick files, which results in one `Survey`."""

@@ -39,7 +39,9 @@ class Moment(NamedTuple):
 def parse_moment(label: str, order: str) -> Moment | None:
     """Return the date or time of day that `label` spells in one of the `ORDERS`, or None.
 
-    A date that starts with a year of four digits is read as year, month and day in any order.
+    A date that starts with a year of four digits is read as year, month and day, whatever the
+    `order`. The label is parsed with two different default dates, and the fields that agree are the
+    ones that it states.
     """
     if len(label) > _LONGEST or not label.isascii():
         return None
@@ -81,13 +83,19 @@ def _unambiguous_text(label: str, order: str) -> str | None:
 
 
 def _full_year(digits: str) -> int:
+    """Return the year that `digits` spell, with two digits taken as 1969 to 2068."""
     if len(digits) != 2:
         return int(digits)
     return int(digits) + (1900 if int(digits) >= _CENTURY_PIVOT else 2000)
 
 
 def _spelled_out(fields: list[str], clock: str | None, order: str) -> str | None:
-    """Return text such as "5 March 2024 10:00" for the two or three `fields` of a date."""
+    """Return text such as "5 March 2024 10:00" for the two or three numeric `fields` of a date.
+
+    `order` is one of the `ORDERS`, and applies unless a year of four digits settles the order.
+    `clock` is any time of day that follows. The result is None if the fields are no date in that
+    order.
+    """
     if len(fields[0]) == 4:
         roles = "ymd"
     elif len(fields) == 3:

@@ -42,22 +42,27 @@ class Reading:
 
     @property
     def ranks(self) -> tuple[int, ...]:
-        """Each label's epoch, counted from 0. Two spellings of one epoch have the same rank."""
+        """Return each label's epoch, counted from 0. Two spellings of one epoch share a rank."""
         rank_of = {key: rank for rank, key in enumerate(sorted(set(self.keys)))}
         return tuple(rank_of[key] for key in self.keys)
 
     @property
     def count(self) -> int:
+        """Return the number of distinct epochs under this reading."""
         return len(set(self.keys))
 
     @property
     def keeps_order(self) -> bool:
-        """Whether the epochs first appear in the order that this reading gives them."""
+        """Return whether the epochs first appear in the order that this reading gives them."""
         return list(dict.fromkeys(self.ranks)) == list(range(self.count))
 
     @property
     def may_wrap(self) -> bool:
-        """Whether the labels, as they come, could run past a New Year or a midnight."""
+        """Return whether the labels have no year, and could run past a New Year or a midnight.
+
+        That is so if their order in the file is a rotation of the sorted order, as in Nov, Dec,
+        Jan.
+        """
         ranks = list(dict.fromkeys(self.ranks))
         rotated = all(after == (before + 1) % len(ranks) for before, after in pairwise(ranks))
         return self.is_date and not self.has_year and rotated and not self.keeps_order
@@ -72,14 +77,17 @@ class Reading:
 
 
 def is_plain_number(label: str) -> bool:
+    """Return whether the label is an ordinary integer or decimal, and not padded like 05.04."""
     return bool(re.fullmatch(r"-?\d+(\.\d+)?", label)) and not _PADDED_DECIMAL.fullmatch(label)
 
 
 def _as_text(labels: Sequence[str]) -> Reading:
+    """Return the reading that keeps the labels in the order in which they first appear."""
     return Reading("text", tuple(range(len(labels))), "text, in the order of first appearance")
 
 
 def _as_numbers(labels: Sequence[str]) -> Reading | None:
+    """Return the reading that sorts the labels as numbers, or None if some are not numbers."""
     if not all(map(is_number, labels)):
         return None
     return Reading("numbers", tuple(to_number(label, ".", True) for label in labels), "numbers")
@@ -105,7 +113,7 @@ def _as_dates(labels: Sequence[str], order: str) -> Reading | None:
 
 
 def _customary_dates(labels: Sequence[str]) -> list[Reading]:
-    """Return the readings as dates, less those against custom if a customary one fits.
+    """Return the readings of the labels as dates, keeping only the customary one if that fits.
 
     By custom a dotted date starts with the day, and 15-Jun-21 ends with the year.
     """
@@ -122,7 +130,10 @@ def _customary_dates(labels: Sequence[str]) -> list[Reading]:
 
 
 def possible_readings(labels: Sequence[str], setting: str) -> list[Reading]:
-    """Return the readings as numbers or dates that fit all `labels` and `data.epoch_labels`."""
+    """Return the ways to read all of the `labels` as numbers or as dates, which may be none.
+
+    `setting` is the value of `data.epoch_labels`. Unless it is "auto", only that reading is tried.
+    """
     if setting == "text":
         return []
     if setting != "auto":
@@ -144,8 +155,8 @@ def possible_readings(labels: Sequence[str], setting: str) -> list[Reading]:
 def _counts_past_nine(labels: Sequence[str]) -> bool:
     """Return whether decimals run like 1.1, 1.9, 1.10, so that numbers would merge two epochs."""
     return any(
-        re.fullmatch(r"\d+\.[1-9]0", label) and label[:-1] in labels[: max(at - 1, 0)]
-        for at, label in enumerate(labels)
+        re.fullmatch(r"\d+\.[1-9]0", label) and label[:-1] in labels[: max(index - 1, 0)]
+        for index, label in enumerate(labels)
     )
 
 
@@ -164,12 +175,13 @@ def settle_reading(labels: Sequence[str], setting: str) -> Reading:
         )
     if not readings:
         return _as_text(labels)
-    if setting == "auto" and (
-        any(reading.may_wrap for reading in readings)
-        or (readings[0].name == "numbers" and _counts_past_nine(labels))
-    ):
-        readings += [] if any(each.keeps_order for each in readings) else [_as_text(labels)]
-    readings.sort(key=_unlikeliness)
+    # The file's own order is a further choice if sorting could scramble a sequence that runs on.
+    runs_on = any(reading.may_wrap for reading in readings) or (
+        readings[0].name == "numbers" and _counts_past_nine(labels)
+    )
+    if setting == "auto" and runs_on and not any(each.keeps_order for each in readings):
+        readings.append(_as_text(labels))
+    readings.sort(key=_preference_key)
     choices: dict[tuple[int, ...], Reading] = {}
     for reading in readings:
         choices.setdefault(reading.ranks, reading)
@@ -183,7 +195,10 @@ def settle_reading(labels: Sequence[str], setting: str) -> Reading:
     raise UnsettledError(problem, _KEY, readings[0].name)
 
 
-def _unlikeliness(reading: Reading) -> tuple[bool, int, timedelta]:
-    """Rank first the reading that keeps the file's order, then the one that spans least time."""
+def _preference_key(reading: Reading) -> tuple[bool, int, timedelta]:
+    """Return a sort key that puts the likeliest reading of the labels first.
+
+    A reading that keeps the file's order is preferred, then fewer epochs, then a shorter time span.
+    """
     span = max(reading.keys) - min(reading.keys) if reading.is_date else timedelta(0)
     return not reading.keeps_order, reading.count, span

@@ -27,7 +27,11 @@ class Epochs(NamedTuple):
 
 
 def epochs_of(files: dict[str, Rows], data: Data) -> Epochs:
-    """Return the epochs that `data.epochs` lists, or that a column of the `files` labels."""
+    """Return each row's epoch, from the files listed in `data.epochs` or from a column of labels.
+
+    Labels in a column are sorted as numbers or dates where they can be read so. The result is empty
+    for a survey that is not time-lapse.
+    """
     if data.epochs:
         numbers = [number for number, each in enumerate(data.epochs.values()) for _ in each]
         sizes = [len(files[file_name(file)].lines) for file in data.pick_files]
@@ -37,7 +41,7 @@ def epochs_of(files: dict[str, Rows], data: Data) -> Epochs:
     columns = []
     for name, rows in files.items():
         if rows.epochs is None:
-            raise InputError(f"data.columns.epoch: {name} is no table. Use data.epochs.")
+            raise InputError(f"data.columns.epoch: {name} is not a table. Use data.epochs.")
         if (blank := rows.epochs == "").any():
             raise InputError(f"{place(name, rows.lines[blank])}: the epoch is missing.")
         columns.append(rows.epochs)
@@ -55,7 +59,7 @@ def epochs_of(files: dict[str, Rows], data: Data) -> Epochs:
 
 
 def _mixture_warnings(labels: list[str]) -> tuple[str, ...]:
-    """Return a warning if some of the labels are dates, and those are not in order of time."""
+    """Return a warning if labels that are read as text include dates that are out of order."""
     dates = [
         label
         for label in labels
@@ -65,10 +69,10 @@ def _mixture_warnings(labels: list[str]) -> tuple[str, ...]:
     if len(dates) < 2 or any(reading.keeps_order for reading in readings):
         return ()
     others = first_few(repr(label) for label in labels if label not in dates)
-    cause = f"these are no dates: {others}" if others else "they are not all written alike"
+    cause = f"these are not dates: {others}" if others else "they are not all written alike"
     return (
         f"The epochs keep the order in which their labels first appear, because {cause}. That "
-        "may not be the order of time. Mend the labels, or set data.epoch_labels: text.",
+        "may not be the order of time. Correct the labels, or set data.epoch_labels: text.",
     )
 
 
@@ -95,13 +99,13 @@ def as_coordinate(names: Sequence[str]) -> Array:
     if not all(map(is_plain_number, names)):
         return text
     numbers = np.array(names, dtype=float)
-    counts_on = any(
+    zero_matters = any(
         re.fullmatch(r"\d+\.[1-9]0", name)
-        and (np.floor(numbers[:at]) == number // 1).any()
-        and number <= numbers[:at].max()
-        for at, (name, number) in enumerate(zip(names, numbers, strict=True))
+        and (np.floor(numbers[:index]) == number // 1).any()
+        and number <= numbers[:index].max()
+        for index, (name, number) in enumerate(zip(names, numbers, strict=True))
     )
-    if counts_on or np.unique(numbers).size < numbers.size:
+    if zero_matters or np.unique(numbers).size < numbers.size:
         return text
     whole = (numbers % 1 == 0).all() and (np.abs(numbers) < 2**53).all()
     return numbers.astype(int) if whole else numbers
@@ -123,10 +127,10 @@ def epoch_dates(labels: Sequence[str], reading: str) -> Array | None:
 
 
 def repeat_groups(survey: Survey) -> Array:
-    """A number that a pick shares with its repeats in other epochs, and with no other.
+    """Return a group number for each pick, which it shares only with its repeats in other epochs.
 
-    Several picks of one pair in an epoch are matched in order of time, with epochs that have as
-    many.
+    A repeat has the same source, receiver and arc. If an epoch has several picks of one pair, they
+    are matched in order of travel time with those of the epochs that have equally many.
     """
     sources, receivers = (unique_points(end)[1] for end in (survey.sources, survey.receivers))
     picks = pd.DataFrame({"source": sources, "receiver": receivers, "major": survey.major})
@@ -136,6 +140,6 @@ def repeat_groups(survey: Survey) -> Array:
 
 
 def repeated_share(survey: Survey) -> float:
-    """Of the picks, those that have a repeat in another epoch."""
+    """Return the fraction of the picks that have a repeat in another epoch."""
     groups = repeat_groups(survey)
     return float(np.mean(np.bincount(groups)[groups] > 1))

@@ -1,4 +1,4 @@
-"""The survey: picks in the study's units, and an account of those that were set aside."""
+"""The survey: the picks in the study's units, and a list of the picks that were set aside."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -14,25 +14,16 @@ from ttinv.errors import InputError, first_few
 from ttinv.survey.geometry.kind import Kind, Site, site_of
 from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
 
-PER_PICK = (
-    "times",
-    "errors",
-    "weights",
-    "periods",
-    "major_arc",
-    "epochs",
-    "unpaired",
-    "correction",
-    "file",
-    "line",
-    "row",
+_PER_PICK = (
+    *("sources", "receivers", "times", "errors", "weights", "periods", "major_arc", "epochs"),
+    *("unpaired", "correction", "file", "line", "row"),
 )
 
 
 def nothing_aside() -> pd.DataFrame:
-    return pd.DataFrame({"file": [], "line": [], "period": [], "reason": []}).astype(
-        {"file": int, "line": int}
-    )
+    """Return an empty table of set-aside picks, with the columns of `Survey.set_aside`."""
+    table = pd.DataFrame({"file": [], "line": [], "period": [], "reason": []})
+    return table.astype({"file": int, "line": int})
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,35 +40,35 @@ class Survey:
         What the second coordinate is. Depth is positive down, and elevation up.
     units : Units
     errors : (picks,) ndarray, optional
-        Standard errors of the times. Without them their level is estimated.
+        Standard errors of the times. If there are none, the inversion estimates their level.
     weights : (picks,) ndarray, optional
-        Without errors, how the picks compare: twice the weight is half the error.
+        Relative weights, for picks without errors. Twice the weight means half the error.
     periods : (picks,) ndarray, optional
-        Of surface waves, in seconds.
+        The period of each surface-wave pick, in seconds.
     major_arc : (picks,) ndarray, optional
         Whether a path on the sphere goes the long way round.
     radius : float
-        Of the sphere, in the length unit. Default: the Earth's.
+        The radius of the sphere, in the length unit. Default: the Earth's.
     epochs : (picks,) ndarray, optional
         For time-lapse, each pick's epoch: a number that ascends with time.
     epoch_names : tuple of str, optional
-        With these, `epochs` are indices into them.
+        The names of the epochs. If they are given, `epochs` holds indices into them.
 
     Attributes
     ----------
     files, file, line, row
-        The files read; and for each pick the index of its file, its line there, and its place among
-        all picks read, from 0.
+        The names of the files read. For each pick, the index of its file, its line number in that
+        file, and its index among all the picks read, from 0.
     set_aside : pandas.DataFrame
         The file, line, period and reason of each pick that is not used.
     ground : (points, 2) ndarray
         Further points of the surface that the file gave.
     notes, warnings : tuple of str
-        What reading the file found.
+        Messages for the user from reading and checking the picks.
     track : (corners, 3) ndarray
         x, easting and northing along a section that was read in three dimensions.
     correction : (picks,) ndarray or None
-        What was then added to each time, for the distance that the section does not keep.
+        What was added to each time of such a section, because unfolding changed the distance.
     unpaired : (picks,) ndarray or None
         Marks the picks that an inversion found to share no error with their repeats.
     zero_offset_times : ndarray
@@ -120,34 +111,39 @@ class Survey:
     zero_offset_times: Array = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
+        """Set the radius to the Earth's, in the length unit, if none is given."""
         if not self.radius and isinstance(self.units, Units) and self.units.length in METRES:
             object.__setattr__(self, "radius", EARTH_RADIUS_METRES * self.units.factor("m"))
 
     @property
     def size(self) -> int:
-        """The number of picks."""
+        """Return the number of picks."""
         return self.times.size
 
     @property
     def spherical(self) -> bool:
-        """Whether positions are longitude and latitude."""
+        """Return whether the positions are longitude and latitude."""
         return self.coordinates == "geographic"
 
     @property
     def major(self) -> Array | bool:
-        """`major_arc`, or False for all."""
+        """Return `major_arc`, the mask of paths that go the long way round, or False if unset."""
         return False if self.major_arc is None else self.major_arc
 
     @cached_property
     def distances(self) -> Array:
-        """(picks,) lengths of the straight lines or arcs, in the length unit."""
+        """Return each pick's source-receiver distance in the length unit, straight or as an arc."""
         if self.spherical:
             return self.radius * sphere.arcs(self.sources, self.receivers, self.major)[2]
         return np.hypot(*(self.receivers - self.sources).T)
 
     @property
     def angles(self) -> Array:
-        """Degrees, -90 to 90, from the first axis towards the second; on a sphere at the source."""
+        """Return the direction of each source-receiver line, from -90 to 90 degrees.
+
+        The angle runs from the first axis towards the second. On a sphere it is the great circle's
+        direction at the source, from east towards north.
+        """
         along, across = (self.receivers - self.sources).T
         if self.spherical:
             start, heading, _ = sphere.arcs(self.sources, self.receivers)
@@ -157,26 +153,31 @@ class Survey:
 
     @cached_property
     def _sensors(self) -> tuple[Array, Array]:
+        """Return the distinct positions, and the index into them of each source, then receiver."""
         return unique_points(np.vstack([self.sources, self.receivers]))
 
     @property
     def sensors(self) -> Array:
-        """The distinct positions."""
+        """Return the distinct positions of the sources and receivers, as an (n, 2) array."""
         return self._sensors[0]
 
     @cached_property
     def site(self) -> Site:
-        """The kind of the survey, with the ground that its sensors outline."""
+        """Return the kind of the survey, with the ground that its sensors outline."""
         return site_of(self.sources, self.receivers, self.coordinates)
 
     @property
     def is_line(self) -> bool:
-        """Whether the sensors lie along the ground of a section. Shots may be buried."""
+        """Return whether the sensors lie along the ground of a section. Shots may be buried."""
         return self.site.kind == Kind.LINE
 
     @property
     def longer_side(self) -> float:
-        """The longer side of the box around the sensors."""
+        """Return the longer side of the sensors' bounding box, in the length unit.
+
+        On a sphere the box spans the smallest range of longitudes that holds all sensors, and its
+        width is measured at the latitude nearest to the equator.
+        """
         if not self.spherical:
             return float(np.ptp(self.sensors, axis=0).max())
         longitudes = np.sort(self.sensors[:, 0] % 360)
@@ -187,12 +188,16 @@ class Survey:
 
     @property
     def usual_slowness(self) -> float:
-        """The median of time over distance."""
+        """Return the median apparent slowness, which is time over distance."""
         return float(np.median(self.times / self.distances))
 
     @property
     def first_errors(self) -> Array:
-        """The stated errors; or 1 % of the median time, as a guess that the inversion scales."""
+        """Return the standard error of each pick with which an inversion starts.
+
+        These are the stated errors, if any. Otherwise they are 1 % of the median time, divided by
+        each pick's weight relative to the median weight, as a guess that the inversion rescales.
+        """
         if self.errors is not None:
             return self.errors
         weights = np.ones(self.size) if self.weights is None else self.weights
@@ -200,7 +205,10 @@ class Survey:
 
     @cached_property
     def _local_sensors(self) -> Array:
-        """`sensors`, with any longitudes counted from their mean direction, so without a jump."""
+        """Return `sensors`, with any longitudes shifted so that their mean direction is 180.
+
+        A survey that crosses the date line then has no jump in longitude.
+        """
         if not self.spherical:
             return self.sensors
         longitudes, latitudes = self.sensors.T
@@ -209,9 +217,9 @@ class Survey:
 
     @cached_property
     def orientation(self) -> Array:
-        """(2,) signs that turn the survey and its mirror image into the same standard survey.
+        """Return a sign for each axis that turns the survey and its mirror image into one form.
 
-        In the standard orientation, the vertical of a section is depth. Along any other axis,
+        In this standard orientation, the vertical of a section is depth. Along any other axis,
         travel times tend to grow with the position of the midpoint. If all midpoints coincide, as
         they do between two boreholes, the rays mostly run along the axis instead.
         """
@@ -227,19 +235,26 @@ class Survey:
 
     @cached_property
     def _sensor_numbers(self) -> Array:
-        """(2, picks) numbers of the sources and receivers, sorted in the standard orientation."""
+        """Return the (2, picks) sensor numbers of the sources and receivers.
+
+        Sensors are numbered by position in the standard `orientation`, so that a mirror image of
+        the survey gets the same numbers.
+        """
         numbers = unique_points(self._local_sensors * self.orientation)[1]
         return numbers[self._sensors[1].reshape(2, -1)]
 
     @cached_property
     def pairs(self) -> Array:
-        """A number for each pick, which its repeats and reciprocals share."""
+        """Return the number of each pick's sensor pair, which its repeats and reciprocals share.
+
+        On a sphere, the major and the minor arc between two stations are different pairs.
+        """
         low, high = np.sort(self._sensor_numbers, axis=0)
         return np.unique(2 * (low * len(self.sensors) + high) + self.major, return_inverse=True)[1]
 
     @cached_property
     def ranks(self) -> Array:
-        """(picks,) each pick's place in an order that ignores the file's order and any mirror.
+        """Return each pick's rank in an order that ignores the file's order and any mirroring.
 
         Random numbers and subsamples follow this order, so that results depend on neither.
         """
@@ -248,20 +263,24 @@ class Survey:
 
     @cached_property
     def epoch_index(self) -> Array:
-        """(picks,) each one's place among the epochs that have picks; 0 without epochs."""
+        """Return each pick's index among the epochs that have picks, or 0 without epochs."""
         if self.epochs is None:
             return np.zeros(self.size, dtype=int)
         return np.unique(self.epochs, return_inverse=True)[1]
 
     @property
     def epoch_labels(self) -> list[str]:
-        """The names of those epochs; none unless there are several."""
+        """Return the names of the epochs that have picks, or [] if there are fewer than two."""
         present = [] if self.epochs is None else np.unique(self.epochs).tolist()
-        names = [self.epoch_names[int(at)] if self.epoch_names else f"{at:.15g}" for at in present]
+        names = [self.epoch_names[int(i)] if self.epoch_names else f"{i:.15g}" for i in present]
         return names if len(names) > 1 else []
 
     def validated(self) -> "Survey":
-        """A survey that a user has put together, with its arrays checked."""
+        """Return the survey with its arrays checked, for one that a user has built by hand.
+
+        It is an InputError if the units are unknown, if an array has the wrong length or is not
+        finite, or if a time, error, weight, period or distance is not above 0.
+        """
         if not (isinstance(self.units, Units) and quantity_of(self.units.velocity) == "velocity"):
             raise InputError("A survey's units must be like ttinv.Units('m', 'ms').")
         sources, receivers = ray_ends(self.sources, self.receivers)
@@ -279,24 +298,32 @@ class Survey:
         return survey
 
     def subset(self, chosen: Array) -> "Survey":
-        """The picks that a mask or an array of indices chooses."""
-        arrays = {name: getattr(self, name) for name in ("sources", "receivers", *PER_PICK)}
+        """Return a survey of only the picks in `chosen`, which is a mask or an array of indices."""
+        arrays = {name: getattr(self, name) for name in _PER_PICK}
         return replace(self, **{name: a[chosen] for name, a in arrays.items() if a is not None})
 
     def at_period(self, period: float) -> "Survey":
-        """The picks of one period, in seconds."""
+        """Return a survey of the picks at one period, which is given in seconds.
+
+        Of the picks that were set aside, it lists those of that period and those without a period.
+        """
         aside = self.set_aside[self.set_aside.period.isna() | (self.set_aside.period == period)]
         return replace(self.subset(np.asarray(self.periods == period)), set_aside=aside)
 
     def where(self, picks: Array) -> str:
-        """The file and lines of some picks, for a message."""
+        """Return text that locates the picks with these indices by file and line, for a message.
+
+        Only the first pick's file is named. A survey without files gives pick numbers from 1.
+        """
         if self.file is None or self.line is None:
             return f"picks {first_few(picks + 1)}"
-        here = self.file[picks] == self.file[picks[0]]
-        others = "" if here.all() else f" (and {np.sum(~here):,} in other files)"
-        return f"{place(self.files[self.file[picks[0]]], self.line[picks[here]])}{others}"
+        file = self.file[picks[0]]
+        in_file = self.file[picks] == file
+        others = "" if in_file.all() else f" (and {np.sum(~in_file):,} in other files)"
+        return place(self.files[file], self.line[picks[in_file]]) + others
 
 
 def place(file: object, lines: Array) -> str:
+    """Return text such as "picks.csv, lines 3, 7" that names a file and its first few `lines`."""
     lines = np.unique(lines)
-    return f"{file}, line{'s' * (lines.size > 1)} {first_few(lines)}"
+    return f"{file}, {'lines' if lines.size > 1 else 'line'} {first_few(lines)}"

@@ -53,6 +53,7 @@ def _split_at_end(lines: list[str]) -> tuple[list[int], list[int]]:
 
 
 def _is_pick(line: str) -> bool:
+    """Return whether a tx.in line is a pick: four numbers, the last of which is a phase above 0."""
     (values,) = leading_numbers([line], 1)
     return len(values) == 4 and values[3] > 0
 

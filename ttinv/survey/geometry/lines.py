@@ -32,6 +32,7 @@ class _Line:
 
     @property
     def spacing(self) -> float:
+        """Return the median step in x from one sensor to the next."""
         return float(np.median(np.diff(self.x)))
 
 
@@ -143,6 +144,7 @@ def advice_for_lines_in_plan(points: Array, file: Array, names: Sequence[str], d
     places = [set(np.unique(points[:, file == index, :2] @ [1, 1j])) for index in range(len(names))]
 
     def shares_sensors(index: int, group: list[int]) -> bool:
+        """Return whether the file shares enough map positions with some file of the group."""
         return any(len(places[index] & places[other]) >= _LEAST_SENSORS for other in group)
 
     groups = _group_files(len(names), shares_sensors)
