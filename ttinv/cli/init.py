@@ -1,4 +1,4 @@
-"""`ttinv init`: a study that runs, for the demo or fitted to a pick file."""
+"""`ttinv init`: write a study that runs, for the demo, an example or the user's pick file."""
 
 import os
 import shlex
@@ -18,18 +18,17 @@ from ttinv.survey.geometry.checks import account, is_plausible, plausible_time_u
 from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
-from ttinv.survey.rows import EPOCH_NAMES
+from ttinv.survey.rows import EPOCH_NAMES, FASTEST_KM_PER_S
 
 _SCHEMA = ".ttinv-schema.json"
-_FASTEST_KM_PER_S = 14
-_REASONS = {
+_GUESS_REMARKS = {
     "data.columns": "with these, distances and times agree best",
     "data.coordinates": "depth (z down), elevation (z up), map (x, y) or geographic",
     "data.phases": "the file has several, and only first arrivals can be used",
     "data.component": "the file has several, which may record different waves",
     "data.epoch_labels": "numbers, day_first, month_first, year_first or text (the file's order)",
 }
-_OPTIONS = """
+_OPTIONAL_SETTINGS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.
 # mesh: {{cell_size: {step:.2g}}}
 # model: {{bounds: {{min: {low:.2g}, max: {high:.2g}}}}}
@@ -40,6 +39,12 @@ _OPTIONS = """
 
 
 def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
+    """Write `folder`/study.yaml, print the next steps, and return the exit status 0.
+
+    The study is the named `example`, or else has settings guessed from the file of `picks`, or else
+    is the demo. If the picks cannot be read even with the guesses, the study is still written, for
+    the user to correct, and an InputError is raised.
+    """
     if (target := folder / "study.yaml").exists():
         raise InputError(f"{target}: exists already. Choose another folder, or remove it.")
     if example is not None:
@@ -53,13 +58,13 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
             shutil.copyfile(bundled("data/demo_picks.csv"), copy)
         _write_study(target, bundled("config/config.yaml").read_text(encoding="utf-8"))
     else:
-        settings, guessed, survey = _fitted(picks)
-        settings["data"]["picks"] = _relative(picks, folder)
+        settings, guessed, survey = _settings_for_file(picks)
+        settings["data"]["picks"] = _relative_path(picks, folder)
         name = folder_name(picks.stem) or "study"
         if isinstance(survey, InputError):
             _write_study(target, "\n".join(_setting_lines(name, settings, guessed)) + "\n")
             raise InputError(
-                f"{survey}\nWrote {target} all the same. Mend the lines marked GUESS, and run "
+                f"{survey}\nWrote {target} all the same. Correct the lines marked GUESS, and run "
                 "ttinv check on it."
             )
         _write_study(target, _config_text(name, settings, guessed, survey))
@@ -76,13 +81,13 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
 
 
 def _write_study(target: Path, text: str) -> None:
-    """With its schema beside it, and the line by which YAML editors find that."""
+    """Write a study's YAML, its JSON schema beside it, and a first line that links the two."""
     write_text(target.with_name(_SCHEMA), json_schema())
     write_text(target, f"# yaml-language-server: $schema={_SCHEMA}\n{text}")
 
 
-def _relative(path: Path, folder: Path) -> str:
-    """From the study's folder, so that the two can be moved together."""
+def _relative_path(path: Path, folder: Path) -> str:
+    """Return `path` relative to the study's `folder`, so that the two can be moved together."""
     try:
         return Path(os.path.relpath(path.resolve(), folder.resolve())).as_posix()
     except ValueError:  # on another drive
@@ -92,9 +97,10 @@ def _relative(path: Path, folder: Path) -> str:
 def _read_with_guesses(
     settings: dict[str, Any], guessed: dict[str, str]
 ) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
-    """Read the picks, answering each open question with its guess.
+    """Read the picks, and answer each UnsettledError by adding its guess to the `settings`.
 
-    Return the settings with those answers, a remark on each guess, and the picks or the error.
+    Return the new settings, `guessed` with a remark for each guessed key, and the survey or the
+    error that stopped the reading. A guess with no support in the file is added but not tried.
     """
     while True:
         try:
@@ -108,52 +114,62 @@ def _read_with_guesses(
             settings = merged(settings, guess)
             if question.blind:
                 return settings, guessed | {question.key: "mend this line"}, question
-            guessed = guessed | {question.key: _REASONS.get(question.key, "the file does not say")}
+            remark = _GUESS_REMARKS.get(question.key, "the file does not say")
+            guessed = guessed | {question.key: remark}
         except InputError as error:
             return settings, guessed, error
 
 
-def _fitted(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
-    """Settings for the file, a remark on each that is a guess, and the picks or why they failed."""
+def _settings_for_file(picks: Path) -> tuple[dict[str, Any], dict[str, str], Survey | InputError]:
+    """Return settings that read a pick file, a remark for each guessed key, and the survey.
+
+    Columns, coordinates, units and any epoch column are guessed where the file does not state them.
+    If the file cannot be read after a guess, the error is returned in place of the survey.
+    """
     settings, guessed, survey = _read_with_guesses({"units": {}, "data": {"picks": str(picks)}}, {})
     if isinstance(survey, InputError):
         if not guessed:
             raise survey
         return settings, guessed, survey
-    settings["units"] = dict(vars(survey.units))
     settings["data"]["coordinates"] = survey.coordinates
+    _guess_units(survey, settings, guessed)
+    # A column is the epoch if it is named like one, and most picks come again under its values.
+    remark = {"data.columns.epoch": "its values repeat the survey, so this is a time-lapse study"}
+    many_repeats = repeat_error(survey)[0] > survey.size / 4
+    for name in EPOCH_NAMES if many_repeats else ():
+        with_epoch = merged(settings, {"data": {"columns": {"epoch": name}}})
+        with_epoch, remarks, repeated = _read_with_guesses(with_epoch, guessed | remark)
+        if isinstance(repeated, Survey) and _revisited_share(repeated) > 0.5:
+            return with_epoch, remarks, repeated
+    return settings, guessed, read_picks(validate(settings))
+
+
+def _guess_units(survey: Survey, settings: dict[str, Any], guessed: dict[str, str]) -> None:
+    """Put units into `settings` that make the survey's velocities plausible.
+
+    Each guess gets a remark in `guessed`. A time unit that the file states is overruled only if it
+    gives implausible velocities and another unit does not.
+    """
+    units, data = survey.units, settings["data"]
+    settings["units"] = dict(vars(units))
     velocity = float(np.median(survey.distances / survey.times))
-    if (
-        "units.time" in guessed
-        and survey.spherical
-        and velocity > _FASTEST_KM_PER_S
-        and "velocity" in settings["data"].get("columns", {})
-    ):
-        settings["data"]["column_units"] = {"velocity": "m/s"}
+    too_fast = survey.spherical and velocity > FASTEST_KM_PER_S
+    if "units.time" in guessed and too_fast and "velocity" in data.get("columns", {}):
+        data["column_units"] = {"velocity": "m/s"}
         guessed["data.column_units"] = "the velocities are plausible in m/s"
-    elif "units.time" in guessed and (
-        fitting := plausible_time_units(velocity, survey.units.length)
-    ):
+    elif "units.time" in guessed and (fitting := plausible_time_units(velocity, units.length)):
         radar = "ns" in fitting and not survey.is_line and not survey.spherical
         settings["units"]["time"] = "ns" if radar else fitting[0]
         guessed["units.time"] = f"the velocities are plausible with {' or '.join(fitting)}"
     if survey.spherical:  # no column of degrees or times is in the unit of length
         settings["units"]["length"] = "km"
     stated = survey.file_units.get("time")
-    if stated and not is_plausible(velocity, survey.units):
-        in_file = velocity * survey.units.factor(stated)
-        if fitting := plausible_time_units(in_file, survey.units.length):
-            kinds = [kind for kind in ("time", "error") if survey.file_units.get(kind) == stated]
-            settings["data"]["column_units"] = dict.fromkeys(kinds, fitting[0])
-            guessed["data.column_units"] = f"the velocities are implausible with {stated}"
-    # A column is the epoch if it is named like one, and most picks come again under its values.
-    remark = {"data.columns.epoch": "its values repeat the survey, so this is a time-lapse study"}
-    for name in EPOCH_NAMES if repeat_error(survey)[0] > survey.size / 4 else ():
-        with_epoch = merged(settings, {"data": {"columns": {"epoch": name}}})
-        with_epoch, remarks, repeated = _read_with_guesses(with_epoch, guessed | remark)
-        if isinstance(repeated, Survey) and _revisited_share(repeated) > 0.5:
-            return with_epoch, remarks, repeated
-    return settings, guessed, read_picks(validate(settings))
+    if not stated or is_plausible(velocity, units):
+        return
+    if fitting := plausible_time_units(velocity * units.factor(stated), units.length):
+        kinds = [kind for kind in ("time", "error") if survey.file_units.get(kind) == stated]
+        data["column_units"] = dict.fromkeys(kinds, fitting[0])
+        guessed["data.column_units"] = f"the velocities are implausible with {stated}"
 
 
 def _revisited_share(survey: Survey) -> float:
@@ -164,27 +180,25 @@ def _revisited_share(survey: Survey) -> float:
 
 
 def _setting_lines(name: str, settings: dict[str, Any], guessed: dict[str, str]) -> list[str]:
+    """Return the YAML lines of a study's name, units and data, with each guess marked GUESS."""
     lines = [f"name: {flow_text(name)}  # results go to results/{name}/"]
     for section in ("units", "data"):
         lines.append(f"{section}:")
         for key, value in settings[section].items():
-            remark = next(
-                (
-                    why
-                    for full, why in guessed.items()
-                    if f"{full}.".startswith(f"{section}.{key}.")
-                ),
-                None,
-            )
-            lines.append(
-                f"  {key}: {flow_text(value)}" + (f"  # GUESS: {remark}" if remark else "")
-            )
+            prefix = f"{section}.{key}."
+            remarks = [text for path, text in guessed.items() if f"{path}.".startswith(prefix)]
+            comment = f"  # GUESS: {remarks[0]}" if remarks else ""
+            lines.append(f"  {key}: {flow_text(value)}{comment}")
     return lines
 
 
 def _config_text(
     name: str, settings: dict[str, Any], guessed: dict[str, str], survey: Survey
 ) -> str:
+    """Return the text of study.yaml: the settings, and commented options that suit the survey.
+
+    A surface line with a single epoch also gets two runs, a smooth and a layered one.
+    """
     lines = _setting_lines(name, settings, guessed)
     if survey.errors is None:
         lines.append("  # The file states no errors, so their level is estimated. If you know it:")
@@ -201,8 +215,5 @@ def _config_text(
     headroom = 3 if survey.is_line else 1.5  # a head wave is slowed by its way down and up
     step = np.median(survey.distances) / 20
     step = np.degrees(step / survey.radius) if survey.spherical else step
-    return (
-        "\n".join(lines)
-        + "\n"
-        + _OPTIONS.format(step=step, low=velocity.min() / 2, high=headroom * velocity.max())
-    )
+    low, high = velocity.min() / 2, headroom * velocity.max()
+    return "\n".join([*lines, _OPTIONAL_SETTINGS.format(step=step, low=low, high=high)])
