@@ -39,20 +39,15 @@ class _Line:
 def _ground_line(sources: Array, receivers: Array, coordinates: str) -> _Line | None:
     """Return the ground that one file's (picks, 2) positions outline, or None if there is none.
 
-    The ground is given by the receivers that lie on the survey's surface, or else by such sources.
-    The surface of a survey on water is not ground.
+    The ground is given by the receivers that lie on the survey's surface, or by the sources if more
+    of those do. The two are not mixed, because one of them may be slightly buried.
     """
-    if not len(sources):
-        return None
-    site = site_of(sources, receivers, coordinates)
-    if site.surface is None or site.bed is not None:
+    if not len(sources) or (surface := site_of(sources, receivers, coordinates).surface) is None:
         return None
     ends = unique_points(receivers)[0], unique_points(sources)[0]
-    for sensors in ends:
-        x, z = site.surface[np.isin(site.surface @ [1, 1j], sensors @ [1, 1j])].T
-        if x.size >= _LEAST_SENSORS:
-            return _Line(x, z, np.vstack(ends))
-    return None
+    on_surface = (surface[np.isin(surface @ [1, 1j], sensors @ [1, 1j])] for sensors in ends)
+    x, z = max(on_surface, key=len).T
+    return _Line(x, z, np.vstack(ends)) if x.size >= _LEAST_SENSORS else None
 
 
 def _height_difference(one: _Line | None, other: _Line | None) -> float:
