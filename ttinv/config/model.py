@@ -173,6 +173,11 @@ class ModelSettings(Section):
     change: Change | None = None
     """How the model may change from one epoch to the next."""
 
+    @property
+    def layered(self) -> bool:
+        """Return whether layers with sharp interfaces are asked for, in place of a smooth model."""
+        return self.layers not in (None, 1)
+
 
 class Smallness(Section):
     alpha: NotNegative | None = None

@@ -7,7 +7,6 @@ from pydantic import field_validator, model_validator
 
 from ttinv.config.base import File, Section, Whole
 from ttinv.config.data import Data, UnitNames
-from ttinv.config.faults import first_fault
 from ttinv.config.figures import Figures
 from ttinv.config.model import MeshSettings, ModelSettings, RaySettings, Regularization
 from ttinv.config.solving import Appraisal, Solver
@@ -54,8 +53,6 @@ class Config(Section):
         require_few_epochs(len(self.data.epochs), "data.epochs")
         if self.data.synthetic:
             require_few_epochs(len(self.data.synthetic.epochs), "data.synthetic.epochs")
-        if fault := first_fault(self):
-            raise ValueError(fault)
         return self
 
     def plain(self) -> dict[str, Any]:
@@ -87,22 +84,6 @@ class Config(Section):
         return {"data.picks": self.data.pick_files, "data.beside": self.data.companions()} | {
             key: [file] for key, file in named.items() if file
         }
-
-    def needs_damping(self) -> str | None:
-        """The first setting that only the regularized solver can honour."""
-        bounds = self.model.bounds
-        settings = {
-            "rays.kind: bent": self.rays.kind == "bent",
-            "model.layers": self.model.layers not in (None, 1),
-            "model.anisotropy": self.model.anisotropy,
-            "An inversion of epochs": self.data.time_lapse,
-            "model.bounds": (bounds.min, bounds.max) != (None, None),
-            "model.parameter: log_slowness": self.model.parameter == "log_slowness",
-            f"solver.misfit: {self.solver.misfit}": self.solver.misfit != "l2",
-            "a regularization power p under 2": self.regularization.reweighted,
-            "appraisal.samples": self.appraisal.samples > 0,
-        }
-        return next((setting for setting, used in settings.items() if used), None)
 
     def resolves_exactly(self, shape: tuple[int, int], entries: float) -> bool:
         """Whether the resolution is exact, for a G of `shape` with so many `entries`."""

@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from ttinv.config.base import Section
+from ttinv.config.conflicts import conflicts
 from ttinv.config.data import TableLayout
 from ttinv.config.schema import Config
 from ttinv.errors import InputError, first_few, nearest
@@ -17,7 +18,7 @@ _OWN_WORDS = ("unknown_key", "value_error")
 def validate(given: dict[str, Any], origin: str = "") -> Config:
     """The config of one run. `origin` starts each message."""
     try:
-        return Config.model_validate(
+        config = Config.model_validate(
             {"data": {}} | {k: v for k, v in given.items() if v is not None}
         )
     except ValidationError as failure:
@@ -33,6 +34,9 @@ def validate(given: dict[str, Any], origin: str = "") -> Config:
         deepest = [key for key in deepest if key in known or key.rpartition(".")[0] not in parents]
         lines = [f"{origin}{key}{': ' if key else ''}{_message(by_key[key])}" for key in deepest]
         raise InputError("\n".join(lines[:8])) from None
+    if conflict := next(conflicts(config), None):
+        raise InputError(f"{origin}{conflict}")
+    return config
 
 
 def settled(

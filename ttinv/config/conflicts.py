@@ -1,0 +1,226 @@
+"""Finding settings that are valid one by one, but contradict each other."""
+
+from collections.abc import Iterator
+
+from ttinv.config.base import VelocityGradient
+from ttinv.config.schema import Config
+from ttinv.coordinates import AXES
+
+
+def conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each combination of settings in `config` that makes no sense."""
+    yield from _solver_conflicts(config)
+    yield from _regularization_conflicts(config)
+    yield from _ray_conflicts(config)
+    yield from _layer_conflicts(config)
+    yield from _anisotropy_and_epoch_conflicts(config)
+    yield from _coordinate_conflicts(config)
+
+
+def _setting_that_needs_damping(config: Config) -> str | None:
+    """Return the name of the first setting in use that requires beta > 0, or None if none does."""
+    bounds = config.model.bounds
+    in_use = {
+        "rays.kind: bent": config.rays.kind == "bent",
+        "model.layers": config.model.layered,
+        "model.anisotropy": config.model.anisotropy,
+        "An inversion of epochs": config.data.time_lapse,
+        "model.bounds": (bounds.min, bounds.max) != (None, None),
+        "model.parameter: log_slowness": config.model.parameter == "log_slowness",
+        f"solver.misfit: {config.solver.misfit}": config.solver.misfit != "l2",
+        "a regularization power p under 2": config.regularization.reweighted,
+        "appraisal.samples": config.appraisal.samples > 0,
+    }
+    return next((setting for setting, used in in_use.items() if used), None)
+
+
+def _solver_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that the chosen solver or appraisal cannot honour."""
+    solver = config.solver
+    appraisal = config.appraisal
+    undamped = "solver.beta: 0" if solver.kind == "regularized" else f"solver.kind: {solver.kind}"
+    if not config.damped and (setting := _setting_that_needs_damping(config)):
+        yield (
+            f"{setting} needs a damped solution, which {undamped} does not give. "
+            "Use solver.kind: regularized, with a small beta to come near it."
+        )
+    if not config.damped and solver.backend in ("gram", "golub_kahan"):
+        yield f"solver.backend: {solver.backend} needs damping, and {undamped} has none. Use auto."
+    truncated = solver.kind == "truncated_svd"
+    if truncated and solver.backend not in ("auto", "svd"):
+        yield f"solver.backend: {solver.backend} gives no singular values to truncate. Use svd."
+    if truncated and solver.rank is None and not isinstance(solver.beta, str):
+        yield (
+            "solver.beta: truncated SVD has no beta. Give solver.rank, or a rule to choose the "
+            "rank."
+        )
+    if appraisal.full_matrix and appraisal.resolution == "stochastic":
+        yield (
+            "appraisal.full_matrix is exact, so it cannot go with appraisal.resolution: stochastic."
+        )
+    if truncated and appraisal.resolution == "stochastic":
+        yield (
+            "appraisal.resolution: truncated SVD has its exact resolution at no further cost. "
+            "Use auto."
+        )
+    if appraisal.restarts and appraisal.interval == "linear":
+        yield "appraisal.restarts go into the mixture, which appraisal.interval: linear leaves out."
+    if solver.rank and not truncated:
+        yield "solver.rank belongs to solver.kind: truncated_svd."
+    if appraisal.resolution == "none" and (
+        appraisal.points
+        or appraisal.averages
+        or appraisal.restarts
+        or appraisal.full_matrix
+        or appraisal.checkerboard
+        or appraisal.spikes
+        or appraisal.samples
+        or appraisal.alternatives
+    ):
+        yield (
+            "appraisal.resolution: none writes no resolution.nc, which the other appraisals go "
+            "into."
+        )
+
+
+def _regularization_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each clash among the norm's terms, and each fixed velocity out of bounds.
+
+    A term is named if the config mentions it, and active if its weight is not 0. A weight of None
+    stands for the default, which is above 0.
+    """
+    norm = config.regularization
+    gradient = norm.gradient
+    weights = gradient and (gradient.alpha_x, gradient.alpha_z, gradient.alpha_y)
+    gradient_active = gradient and weights not in ((0, 0, None), (0, None, 0))
+    smoothing = gradient_active or (norm.laplacian and norm.laplacian.alpha != 0)
+    any_active = smoothing or (norm.smallness and norm.smallness.alpha != 0)
+    any_named = norm.smallness or gradient or norm.laplacian
+    if norm.covariance and any_active:
+        yield (
+            "regularization.covariance is a whole prior. Leave out smallness, gradient and "
+            "laplacian."
+        )
+    if any_named and not any_active and not norm.covariance:
+        yield "regularization: every term named has the weight 0, which leaves no norm."
+    smooths_by_default = config.solver.kind == "regularized" and not (any_named or norm.covariance)
+    if norm.interfaces and not (smoothing or smooths_by_default):
+        yield "regularization.interfaces relax the gradient and laplacian terms, but neither is on."
+    bounds = config.model.bounds
+    for region in config.model.fixed:
+        if not (bounds.min or 0) <= region.velocity <= (bounds.max or float("inf")):
+            yield f"model.fixed: the velocity {region.velocity:g} lies outside model.bounds."
+
+
+def _ray_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that does not suit the chosen kind of rays."""
+    rays = config.rays
+    if rays.kind == "matrix" and not rays.file:
+        yield "rays.kind: matrix needs rays.file."
+    if rays.file and rays.kind not in ("auto", "matrix"):
+        yield f"rays.file stands in for ray tracing, so it cannot go with rays.kind: {rays.kind}."
+    if rays.kind == "bent" and config.mesh.near_rays is not None:
+        yield "mesh.near_rays cannot go with bent rays, which move as the model changes."
+    if rays.frequency and (rays.file or rays.kind in ("matrix", "great_circle")):
+        yield (
+            "rays.frequency is for straight and bent rays on a plane, not for great circles or a G "
+            "of your own."
+        )
+    if rays.check_bending is True and rays.kind not in ("auto", "straight"):
+        yield f"rays.check_bending is for straight rays, not for rays.kind: {rays.kind}."
+
+
+def _layer_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that a model of layers cannot have."""
+    model = config.model
+    rays = config.rays
+    if not model.layered:
+        return
+    if rays.kind not in ("auto", "bent") or rays.file or rays.check_bending is True:
+        yield "model.layers needs rays that bend. Use rays.kind: bent, or auto."
+    if config.mesh.near_rays is not None:
+        yield "mesh.near_rays cannot go with model.layers, whose rays move as the model changes."
+    if model.fixed:
+        yield (
+            "model.fixed holds cells, which layers are not made of. Use model.boreholes or bounds."
+        )
+    if model.water:
+        yield (
+            "model.water holds cells, which layers are not made of. The water becomes the top "
+            "layer."
+        )
+    for number, borehole in enumerate(model.boreholes, 1):
+        if isinstance(model.layers, int) and (borehole.interface or 1) >= model.layers:
+            yield (
+                f"model.boreholes.{number}: {model.layers} layers have no interface "
+                f"{borehole.interface}."
+            )
+
+
+def _anisotropy_and_epoch_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that an anisotropic or time-lapse inversion cannot have."""
+    model = config.model
+    rays = config.rays
+    for name, used in (("model.anisotropy", model.anisotropy), ("epochs", config.data.time_lapse)):
+        if used and model.layered:
+            yield f"model.layers cannot go with {name}, as only a model of cells can have that."
+        if used and rays.check_bending is True:
+            yield (
+                f"rays.check_bending cannot go with {name}. Compare a run that has rays.kind: bent."
+            )
+    if model.anisotropy and rays.frequency and rays.kind == "bent":
+        yield (
+            "rays.frequency cannot go with model.anisotropy where rays bend, as their Fresnel "
+            "volumes have no one direction."
+        )
+
+
+def _coordinate_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that does not suit a section, a plane map or the sphere.
+
+    Nothing is checked while `data.coordinates` is still left to the pick file.
+    """
+    if (coordinates := config.data.coordinates) is None:
+        return
+    norm = config.regularization
+    axes = AXES[coordinates]
+    on_sphere = coordinates == "geographic"
+    in_section = "z" in axes
+    system = f"{coordinates} coordinates"
+    for axis in ("x", "y", "z", "lon", "lat"):
+        if getattr(config.mesh, axis) and axis not in axes:
+            yield f"mesh.{axis}: {system} have the axes {' and '.join(axes)}."
+    right_key, wrong_key = ("alpha_z", "alpha_y") if in_section else ("alpha_y", "alpha_z")
+    if getattr(norm.gradient, wrong_key, None) is not None:
+        yield f"regularization.gradient.{wrong_key}: {system} have {right_key}."
+    if config.rays.kind == ("straight" if on_sphere else "great_circle"):
+        yield (
+            f"rays.kind: {config.rays.kind} cannot go with {system}. Great circles are for "
+            "geographic ones, and straight rays for the others."
+        )
+    synthetic = config.data.synthetic
+    vertical_settings = {
+        "mesh.topography": config.mesh.topography not in ("auto", "none"),
+        "model.layers": config.model.layered,
+        "model.water": config.model.water,
+        "regularization.weights.depth": norm.weights.depth,
+        "model.reference: {top, bottom}": isinstance(config.model.reference, VelocityGradient),
+        "data.synthetic.geometry: surface": synthetic and synthetic.geometry == "surface",
+    }
+    for setting, used in vertical_settings.items():
+        if used and not in_section:
+            yield f"{setting} needs a vertical axis, which {system} lack."
+    if on_sphere and config.rays.frequency:
+        yield f"rays.frequency needs a plane, which {system} are not."
+    kind = config.model.anisotropy and config.model.anisotropy.kind
+    if (kind == "azimuthal" and in_section) or (kind == "elliptical" and on_sphere):
+        yield (
+            f"model.anisotropy.kind: {kind} cannot go with {system}. Maps take azimuthal, and "
+            "sections and plane maps elliptical."
+        )
+    if on_sphere and norm.covariance and len(set(norm.covariance.ranges)) > 1:
+        yield (
+            "regularization.covariance.ranges: on a sphere only one range gives a valid covariance."
+        )
+    if config.data.radius and not on_sphere:
+        yield f"data.radius has no meaning for {system}."
