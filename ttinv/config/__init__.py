@@ -1,1 +1,1 @@
-"""The config: its schema, its YAML, and the runs that it stands for."""
+"""The config: its schema, reading it from YAML, and expanding it into runs."""

@@ -1,4 +1,8 @@
-"""What all sections of the config are made of."""
+"""The base class of the config's sections, and the types of value that they share.
+
+Two annotations allow short forms. `Listed` accepts a single item in place of a list. `Switch`
+accepts `true` for a section with all of its defaults, and `false` for no section.
+"""
 
 import re
 from typing import Annotated, Any, Literal, Self, get_args, get_origin
@@ -11,7 +15,7 @@ from ttinv.errors import nearest
 
 
 class Section(BaseModel):
-    """A mapping of known keys. Each key's docstring is its entry in the reference."""
+    """A group of config keys. The docstring of each key is its entry in config/README.md."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -23,54 +27,70 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _known_keys(cls, given: Any) -> Any:
+    def _require_known_keys(cls, given: Any) -> Any:
+        """Refuse an unknown key in the raw mapping `given`, and suggest the key that was meant.
+
+        Return the mapping without its null values, which stand for the defaults, and with choices
+        such as "Bent" in lower case.
+        """
         if not isinstance(given, dict):
             return given
         for key in given:
             if key not in cls.model_fields:
-                homes = [
+                nested_keys = [
                     f"{name}.{key}"
                     for name, field in cls.model_fields.items()
                     if key in getattr(field.annotation, "model_fields", ())
                 ]
                 advice = nearest(str(key), cls.model_fields)
-                advice = f"Did you mean {' or '.join(homes)}?" if homes else advice
+                advice = f"Did you mean {' or '.join(nested_keys)}?" if nested_keys else advice
                 raise PydanticCustomError(
                     "unknown_key", "unknown key. {advice}", {"key": key, "advice": advice}
                 )
         return {
-            key: _in_lower_case(value, cls.model_fields[key].annotation)
+            key: _normalise_case(value, cls.model_fields[key].annotation)
             for key, value in given.items()
             if value is not None
         }
 
 
-def _in_lower_case(value: Any, annotation: Any) -> Any:
-    """The value, or the one of a key's words that it spells in another case."""
+def section_classes(base: type[Section] = Section) -> dict[str, type[Section]]:
+    """Return `base` and all classes derived from it, by class name."""
+    derived = [cls for child in base.__subclasses__() for cls in section_classes(child).values()]
+    return {cls.__name__: cls for cls in (base, *derived)}
+
+
+def _normalise_case(value: Any, annotation: Any) -> Any:
+    """Return `value` in lower case if that makes it one of the choices of the type `annotation`.
+
+    A list is treated item by item. Any other value, such as a file name, is returned unchanged.
+    """
     if isinstance(value, list):
-        return [_in_lower_case(item, annotation) for item in value]
-    if isinstance(value, str) and value != value.lower() and value.lower() in _words(annotation):
+        return [_normalise_case(item, annotation) for item in value]
+    if isinstance(value, str) and value != value.lower() and value.lower() in _choices(annotation):
         return value.lower()
     return value
 
 
-def _words(annotation: Any) -> list[Any]:
+def _choices(annotation: Any) -> list[Any]:
+    """Return the values of every `Literal` that occurs in the type `annotation`, at any depth."""
     if get_origin(annotation) is Literal:
         return list(get_args(annotation))
-    return [word for part in get_args(annotation) for word in _words(part)]
+    return [choice for part in get_args(annotation) for choice in _choices(part)]
 
 
-def _no_boolean(value: Any) -> Any:
+def _refuse_boolean(value: Any) -> Any:
+    """Return `value` unless it is true or false, which pydantic would take for 1 or 0."""
     if isinstance(value, bool):
         raise PydanticCustomError("float_type", "Input should be a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_no_boolean)]
-Positive = Annotated[float, Field(gt=0), BeforeValidator(_no_boolean)]
-NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_no_boolean)]
-Whole = Annotated[int, Field(ge=0), BeforeValidator(_no_boolean)]
-Count = Annotated[int, Field(ge=1), BeforeValidator(_no_boolean)]
+Number = Annotated[float, BeforeValidator(_refuse_boolean)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_refuse_boolean)]
+NotNegative = Annotated[float, Field(ge=0), BeforeValidator(_refuse_boolean)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_refuse_boolean)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_refuse_boolean)]
 Point = tuple[Number, Number]
 Polygon = Annotated[list[Point], Field(min_length=3)]
 Column = Count | str
@@ -81,19 +101,20 @@ Switch = BeforeValidator(lambda value: {} if value is True else None if value is
 
 class Download(Section):
     url: Annotated[str, Field(pattern=r"^https?://")]
-    """Where to fetch the file, once, into the user's cache."""
+    """The address from which the file is fetched, once, into the user's cache."""
     sha256: Annotated[str, Field(pattern=r"^[0-9a-fA-F]{64}$")]
-    """The checksum that it must have."""
+    """The SHA-256 checksum that the file must have."""
 
     @field_validator("url")
     @classmethod
-    def _well_formed(cls, url: str) -> str:
+    def _require_valid_host(cls, url: str) -> str:
+        """Return `url`, or refuse it if its host name or port is malformed."""
         try:
             parts = urlsplit(url)
-            named = re.fullmatch(r"[\w:-]+(\.[\w-]+)*\.?", parts.hostname or "") and parts.port != 0
+            valid = re.fullmatch(r"[\w:-]+(\.[\w-]+)*\.?", parts.hostname or "") and parts.port != 0
         except ValueError:
-            named = False
-        if not named:
+            valid = False
+        if not valid:
             raise ValueError(f"'{url}' is a malformed URL: check its host and port.")
         return url
 
@@ -116,13 +137,14 @@ class Range(Section):
 
 class TimeError(Section):
     absolute: NotNegative = 0.0
-    """A time."""
+    """The part of the error that is the same for all picks, as a time."""
     relative: NotNegative = 0.0
-    """A share of each pick's time, added to `absolute`: 0.02 is 2 %."""
+    """A fraction of each pick's time, which is added to `absolute`: 0.02 is 2 %."""
 
 
 class VelocityGradient(Section):
     top: Positive
     """The velocity at the ground surface, or at the top of the mesh."""
     bottom: Positive
-    """The velocity at the greatest depth of the mesh; linear between."""
+    """The velocity at the greatest depth of the mesh. Velocity is linear in depth from `top` to
+    here."""

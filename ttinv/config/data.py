@@ -1,5 +1,6 @@
 """The `units` and `data` sections."""
 
+from itertools import product
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
@@ -33,60 +34,63 @@ PICK_ROLES = (
 COMPANIONS = {"pyrefra": ("shots.geo", "receivers.geo"), "fmst": ("sources.dat", "receivers.dat")}
 
 
-def _require_roles(given: dict[str, Column], roles: tuple[str, ...]) -> dict[str, Column]:
-    for role in given:
+def _require_roles(columns: dict[str, Column], roles: tuple[str, ...]) -> dict[str, Column]:
+    """Return `columns`, a mapping from role to column, or refuse a key that is not in `roles`."""
+    for role in columns:
         if role not in roles:
             raise ValueError(f"unknown key '{role}'. {nearest(role, roles)}")
-    return given
+    return columns
 
 
 class UnitNames(Section):
     length: Literal["m", "km", "cm", "mm", "ft"] | None = None
-    """The unit of every length, in and out. Required unless the file settles it."""
+    """The unit of every length in the input and the results. Required unless the pick file states
+    or implies it."""
     time: Literal["s", "ms", "us", "ns"] | None = None
-    """The unit of every time, likewise. Velocities are in length over time."""
+    """The unit of every time. Required unless the pick file states or implies it. Velocities are in
+    the unit of length over the unit of time."""
 
 
 class TableLayout(Section):
-    """How a table is written, where that cannot be seen from the file."""
+    """Settings that say how a table is written, where that cannot be detected from the file."""
 
     delimiter: Literal[",", ";", "|", "tab", "blank"] | None = None
-    """What separates the columns. Default: detected."""
+    """The separator between columns. Default: detected."""
     decimal: Literal[".", ","] | None = None
-    """The decimal mark. Default: detected, and refused if it is ambiguous."""
+    """The decimal mark. Default: detected; a file in which it is ambiguous is refused."""
     skip_lines: Whole = 0
-    """Lines to pass over at the top, where a title looks like data."""
+    """The number of lines to skip at the top, for a title that looks like data."""
     sheet: Count | str | None = None
     """The sheet of an xlsx file that has several, by name or position."""
 
 
 class SensorTable(TableLayout):
     file: File
-    """A table with a row per sensor. Its ids are labels, not row numbers."""
+    """A table with one row per sensor. The ids in it are labels, not row numbers."""
     columns: dict[str, Column] = Field(default_factory=dict)
     """Names or 1-based positions of `id` and of `x`, `y`, `z`, `depth` or `lon`, `lat`."""
 
     @field_validator("columns")
     @classmethod
-    def _roles(cls, given: dict[str, Column]) -> dict[str, Column]:
-        return _require_roles(given, SENSOR_ROLES)
+    def _require_known_roles(cls, columns: dict[str, Column]) -> dict[str, Column]:
+        return _require_roles(columns, SENSOR_ROLES)
 
 
 class Selection(Section):
     where: dict[Label, Annotated[list[Number | str], Listed]] = Field(default_factory=dict)
-    """Keep the rows in which each of these columns (by name or position) has this value, or one
-    of these."""
+    """Maps a column, by name or position, to a value or a list of values. A row is kept only if
+    each of these columns has one of its listed values."""
     offset: Range = Range()
-    """Keep picks by source-receiver distance."""
+    """The range of source-receiver distances whose picks are kept."""
     velocity: Range = Range()
-    """Keep picks by apparent velocity."""
+    """The range of apparent velocities whose picks are kept."""
 
 
 class DSurfTomo(Section):
     first_period: Positive | None = None
-    """The period of index 1, in seconds. Without it, the index stands for the period."""
+    """The period of index 1, in seconds. By default the index is taken as the period."""
     period_step: Positive | None = None
-    """The step from one index to the next."""
+    """The increase in period from one index to the next, in seconds."""
     periods: list[Positive] | None = None
     """The period of each index, where the steps are uneven."""
     wave: Literal["rayleigh", "love"] | None = None
@@ -95,7 +99,7 @@ class DSurfTomo(Section):
     """The velocity type to use, if the file has both."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _require_one_form(self) -> Self:
         stepped = self.first_period is not None
         if stepped != (self.period_step is not None) or (stepped and self.periods):
             raise ValueError("give first_period with period_step, or periods.")
@@ -108,15 +112,16 @@ class Data(TableLayout):
     epochs: dict[Label, Annotated[list[File], Listed, Field(min_length=1)]] = Field(
         default_factory=dict
     )
-    """Time-lapse: the pick file of each epoch by its name, in order, in place of `picks`."""
+    """For a time-lapse study, in place of `picks`: maps the name of each epoch, in order, to its
+    pick file."""
     epoch_labels: Literal["auto", "numbers", "day_first", "month_first", "year_first", "text"] = (
         "auto"
     )
     """How to read the labels of epochs. Numbers, dates and times are sorted, and `text` keeps the
     order of first appearance. `auto` stops and asks if the order is ambiguous."""
     coordinates: Literal["depth", "elevation", "map", "geographic"] | None = None
-    """x with z down, x with z up, x with y, or lon with lat. Required unless the file
-    settles it."""
+    """The coordinate system: `depth` is x with z down, `elevation` is x with z up, `map` is x with
+    y, and `geographic` is lon with lat. Required unless the pick file states or implies it."""
     format: Literal[
         "auto",
         "table",
@@ -133,25 +138,25 @@ class Data(TableLayout):
         "barmin",
         "fmst",
     ] = "auto"
-    """The file's format, which `auto` knows by content."""
+    """The format of the pick file. `auto` recognises the format from the contents."""
     columns: dict[str, Column] = Field(default_factory=dict)
-    """Names or 1-based positions, for the columns that the header does not make plain. Keys:
-    `source_` and `receiver_` with `x`, `y`, `z`, `lon`, `lat`, or `depth` below a collar at `z`;
-    the ids `source` and `receiver`;
-    one of `time`, `velocity` and `slowness`; `error` (of that quantity) or `weight` (1 / relative
-    error); `period` or `frequency` (Hz); `major_arc` and `valid` (1 or 0); `orbit` (1 or 2);
-    `epoch` (numbers, dates or labels)."""
+    """Names or 1-based positions of the columns that cannot be recognised from the header. The keys
+    are: `source_` and `receiver_` followed by `x`, `y`, `z`, `lon`, `lat`, or `depth` (below a
+    collar at `z`); the ids `source` and `receiver`; one of `time`, `velocity` and `slowness`;
+    `error` (of that quantity) or `weight` (1 / relative error); `period` or `frequency` (Hz);
+    `major_arc` and `valid` (1 or 0); `orbit` (1 or 2); and `epoch` (numbers, dates or labels)."""
     column_units: dict[Literal["position", "time", "velocity", "slowness", "error"], str] = Field(
         default_factory=dict
     )
-    """A table's own units, where they differ from `units` and the header does not say:
-    `{velocity: km/s}`."""
+    """The units of a table's columns, where they differ from `units` and the header does not state
+    them, such as `{velocity: km/s}`."""
     sources: SensorTable | None = None
     """Positions for the ids in the column `source`."""
     receivers: SensorTable | None = None
-    """Positions for the ids in the column `receiver`. Either table alone serves for both."""
+    """Positions for the ids in the column `receiver`. If only one of `sources` and `receivers` is
+    given, that table serves for both."""
     error: TimeError | None = None
-    """The picks' standard error. It replaces the file's errors."""
+    """The standard error of the picks, which replaces any errors in the file."""
     select: Selection = Selection()
     """Which picks to use. The rest are set aside and counted."""
     phases: Annotated[list[Whole], Listed, Field(min_length=1)] | None = None
@@ -161,70 +166,72 @@ class Data(TableLayout):
     """The component to use, such as `Z`, where PyRefra's receivers or a table's column `component`
     mark several. Case does not matter."""
     off_plane: Positive = 0.1
-    """How far x, y, z positions may lie from their section, as a share of its length."""
+    """The greatest distance of x, y, z positions from the plane of the section, as a fraction of
+    the section's length."""
     periods: Annotated[list[Positive], Listed, Field(min_length=1)] | None = None
     """The periods to invert, in seconds. Default: all in the file."""
     period_columns: dict[Positive, Column] = Field(default_factory=dict)
-    """For a table with a column per period: each period's column."""
+    """For a table with one column per period: maps each period to its column."""
     period_quantity: Literal["velocity", "slowness", "time"] = "velocity"
-    """What those columns hold."""
+    """The quantity in the columns of `period_columns`."""
     dsurftomo: DSurfTomo = DSurfTomo()
     """How to read a DSurfTomo file."""
     radius: Positive | None = None
     """The radius of the sphere. Default: 6371 km."""
     synthetic: Synthetic | None = None
-    """A made-up survey, in place of `picks`."""
+    """A synthetic survey, in place of `picks`."""
 
     @field_validator("columns")
     @classmethod
-    def _roles(cls, given: dict[str, Column]) -> dict[str, Column]:
-        if len({"time", "velocity", "slowness"} & set(given)) > 1:
+    def _require_known_roles(cls, columns: dict[str, Column]) -> dict[str, Column]:
+        if len({"time", "velocity", "slowness"} & set(columns)) > 1:
             raise ValueError("give only one of time, velocity and slowness.")
-        return _require_roles(given, PICK_ROLES)
+        return _require_roles(columns, PICK_ROLES)
 
     @field_validator("column_units")
     @classmethod
-    def _known_units(cls, given: dict[str, str]) -> dict[str, str]:
-        for key, unit in given.items():
-            wanted = {"position": ["length"], "error": ["time", "velocity", "slowness"]}
-            if quantity_of(unit) not in wanted.get(key, [key]):
+    def _require_known_units(cls, column_units: dict[str, str]) -> dict[str, str]:
+        """Refuse a unit that does not measure its column's quantity, such as ms for position."""
+        for key, unit in column_units.items():
+            quantities = {"position": ["length"], "error": ["time", "velocity", "slowness"]}
+            if quantity_of(unit) not in quantities.get(key, [key]):
                 raise ValueError(f"'{unit}' is not a unit of {key}. Write it like m, ms or km/s.")
-        return given
+        return column_units
 
     @field_validator("error")
     @classmethod
-    def _positive(cls, error: TimeError) -> TimeError:
+    def _require_nonzero_error(cls, error: TimeError) -> TimeError:
         if not error.absolute + error.relative:
             raise ValueError("absolute or relative must be above 0.")
         return error
 
     @property
     def pick_files(self) -> list[File]:
+        """Return all pick files, whether they are listed under `picks` or under `epochs`."""
         return [*self.picks, *(file for files in self.epochs.values() for file in files)]
 
     @property
     def time_lapse(self) -> bool:
+        """Return whether the config asks for epochs: as files, as a column or as synthetic data."""
         return bool(
             self.epochs or "epoch" in self.columns or (self.synthetic and self.synthetic.epochs)
         )
 
     def companions(self) -> list[File]:
-        """Lists of sensors that lie beside a pick file, and so may be read with it."""
-        folders = dict.fromkeys(
-            Path(file).parent for file in self.pick_files if isinstance(file, str)
-        )
-        pairs = [
-            [folder / name for name in names] for folder in folders for names in COMPANIONS.values()
-        ]
-        return [
-            str(path)
-            for pair in pairs
-            if all(each.expanduser().is_file() for each in pair)
-            for path in pair
-        ]
+        """Return the paths of the source and receiver lists that lie beside the local pick files.
+
+        The PyRefra and FMST formats keep positions in such a pair of files, with fixed names. A
+        pair counts only if both of its files exist.
+        """
+        folders = [Path(file).parent for file in self.pick_files if isinstance(file, str)]
+        paths: list[File] = []
+        for folder, names in product(dict.fromkeys(folders), COMPANIONS.values()):
+            if all((folder / name).expanduser().is_file() for name in names):
+                paths += [str(folder / name) for name in names]
+        return paths
 
     @model_validator(mode="after")
-    def _one_origin(self) -> Self:
+    def _require_one_source_of_picks(self) -> Self:
         if self.epochs and (self.picks or self.synthetic or "epoch" in self.columns):
             raise ValueError("epochs stands in for picks, synthetic and columns.epoch. Give one.")
         if bool(self.pick_files) == (self.synthetic is not None):

@@ -12,17 +12,19 @@ class Figures(Section):
     colormap: str = "viridis"
     """The name of a Matplotlib colour map for velocity."""
     range: Range = Range()
-    """The ends of its scale. Default: those of the cells that the picks decide."""
+    """The ends of the colour scale for velocity. Default: the range over the cells that the picks
+    constrain."""
     exaggeration: Positive | None = None
     """The vertical exaggeration of sections. Default: 1, and more for a long, shallow line."""
     format: Annotated[list[Literal["png", "pdf", "svg"]], Listed] = Field(default_factory=list)
     """File types to write besides PNG."""
     draw: Literal["auto", "all", "model"] = "auto"
-    """Which figures. `auto` is all of them, but only the model in a study of over 20 inversions."""
+    """Which figures to draw. `auto` draws all of them, but only the model in a study of over 20
+    inversions."""
 
     @field_validator("colormap")
     @classmethod
-    def _known(cls, name: str) -> str:
+    def _require_known_colormap(cls, name: str) -> str:
         if name == cls.model_fields["colormap"].default:
             return name
         from matplotlib import colormaps  # slow to import, and needed only if one is named

@@ -21,23 +21,34 @@ ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
 
 
 def read_study(path: Path) -> dict[str, Any]:
-    """A config file. A file that it names is sought from the working directory, then beside it."""
+    """Return the contents of the YAML config at `path`, not yet validated.
 
-    def found(value: Any, key: str, is_file: bool) -> Any:
-        is_file = is_file or key.rpartition(".")[2] in ("picks", "file", "epochs")
-        if isinstance(value, dict):
-            return {
-                name: found(each, str(name), key.endswith("epochs")) for name, each in value.items()
-            }
-        if isinstance(value, list):
-            return [found(each, key, is_file) for each in value]
-        moved = is_file and isinstance(value, str) and not os.path.exists(value)  # noqa: PTH110
-        return str(path.parent / value) if moved and os.path.isfile(path.parent / value) else value  # noqa: PTH113
+    An input file is looked for from the working directory first, and then beside the config.
+    """
+    return dict(_locate_files(read_yaml(path), path.parent, key="", is_file=False))
 
-    return dict(found(read_yaml(path), "", False))
+
+def _locate_files(value: Any, folder: Path, key: str, is_file: bool) -> Any:
+    """Return the raw config `value`, with `folder` put before each file name that needs it.
+
+    A name needs it if nothing of that name exists from the working directory, but such a file
+    exists in `folder`. File names are the strings under a `key` of `picks` or `file`, and under
+    the names of epochs, for which the recursion sets `is_file`.
+    """
+    is_file = is_file or key.rpartition(".")[2] in ("picks", "file", "epochs")
+    if isinstance(value, dict):
+        return {
+            name: _locate_files(item, folder, str(name), key.endswith("epochs"))
+            for name, item in value.items()
+        }
+    if isinstance(value, list):
+        return [_locate_files(item, folder, key, is_file) for item in value]
+    missing = is_file and isinstance(value, str) and not os.path.exists(value)  # noqa: PTH110
+    return str(folder / value) if missing and os.path.isfile(folder / value) else value  # noqa: PTH113
 
 
 def load_runs(source: Mapping[str, Any] | str | os.PathLike[str]) -> list[Run]:
+    """Return every run of a study, validated. `source` is a YAML file or its contents."""
     if isinstance(source, Mapping):
         return expand(dict(source))
     return expand(read_study(Path(source)), f"{source}: ")
@@ -56,7 +67,7 @@ def load_config(source: ConfigLike, run: str | None = None) -> Config:
     Returns
     -------
     Config
-        Frozen, with a section as each attribute. ``plain()`` gives it as a dictionary.
+        An immutable object with an attribute for each section. ``plain()`` gives a dictionary.
 
     Examples
     --------
@@ -76,39 +87,42 @@ def load_config(source: ConfigLike, run: str | None = None) -> Config:
 
 
 def local_path(file: File) -> Path:
-    """Where a file is; a download is fetched first, unless it is in the cache."""
+    """Return the path of an input file on this machine, after downloading it if necessary."""
     if isinstance(file, str):
         if file.startswith(("http://", "https://")):
             raise InputError(
                 f"{file}: a download needs its checksum. Write {{url: ..., sha256: ...}}."
             )
         return Path(file).expanduser()
-    return _fetched(file)
+    return _download(file)
 
 
 def cached_path(file: Download) -> Path:
+    """Return the path that a download has in the user's cache, whether or not it is there yet."""
     import pooch
 
     name = folder_name(Path(urlsplit(file.url).path).name) or "download"
     return Path(pooch.os_cache("ttinv")) / file.sha256.lower()[:16] / name
 
 
-def _fetched(file: Download) -> Path:
-    """A server that is busy or out of reach is tried again, after ever longer pauses."""
+def _download(file: Download) -> Path:
+    """Fetch `file` into the cache unless it is there, verify its checksum, and return its path.
+
+    If the server is busy or cannot be reached, try again after each of the pauses in `_PAUSES`.
+    """
     import pooch
     import requests
 
     pooch.get_logger().setLevel(logging.ERROR)
     target = cached_path(file)
-    checksum = file.sha256.lower()
+    expected = file.sha256.lower()
     for pause in (*_PAUSES, None):
         try:
-            return Path(pooch.retrieve(file.url, checksum, target.name, target.parent))
-        except OSError as error:  # as those of requests all are
-            answer = getattr(error, "response", None)
-            busy = answer is not None and (
-                answer.status_code >= 500 or answer.status_code in (408, 429)
-            )
+            return Path(pooch.retrieve(file.url, expected, target.name, target.parent))
+        except OSError as error:  # the exceptions of requests are OSErrors too
+            response = getattr(error, "response", None)
+            status = 0 if response is None else response.status_code
+            busy = status >= 500 or status in (408, 429)  # server error, timeout, rate limit
             cut_off = isinstance(
                 error,
                 requests.ConnectionError
@@ -118,16 +132,18 @@ def _fetched(file: Download) -> Path:
             if pause is None or not (busy or cut_off):
                 raise DownloadError(f"{file.url}: could not be fetched: {error}") from None
             time.sleep(pause)
-        except ValueError:
+        except ValueError:  # pooch found another checksum
             break
-    raise DownloadError(f"{file.url}: its SHA-256 is not {checksum}, so it was not kept.")
+    raise DownloadError(f"{file.url}: its SHA-256 is not {expected}, so it was not kept.")
 
 
 def file_name(file: File) -> str:
+    """Return the path of a local file as the config gives it, or the URL of a download."""
     return file if isinstance(file, str) else file.url
 
 
 def checksum(file: File) -> str:
+    """Return a file's SHA-256: computed for a local file, and as stated for a download."""
     if not isinstance(file, str):
         return file.sha256.lower()
     require_file(path := local_path(file))
@@ -135,7 +151,10 @@ def checksum(file: File) -> str:
 
 
 def checksums(config: Config, picks: bool = True) -> dict[str, str]:
-    """The SHA-256 of each input, by its path or URL; without `picks`, not those of `data`."""
+    """Return the SHA-256 of each input file, by its path or URL.
+
+    If `picks` is false, the files of the `data` section are left out.
+    """
     files = [
         file
         for key, listed in config.files().items()

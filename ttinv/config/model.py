@@ -27,16 +27,18 @@ Power = Annotated[Number, Field(ge=0, le=2)]
 
 class Axis(Section):
     start: Number | None = None
-    """The lowest edge. Default: fitted."""
+    """The lowest cell edge. Default: fitted to the survey."""
     stop: Number | None = None
-    """The highest edge. If the step does not divide the span, the last cell is of another size."""
+    """The highest cell edge. If the step does not divide the span, the last cell has a different
+    size."""
     step: Positive | None = None
     """The cell size along this axis."""
     edges: Annotated[list[Number], Field(min_length=2)] | None = None
-    """All edges, ascending, in place of those three."""
+    """All cell edges, ascending, in place of `start`, `stop` and `step`."""
 
     @model_validator(mode="after")
-    def _sensible(self) -> Self:
+    def _require_consistent(self) -> Self:
+        """Refuse an axis that is given in both forms, does not ascend, or has too many cells."""
         if self.edges is not None:
             if (self.start, self.stop, self.step) != (None, None, None):
                 raise ValueError("give either edges, or start, stop and step.")
@@ -61,7 +63,7 @@ class SurfaceFile(Section):
 
 class MeshSettings(Section):
     cell_size: Positive | None = None
-    """The step along both axes; degrees on the sphere. Default: fitted to the picks."""
+    """The cell size along both axes, in degrees on the sphere. Default: fitted to the picks."""
     x: Axis | None = None
     """The first axis of a section or map."""
     z: Axis | None = None
@@ -69,33 +71,35 @@ class MeshSettings(Section):
     y: Axis | None = None
     """The second axis of a map."""
     lon: Axis | None = None
-    """Longitude. A span of 360 degrees is periodic."""
+    """The longitude axis. A span of 360 degrees is periodic."""
     lat: Axis | None = None
-    """Latitude."""
+    """The latitude axis."""
     topography: Literal["auto", "none", "sensors"] | SurfaceFile = "auto"
-    """The ground surface. With bent rays `auto` runs it through the sensors on top. Sensors without
-    heights are put on the ground of a file."""
+    """The ground surface. With bent rays, `auto` draws the surface through the topmost sensors. If
+    a file gives the surface, sensors without heights are placed on it."""
     near_rays: NotNegative | None = None
-    """Keep only the cells within this distance of one that a ray crosses."""
+    """Keep only the cells within this distance of a cell that a ray crosses."""
 
 
 class RaySettings(Section):
     kind: Literal["auto", "straight", "bent", "great_circle", "matrix"] = "auto"
-    """`auto` is `great_circle` on the sphere, `bent` where sensors lie on the ground of a section,
-    `matrix` with `file`, and else `straight`."""
+    """The kind of rays. `auto` is `great_circle` on the sphere, `bent` where sensors lie on the
+    ground of a section, `matrix` if `file` is given, and otherwise `straight`."""
     nodes: Annotated[Whole, Field(ge=1, le=12)] = 2
-    """Bent rays: search nodes on each cell edge. More are slower and slightly more accurate.
-    Anisotropic runs add two."""
+    """For bent rays: the number of nodes on each cell edge in the shortest-path search. More nodes
+    are slower and slightly more accurate. Anisotropic runs add two."""
     frequency: Positive | None = None
-    """The waves' frequency in Hz, whatever the unit of time. Picks are then sensitive to their
-    first Fresnel volumes, in place of thin rays."""
+    """The frequency of the waves in Hz, whatever the unit of time. Each pick is then sensitive to
+    its first Fresnel volume, in place of a thin ray."""
     check_bending: bool | Literal["auto"] = "auto"
-    """Straight rays: compare their times with those of bent rays through the final model.
-    `auto` does where velocity varies by over 30 % and that takes seconds."""
+    """For straight rays: whether to compare their times with the times of bent rays through the
+    final model. `auto` compares them if velocity varies by over 30 % and the check takes only
+    seconds."""
     file: File | None = None
-    """Your own G (.npz, Matrix Market or CSV), with a row per row of the pick file."""
+    """Your own matrix G (.npz, Matrix Market or CSV), with one row per row of the pick file."""
     order: Literal["auto", "x_fastest", "z_fastest"] = "auto"
-    """The order of its columns. `auto` finds it from where the rays run."""
+    """The order of the cells in the columns of that matrix. `auto` infers the order from where the
+    rays run."""
 
 
 class ModelFile(Section):
@@ -105,20 +109,20 @@ class ModelFile(Section):
 
 class FixedRegion(Section):
     polygon: Polygon
-    """Corners. A cell belongs if its centre lies inside."""
+    """The corners of the region. A cell belongs to the region if its centre lies inside."""
     velocity: Positive
-    """The velocity that it keeps."""
+    """The velocity at which the region is held."""
 
 
 class Borehole(Section):
     x: Number
-    """Its place along the line."""
+    """The position of the borehole along the line."""
     depth: NotNegative
-    """The depth below the ground at which it met the interface."""
+    """The depth below the ground at which the borehole met the interface."""
     error: Positive
-    """The standard error of that."""
+    """The standard error of that depth."""
     interface: Annotated[Count, Field(le=4)] | None = None
-    """Which interface, from 1 for the top one. Default: the deepest."""
+    """The number of the interface, from 1 for the top one. Default: the deepest."""
 
 
 class AnisotropySettings(Section):
@@ -126,24 +130,25 @@ class AnisotropySettings(Section):
     """`azimuthal` is the 2-psi term of surface waves, and the default on maps. `elliptical` is for
     plane maps, and the default in sections."""
     uniform: bool = False
-    """Whether it is the same in all cells."""
+    """Whether the anisotropy is the same in all cells."""
     tilt: Number | None = None
-    """Fix an axis, in degrees as `fast_direction` is counted. The fast direction is then along it
-    or across it."""
+    """A fixed axis of symmetry, in degrees measured like `fast_direction`. The fast direction is
+    then either along this axis or across it."""
     weight: Literal["auto"] | Positive = "auto"
-    """How many times more strongly than velocity it is smoothed. `auto` asks the evidence."""
+    """How many times more strongly the anisotropy is smoothed than the velocity. `auto` chooses the
+    weight by the Bayesian evidence."""
 
 
 class Change(Section):
     norm: Literal["smooth", "compact"] = "compact"
-    """`compact` keeps a change to where the picks put it, and lets it have edges. `smooth` is
-    quicker."""
+    """The norm of the change. `compact` confines the change to where the picks require it, and
+    allows sharp edges. `smooth` is quicker."""
     weight: Literal["auto"] | Positive = "auto"
-    """The weight of that norm on each step between epochs, over that of the first epoch's. `auto`
-    asks the evidence."""
+    """The weight of the norm of each change between epochs, relative to the norm of the first
+    epoch. `auto` chooses the weight by the Bayesian evidence."""
     shared_error: Literal["auto"] | Annotated[NotNegative, Field(lt=1)] = "auto"
-    """The share of a pick's error variance that its repeats in other epochs have too. `auto` asks
-    the evidence."""
+    """The fraction of a pick's error variance that is common to its repeats in other epochs. `auto`
+    chooses the fraction by the Bayesian evidence."""
 
 
 class ModelSettings(Section):
@@ -151,23 +156,24 @@ class ModelSettings(Section):
     """The reference and starting velocity. `auto` is the best-fitting constant, or for a surface
     line with bent rays the best-fitting gradient over a half-space."""
     parameter: Literal["slowness", "log_slowness"] | None = None
-    """What the norm acts on. Default: `log_slowness` for bent rays, else `slowness`."""
+    """The quantity on which the norm acts. Default: `log_slowness` for bent rays, and otherwise
+    `slowness`."""
     bounds: Range = Range()
     """Limits on velocity."""
     fixed: list[FixedRegion] = Field(default_factory=list)
     """Regions of known velocity."""
     water: Positive | None = None
-    """The velocity of the water between sensors on its surface and those on its bed."""
+    """The velocity of the water between sensors on the water's surface and sensors on its bed."""
     delays: Annotated[list[Literal["offset", "source", "receiver"]], Listed] = Field(
         default_factory=list
     )
-    """Times to solve for with the model: one common to all picks of an epoch, per source, per
-    receiver."""
+    """Time delays to solve for with the model: `offset` is common to all picks of an epoch,
+    `source` is one delay per source, and `receiver` is one per receiver."""
     layers: Annotated[Count, Field(le=5)] | Literal["auto"] | None = None
-    """Solve a surface line for so many layers with sharp interfaces. `auto` takes as many as the
-    picks support, which can be 1. Default, and for 1: a smooth model."""
+    """Invert a surface line for this number of layers with sharp interfaces. `auto` takes as many
+    layers as the picks support, which can be 1. The default, like 1, gives a smooth model."""
     boreholes: list[Borehole] = Field(default_factory=list)
-    """Known depths of those interfaces."""
+    """Known depths of the interfaces between the layers."""
     anisotropy: Annotated[AnisotropySettings | None, Switch] = None
     """Solve for velocity that depends on direction; `true` for the defaults."""
     change: Change | None = None
@@ -181,9 +187,9 @@ class ModelSettings(Section):
 
 class Smallness(Section):
     alpha: NotNegative | None = None
-    """Its weight. Default: 1 / L², with L the longer side of the survey."""
+    """The weight of the term. Default: 1 / L², where L is the longer side of the survey."""
     p: Power = 2.0
-    """The power of the norm, 0 to 2. A low one gives compact bodies."""
+    """The power of the norm, from 0 to 2. A low power gives compact bodies."""
 
 
 class Gradient(Section):
@@ -194,57 +200,65 @@ class Gradient(Section):
     alpha_y: NotNegative | None = None
     """The weight along y or latitude on a map. Default: 1."""
     use_reference: bool = True
-    """Whether it acts on the departure from the reference, or on the model itself."""
+    """Whether the term acts on the departure from the reference (true) or on the model itself
+    (false)."""
     p: Power = 2.0
-    """The power of the norm, 0 to 2. A low one gives blocky models."""
+    """The power of the norm, from 0 to 2. A low power gives blocky models."""
 
 
 class Laplacian(Section):
     alpha: NotNegative | None = None
-    """Its weight, a length squared. Default: (L / 10)², with L the longer side of the survey."""
+    """The weight of the term, which is a length squared. Default: (L / 10)², where L is the longer
+    side of the survey."""
     use_reference: bool = True
-    """As for the gradient."""
+    """Whether the term acts on the departure from the reference (true) or on the model itself
+    (false)."""
 
 
 class Covariance(Section):
     model: Literal["exponential", "gaussian", "matern"] = "exponential"
-    """The correlation: exp(-h), exp(-h²) or Matérn's, at a distance of h ranges."""
+    """The correlation function: exp(-h), exp(-h²) or Matérn's, where h is the distance divided by
+    the range."""
     std: Positive
     """The prior standard deviation of velocity, which holds as stated at `solver.beta: 1`."""
     ranges: Annotated[list[Positive], Listed, Field(min_length=1, max_length=2)]
-    """One range, or those along and across the dip."""
+    """One correlation range, or the two ranges along and across the dip."""
     dip: Number = 0.0
-    """Degrees from x: downwards in a section, towards y on a map."""
+    """The direction of the first range, in degrees from x: downwards in a section, and towards y on
+    a map."""
     smoothness: Annotated[Positive, Field(le=20)] = 1.5
-    """Matérn's order."""
+    """The order of Matérn's function."""
 
 
 class CellWeights(Section):
     file: File | None = None
-    """Weights from a NetCDF grid, or from a table of x, z and weight (the nearest row counts)."""
+    """Weights from a NetCDF grid, or from a table of x, z and weight, in which each cell takes the
+    nearest row."""
     depth: Number = 0.0
-    """Multiply by depth to the power of minus this, so that deep cells are freer."""
+    """The exponent q of a factor depth^(-q) on the weights. A positive q regularizes deep cells
+    less."""
     coverage: Number = 0.0
-    """Multiply by ray density to this power. A negative one holds poorly covered cells."""
+    """The exponent q of a factor (ray density)^q on the weights. A negative q regularizes poorly
+    covered cells more."""
 
 
 class Interface(Section):
     line: Annotated[list[Point], Field(min_length=2)]
-    """Points along it."""
+    """Points along the boundary."""
     factor: Annotated[Number, Field(ge=0, le=1)] = 0.01
-    """What is left of the smoothing across it."""
+    """The factor by which smoothing across the boundary is multiplied."""
 
 
 class Regularization(Section):
     smallness: Annotated[Smallness | None, Switch] = None
-    """Stay near the reference. With no term named, this and `gradient` are on; for minimum length
-    and truncated SVD, this alone."""
+    """The term that keeps the model near the reference. If no term is named, `smallness` and
+    `gradient` are used, or `smallness` alone for minimum length and truncated SVD."""
     gradient: Annotated[Gradient | None, Switch] = None
-    """Stay flat."""
+    """The term that penalises first derivatives, and so keeps the model flat."""
     laplacian: Annotated[Laplacian | None, Switch] = None
-    """Stay smooth."""
+    """The term that penalises second derivatives, and so keeps the model smooth."""
     covariance: Covariance | None = None
-    """A Gaussian prior, in place of those terms."""
+    """A Gaussian prior, in place of `smallness`, `gradient` and `laplacian`."""
     weights: CellWeights = CellWeights()
     """Per-cell weights on the whole norm."""
     interfaces: list[Interface] = Field(default_factory=list)
@@ -252,4 +266,5 @@ class Regularization(Section):
 
     @property
     def reweighted(self) -> bool:
+        """Return whether a term has a power p below 2, and so needs iterative reweighting."""
         return any(term and term.p < 2 for term in (self.smallness, self.gradient))

@@ -1,4 +1,7 @@
-"""The config reference, written from the schema into the page that is named as the argument."""
+"""Generating the tables of config keys from the schema.
+
+Run as a script, this module replaces everything after `MARK` in the page named by its argument.
+"""
 
 import json
 import sys
@@ -15,56 +18,64 @@ from ttinv.config.schema import Config
 MARK = "<!-- What follows is written by `make reference`. -->"
 
 
-def members(annotation: Any) -> Iterator[Any]:
-    """A type, and all that it is made of."""
+def type_parts(annotation: Any) -> Iterator[Any]:
+    """Yield the type `annotation` and all its nested arguments, except those of Literal or dict."""
     yield annotation
     if typing.get_origin(annotation) not in (Literal, dict):
         for argument in typing.get_args(annotation):
-            yield from members(argument)
+            yield from type_parts(argument)
 
 
-def _sections(field: FieldInfo) -> list[type[Section]]:
-    kinds = (kind for kind in members(field.annotation) if isinstance(kind, type))
+def _nested_sections(field: FieldInfo) -> list[type[Section]]:
+    """Return the sections that a config key can hold, except `Download`, which any file can be."""
+    kinds = (kind for kind in type_parts(field.annotation) if isinstance(kind, type))
     return [kind for kind in kinds if issubclass(kind, Section) and kind is not Download]
 
 
 def _row(key: str, field: FieldInfo) -> str:
-    literals = (kind for kind in members(field.annotation) if typing.get_origin(kind) is Literal)
+    """Return the Markdown table row of the dotted config `key`: its name, default and meaning."""
+    literals = (kind for kind in type_parts(field.annotation) if typing.get_origin(kind) is Literal)
     choices = ", ".join(f"`{choice}`" for kind in literals for choice in typing.get_args(kind))
     default = field.get_default(call_default_factory=True)
     if field.is_required():
-        shown = "required"
+        default_text = "required"
     elif default is None or isinstance(default, Section | list | dict):
-        shown = ""
+        default_text = ""
     else:
-        shown = f"`{json.dumps(default).strip(chr(34))}`"
-    meaning = " ".join((field.description or "").split()) + (
-        f" Choices: {choices}." if choices else ""
-    )
-    return f"| `{key}` | {shown} | {meaning.replace('|', '&#124;')} |"
+        default_text = f"`{default if isinstance(default, str) else json.dumps(default)}`"
+    meaning = " ".join((field.description or "").split())
+    if choices:
+        meaning += f" Choices: {choices}."
+    return f"| `{key}` | {default_text} | {meaning.replace('|', '&#124;')} |"
 
 
-def _rows(section: type[Section], prefix: str, seen: dict[type[Section], str]) -> Iterator[str]:
+def _rows(section: type[Section], prefix: str, listed: dict[type[Section], str]) -> Iterator[str]:
+    """Yield a Markdown row for each key of `section` and of the sections nested in it.
+
+    `prefix` starts each key. `listed` maps each section that already has rows to the key under
+    which they stand, and is updated here. A later use of that section only refers to that key.
+    """
     for name, field in section.model_fields.items():
         key = prefix + name
-        row = _row(prefix + name, field)
-        for inner in _sections(field):
-            if inner in seen:
-                row = f"{row[:-2]} Keys as for `{seen[inner]}`. |"
+        row = _row(key, field)
+        for inner in _nested_sections(field):
+            if inner in listed:
+                row = f"{row[:-2]} Keys as for `{listed[inner]}`. |"
         yield row
-        for inner in _sections(field):
-            if seen.setdefault(inner, key) == key:
-                yield from _rows(inner, f"{key}.", seen)
+        for inner in _nested_sections(field):
+            if listed.setdefault(inner, key) == key:
+                yield from _rows(inner, f"{key}.", listed)
 
 
 def reference() -> str:
+    """Return the Markdown reference of all config keys, with one table for each section."""
     head = ["", "| Key | Default | Meaning |", "|---|---|---|"]
     lines = [MARK, "", "## Top level", *head]
     lines += [_row(name, field) for name, field in Config.model_fields.items()]
-    seen: dict[type[Section], str] = {}
+    listed: dict[type[Section], str] = {}
     for name, field in Config.model_fields.items():
-        for section in _sections(field):
-            lines += ["", f"## {name}", *head, *_rows(section, f"{name}.", seen)]
+        for section in _nested_sections(field):
+            lines += ["", f"## {name}", *head, *_rows(section, f"{name}.", listed)]
     return "\n".join(lines)
 
 

@@ -14,22 +14,26 @@ from ttinv.config.validation import validate
 from ttinv.errors import InputError, nearest
 from ttinv.limits import MOST_RUNS
 
-# Pairs of forms of one setting. An override in the one form drops the base's keys of the other.
-_FORMS = [
+# Pairs of key sets that are alternative ways to give one setting.
+_ALTERNATIVES = [
     ({"edges"}, {"start", "stop", "step"}),
     ({"file"}, {"top", "bottom"}),
     ({"picks"}, {"synthetic"}),
     ({"time"}, {"velocity", "slowness"}),
     ({"covariance"}, {"smallness", "gradient", "laplacian"}),
 ]
-_RESERVED = {"summary.csv", "report.html"}
+_RESERVED = {"summary.csv", "report.html"}  # files that lie beside the folders of the runs
 _LONGEST_NAME = 60
 _LONGEST_FOLDER_BYTES = 255
 
 
 @dataclass(frozen=True)
 class Run:
-    """`name` is its folder, `label` its key under `runs`, and `swept` its values of the sweep."""
+    """One run of a study.
+
+    `name` is the name of the run's folder, `label` is its key under `runs`, and `swept` maps each
+    key of the sweep to its value in this run.
+    """
 
     name: str
     label: str
@@ -38,7 +42,7 @@ class Run:
 
 
 def folder_name(text: str) -> str:
-    """`text` as a name that is safe in a path and a shell."""
+    """Return `text` with underscores in place of whatever is unsafe in a path or a shell."""
     return re.sub(r"\.{2,}|[^\w.+-]+", "_", text).strip("._-")
 
 
@@ -48,39 +52,74 @@ def study_folder(name: str) -> str:
 
 
 def merged(base: Any, override: Any) -> Any:
-    """Mappings merge key by key; anything else, null too, replaces."""
+    """Return the raw config `base` with `override` laid over it. Neither argument is changed.
+
+    Mappings are merged key by key, and any other value, including None, replaces the old one. If
+    the override gives a setting in one of two alternative forms, such as `edges` for `start`,
+    `stop` and `step`, the base's keys of the other form are dropped.
+    """
     if not (isinstance(base, dict) and isinstance(override, dict)):
         return override
     given = {key for key, value in override.items() if value is not None}
-    for one, other in (order for pair in _FORMS for order in (pair, pair[::-1])):
-        if given & one:
-            base = {key: value for key, value in base.items() if key not in other}
+    for form, other_form in (order for pair in _ALTERNATIVES for order in (pair, pair[::-1])):
+        if given & form:
+            base = {key: value for key, value in base.items() if key not in other_form}
     return base | {key: merged(base.get(key), value) for key, value in override.items()}
 
 
-def _assigned(base: Any, path: list[str], value: Any) -> Any:
-    """`base` with `value` merged in at `path`, in which a number picks an item of a list."""
+def _merged_at(base: Any, path: list[str], value: Any) -> Any:
+    """Return the raw config `base` with `value` merged in at the nested keys in `path`.
+
+    A number in `path` selects an item of a list, counted from 1. Missing mappings are created.
+    """
     if not path:
         return merged(base, value)
     if isinstance(base, list) and path[0].isdigit() and 1 <= int(path[0]) <= len(base):
         index = int(path[0]) - 1
-        return [*base[:index], _assigned(base[index], path[1:], value), *base[index + 1 :]]
+        return [*base[:index], _merged_at(base[index], path[1:], value), *base[index + 1 :]]
     base = base if isinstance(base, dict) else {}
-    inner = _assigned(base.get(path[0]), path[1:], value)
+    inner = _merged_at(base.get(path[0]), path[1:], value)
     return merged(base, {path[0]: inner}) | {path[0]: inner}
 
 
 def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
-    """Every run of a study, validated."""
+    """Return a validated run for each entry of `runs` with each combination of values in `sweep`.
+
+    `study` is the raw config. Without either key, it has a single run called "base". `origin`,
+    such as "study.yaml: ", starts each error message.
+    """
+    overrides, sweep = _runs_and_sweep(study, origin)
+    base = {key: value for key, value in study.items() if key not in ("runs", "sweep")}
+    choices = [list(zip(sweep[key], _name_parts(key, sweep), strict=True)) for key in sweep]
+    runs = []
+    for label, override in (overrides or {"base": {}}).items():
+        prefix = [_run_folder(str(label))] if overrides or not sweep else []
+        for combination in itertools.product(*choices):
+            swept = {key: value for key, (value, _) in zip(sweep, combination, strict=True)}
+            settings = base
+            for key, value in (*(override or {}).items(), *swept.items()):
+                settings = _merged_at(settings, str(key).split("."), value)
+            name = _run_folder("_".join(prefix + [part for _, part in combination]))
+            where = f"{origin}run {name}: " if overrides or sweep else origin
+            runs.append(Run(name, str(label), swept, validate(settings, where)))
+    name, uses = Counter(run.name.casefold() for run in runs).most_common(1)[0]
+    if uses > 1:
+        raise InputError(f"{origin}runs: {uses} runs would share the folder '{name}'. Rename one.")
+    return runs
+
+
+def _runs_and_sweep(study: dict[str, Any], origin: str) -> tuple[dict[Any, Any], dict[str, Any]]:
+    """Check the top level of the raw config `study`, and return its `runs` and its `sweep`.
+
+    The first maps each run's label to the settings that it overrides. The second maps dotted keys
+    to lists of values. `origin` starts each error message.
+    """
     for key in study:
         if key not in (known := [*Config.model_fields, "runs", "sweep"]):
             raise InputError(f"{origin}{key}: unknown key. {nearest(str(key), known)}")
-    base = {key: value for key, value in study.items() if key not in ("runs", "sweep")}
-    overrides = study.get("runs") or {}
+    runs = study.get("runs") or {}
     sweep = study.get("sweep") or {}
-    if not isinstance(overrides, dict) or not all(
-        isinstance(o or {}, dict) for o in overrides.values()
-    ):
+    if not isinstance(runs, dict) or not all(isinstance(run or {}, dict) for run in runs.values()):
         raise InputError(f"{origin}runs: should map each run's name to the settings it changes.")
     if not isinstance(sweep, dict):
         raise InputError(f"{origin}sweep: should map dotted keys to lists of values.")
@@ -90,79 +129,71 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
             raise InputError(f"{origin}sweep.{key}: should be a list of one or more values.")
         if len({json.dumps(value) for value in values}) < len(values):
             raise InputError(f"{origin}sweep.{key}: lists a value twice.")
-    count = max(len(overrides), 1) * math.prod(map(len, sweep.values()))
+    count = max(len(runs), 1) * math.prod(map(len, sweep.values()))
     if count > MOST_RUNS:
         raise InputError(f"{origin}sweep: {count:,} runs are over the limit of {MOST_RUNS:,}.")
-    if "name" in sweep or any("name" in (override or {}) for override in overrides.values()):
+    if "name" in sweep or any("name" in (run or {}) for run in runs.values()):
         raise InputError(f"{origin}name: belongs to the whole study, so no run can change it.")
-    runs = []
-    tags = {key: _tags(key, sweep) for key in sweep}
-    for label, override in (overrides or {"base": {}}).items():
-        start = base
-        for key, value in (override or {}).items():
-            start = _assigned(start, str(key).split("."), value)
-        for picked in itertools.product(*(range(len(values)) for values in sweep.values())):
-            given = start
-            swept = {key: sweep[key][i] for key, i in zip(sweep, picked, strict=True)}
-            for key, value in swept.items():
-                given = _assigned(given, key.split("."), value)
-            parts = [_safe(str(label))] if overrides or not sweep else []
-            name = _safe(
-                "_".join(parts + [tags[key][i] for key, i in zip(sweep, picked, strict=True)])
-            )
-            where = f"{origin}run {name}: " if overrides or sweep else origin
-            runs.append(Run(name, str(label), swept, validate(given, where)))
-    name, uses = Counter(run.name.casefold() for run in runs).most_common(1)[0]
-    if uses > 1:
-        raise InputError(f"{origin}runs: {uses} runs would share the folder '{name}'. Rename one.")
-    return runs
+    return runs, sweep
 
 
 def _flattened(sweep: dict[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """Return `sweep` with nested keys joined by dots: {"a": {"b": [1]}} becomes {"a.b": [1]}."""
     flat: dict[str, Any] = {}
     for key, value in sweep.items():
-        flat |= (
-            _flattened(value, f"{prefix}{key}.")
-            if isinstance(value, dict) and value
-            else {f"{prefix}{key}": value}
-        )
+        if isinstance(value, dict) and value:
+            flat |= _flattened(value, f"{prefix}{key}.")
+        else:
+            flat[f"{prefix}{key}"] = value
     return flat
 
 
-def _digest(value: Any) -> str:
+def _short_hash(value: Any) -> str:
+    """Return six hexadecimal digits that identify `value`."""
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:6]
 
 
-def _safe(text: str) -> str:
-    """`text` if it can be a folder's name; else what is safe of it, with a digest."""
-    if text and text == folder_name(text) and len(text) <= _LONGEST_NAME and text not in _RESERVED:
+def _run_folder(text: str) -> str:
+    """Return `text` if it can be the name of a run's folder, or else a safe substitute.
+
+    The substitute is the cleaned and shortened text with a hash, so that different names stay
+    apart.
+    """
+    if text == folder_name(text) and 0 < len(text) <= _LONGEST_NAME and text not in _RESERVED:
         return text
-    return f"{folder_name(text[: _LONGEST_NAME - 7]) or 'run'}-{_digest(text)}"
+    return f"{folder_name(text[: _LONGEST_NAME - 7]) or 'run'}-{_short_hash(text)}"
 
 
-def _tags(key: str, sweep: dict[str, list[Any]]) -> list[str]:
-    """The part of a run's name for each value of a swept key, such as `x.step-0.5`."""
+def _name_parts(key: str, sweep: dict[str, list[Any]]) -> list[str]:
+    """Return the part of a run's name, such as "x.step-0.5", for each value of the swept `key`.
+
+    The dotted key is shortened as far as it stays unambiguous within `sweep`. Values whose texts
+    would be the same get a hash.
+    """
     parts = key.split(".")
-    short = (
-        ".".join(parts[-2:])
-        if parts[-1] in ("step", "start", "stop", "alpha", "p", "min", "max", "kind", "file")
-        else parts[-1]
-    )
+    generic = parts[-1] in ("step", "start", "stop", "alpha", "p", "min", "max", "kind", "file")
+    short = ".".join(parts[-2:]) if generic else parts[-1]
     if sum(other == short or other.endswith(f".{short}") for other in sweep) > 1:
         short = key
-    texts = [_text(value) for value in sweep[key]]
-    shared = Counter(text.casefold() for text in texts)
+    texts = [_value_text(value) for value in sweep[key]]
+    uses = Counter(text.casefold() for text in texts)
     return [
-        f"{short}-{text}" + (f"-{_digest(value)}" if shared[text.casefold()] > 1 else "")
+        f"{short}-{text}" + (f"-{_short_hash(value)}" if uses[text.casefold()] > 1 else "")
         for text, value in zip(texts, sweep[key], strict=True)
     ]
 
 
-def _text(value: Any) -> str:
+def _value_text(value: Any) -> str:
+    """Return a swept value as short text for a folder's name.
+
+    A path loses its folders and extension, and a mapping or list is replaced by a hash.
+    """
     if isinstance(value, dict | list):
-        return _digest(value)
+        return _short_hash(value)
     if isinstance(value, float):
         return f"{value:.10g}".replace("+", "")
     if isinstance(value, str):
-        return folder_name(re.sub(r"^.*[/\\]|\.[a-zA-Z]{1,4}$", "", value))[:24] or _digest(value)
+        return folder_name(re.sub(r"^.*[/\\]|\.[a-zA-Z]{1,4}$", "", value))[:24] or _short_hash(
+            value
+        )
     return json.dumps(value)

@@ -1,4 +1,7 @@
-"""The config of one run."""
+"""The schema of one run's config.
+
+Build a `Config` with `validation.validate`, which also refuses settings that conflict.
+"""
 
 import re
 from typing import Any, Self
@@ -14,18 +17,20 @@ from ttinv.limits import exact_is_affordable, require_few_epochs
 
 
 class Config(Section):
+    """The settings of one run."""
+
     name: str = "study"
     """The study's folder under results/. Blanks, slashes and other odd characters become `_`."""
     seed: Whole = 0
-    """The seed of everything random."""
+    """The seed of all random numbers."""
     units: UnitNames = UnitNames()
-    """The units of every quantity, in and out."""
+    """The units of every quantity in the input and the results."""
     data: Data
     """The picks."""
     mesh: MeshSettings = MeshSettings()
     """The cells. Default: fitted to the survey."""
     rays: RaySettings = RaySettings()
-    """How G is made."""
+    """How rays are traced to give G, the matrix of ray lengths in the cells."""
     model: ModelSettings = ModelSettings()
     """What is solved for, and what is known."""
     regularization: Regularization = Regularization()
@@ -33,14 +38,17 @@ class Config(Section):
     solver: Solver = Solver()
     """How the model is found."""
     appraisal: Appraisal = Appraisal()
-    """How far to trust it."""
+    """How the resolution and uncertainty of the model are estimated."""
     figures: Figures = Figures()
-    """How it is drawn."""
+    """How the results are drawn."""
 
     @field_validator("name", mode="before")
     @classmethod
     def _no_path(cls, name: Any) -> Any:
-        """Refuse a name that reads as a path out of results/. Other slashes are only text."""
+        """Return the study's name, or refuse a name that reads as a path out of results/.
+
+        A number is turned into text. Slashes that do not lead out of the folder are allowed.
+        """
         name = str(name) if type(name) in (int, float) else name
         if isinstance(name, str):
             parts = re.split(r"[/\\]", name)
@@ -49,30 +57,34 @@ class Config(Section):
         return name
 
     @model_validator(mode="after")
-    def _sensible(self) -> Self:
+    def _require_few_epochs(self) -> Self:
         require_few_epochs(len(self.data.epochs), "data.epochs")
         if self.data.synthetic:
             require_few_epochs(len(self.data.synthetic.epochs), "data.synthetic.epochs")
         return self
 
     def plain(self) -> dict[str, Any]:
-        """The config as plain data, from which it can be validated again."""
+        """Return the config as plain dictionaries and lists, which can be validated again."""
         return self.model_dump(mode="json", exclude_none=True)
 
     def of_model(self) -> dict[str, Any]:
-        """`plain`, without the sections that can change while the model stays as it is."""
+        """Return `plain()` without `appraisal` and `figures`, which do not affect the model."""
         return {
             key: value for key, value in self.plain().items() if key not in ("appraisal", "figures")
         }
 
     def at_period(self, period: float | None) -> Self:
+        """Return a copy that inverts only `period` (in seconds), or this config if it is None."""
         if period is None:
             return self
         return self.model_copy(update={"data": self.data.model_copy(update={"periods": [period]})})
 
     def files(self) -> dict[str, list[File]]:
-        """The input files, by the key that names them."""
-        holders = {
+        """Return the input files, by the dotted config key that names them.
+
+        Lists of sensors that are found beside the pick files come under "data.beside".
+        """
+        sections = {
             "data.sources": self.data.sources,
             "data.receivers": self.data.receivers,
             "mesh.topography": self.mesh.topography,
@@ -80,19 +92,27 @@ class Config(Section):
             "model.reference": self.model.reference,
             "regularization.weights": self.regularization.weights,
         }
-        named = {f"{key}.file": getattr(holder, "file", None) for key, holder in holders.items()}
+        named = {f"{key}.file": getattr(section, "file", None) for key, section in sections.items()}
         return {"data.picks": self.data.pick_files, "data.beside": self.data.companions()} | {
             key: [file] for key, file in named.items() if file
         }
 
+    def all_files(self) -> list[File]:
+        """Return the input files as one list."""
+        return [file for files in self.files().values() for file in files]
+
     def resolves_exactly(self, shape: tuple[int, int], entries: float) -> bool:
-        """Whether the resolution is exact, for a G of `shape` with so many `entries`."""
-        asked = self.appraisal
-        if asked.resolution != "auto":
-            return asked.resolution == "exact"
-        forced = asked.full_matrix or self.solver.kind == "truncated_svd"
+        """Return whether the resolution is to be computed exactly, and not from random probes.
+
+        `shape` is (picks, unknowns) of the matrix G, and `entries` is its number of non-zeros.
+        """
+        appraisal = self.appraisal
+        if appraisal.resolution != "auto":
+            return appraisal.resolution == "exact"
+        forced = appraisal.full_matrix or self.solver.kind == "truncated_svd"
         return forced or exact_is_affordable(shape, entries, self.damped)
 
     @property
     def damped(self) -> bool:
+        """Return whether the solver is the regularized one, with a beta that is not 0."""
         return self.solver.kind == "regularized" and self.solver.beta != 0

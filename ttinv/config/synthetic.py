@@ -1,4 +1,4 @@
-"""The `data.synthetic` section: a survey to try before it is shot."""
+"""The `data.synthetic` section, which describes a survey to simulate before it is shot."""
 
 from typing import Annotated, Literal, Self
 
@@ -20,23 +20,23 @@ from ttinv.limits import MOST_SYNTHETIC_PICKS
 
 class Layer(Section):
     top: Number
-    """The depth, elevation, y or latitude at which it starts."""
+    """The depth, elevation, y or latitude at which the layer starts."""
     velocity: Positive
-    """Its velocity, down to the next layer."""
+    """The velocity of the layer, which reaches down to the next layer."""
 
 
 class Shape(Section):
     velocity: Positive
-    """The velocity inside."""
+    """The velocity inside the body."""
     centre: Point | None = None
     """The centre of a disc."""
     radius: Positive | None = None
-    """Its radius, in the axes' unit."""
+    """The radius of the disc, in the unit of the axes."""
     polygon: Polygon | None = None
-    """Corners, in place of a disc."""
+    """The corners of a polygon, in place of a disc."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _require_disc_or_polygon(self) -> Self:
         if not (self.centre is None) == (self.radius is None) == (self.polygon is not None):
             raise ValueError("give either centre and radius, or polygon.")
         return self
@@ -46,48 +46,52 @@ class Checkers(Section):
     size: Positive
     """The side of a square, in the axes' unit."""
     amplitude: Annotated[Number, Field(gt=-1, lt=1)] = 0.05
-    """The change of velocity, as a share."""
+    """The change of velocity in the squares, as a fraction."""
 
 
 class TrueAnisotropy(Section):
     size: Annotated[Positive, Field(lt=1)]
-    """(fastest - slowest) / their mean, the same everywhere. Azimuthal on maps, else elliptical."""
+    """The difference between the fastest and slowest velocity, divided by their mean. It is the
+    same everywhere. The anisotropy is azimuthal on maps, and otherwise elliptical."""
     fast_direction: Number = 0.0
-    """In degrees, as in the results."""
+    """The fast direction in degrees, measured as in the results."""
 
 
 class Synthetic(Section):
     geometry: Literal["crosshole", "ring", "stations", "surface"]
-    """Two holes at the box's sides, a ring within it, scattered stations, or a line on its top."""
+    """The layout of the sensors: two boreholes at the sides of the box, a ring within the box,
+    scattered stations, or a line along the top."""
     box: tuple[Point, Point]
     """Two opposite corners of the survey."""
     sources: Count = 20
-    """The number of sources. `ring` and `stations` pair each with every other."""
+    """The number of sources. `ring` and `stations` pair each source with every other."""
     receivers: Count = 20
     """The number of receivers of `crosshole` and `surface`."""
     velocity: Positive | VelocityGradient
     """The background velocity."""
     layers: list[Layer] = Field(default_factory=list)
-    """Level layers."""
+    """Horizontal layers."""
     shapes: list[Shape] = Field(default_factory=list)
     """Bodies, drawn over the layers in order."""
     checkerboard: Checkers | None = None
-    """A pattern laid over all that."""
+    """A checkerboard pattern, laid over the layers and bodies."""
     anisotropy: TrueAnisotropy | None = None
-    """Of the true model."""
+    """The anisotropy of the true model."""
     epochs: dict[Label, list[Shape]] = Field(default_factory=dict)
-    """Repeat the survey for each of these names, with its own further bodies and its own noise."""
+    """Maps the name of each epoch to the bodies that are added in it. The survey is repeated for
+    each epoch, with new noise."""
     noise: TimeError = TimeError()
     """The standard deviation of Gaussian noise, drawn with `seed` and stated as the error."""
     bent: bool = False
-    """Whether the times are those of bent rays. `surface` always has them."""
+    """Whether the times are computed along bent rays. `surface` always uses bent rays."""
     cells: Annotated[Count, Field(le=5000)] = 300
-    """Cells along the longer side of the mesh on which the times are computed."""
+    """The number of cells along the longer side of the mesh on which the times are computed."""
 
     @model_validator(mode="after")
-    def _sensible(self) -> Self:
-        paired = self.geometry in ("ring", "stations")
-        picks = self.sources * ((self.sources - 1) // 2 + 1 if paired else self.receivers)
+    def _require_valid_size(self) -> Self:
+        """Refuse a survey with too many picks over all epochs, or a box without area."""
+        all_pairs = self.geometry in ("ring", "stations")
+        picks = self.sources * ((self.sources - 1) // 2 + 1 if all_pairs else self.receivers)
         picks *= max(len(self.epochs), 1)
         if picks > MOST_SYNTHETIC_PICKS:
             raise ValueError(f"{picks:,} picks are over the limit of {MOST_SYNTHETIC_PICKS:,}.")

@@ -5,44 +5,57 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from ttinv.config.base import Section
+from ttinv.config.base import section_classes
 from ttinv.config.conflicts import conflicts
-from ttinv.config.data import TableLayout
 from ttinv.config.schema import Config
 from ttinv.errors import InputError, first_few, nearest
 from ttinv.units import Units
 
-_OWN_WORDS = ("unknown_key", "value_error")
+_OUR_ERROR_TYPES = ("unknown_key", "value_error")  # the errors whose messages ttinv wrote
+_MOST_MESSAGES = 8
 
 
 def validate(given: dict[str, Any], origin: str = "") -> Config:
-    """The config of one run. `origin` starts each message."""
+    """Return the `Config` of one run from the raw settings `given`, or raise `InputError`.
+
+    Each key is checked first, and then the combination of keys. `origin`, such as "study.yaml: ",
+    starts each line of the error message.
+    """
+    settings = {key: value for key, value in given.items() if value is not None}
     try:
-        config = Config.model_validate(
-            {"data": {}} | {k: v for k, v in given.items() if v is not None}
-        )
+        config = Config.model_validate({"data": {}} | settings)
     except ValidationError as failure:
-        by_key: dict[str, list[ErrorDetails]] = {}
-        for error in failure.errors():
-            by_key.setdefault(_key(given, error), []).append(error)
-        # A value that fits no member of a union fails once for each: keep the deepest faults.
-        deepest = [
-            key for key in by_key if not any(other.startswith(f"{key}.") for other in by_key)
-        ]
-        known = [key for key in deepest if by_key[key][0]["type"] != "unknown_key"]
-        parents = {key.rpartition(".")[0] for key in known} - {""}
-        deepest = [key for key in deepest if key in known or key.rpartition(".")[0] not in parents]
-        lines = [f"{origin}{key}{': ' if key else ''}{_message(by_key[key])}" for key in deepest]
-        raise InputError("\n".join(lines[:8])) from None
+        lines = _error_lines(given, failure)[:_MOST_MESSAGES]
+        raise InputError("\n".join(origin + line for line in lines)) from None
     if conflict := next(conflicts(config), None):
-        raise InputError(f"{origin}{conflict}")
+        raise InputError(origin + conflict)
     return config
+
+
+def _error_lines(given: dict[str, Any], failure: ValidationError) -> list[str]:
+    """Return a line "key: what is wrong" for each key of the raw settings `given` that failed.
+
+    A value that fits no member of a union fails once for each member. So only the most deeply
+    nested keys are reported, and an unknown key is left out if a known key beside it has an error.
+    """
+    errors: dict[str, list[ErrorDetails]] = {}
+    for error in failure.errors():
+        errors.setdefault(_dotted_key(given, error), []).append(error)
+    deepest = [key for key in errors if not any(other.startswith(f"{key}.") for other in errors)]
+    known = [key for key in deepest if errors[key][0]["type"] != "unknown_key"]
+    parents = {key.rpartition(".")[0] for key in known} - {""}
+    reported = [key for key in deepest if key in known or key.rpartition(".")[0] not in parents]
+    return [f"{key}{': ' if key else ''}{_message(errors[key])}" for key in reported]
 
 
 def settled(
     config: Config, units: Units, coordinates: str, rays: str, errors_known: bool
 ) -> Config:
-    """The config with what it left to its picks filled in, and validated again."""
+    """Return `config`, validated again, with the settings that depend on the picks filled in.
+
+    `units`, `coordinates` and `rays` (the kind of rays) are as found by reading the picks, and
+    `errors_known` says whether the picks have errors, which the discrepancy rule needs.
+    """
     if (
         config.solver.beta == "discrepancy"
         and not errors_known
@@ -58,8 +71,12 @@ def settled(
     return validate(plain)
 
 
-def _key(given: Any, error: ErrorDetails) -> str:
-    """The dotted key at fault, without the names that pydantic gives to members of unions."""
+def _dotted_key(given: Any, error: ErrorDetails) -> str:
+    """Return the key of the raw settings `given` that `error` is about, such as "mesh.x.step".
+
+    Items of lists are counted from 1. The names that pydantic gives to the members of a union are
+    left out.
+    """
     path = []
     for part in error["loc"]:
         if isinstance(given, dict) and part in given:
@@ -75,23 +92,26 @@ def _key(given: Any, error: ErrorDetails) -> str:
     return ".".join(path)
 
 
-def _mapping(error: ErrorDetails) -> str:
-    sections = {
-        kind.__name__: kind for kind in (*Section.__subclasses__(), *TableLayout.__subclasses__())
-    }
-    section = sections.get(error.get("ctx", {}).get("class_name", ""))
+def _expected_mapping(error: ErrorDetails) -> str:
+    """Return words for the mapping that pydantic expected, with its keys if it is a section."""
+    section = section_classes().get(error.get("ctx", {}).get("class_name", ""))
     return f"a mapping with the keys {first_few(section.model_fields)}" if section else "a mapping"
 
 
 def _message(errors: list[ErrorDetails]) -> str:
-    if own := [error for error in errors if error["type"] in _OWN_WORDS]:
-        # Of several sections that a value might be, the one that offers a near key is meant.
-        best = min(own, key=lambda error: "Did you mean" not in error["msg"])
+    """Return one message for the user from all of pydantic's `errors` about one config key.
+
+    A message from ttinv's own validators is preferred. Otherwise the result has the form "should be
+    X or Y, not Z.", with a suggestion if the value is close to one of the key's choices.
+    """
+    if ours := [error for error in errors if error["type"] in _OUR_ERROR_TYPES]:
+        # If the value could be one of several sections, prefer the one that has a similar key.
+        best = min(ours, key=lambda error: "Did you mean" not in error["msg"])
         return best["msg"].removeprefix("Value error, ")
     if errors[0]["type"] == "missing":
         return "is required." if isinstance(errors[0]["input"], dict) else "needs more values."
-    wishes = dict.fromkeys(
-        _mapping(error)
+    expectations = dict.fromkeys(
+        _expected_mapping(error)
         if error["type"] in ("model_type", "dict_type")
         else error["msg"].split("should ")[-1].removeprefix("be ").split(", unable")[0]
         for error in errors
@@ -102,6 +122,6 @@ def _message(errors: list[ErrorDetails]) -> str:
         if error["type"] == "literal_error" and isinstance(value, str):
             advice = nearest(value, error["ctx"]["expected"].split("'")[1::2])
     advice = f" {advice}" if advice.startswith("Did") else ""
-    wish = " or ".join(wishes)
-    verb = "" if wish.startswith(("have", "match")) else "be "
-    return f"should {verb}{wish}, not {repr(value)[:60]}.{advice}"
+    expected = " or ".join(expectations)
+    verb = "" if expected.startswith(("have", "match")) else "be "
+    return f"should {verb}{expected}, not {repr(value)[:60]}.{advice}"

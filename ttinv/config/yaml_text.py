@@ -1,6 +1,7 @@
-"""YAML as people type it, read strictly."""
+"""Reading and writing the YAML of configs, with strict checks and without surprising types."""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from ttinv.limits import DEEPEST_CONFIG, LARGEST_CONFIG_BYTES, MOST_CONFIG_VALUE
 from ttinv.progress import logger
 
 _TAG = "tag:yaml.org,2002:"
-_WESTERN_SIGNS = "\xb0\u2013\u2014\u2019"
+_WESTERN_SYMBOLS = "\xb0\u2013\u2014\u2019"  # the degree sign, two dashes and the apostrophe
 _SCALARS = {
     "null": r"~|null|Null|NULL|",
     "bool": r"true|True|TRUE|false|False|FALSE",
@@ -23,14 +24,17 @@ _SCALARS = {
 
 
 class _Loader(yaml.SafeLoader):
-    """`1e-3` is a number; `no`, `010` and `2024-06-07` are text; a key may appear only once."""
+    """A YAML loader for which `1e-3` is a number, and `no`, `010` and `2024-06-07` are text."""
 
     yaml_implicit_resolvers = {  # noqa: RUF012
         None: [(_TAG + tag, re.compile(f"^({pattern})$")) for tag, pattern in _SCALARS.items()]
     }
 
     def construct_object(self, node: yaml.Node, deep: bool = False) -> Any:
-        """Refuse a tag that no setting has, and a value that does not suit its tag."""
+        """Return the Python value of a YAML `node`.
+
+        Refuse a type that no setting has, such as `!!set`, and a value that does not suit its type.
+        """
         kind = node.tag.removeprefix(_TAG)
         if kind not in (*_SCALARS, "str", "seq", "map"):
             problem = f"a config has no values of the type '{kind}'"
@@ -42,6 +46,7 @@ class _Loader(yaml.SafeLoader):
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=node.start_mark) from None
 
     def scan_flow_scalar(self, style: str) -> yaml.ScalarToken:
+        """Read a quoted string, and report an escape code beyond Unicode as a YAML error."""
         try:
             return super().scan_flow_scalar(style)
         except (ValueError, OverflowError):
@@ -49,7 +54,11 @@ class _Loader(yaml.SafeLoader):
             raise yaml.MarkedYAMLError(problem=problem, problem_mark=self.get_mark()) from None
 
     def construct_mapping(self, node: yaml.MappingNode, deep: bool = False) -> dict[Any, Any]:
-        """Keep the text of the decimals that name epochs, and refuse keys of equal value."""
+        """Return the dictionary of a YAML mapping.
+
+        Names of epochs that look like decimals stay text, so that 2024.10 does not become 2024.1.
+        Two numeric keys that are spelt differently but have the same value are refused.
+        """
         spellings: dict[Any, str] = {}
         for key, value in node.value if isinstance(node, yaml.MappingNode) else ():
             if not isinstance(key, yaml.ScalarNode):
@@ -67,14 +76,19 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_yaml(path: Path) -> dict[str, Any]:
+    """Return the mapping in the YAML file at `path`, which may be in any common encoding."""
     text = read_text(path, LARGEST_CONFIG_BYTES)
     if is_code_page(path):
-        _doubt_code_page(text, path)
+        _check_guessed_encoding(text, path)
     return parse_yaml(text, str(path))
 
 
-def _doubt_code_page(text: str, path: Path) -> None:
-    """Western text has accents here and there. Other code pages come out as runs of them."""
+def _check_guessed_encoding(text: str, path: Path) -> None:
+    """Warn of, or refuse, each non-ASCII setting in a config that was read as Windows-1252.
+
+    Western text has only isolated accents, and gets a warning. Text in another code page comes out
+    as odd symbols or as three non-ASCII characters in a row, and is refused. Comments are ignored.
+    """
     for number, line in enumerate(text.split("\n"), 1):
         if (setting := re.sub(r"(^|\s)#.*", "", line).replace("\xa0", " ").strip()).isascii():
             continue
@@ -82,33 +96,32 @@ def _doubt_code_page(text: str, path: Path) -> None:
             f"{path}, line {number}: the file is not UTF-8, and read as Windows-1252 this is "
             f"'{setting}'."
         )
-        signs = any(
-            not (letter.isascii() or letter.isalpha() or letter in _WESTERN_SIGNS)
+        odd_symbols = any(
+            not (letter.isascii() or letter.isalpha() or letter in _WESTERN_SYMBOLS)
             for letter in setting
         )
-        if signs or re.search(r"[^\x00-\x7f]{3}", setting):
+        if odd_symbols or re.search(r"[^\x00-\x7f]{3}", setting):
             raise InputError(f"{problem} Its encoding seems to be another: save it as UTF-8.")
         logger.warning(f"Warning: {problem} If that is wrong, save it with the encoding UTF-8.")
 
 
 def parse_yaml(text: str, origin: str) -> dict[str, Any]:
+    """Return the mapping in the YAML `text`, or raise `InputError` with the line at fault.
+
+    `origin` names the text in messages. Non-breaking spaces are read as ordinary spaces.
+    """
     text = text.replace("\xa0", " ")
     try:
-        _require_modest(text, origin)
+        _check_structure(text, origin)
         parsed = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark or error.context_mark
-        line = mark.line + 1 if mark else 1
+        where = f"{origin}, line {mark.line + 1 if mark else 1}"
         if "'\\t'" in str(error.problem):
-            raise InputError(f"{origin}, line {line}: a tab. YAML needs blanks instead.") from None
-        opened = (
-            f" ({error.context} from line {error.context_mark.line + 1})"
-            if error.context_mark
-            else ""
-        )
-        raise InputError(
-            f"{origin}, line {line}: not valid YAML: {error.problem}{opened}."
-        ) from None
+            raise InputError(f"{where}: a tab. YAML needs blanks instead.") from None
+        start = error.context_mark
+        context = f" ({error.context} from line {start.line + 1})" if start else ""
+        raise InputError(f"{where}: not valid YAML: {error.problem}{context}.") from None
     except yaml.YAMLError as error:
         raise InputError(f"{origin}: not valid YAML: {str(error).splitlines()[0]}.") from None
     if not isinstance(parsed, dict):
@@ -116,43 +129,59 @@ def parse_yaml(text: str, origin: str) -> dict[str, Any]:
     return parsed
 
 
-def _require_modest(text: str, origin: str) -> None:
-    """Refuse repeated keys, deep nesting, and aliases that expand beyond reason."""
-    opened: list[tuple[Any, int, list[Any], dict[str, int]]] = []
-    sizes: dict[str | None, int] = {}
+@dataclass
+class _OpenCollection:
+    """A YAML list or mapping whose end has not been read yet.
+
+    `values_before` counts the values in the text before `start`. `children` counts the nodes read
+    so far, in which a mapping's keys and values alternate. `key_lines` has the line of each key.
+    """
+
+    start: yaml.CollectionStartEvent
+    values_before: int
+    children: int = 0
+    key_lines: dict[str, int] = field(default_factory=dict)
+
+
+def _check_structure(text: str, origin: str) -> None:
+    """Refuse YAML `text` that repeats a key, nests too deeply, or holds too many values.
+
+    An alias counts as all the values that it stands for. Only the parser's events are read, so an
+    oversized document is never built. `origin` names the text in messages.
+    """
+    stack: list[_OpenCollection] = []
+    anchor_sizes: dict[str | None, int] = {}
     count = 0
     for event in yaml.parse(text, _Loader):
         line = event.start_mark.line + 1 if event.start_mark else 1
         where = f"{origin}, line {line}"
         if isinstance(event, yaml.CollectionEndEvent):
-            start, before, _, _ = opened.pop()
-            sizes[start.anchor] = count - before
+            closed = stack.pop()
+            anchor_sizes[closed.start.anchor] = count - closed.values_before
         elif isinstance(event, yaml.NodeEvent):
-            if opened and isinstance(opened[-1][0], yaml.MappingStartEvent):
-                _, _, members, keys = opened[-1]
-                if len(members) % 2 == 0 and isinstance(event, yaml.ScalarEvent):
-                    if event.value in keys:
+            if stack and isinstance((parent := stack[-1]).start, yaml.MappingStartEvent):
+                if parent.children % 2 == 0 and isinstance(event, yaml.ScalarEvent):
+                    if first := parent.key_lines.get(event.value):
                         raise InputError(
-                            f"{where}: duplicate key '{event.value}', first given on line "
-                            f"{keys[event.value]}."
+                            f"{where}: duplicate key '{event.value}', first given on line {first}."
                         )
-                    keys[event.value] = line
-                members.append(event)
+                    parent.key_lines[event.value] = line
+                parent.children += 1
             if isinstance(event, yaml.AliasEvent):
-                if any(start.anchor == event.anchor for start, *_ in opened):
+                if any(collection.start.anchor == event.anchor for collection in stack):
                     raise InputError(f"{where}: the alias *{event.anchor} contains itself.")
-                count += sizes.get(event.anchor, 1)
+                count += anchor_sizes.get(event.anchor, 1)
             elif isinstance(event, yaml.CollectionStartEvent):
-                opened.append((event, count, [], {}))
+                stack.append(_OpenCollection(event, count))
             count += 1
-        if len(opened) > DEEPEST_CONFIG:
+        if len(stack) > DEEPEST_CONFIG:
             raise InputError(f"{where}: nested deeper than the limit of {DEEPEST_CONFIG} levels.")
         if count > MOST_CONFIG_VALUES:
             raise InputError(f"{where}: over the limit of {MOST_CONFIG_VALUES:,} values.")
 
 
 def dump_yaml(value: Any) -> str:
-    """YAML that reads back as `value`, here and in any other parser."""
+    """Return YAML text without aliases that reads back as `value`, in ttinv or any other parser."""
 
     class Dumper(yaml.SafeDumper):
         def ignore_aliases(self, data: Any) -> bool:
