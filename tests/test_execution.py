@@ -129,7 +129,7 @@ def test_a_disk_without_locks_stops_nothing(tmp_path, monkeypatch, number):
     def failing(_):
         raise OSError(number, os.strerror(number))
 
-    monkeypatch.setattr(locks, "_try", failing)
+    monkeypatch.setattr(locks, "_lock_without_waiting", failing)
     with locked(tmp_path / "lock", seconds=1e6) as held:
         assert not held
 

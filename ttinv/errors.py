@@ -1,4 +1,4 @@
-"""The exceptions that stand for a user's mistake."""
+"""The exceptions for mistakes in a user's input, and helpers for writing their messages."""
 
 import difflib
 import json
@@ -20,29 +20,37 @@ class InputError(ValueError):
 
 
 class DownloadError(InputError):
-    """A file could not be fetched, which says nothing against the results made from it."""
+    """A file could not be fetched. Results that were made from the file earlier remain valid."""
 
 
 class UnsettledError(InputError):
-    """A file leaves a setting open. `guess` is the likeliest value of the dotted config `key`.
+    """An input file does not determine a setting, so the user must give it in the config.
 
-    It is `blind` if nothing in the file speaks for it.
+    `key` is the setting's dotted config key, and `guess` is its likeliest value. `blind` is true if
+    nothing in the file supports the guess.
     """
 
     def __init__(self, problem: str, key: str, guess: object, blind: bool = False) -> None:
-        line = flow_text(guess)
-        first, *inner = key.split(".")
-        for part in reversed(inner):
-            line = f"{{{part}: {line}}}"
-        gap = "" if problem.endswith("\n") else " "
-        super().__init__(f"{problem}{gap}Set {key} in the config, for example:\n  {first}: {line}")
+        """Build a message that states `problem`, with a YAML line that sets `key` to `guess`."""
+        example = flow_text(guess)
+        section, *subkeys = key.split(".")
+        for part in reversed(subkeys):
+            example = f"{{{part}: {example}}}"
+        separator = "" if problem.endswith("\n") else " "
+        super().__init__(
+            f"{problem}{separator}Set {key} in the config, for example:\n  {section}: {example}"
+        )
         self.key = key
         self.guess = guess
         self.blind = blind
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:
-    """A sentence that offers the choice closest to `word`, or all of them if none is close."""
+    """Return a sentence that suggests the choice closest to the misspelt `word`.
+
+    Case is ignored, and a choice with the same letters in another order is preferred. If no choice
+    is close, the sentence lists them all.
+    """
     by_lower_case = {choice.lower(): choice for choice in choices}
     close = [choice for choice in by_lower_case if sorted(choice) == sorted(word.lower())]
     close += difflib.get_close_matches(word.lower(), by_lower_case, n=1, cutoff=0.55)
@@ -52,21 +60,18 @@ def nearest(word: str, choices: Iterable[str]) -> str:
 
 
 def first_few(items: Iterable[object], most: int = 5) -> str:
-    """The first items as text, with a count of the rest."""
+    """Return the first `most` items joined by commas, with "and N more" for any others."""
     listed = list(items)
     text = ", ".join(str(item) for item in listed[:most])
     return text if len(listed) <= most else f"{text} and {len(listed) - most:,} more"
 
 
 def flow_text(value: object) -> str:
-    """A value as one line of YAML."""
+    """Return `value` as one line of YAML. Only simple words and paths go without quotes."""
     if isinstance(value, dict):
-        return (
-            "{"
-            + ", ".join(f"{flow_text(key)}: {flow_text(item)}" for key, item in value.items())
-            + "}"
-        )
-    plain = isinstance(value, str) and re.fullmatch(
+        pairs = (f"{flow_text(key)}: {flow_text(item)}" for key, item in value.items())
+        return "{" + ", ".join(pairs) + "}"
+    needs_no_quotes = isinstance(value, str) and re.fullmatch(
         r"(?!(true|false|null|yes|no|on|off)$)(\.\./)*[a-z/][\w/.-]*", value, re.IGNORECASE
     )
-    return str(value) if plain else json.dumps(value, ensure_ascii=False)
+    return str(value) if needs_no_quotes else json.dumps(value, ensure_ascii=False)

@@ -11,7 +11,7 @@ from pathlib import Path
 from ttinv.errors import InputError
 from ttinv.limits import LARGEST_INPUT_BYTES
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -35,14 +35,15 @@ def require_file(path: Path, largest: float = LARGEST_INPUT_BYTES) -> None:
 
 
 def read_text(path: Path, largest: float = LARGEST_INPUT_BYTES) -> str:
-    """The file's text, with plain line ends.
+    """Return the text of a file of at most `largest` bytes, with all line ends made newlines.
 
-    What is neither marked nor UTF-8 is read as Windows-1252. Digits are the same in every code
-    page, so a wrong guess can garble a label but never a number.
+    The encoding is taken from the byte-order mark. Without a mark, a file that starts with many
+    zero bytes is read as UTF-16, and any other as UTF-8 or, failing that, Windows-1252. Digits are
+    the same in every code page, so a wrong guess can garble a label but never a number.
     """
     require_file(path, largest)
     raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), None)
     if encoding is None and raw[:400].count(0) > len(raw[:400]) / 3:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     try:
@@ -58,7 +59,7 @@ def read_text(path: Path, largest: float = LARGEST_INPUT_BYTES) -> str:
 
 
 def is_code_page(path: Path) -> bool:
-    """Whether `read_text` has to guess the file's encoding."""
+    """Return whether `read_text` has to guess a file's encoding, because it is not Unicode."""
     raw = path.read_bytes()
     return b"\0" not in raw and raw.decode(errors="replace").encode() != raw
 
@@ -70,7 +71,10 @@ def sha256(path: Path) -> str:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A hidden path to write to, which takes the name `path` only if the block succeeds."""
+    """Yield a hidden temporary path to write to, and rename it to `path` if the block succeeds.
+
+    Readers therefore never see a half-written file. Missing folders are created.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
     try:
@@ -81,12 +85,13 @@ def atomic(path: Path) -> Iterator[Path]:
 
 
 def write_text(path: Path, text: str) -> None:
+    """Write `text` to `path` in UTF-8, so that the file appears whole or not at all."""
     with atomic(path) as partial:
         partial.write_text(text, encoding="utf-8")
 
 
 def linked(source: Path, path: Path) -> bool:
-    """Make `path` a second name of `source`, if the disk allows. Either outlives the other."""
+    """Make `path` a hard link to `source`, and return whether the file system allowed that."""
     try:
         with atomic(path) as partial:
             partial.hardlink_to(source)

@@ -1,4 +1,4 @@
-"""Stated limits, so that a slip of the finger is refused before it takes the machine down."""
+"""Limits on size and memory, so that a typing mistake is refused before it exhausts the machine."""
 
 import contextlib
 import functools
@@ -11,7 +11,7 @@ import psutil
 from ttinv.errors import InputError
 
 MOST_CELLS = 25_000_000
-MOST_INTERVAL_CELLS = 250_000  # beyond which `auto` gives the linear interval
+MOST_INTERVAL_CELLS = 250_000  # for more cells, `auto` chooses the linear interval
 MOST_RUNS = 10_000
 MOST_EPOCHS = 2_000
 MOST_PERIODS = 10_000
@@ -22,7 +22,7 @@ LARGEST_CONFIG_BYTES = 2_000_000
 DEEPEST_CONFIG = 20
 MOST_CONFIG_VALUES = 500_000
 
-# What `auto` allows a dense method. They are constants, so every machine makes the same choice.
+# The most that `auto` spends on a dense method. These are fixed, so all machines choose alike.
 _AUTOMATIC_DENSE_BYTES = 4e9
 _AUTOMATIC_SECONDS = 240
 
@@ -48,7 +48,10 @@ def require_few_periods(count: int) -> None:
 
 
 def machine_memory() -> float:
-    """Bytes that this process may use: the machine's, its container's, or TTINV_MEMORY_GB."""
+    """Return the bytes of memory that this process may use.
+
+    The environment variable TTINV_MEMORY_GB, if it is set, overrides the installed memory.
+    """
     if not (stated := os.environ.get("TTINV_MEMORY_GB")):
         return _installed_memory()
     try:
@@ -62,6 +65,7 @@ def machine_memory() -> float:
 
 @functools.cache
 def _installed_memory() -> float:
+    """Return the machine's memory in bytes, or the limit of its container if that is lower."""
     total = float(psutil.virtual_memory().total)
     with contextlib.suppress(OSError, ValueError):
         total = min(total, float(Path("/sys/fs/cgroup/memory.max").read_text()))
@@ -69,7 +73,11 @@ def _installed_memory() -> float:
 
 
 def require_memory(size: float, request: str, alternative: str) -> None:
-    """Refuse `request` if its `size` in bytes does not fit."""
+    """Raise `InputError` if `size` bytes do not fit in this machine's memory.
+
+    In the message, `request` names what needs the memory, and `alternative` says what to do
+    instead.
+    """
     if size > machine_memory():
         raise InputError(
             f"{request} needs about {size / 1e9:,.1f} GB of memory, and there are "
@@ -78,31 +86,41 @@ def require_memory(size: float, request: str, alternative: str) -> None:
 
 
 def dense_bytes(shape: tuple[int, int]) -> float:
+    """Return the approximate peak memory, in bytes, of a dense SVD of a matrix of `shape`."""
     return 8.0 * (3 * shape[0] * shape[1] + 5 * min(shape) ** 2)
 
 
 def svd_is_affordable(shape: tuple[int, int]) -> bool:
-    """Whether an SVD takes no more than about a minute and a few GB."""
+    """Return whether an SVD of a matrix of `shape` takes at most about a minute and 4 GB."""
     return dense_bytes(shape) <= _AUTOMATIC_DENSE_BYTES and min(shape) ** 2 * max(shape) <= 2e11
 
 
 def exact_seconds(shape: tuple[int, int], entries: float) -> float:
-    """A rough time on two cores, for a G of `shape` with so many `entries`."""
+    """Return a rough time in seconds, on two cores, for the exact resolution of a damped problem.
+
+    `shape` is the shape of the matrix G, and `entries` its number of non-zeros. The first term is
+    for one product with G per row of the smaller Gram matrix, and the second for factorising that
+    matrix.
+    """
     short, long = sorted(shape)
     return short * (1.2e-9 * entries + 1e-7 * long) + short**3 / 5e10
 
 
 def exact_is_affordable(shape: tuple[int, int], entries: float, damped: bool) -> bool:
-    """The same answer on every machine, so that a study's results do not depend on it."""
+    """Return whether exact resolution is cheap enough for `auto` to choose it.
+
+    `shape` is the shape of the matrix G, and `entries` its number of non-zeros. A `damped` problem
+    needs a Gram matrix, and an undamped one an SVD. The answer is the same on every machine, so
+    that a study's results do not depend on where it runs.
+    """
     if not damped:
         return svd_is_affordable(shape)
-    return (
-        8 * min(shape) ** 2 <= _AUTOMATIC_DENSE_BYTES
-        and exact_seconds(shape, entries) <= _AUTOMATIC_SECONDS
-    )
+    gram_fits = 8 * min(shape) ** 2 <= _AUTOMATIC_DENSE_BYTES
+    return gram_fits and exact_seconds(shape, entries) <= _AUTOMATIC_SECONDS
 
 
 def require_matrix_memory(cells: int) -> None:
+    """Raise `InputError` if a full resolution matrix for `cells` cells does not fit in memory."""
     require_memory(
         24.0 * cells**2,
         f"The full R of {cells:,} cells",

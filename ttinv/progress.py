@@ -1,4 +1,4 @@
-"""Progress of long steps, through the `ttinv` logger. Quick steps stay silent."""
+"""Reporting the progress of long steps through the `ttinv` logger. Quick steps stay silent."""
 
 import logging
 import time
@@ -9,7 +9,10 @@ SECONDS_BETWEEN_LINES = 5.0
 
 
 def ticker() -> Callable[[str], None]:
-    """A function that logs its message if the last one is a few seconds old."""
+    """Return a function that logs progress messages, at most one every few seconds.
+
+    The function drops a message that comes too soon after the last one logged, or after this call.
+    """
     last = time.monotonic()
 
     def tick(message: str) -> None:

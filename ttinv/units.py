@@ -27,26 +27,26 @@ class Units:
 
     @property
     def velocity(self) -> str:
-        """Such as "m/s"."""
+        """Return the unit of velocity, such as "m/s"."""
         return f"{self.length}/{self.time}"
 
     @property
     def slowness(self) -> str:
-        """Such as "s/m"."""
+        """Return the unit of slowness, such as "s/m"."""
         return f"{self.time}/{self.length}"
 
     def factor(self, unit: str) -> float:
-        """What turns a value in `unit`, such as "km", "ms" or "km/s", into these units."""
-        above, _, below = unit.partition("/")
-        if below:
-            return self.factor(above) / self.factor(below)
+        """Return the factor that converts a value in `unit`, such as "km/s", to these units."""
+        numerator, _, denominator = unit.partition("/")
+        if denominator:
+            return self.factor(numerator) / self.factor(denominator)
         if unit in METRES:
             return METRES[unit] / METRES[self.length]
         return SECONDS[unit] / SECONDS[self.time]
 
 
 def quantity_of(unit: str) -> str | None:
-    """What `unit` measures: "length", "time", "velocity" or "slowness"; None if unknown."""
+    """Return what `unit` measures: "length", "time", "velocity", "slowness", or None if unknown."""
     parts = tuple(
         "length" if part in METRES else "time" if part in SECONDS else ""
         for part in unit.split("/")
@@ -61,7 +61,11 @@ def quantity_of(unit: str) -> str | None:
 
 
 def readable_time(typical: float, unit: str) -> tuple[float, str]:
-    """The unit in which a `typical` time is from 0.1 to 100, and the factor that leads to it."""
+    """Return (factor, new unit) for showing times of the size of `typical`, which is in `unit`.
+
+    The new unit is the largest, from s to ns, in which `typical` is at least 0.1, and the factor
+    converts from `unit` to the new unit. A time of 0 keeps its unit.
+    """
     seconds = abs(typical) * SECONDS[unit]
     best = next((name for name, size in SECONDS.items() if seconds >= 0.1 * size), "ns")
     best = best if seconds > 0 else unit
@@ -69,12 +73,15 @@ def readable_time(typical: float, unit: str) -> tuple[float, str]:
 
 
 def time_text(value: float, unit: str, like: float | None = None) -> str:
-    """Such as "0.48 ms". With `like`, in the unit that suits that other time."""
+    """Return the time `value`, given in `unit`, as text in a convenient unit, such as "0.48 ms".
+
+    If the time `like` is given, the unit is chosen to suit that time instead.
+    """
     factor, name = readable_time(value if like is None else like, unit)
     return f"{number_text(factor * value)} {name}"
 
 
 def number_text(value: float, digits: int = 3) -> str:
-    """Rounded, and without an exponent unless it is extreme."""
+    """Return `value` as text with `digits` significant digits, and an exponent only if extreme."""
     rounded = float(f"{value:.{digits}g}")
     return f"{rounded:,.0f}" if 1e4 <= abs(rounded) < 1e12 else f"{rounded:g}"
