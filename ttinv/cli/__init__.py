@@ -1,4 +1,4 @@
-"""The command line. Each command imports its work when it is called, so help is instant."""
+"""The command line. Each command imports its code only when called, so help is instant."""
 
 import argparse
 import sys
@@ -11,6 +11,7 @@ from ttinv.version import __version__
 
 
 def _parser() -> argparse.ArgumentParser:
+    """Return the parser of the `ttinv` command and all its subcommands."""
     parser = argparse.ArgumentParser(
         "ttinv", description="2-D travel-time tomography with resolution maps."
     )
@@ -74,34 +75,46 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _dispatch(given: argparse.Namespace) -> int:
-    if given.command == "step":
+def _dispatch(arguments: argparse.Namespace) -> int:
+    """Run the subcommand that the parsed `arguments` name, and return its exit status."""
+    if arguments.command == "step":
         from ttinv.study.serving import serve
 
-        serve(given.role)
-    if given.command == "run":
+        serve(arguments.role)
+    if arguments.command == "run":
         from ttinv.cli.run import run
 
-        return run(given.config, given.flags)
-    if given.command == "schema":
+        return run(arguments.config, arguments.flags)
+    if arguments.command == "schema":
         from ttinv.config.json_schema import json_schema
 
         print(json_schema(), end="")
         return 0
-    if given.command == "check":
+    if arguments.command == "check":
         from ttinv.cli.check import check
 
-        return check(given.config, given.plot)
-    if given.command == "init":
+        return check(arguments.config, arguments.plot)
+    if arguments.command == "init":
         from ttinv.cli.init import init
 
-        return init(given.folder, given.picks, given.example)
+        return init(arguments.folder, arguments.picks, arguments.example)
     from ttinv.cli.show import show
 
-    return show(given.file, given.config, given.plot, given.export, given.variable, given.style)
+    return show(
+        arguments.file,
+        arguments.config,
+        arguments.plot,
+        arguments.export,
+        arguments.variable,
+        arguments.style,
+    )
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the `ttinv` command with `arguments` (default: `sys.argv`), and return the exit status.
+
+    A mistake in the input, or an error of the operating system, is printed without a traceback.
+    """
     if arguments is None:  # this process is the command itself, and not a program that calls it
         restart_in_utf8_mode()
         allow_any_output()
@@ -113,4 +126,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"Error: {error}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
-        return 130
+        return 130  # the shell's convention: 128 + SIGINT

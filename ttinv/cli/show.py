@@ -1,4 +1,4 @@
-"""`ttinv show`: what a result holds and how it was made."""
+"""`ttinv show`, which says what a result file holds and how it was made."""
 
 import json
 import textwrap
@@ -15,7 +15,7 @@ from ttinv.output.netcdf import lines_of, open_result
 from ttinv.output.study import appraisal_beside, with_appraisal
 from ttinv.sentences.findings import findings, trust
 
-_TOLD_APART = {
+_NOT_IN_DETAILS = {
     "Conventions",
     "title",
     "source",
@@ -39,12 +39,17 @@ def show(
     variable: str | None,
     style: Path | None = None,
 ) -> int:
-    """`style` is a study whose `figures` section is used."""
+    """Describe, draw or export the result in `file`, a .nc file or a run's folder. Return 0.
+
+    `config` prints only the stored config. `plot` is a folder to draw the figures into, using the
+    `figures` section of the study file `style` if that is given. `target` is a file to export to,
+    and `variable` selects the grid for it. With none of these options, a description is printed.
+    """
     if file.is_dir():
-        held = [*file.glob("model.nc"), *file.glob("periods.nc")]
-        if not held:
+        results = [*file.glob("model.nc"), *file.glob("periods.nc")]
+        if not results:
             raise InputError(f"{file}: is a folder. Name one of its runs, or a .nc file.")
-        file = held[0]
+        file = results[0]
     dataset = open_result(file)
     if config:
         print(dataset.attrs["config"], end="")
@@ -63,56 +68,48 @@ def show(
 
 
 def summary(file: Path, dataset: xr.Dataset) -> list[str]:
-    """What was found, in a few sentences, and any warnings."""
-    about = dataset.attrs
+    """Return a title, a few sentences on what the result in `dataset` shows, and its warnings.
+
+    `file` is the path of the dataset, beside which a model's appraisal is looked for.
+    """
+    attributes = dataset.attrs
     texts = []
-    if about["content"] == "model":
+    if attributes["content"] == "model":
         texts = findings(with_appraisal(dataset, appraisal_beside(file, dataset)))
-    elif about["content"] == "resolution":
+    elif attributes["content"] == "resolution":
         texts = [trust(first_epoch(dataset))]
-    elif about["content"] == "periods":
+    elif attributes["content"] == "periods":
         periods = dataset["period"].values
         texts = [f"{periods.size} maps, at periods from {periods.min():g} to {periods.max():g} s."]
     texts += [f"Warning: {warning}" for warning in lines_of(dataset, "warnings")]
     wrapped = [textwrap.fill(text, 100, subsequent_indent="  ") for text in texts]
-    return [f"{about['title']}, written by {about['source']}", *wrapped]
+    return [f"{attributes['title']}, written by {attributes['source']}", *wrapped]
 
 
 def describe(dataset: xr.Dataset) -> list[str]:
-    about = dataset.attrs
-    figures = [
+    """Return lines that list a result's attributes, variables, inputs, versions and config."""
+    attributes = dataset.attrs
+    details = [
         f"{key} {value:.6g}" if isinstance(value, float) else f"{key} {value}"
-        for key, value in about.items()
-        if key not in _TOLD_APART and str(value)
+        for key, value in attributes.items()
+        if key not in _NOT_IN_DETAILS and str(value)
     ]
-    lines = ["Details", *textwrap.wrap(", ".join(figures), 100), *lines_of(dataset, "notes")]
-    lines += [
-        "",
-        f"Variables ({', '.join(f'{name}: {size:,}' for name, size in dataset.sizes.items())})",
-    ]
-    for name, values in dataset.data_vars.items():
-        finite = (
-            values.values[np.isfinite(values.values)] if values.dtype.kind in "fi" else np.empty(0)
-        )
-        unit = values.attrs.get("units", "1")
-        span = (
-            f"{finite.min():.5g} to {finite.max():.5g} {'' if unit == '1' else unit}"
-            if finite.size
-            else ""
-        )
-        lines.append(f"  {name!s:<24} {', '.join(map(str, values.dims)):<20} {span}".rstrip())
-    lines += [
-        "",
-        "Inputs (SHA-256)",
-        *(f"  {path}  {digest}" for path, digest in json.loads(about["input_sha256"]).items()),
-    ]
-    lines += [
-        "Versions: "
-        + ", ".join(f"{name} {number}" for name, number in json.loads(about["versions"]).items())
-    ]
-    return [
-        *lines,
-        "",
-        "Config (--config prints it alone)",
-        textwrap.indent(about["config"].rstrip(), "  "),
-    ]
+    sizes = ", ".join(f"{name}: {size:,}" for name, size in dataset.sizes.items())
+    checksums = json.loads(attributes["input_sha256"])
+    versions = json.loads(attributes["versions"])
+    lines = ["Details", *textwrap.wrap(", ".join(details), 100), *lines_of(dataset, "notes")]
+    lines += ["", f"Variables ({sizes})", *map(_variable_line, dataset.data_vars.values())]
+    lines += ["", "Inputs (SHA-256)", *(f"  {path}  {sha}" for path, sha in checksums.items())]
+    lines.append("Versions: " + ", ".join(f"{name} {number}" for name, number in versions.items()))
+    config = textwrap.indent(attributes["config"].rstrip(), "  ")
+    return [*lines, "", "Config (--config prints it alone)", config]
+
+
+def _variable_line(variable: xr.DataArray) -> str:
+    """Return a line with a variable's name, dimensions, and range of finite values with unit."""
+    values = variable.values
+    span = ""
+    if values.dtype.kind in "fi" and (finite := values[np.isfinite(values)]).size:
+        unit = variable.attrs.get("units", "1")
+        span = f"{finite.min():.5g} to {finite.max():.5g} {'' if unit == '1' else unit}"
+    return f"  {variable.name!s:<24} {', '.join(map(str, variable.dims)):<20} {span}".rstrip()
