@@ -17,7 +17,7 @@ from ttinv.study.facts import Size
 from ttinv.study.plan import make_plan
 from ttinv.study.resources import needs_of
 from ttinv.study.snakemake_internals import Execution
-from ttinv.study.workflow import Wiring
+from ttinv.study.workflow import StudyWorkflow
 
 
 @pytest.fixture(autouse=True)
@@ -85,7 +85,7 @@ def test_only_a_local_run_is_refused(monkeypatch, local):
     monkeypatch.setenv("TTINV_RUN", "earlier")
     with (
         pytest.raises(SystemExit, match="GB of memory") if local else nullcontext(),
-        Wiring(plan, Mock(), plan.folder).running(Execution(local=local, touch=False)),
+        StudyWorkflow(plan, Mock(), plan.folder).running(Execution(local=local, touch=False)),
     ):
         pass
 

@@ -1,4 +1,4 @@
-"""`ttinv check`: what was read, and what a run will need."""
+"""`ttinv check`, which says what was read and what a run will need."""
 
 from pathlib import Path
 
@@ -6,43 +6,52 @@ from ttinv.config.loading import load_runs
 from ttinv.errors import first_few
 from ttinv.study.memory import Shortage, shortages
 from ttinv.study.plan import Entry, Plan, make_plan
+from ttinv.study.resources import ENTRY_BYTES
 
 
 def check(config: Path, plot: Path | None) -> int:
+    """Validate the study in `config`, and print what was read and what each run will need.
+
+    Runs with the same picks and mesh are described together. If `plot` is given, the picks of the
+    first readable run are drawn to that file. Return 1 if any run will fail, and otherwise 0.
+    """
     plan = make_plan(load_runs(config), cached=False)
-    alike: dict[str, list[Entry]] = {}
+    groups: dict[str, list[Entry]] = {}
     for entry in plan.entries:
-        alike.setdefault(entry.error or repr(entry.size), []).append(entry)
+        groups.setdefault(entry.error or repr(entry.size), []).append(entry)
     too_large = shortages(plan, plan.jobs.values())
-    said = False
-    for entries in alike.values():
-        print(f"Run{'s' * (len(entries) > 1)} {first_few(entry.run for entry in entries)}")
-        lines = _lines(plan, entries)
-        runs = {entry.run for entry in entries}
-        lines += [f"Warning: {each.message}" for each in too_large if each.run in runs][:1]
-        if "period" in entries[0].keys:  # only the first period is told in full
-            lines = (
-                [line for line in lines if line.startswith("Warning") or "picks read" in line]
-                if said
-                else lines
-            )
-            said = True
+    period_described = False
+    for entries in groups.values():
+        runs = dict.fromkeys(entry.run for entry in entries)
+        print(f"{'Runs' if len(runs) > 1 else 'Run'} {first_few(runs)}")
+        lines = _describe(plan, entries)
+        if worst := next((shortage for shortage in too_large if shortage.run in runs), None):
+            lines.append(f"Warning: {worst.message}")
+        if "period" in entries[0].keys:
+            if period_described:  # only the first period is described in full
+                lines = [
+                    line for line in lines if line.startswith("Warning") or "picks read" in line
+                ]
+            period_described = True
         print("\n".join(f"  {line}" for line in lines))
     if plot:
         from ttinv.pipeline.setup import read_survey
         from ttinv.plots.fit import picks_figure
         from ttinv.plots.results import save_figure
 
-        save_figure(
-            picks_figure(read_survey(next(entry.config for entry in plan.entries if entry.size))),
-            plot,
-        )
+        readable = next(entry for entry in plan.entries if entry.size)
+        save_figure(picks_figure(read_survey(readable.config)), plot)
     print(_conclusion(config, plan, too_large))
     return int(any(entry.error for entry in plan.entries))
 
 
 def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
-    count = f"{len(plan.entries):,} run{'s' * (len(plan.entries) > 1)}"
+    """Return the last line of `ttinv check`: whether the study will fail, fit or be too large.
+
+    `config` is the study's file, and `too_large` lists the shortages of memory, with the worst
+    first.
+    """
+    count = f"{len(plan.entries):,} runs" if len(plan.entries) > 1 else "1 run"
     if failing := sum(bool(entry.error) for entry in plan.entries):
         return f"{failing:,} of {count} will fail."
     if not too_large:
@@ -52,18 +61,15 @@ def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
     return f"{config} has no mistakes, but it may be too large for this machine's memory."
 
 
-def _lines(plan: Plan, entries: list[Entry]) -> list[str]:
+def _describe(plan: Plan, entries: list[Entry]) -> list[str]:
+    """Return lines on the picks, mesh and memory that `entries` share, or their common error."""
     if (size := entries[0].size) is None:
         return [f"Error: {entries[0].error}"]
-    needs = [
-        plan.needs[key]
-        for entry in entries
-        for rule in ("invert", "appraise", "diagnose")
-        if (key := (rule, entry.run)) in plan.needs
-    ]
+    rules = ("invert", "appraise", "diagnose")
+    megabytes = max(plan.needs[rule, entry.run].megabytes() for entry in entries for rule in rules)
     expected = (
         f"Expected size: {size.cells:,} cells, G with about {size.entries:,} entries "
-        f"({12 * size.entries / 1e6:,.1f} MB). "
-        f"Memory: up to {max(each.megabytes() for each in needs) / 1e3:.1f} GB a job."
+        f"({ENTRY_BYTES * size.entries / 1e6:,.1f} MB). "
+        f"Memory: up to {megabytes / 1e3:.1f} GB a job."
     )
     return [*size.remarks, expected, *(f"Warning: {warning}" for warning in size.warnings)]

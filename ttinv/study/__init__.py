@@ -1,1 +1,1 @@
-"""A study as jobs: planning them, doing one, and reporting on them all."""
+"""Running a study as Snakemake jobs: planning the jobs, running each one, and reporting."""

@@ -16,6 +16,7 @@ _UTF8_MODE = ["-X", "utf8"]
 
 
 def _is_ascii(encoding: str) -> bool:
+    """Return whether `encoding` is one of the names of ASCII."""
     return codecs.lookup(encoding).name == "ascii"
 
 

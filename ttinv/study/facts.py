@@ -1,4 +1,4 @@
-"""What planning needs to know of a run's picks and mesh. It is found once, and cached."""
+"""What planning needs to know about a run's picks and mesh, which is found once and cached."""
 
 import json
 from dataclasses import dataclass
@@ -15,9 +15,11 @@ from ttinv.study.workers import WORKERS
 
 @dataclass(frozen=True)
 class Size:
-    """One inversion: `entries` are G's non-zeros, and `geometry` is a digest that stands for G.
+    """The size of one inversion, as found before any ray is traced.
 
-    `grids` is the number of unknowns in a cell.
+    `period` is in seconds, or None. `entries` is the expected number of non-zeros of G, and
+    `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
+    unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`.
     """
 
     period: float | None
@@ -32,6 +34,12 @@ class Size:
 
 @dataclass(frozen=True)
 class Facts:
+    """What reading a run's picks reveals.
+
+    `length` and `time` are the units, and `rays` is the kind of rays. `errors_known` says whether
+    the picks have errors. `sizes` has one item per period, or a single item.
+    """
+
     length: str
     time: str
     coordinates: str
@@ -41,8 +49,11 @@ class Facts:
     sizes: list[Size]
 
 
-def reduced(config: Config) -> dict[str, Any]:
-    """The settings that the facts depend on, so that a sweep of the others finds them once."""
+def planning_settings(config: Config) -> dict[str, Any]:
+    """Return a raw config with only those settings of `config` on which its `Facts` depend.
+
+    Runs that differ only in other settings, such as a sweep of beta, then read their picks once.
+    """
     plain = config.plain()
     return {key: plain[key] for key in ("units", "data", "mesh", "rays")} | {
         "seed": config.seed if config.data.synthetic else 0,
@@ -54,30 +65,31 @@ def reduced(config: Config) -> dict[str, Any]:
 
 
 def facts_of(
-    settings: dict[str, Any], inputs: dict[str, str], cached: bool, fetch: bool
+    settings: dict[str, Any], checksums: dict[str, str], cached: bool, fetch: bool
 ) -> Facts | None:
-    """`settings` are `reduced`, and `inputs` the files' checksums.
+    """Return the `Facts` of a run, by reading its picks and laying out its mesh.
 
-    None if that would need a download, and may not `fetch` it.
+    `settings` come from `planning_settings`, and `checksums` are those of the input files. If
+    `cached` is true, the answer is kept on disk and reused. If `fetch` is false and an input would
+    have to be downloaded, return None.
     """
-    cache = SCRATCH / "facts" / f"{digest_of(settings, inputs)}.json"
+    cache = SCRATCH / "facts" / f"{digest_of(settings, checksums)}.json"
     if cached and cache.exists():
         stored = json.loads(cache.read_text(encoding="utf-8"))
     elif not fetch and not all(
         cached_path(file).exists() for file in downloads(validate(settings))
     ):
         return None
-    elif cached:  # in a worker, which needs the same slow imports for the jobs
-        stored = WORKERS.ask({"measure": [settings, inputs]})
+    elif cached:  # measure in a worker, which needs the same slow imports for its later jobs
+        stored = WORKERS.ask({"measure": [settings, checksums]})
         write_text(cache, json.dumps(stored))
     else:
         from ttinv.pipeline.measure import measure
 
-        stored = measure(settings, inputs)
+        stored = measure(settings, checksums)
     return Facts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})
 
 
 def downloads(config: Config) -> list[Download]:
-    return [
-        file for files in config.files().values() for file in files if isinstance(file, Download)
-    ]
+    """Return those input files of `config` that are given by URL."""
+    return [file for file in config.all_files() if isinstance(file, Download)]

@@ -1,4 +1,4 @@
-"""Keeping two runs of one study apart, and a run from the cluster jobs that an earlier one left."""
+"""Preventing two runs of one study, or a run and leftover cluster jobs, from writing at once."""
 
 import os
 import uuid
@@ -10,13 +10,13 @@ from ttinv.errors import InputError
 from ttinv.files import write_text
 from ttinv.locks import HeldError, locked
 
-_TOKEN = "TTINV_RUN"  # in the environment, which a run's jobs inherit
-_THIS_RUN = uuid.uuid4().hex  # the same for all studies that one workflow uses as modules
+_RUN_VARIABLE = "TTINV_RUN"  # passes the id of a run to its jobs, through the environment
+_THIS_RUN = uuid.uuid4().hex  # shared by all studies that one workflow uses as modules
 
 
 @dataclass(frozen=True)
 class Guard:
-    """The locks that this process holds in a study's `folder`. They end with it."""
+    """The locks that this process holds in a study's `folder`, until `held` is closed."""
 
     folder: Path
     held: ExitStack = field(default_factory=ExitStack)
@@ -26,6 +26,10 @@ class Guard:
         return self.folder / ".state"
 
     def begin_run(self) -> None:
+        """Lock the study for this run of the workflow, and record the run's id for its jobs.
+
+        Raise `InputError` if another run, or a cluster job of an earlier run, is still working.
+        """
         try:
             self.held.enter_context(locked(self._state / "lock"))
         except HeldError:
@@ -37,25 +41,28 @@ class Guard:
             except HeldError:
                 raise InputError(
                     f"the cluster job {path.name} of an earlier run is still at work in "
-                    f"{self.folder}. "
-                    "Wait for it, or cancel it, and run again."
+                    f"{self.folder}. Wait for it, or cancel it, and run again."
                 ) from None
         with suppress(OSError):  # finished results may be read-only, and then no job writes
             write_text(self._state / "run", _THIS_RUN)
-            os.environ[_TOKEN] = _THIS_RUN
+            os.environ[_RUN_VARIABLE] = _THIS_RUN
 
     def begin_cluster_job(self) -> None:
-        """Before Snakemake clears the job's outputs, which may be a later run's by now."""
+        """Take a lock that shows this cluster job to be working, and refuse an obsolete job.
+
+        A job is obsolete if the study has been started again since the job was submitted. Call this
+        before Snakemake deletes the job's outputs, which may by now belong to the later run.
+        """
         name = f"{os.environ.get('SLURM_JOB_ID', 'job')}-{uuid.uuid4().hex[:6]}"
         self.held.enter_context(locked(self._state / "running" / name, seconds=5))
         with suppress(OSError):
             latest = (self._state / "run").read_text(encoding="utf-8")
-            if os.environ.get(_TOKEN, latest) != latest:
+            if os.environ.get(_RUN_VARIABLE, latest) != latest:
                 raise InputError(
                     "this job is from an earlier run of the study, so it does nothing."
                 )
 
     def clear_partial_files(self) -> None:
-        """Those of killed jobs. Only at the end of a run, when no job is writing."""
+        """Delete the half-written files of killed jobs. Call this only when no job is running."""
         for path in self.folder.rglob(".*.partial"):
             path.unlink(missing_ok=True)

@@ -32,39 +32,37 @@ def shortages(plan: Plan, jobs: Iterable[Job]) -> list[Shortage]:
         needs = plan.needs[job.rule, job.key]
         if job.rule in _LARGE_RULES and job.key in entries and needs.megabytes() * 1e6 > memory:
             found.append(_shortage(job.rule, entries[job.key], needs, memory))
-    return sorted(found, key=lambda each: (each.certain, each.megabytes), reverse=True)
+    return sorted(found, key=lambda shortage: (shortage.certain, shortage.megabytes), reverse=True)
 
 
 def _shortage(rule: str, entry: Entry, needs: Needs, memory: float) -> Shortage:
-    certain = needs.least_bytes + _LIBRARY_BYTES > memory
+    """Return the `Shortage` of the job `rule` of `entry`, on a machine with `memory` bytes."""
+    least = needs.least_bytes + _LIBRARY_BYTES
+    certain = least > memory
     most = f"up to {needs.megabytes() / 1e3:,.1f} GB of memory"
-    need = (
-        f"needs at least {(needs.least_bytes + _LIBRARY_BYTES) / 1e9:,.1f} and"
-        if certain
-        else "may need"
-    )
+    need = f"needs at least {least / 1e9:,.1f} and" if certain else "may need"
     message = (
         f"The job {rule} of run {entry.run} {need} {most}, and this machine has "
-        f"{memory / 1e9:,.1f} GB. Use {' or '.join(_cures(rule, entry))}, or run the study on a "
+        f"{memory / 1e9:,.1f} GB. Use {' or '.join(_remedies(rule, entry))}, or run the study on a "
         "cluster with --profile slurm. TTINV_MEMORY_GB overrides the machine's figure."
     )
     return Shortage(entry.run, certain, needs.megabytes(), message)
 
 
-def _cures(rule: str, entry: Entry) -> list[str]:
-    """Return the changes to the config that would make the job smaller."""
+def _remedies(rule: str, entry: Entry) -> list[str]:
+    """Return the changes to the config that would make the job `rule` of `entry` smaller."""
     assert entry.size is not None
     config = entry.config
     size = entry.size
-    asked = config.appraisal
+    appraisal = config.appraisal
     shape = (size.picks, size.cells * size.grids)
     dense = solves_densely(config, shape) or config.solver.backend == "gram"
     applies = {
         "solver.kind: regularized with backend: auto": dense and rule == "invert",
-        "appraisal.points in place of full_matrix": rule == "appraise" and asked.full_matrix,
-        "appraisal.resolution: stochastic": rule == "appraise" and asked.resolution == "exact",
+        "appraisal.points in place of full_matrix": rule == "appraise" and appraisal.full_matrix,
+        "appraisal.resolution: stochastic": rule == "appraise" and appraisal.resolution == "exact",
         "appraisal.diagnosis: false": rule == "diagnose",
         "fewer epochs": config.data.time_lapse,
         "a larger mesh.cell_size": True,
     }
-    return [cure for cure, relevant in applies.items() if relevant]
+    return [remedy for remedy, relevant in applies.items() if relevant]

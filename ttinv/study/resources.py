@@ -4,15 +4,11 @@ import math
 from dataclasses import dataclass, replace
 
 from ttinv.config.schema import Config
-from ttinv.limits import (
-    MOST_INTERVAL_CELLS,
-    dense_bytes,
-    exact_seconds,
-    svd_is_affordable,
-)
+from ttinv.limits import MOST_INTERVAL_CELLS, dense_bytes, exact_seconds, svd_is_affordable
 from ttinv.study.facts import Size
 
 _PYTHON_BYTES = 5e8  # the interpreter and its libraries, while kernels compile
+ENTRY_BYTES = 12.0  # a non-zero of G, with its column index
 _TINY_SECONDS = 20
 _PROBES_AT_ONCE = 32
 
@@ -32,29 +28,41 @@ class Needs:
 
     @property
     def tiny(self) -> bool:
+        """Return whether the job is too quick to be worth a cluster job of its own."""
         return self.seconds < _TINY_SECONDS
 
     @property
     def threads(self) -> int:
+        """Return the number of threads to ask for, which is greater for a longer job."""
         return 1 if self.seconds < 1 else 2 if self.seconds < 300 else 8
 
     def megabytes(self, attempt: int = 1) -> int:
+        """Return the memory to ask for, with a margin. It doubles with each further `attempt`."""
         return math.ceil((_PYTHON_BYTES + 1.3 * self.bytes) / 1e6) * 2 ** (attempt - 1)
 
     def minutes(self, attempt: int = 1) -> int:
+        """Return the runtime to ask for, with a margin. It doubles with each further `attempt`."""
         return math.ceil(5 + 4 * self.seconds / 60) * 2 ** (attempt - 1)
 
 
 def wants_diagnosis(config: Config, size: Size) -> bool:
+    """Return whether a run is to write diagnosis.nc, which needs an SVD of G.
+
+    With `auto`, it does if the solution is undamped or G is the user's own, and if G is small
+    enough for the SVD to take only seconds.
+    """
     if config.appraisal.diagnosis != "auto":
         return bool(config.appraisal.diagnosis)
     short, long = sorted((size.picks, size.cells))
-    telling = not config.damped or config.rays.kind == "matrix"
-    return telling and short**2 * long <= 5e9 and short * long <= 2e7
+    informative = not config.damped or config.rays.kind == "matrix"
+    return informative and short**2 * long <= 5e9 and short * long <= 2e7
 
 
 def needs_of(config: Config, size: Size) -> dict[str, Needs]:
-    """By rule. `config` has its ray kind settled."""
+    """Return the needs of each job of one inversion, by rule name, and "drawing" for figures.
+
+    The kind of rays in `config` must already be settled, and not be `auto`.
+    """
     least = _least_bytes(config, size)
     return {
         rule: replace(needs, least_bytes=least.get(rule, 0.0))
@@ -63,107 +71,105 @@ def needs_of(config: Config, size: Size) -> dict[str, Needs]:
 
 
 def _estimates(config: Config, size: Size) -> dict[str, Needs]:
-    if size.grids > 1:  # their Jacobian is made anew, of parts that are held beside it
-        size = replace(
-            size, cells=size.cells * size.grids, entries=size.entries * 4 * min(size.grids, 4)
-        )
-    shape = (size.picks, size.cells)
-    solver = config.solver
-    asked = config.appraisal
-    norm = config.regularization
+    """Return a generous memory and a rough time for each rule of one inversion, by rule name.
+
+    The key "drawing" stands for all rules that draw figures. The coefficients are rules of thumb.
+    """
+    cells = size.cells * size.grids
+    entries = size.entries
+    if size.grids > 1:  # the Jacobian is then assembled anew, from parts that are held beside it
+        entries *= 4 * min(size.grids, 4)
+    shape = (size.picks, cells)
     short = min(shape)
-    matrix = 12.0 * size.entries
-    vector = 8.0 * sum(shape)
-    product = 3e-9 * size.entries + 5e-8 * size.cells
-    dense = Needs(dense_bytes(shape), short**2 * max(shape) / 2e9)
-    bounded = config.model.bounds.min or config.model.bounds.max
-    steps = (
-        30
-        if config.rays.kind == "bent" or norm.reweighted or solver.misfit != "l2" or bounded
-        else 1
-    )
-    layered = config.model.layers not in (None, 1)
-    steps *= 4 if layered else 1
-    steps += 20 * (size.grids > 1)
-    factorised = (
-        steps > 1
-        or config.model.fixed
-        or norm.laplacian
-        or norm.interfaces
-        or config.mesh.near_rays is not None
-    )
-    base = (
-        (7 if config.rays.kind == "bent" else 2) * matrix
-        + 40 * vector
-        + 2000.0 * size.cells * (config.rays.kind == "bent")
-        + 4000.0 * size.cells * bool(factorised)
-    )
-    solve = Needs(8.0 * short * min(short, 1500), steps * product * min(short, 500) * 4)
+    appraisal = config.appraisal
+    bent = config.rays.kind == "bent"
+    matrix_bytes = ENTRY_BYTES * entries
+    vector_bytes = 8.0 * sum(shape)  # one data vector and one model vector
+    product_seconds = 3e-9 * entries + 5e-8 * cells
+    svd = Needs(dense_bytes(shape), short**2 * max(shape) / 2e9)
+
+    steps = _expected_steps(config, size)
+    base_bytes = 40 * vector_bytes + (7 * matrix_bytes + 2000 * cells if bent else 2 * matrix_bytes)
+    norm = config.regularization
+    irregular = config.model.fixed or norm.interfaces or config.mesh.near_rays is not None
+    if steps > 1 or irregular or norm.laplacian:  # the norm may need a sparse factorisation
+        base_bytes += 4000 * cells
+
     if solves_densely(config, shape):
-        solve = Needs(dense.bytes, steps * dense.seconds)
-    elif solver.backend == "gram":
-        solve = Needs(32.0 * short**2, steps * 5 * exact_seconds(shape, size.entries))
-    probes = Needs(_PROBES_AT_ONCE * 9 * vector, (asked.probes or 128) * product * 60)
-    appraise = probes
-    if config.resolves_exactly(shape, size.entries):
-        appraise = (
-            Needs(8.0 * short**2 + 200 * vector, exact_seconds(shape, size.entries))
-            if config.damped
-            else dense
-        )
-    if layered:  # dense factors, of a few hundred parameters
-        appraise = Needs(appraise.bytes + 3000 * vector, appraise.seconds)
-    stored = (
-        vector * (3 * asked.samples + 6 * len(asked.points))
-        + 24.0 * size.cells**2 * asked.full_matrix
-    )
-    tests = (bool(asked.checkerboard) + bool(asked.spikes) + asked.samples / 100) * solve.seconds
-    tests += (2 + asked.restarts) * solve.seconds
-    stored += (
-        8000.0 * min(size.cells, MOST_INTERVAL_CELLS) * (config.rays.kind == "bent") + solve.bytes
-    )
-    drawing = Needs(
-        matrix * (config.rays.kind == "bent") + 120 * vector + stored - solve.bytes, 0.0
-    )
+        solve = Needs(svd.bytes, steps * svd.seconds)
+    elif config.solver.backend == "gram":
+        solve = Needs(32.0 * short**2, steps * 5 * exact_seconds(shape, entries))
+    else:
+        solve = Needs(8.0 * short * min(short, 1500), steps * product_seconds * min(short, 500) * 4)
+
+    probe_seconds = (appraisal.probes or 128) * product_seconds * 60
+    resolution = probes = Needs(_PROBES_AT_ONCE * 9 * vector_bytes, probe_seconds)
+    if config.resolves_exactly(shape, entries):
+        gram = Needs(8.0 * short**2 + 200 * vector_bytes, exact_seconds(shape, entries))
+        resolution = gram if config.damped else svd
+    appraise_bytes = base_bytes + resolution.bytes + solve.bytes
+    if config.model.layered:  # dense factors, of a few hundred parameters
+        appraise_bytes += 3000 * vector_bytes
+
+    result_bytes = vector_bytes * (3 * appraisal.samples + 6 * len(appraisal.points))
+    if appraisal.full_matrix:
+        result_bytes += 24.0 * cells**2
+    if bent:  # the models that are drawn for the interval
+        result_bytes += 8000.0 * min(cells, MOST_INTERVAL_CELLS)
+    recovery_tests = bool(appraisal.checkerboard) + bool(appraisal.spikes)
+    further_solves = recovery_tests + appraisal.samples / 100 + 2 + appraisal.restarts
+    further_seconds = further_solves * solve.seconds
+    part_seconds = (probes.seconds + further_seconds) / appraisal.jobs
     return {
-        "read_picks": Needs(800.0 * size.picks, 0.0),
-        "trace_rays": Needs(1.5 * matrix + 20 * vector, 5e-8 * size.entries),
-        "invert": Needs(base + solve.bytes, solve.seconds),
-        "probe": Needs(
-            base + max(probes.bytes, solve.bytes), (probes.seconds + tests) / asked.jobs
-        ),
-        "appraise": Needs(base + appraise.bytes + stored, appraise.seconds + tests),
-        "diagnose": Needs(base + 2 * dense.bytes, 2 * dense.seconds),
-        "drawing": drawing,
+        "read_picks": Needs(800.0 * size.picks),
+        "trace_rays": Needs(1.5 * matrix_bytes + 20 * vector_bytes, 5e-8 * entries),
+        "invert": Needs(base_bytes + solve.bytes, solve.seconds),
+        "probe": Needs(base_bytes + max(probes.bytes, solve.bytes), part_seconds),
+        "appraise": Needs(appraise_bytes + result_bytes, resolution.seconds + further_seconds),
+        "diagnose": Needs(base_bytes + 2 * svd.bytes, 2 * svd.seconds),
+        "drawing": Needs((matrix_bytes if bent else 0) + 120 * vector_bytes + result_bytes),
     }
 
 
+def _expected_steps(config: Config, size: Size) -> int:
+    """Return roughly how many linear problems an inversion solves, which is 1 if it is linear."""
+    bounded = config.model.bounds.min or config.model.bounds.max
+    reweighted = config.regularization.reweighted or config.solver.misfit != "l2"
+    steps = 30 if config.rays.kind == "bent" or reweighted or bounded else 1
+    if config.model.layered:
+        steps *= 4
+    return steps + 20 if size.grids > 1 else steps
+
+
 def solves_densely(config: Config, shape: tuple[int, int]) -> bool:
+    """Return whether the solver will make a dense SVD or QR of a matrix G of `shape`."""
     solver = config.solver
     automatic = solver.backend == "auto" and not config.damped and svd_is_affordable(shape)
     return automatic or solver.backend in ("svd", "qr") or solver.kind == "truncated_svd"
 
 
 def _least_bytes(config: Config, size: Size) -> dict[str, float]:
-    """Return, by rule, the size of the arrays that a job cannot do without."""
+    """Return, by rule name, the bytes of the arrays that a job cannot do without."""
     shape = (size.picks, size.cells * size.grids)
-    asked = config.appraisal
+    appraisal = config.appraisal
+    matrix = ENTRY_BYTES * size.entries
     vector = 8.0 * sum(shape)
-    sparse = 24.0 * size.entries + 20 * vector  # G, its transpose and the solver's vectors
-    solution = 0.0
+    gram = 8.0 * min(shape) ** 2
+    sparse = 2 * matrix + 20 * vector  # G, its transpose and the solver's vectors
+    solution = probes = exact = 0.0
     if solves_densely(config, shape):
         solution = dense_bytes(shape)
     elif config.solver.backend == "gram":
-        solution = 8.0 * min(shape) ** 2
-    probes = exact = 0.0
+        solution = gram
     if config.resolves_exactly(shape, size.entries):
-        exact = 8.0 * min(shape) ** 2 if config.damped else dense_bytes(shape)
-    elif config.model.layers in (None, 1):
-        probes = 4 * min(asked.probes or _PROBES_AT_ONCE, _PROBES_AT_ONCE) * vector
+        exact = gram if config.damped else dense_bytes(shape)
+    elif not config.model.layered:
+        probes = 4 * min(appraisal.probes or _PROBES_AT_ONCE, _PROBES_AT_ONCE) * vector
+    full_matrix = 24.0 * size.cells**2 if appraisal.full_matrix else 0.0
     return {
-        "trace_rays": 12.0 * size.entries,
+        "trace_rays": matrix,
         "invert": max(sparse, solution),
         "probe": max(sparse, probes),
-        "appraise": max(sparse, probes, exact, 24.0 * size.cells**2 * asked.full_matrix),
+        "appraise": max(sparse, probes, exact, full_matrix),
         "diagnose": dense_bytes((size.picks, size.cells)),
     }

@@ -1,4 +1,4 @@
-"""A worker's side: requests come as lines of JSON on its input, and replies go the same way."""
+"""The main loop of a worker process. Requests and replies are lines of JSON."""
 
 import gc
 import importlib
@@ -10,7 +10,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from contextlib import nullcontext
 from typing import Any
 
 import psutil
@@ -29,27 +28,36 @@ _IMPORTS = {
         "netCDF4",
     ),
 }
-_MOST_KEPT_BYTES = 6e8  # a worker that has grown past this makes way for a new one
+_MOST_KEPT_BYTES = 6e8  # a worker that has grown beyond this is replaced by a new one
 
 
-class _Relay(logging.Handler):
+class _ProgressHandler(logging.Handler):
+    """A log handler that sends each message to the workflow, as a line of progress."""
+
     def __init__(self, send: Callable[[dict[str, Any]], None]) -> None:
         super().__init__()
         self.send = send
 
     def emit(self, record: logging.LogRecord) -> None:
-        self.send({"say": record.getMessage()})
+        self.send({"progress": record.getMessage()})
 
 
 def serve(role: str) -> None:
+    """Answer requests from standard input on standard output, until the input is closed.
+
+    `role`, "compute" or "draw", selects the modules that are imported in advance. A reply holds the
+    "answer", which is an error message if "error_type" names an exception. Its "too_large" asks the
+    workflow to replace this process. The function never returns.
+    """
     replies = os.fdopen(os.dup(1), "w")
-    os.dup2(2, 1)  # what a library prints is no reply
+    os.dup2(2, 1)  # send what libraries print to stderr, so that it is not taken for a reply
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def send(reply: dict[str, Any]) -> None:
         print(json.dumps(reply), file=replies, flush=True)
 
     def listen() -> None:
+        """Queue each line of input as a request, and end the process when the input is closed."""
         for line in sys.stdin:
             requests.put(line)
         os._exit(0)  # the workflow is gone, so nothing more may be written
@@ -57,31 +65,35 @@ def serve(role: str) -> None:
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     threading.Thread(target=listen, daemon=True).start()
     logger.setLevel(logging.INFO)
-    logger.addHandler(_Relay(send))
-    gc.disable()  # collecting would be a sixth of the imports' time
+    logger.addHandler(_ProgressHandler(send))
+    gc.disable()  # garbage collection would take a sixth of the time of these imports
     for name in _IMPORTS[role]:
         importlib.import_module(name)
     gc.freeze()
     gc.enable()
     while True:
         try:
-            reply = {"answer": _answer(json.loads(requests.get()))}
+            reply = {"answer": _handle_request(json.loads(requests.get()))}
         except (InputError, OSError) as error:
             kind = DownloadError if isinstance(error, DownloadError) else InputError
-            reply = {"answer": str(error), "refusal": kind.__name__}
-        send(reply | {"spent": psutil.Process().memory_info().rss > _MOST_KEPT_BYTES})
+            reply = {"answer": str(error), "error_type": kind.__name__}
+        send(reply | {"too_large": psutil.Process().memory_info().rss > _MOST_KEPT_BYTES})
 
 
-def _answer(request: dict[str, Any]) -> Any:
+def _handle_request(request: dict[str, Any]) -> Any:
+    """Carry out one request of the workflow, and return the answer as JSON data.
+
+    A "measure" request reads a run's picks, and returns the fields of its `Facts`. A "job" request
+    runs a job, on at most "threads" threads if it computes, and returns whether the job succeeded.
+    """
     if "measure" in request:
         from ttinv.pipeline.measure import measure
 
         return measure(*request["measure"])
     job = Job(**request["job"])
-    limit: Any = nullcontext()
-    if not job.rule.startswith(("plot", "write")):
-        from ttinv.kernels import threads_at_most
+    if job.worker_role == "draw":
+        return run_step(job)
+    from ttinv.kernels import threads_at_most
 
-        limit = threads_at_most(request["threads"])
-    with limit:
+    with threads_at_most(request["threads"]):
         return run_step(job)

@@ -1,4 +1,4 @@
-"""A study's config, from wherever Snakemake was given it."""
+"""Assembling a study's config from config files, `--config` values or an outer workflow."""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -10,25 +10,35 @@ from ttinv.config.runs import merged
 from ttinv.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
-_WORDS = {"true": True, "false": False, "null": None, "~": None}
+_YAML_CONSTANTS = {"true": True, "false": False, "null": None, "~": None}
 
 
 def bundled(path: str) -> Path:
-    """A file of the checkout, or its copy in the wheel."""
+    """Return where a file of the repository is: in the checkout, or in the installed package.
+
+    `path` is relative to the root of the repository, such as "workflow/Snakefile".
+    """
     return (_PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent) / path
 
 
-def _typed(value: Any) -> Any:
-    """Snakemake leaves all that is nested in `--config` as text."""
+def _with_yaml_constants(value: Any) -> Any:
+    """Return `value` with "true", "false", "null" and "~", at any depth, as Python constants.
+
+    This is needed because Snakemake leaves everything that is nested in `--config` as text.
+    """
     if isinstance(value, Mapping):
-        return {key: _typed(each) for key, each in value.items()}
+        return {key: _with_yaml_constants(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_typed(each) for each in value]
-    return _WORDS.get(value.lower(), value) if isinstance(value, str) else value
+        return [_with_yaml_constants(item) for item in value]
+    return _YAML_CONSTANTS.get(value.lower(), value) if isinstance(value, str) else value
 
 
 def layered_config(files: Iterable[Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
-    """The files, read strictly, under the values of `--config`; without any, the demo."""
+    """Return the raw config from merging the YAML `files` in order, and then `overrides`.
+
+    `overrides` are the values of `--config`. If there are no files and the overrides name no picks,
+    the demo's config is the base.
+    """
     layers = [read_study(Path(file)) for file in files]
     own_picks = {"picks", "epochs", "synthetic"} & set(overrides.get("data") or {})
     if not layers and not own_picks:
@@ -36,13 +46,16 @@ def layered_config(files: Iterable[Any], overrides: Mapping[str, Any]) -> dict[s
         if not Path(picks := layers[0]["data"]["picks"]).exists():
             layers[0]["data"]["picks"] = str(bundled(picks))
     study: dict[str, Any] = {}
-    for layer in (*layers, _typed(overrides)):
+    for layer in (*layers, _with_yaml_constants(overrides)):
         study = merged(study, layer)
     return study
 
 
-def given_config(config: Mapping[str, Any]) -> dict[str, Any]:
-    """What an outer workflow hands over. Its own files and flags are not for this one."""
+def module_config(config: Mapping[str, Any]) -> dict[str, Any]:
+    """Return, as plain data, the `config` that an outer workflow gives to ttinv as a module.
+
+    The outer workflow's own config files and `--config` values are not meant for ttinv.
+    """
     if not config:
         raise InputError("the module has no config. Give it one with `config:`.")
-    return dict(_typed(json.loads(json.dumps(config, default=str))))
+    return dict(_with_yaml_constants(json.loads(json.dumps(config, default=str))))

@@ -40,7 +40,7 @@ class SnakemakeSession:
 
     @property
     def identity(self) -> int:
-        """A number that is shared by all sessions of one workflow."""
+        """Return a number that is shared by all sessions of one workflow."""
         return id(self._workflow)
 
     @property
@@ -49,7 +49,7 @@ class SnakemakeSession:
 
     @property
     def is_main_process(self) -> bool:
-        """Whether this process schedules the jobs, and was not started to do one of them."""
+        """Return whether this process schedules the jobs, and was not started to run one."""
         return bool(self._workflow.is_main_process)
 
     @property
@@ -62,7 +62,7 @@ class SnakemakeSession:
 
     @property
     def runs_jobs_here(self) -> bool:
-        """Whether jobs do their work on this machine. Valid once the execution has begun."""
+        """Return whether jobs do their work on this machine. Valid once execution has begun."""
         return bool(self._workflow.local_exec and not self._workflow.touch)
 
     @property
@@ -71,17 +71,17 @@ class SnakemakeSession:
 
     @property
     def config_files(self) -> list[Any]:
-        """The paths given with `--configfile`."""
+        """Return the paths given with `--configfile`."""
         return list(self._workflow.config_settings.configfiles)
 
     @property
     def config_overrides(self) -> Mapping[str, Any]:
-        """The values given with `--config`."""
+        """Return the values given with `--config`."""
         return self._workflow.config_settings.config or {}
 
     @property
     def start_directory(self) -> str:
-        """The working directory before `--directory` or `workdir:` changed it."""
+        """Return the working directory before `--directory` or `workdir:` changed it."""
         return str(self._workflow.rundir)
 
     def with_prefix(self, path: str) -> str:
@@ -94,10 +94,8 @@ class SnakemakeSession:
 
     def outputs_of_failed_jobs(self) -> list[set[str]]:
         """Return the output files of each failed job. A group of jobs counts as one job."""
-        return [
-            {str(path) for job in (each.jobs if each.is_group() else [each]) for path in job.output}
-            for each in self._workflow.scheduler.failed
-        ]
+        groups = [job.jobs if job.is_group() else [job] for job in self._workflow.scheduler.failed]
+        return [{str(path) for job in group for path in job.output} for group in groups]
 
     def defer_to_outer_target(self) -> None:
         """In a module, let the outer workflow choose the default target. Call after the last rule.
@@ -115,6 +113,7 @@ class SnakemakeSession:
         check = workflow.check  # Snakemake calls this when it has read every Snakefile
 
         def check_with_fallback() -> None:
+            """Make the module's target the default if there is no usable one, and then check."""
             target = workflow.default_target
             if target is None or workflow.get_rule(target).has_wildcards():
                 workflow.default_target = own_target
@@ -135,6 +134,7 @@ class SnakemakeSession:
         execute = workflow.execute
 
         def execute_in_context(executor_plugin: Any, *arguments: Any, **options: Any) -> Any:
+            """Call Snakemake's own `execute` inside `context`, and record how it ended."""
             executor = executor_plugin.common_settings
             if executor.dryrun_exec:
                 return execute(executor_plugin, *arguments, **options)

@@ -19,20 +19,25 @@ from ttinv.study.jobs import Job
 from ttinv.survey.geometry.checks import account
 from ttinv.units import time_text
 
-_FIGURES = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
-_SHOWN = re.compile(r"(velocity|interface_depth).*_(low|high)|depth_of_.*|resolved")
+_STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
+_VIEWER_VARIABLES = re.compile(r"(velocity|interface_depth).*_(low|high)|depth_of_.*|resolved")
 _MOST_LINES = 30
 
 
 @dataclass(frozen=True)
 class Row:
-    """`done` names the rules that finished."""
+    """The outcome of one run.
+
+    `swept` holds the run's label and swept values, and `done` names the rules that finished.
+    `statistics` holds chi2, beta and the like, and is empty if the run has no model. `settings` is
+    the resolved config as YAML text.
+    """
 
     run: str
     swept: dict[str, Any]
     done: set[str]
     error: str
-    figures: dict[str, Any] = field(default_factory=dict)
+    statistics: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     settings: str = ""
@@ -41,68 +46,80 @@ class Row:
 def read_row(
     folder: Path, run: str, keys: dict[str, Any], jobs: list[Job]
 ) -> tuple[Row, xr.Dataset | None]:
-    """The row, and the run's model with what the viewer needs of its appraisal."""
-    outcomes = {job.rule: job.outcome() for job in jobs if job.rule != "probe" or job.outcome()}
-    done = {rule for rule, outcome in outcomes.items() if outcome == ""}
-    missing = [rule for rule in outcomes if rule not in {*done, "read_picks", "trace_rays"}]
-    error = next(filter(None, outcomes.values()), f"{missing[0]} was not run." if missing else "")
+    """Return the summary row of `run` in the study's `folder`, and its model, or None for none.
+
+    `keys` are the run's label and swept values, and the receipts of its `jobs` tell what finished
+    or failed. The model gains the warnings of the appraisal and diagnosis, and those variables of
+    the appraisal that the report's viewer shows.
+    """
+    by_rule = {job.rule: job for job in jobs if job.rule != "probe" or job.error()}
+    done = {rule for rule, job in by_rule.items() if job.is_done()}
+    missing = [rule for rule in by_rule if rule not in {*done, "read_picks", "trace_rays"}]
+    errors = (job.error() for rule, job in by_rule.items() if rule not in done)
+    error = next(filter(None, errors), f"{missing[0]} was not run." if missing else "")
     if "invert" not in done:
         return Row(run, keys, set(), error), None
     model = open_result(folder / run / "model.nc")
-    seen = model["velocity"].values[..., model["hit_count"].values > 0]
-    values = {name: np.asarray(model.attrs[name]).item() for name in _FIGURES}
-    values |= {name: float(model.attrs[name]) for name in ["chi2_inliers"] if name in model.attrs}
+    along_rays = model["velocity"].values[..., model["hit_count"].values > 0]
+    values = {name: np.asarray(model.attrs[name]).item() for name in _STATISTICS}
+    if "chi2_inliers" in model.attrs:
+        values["chi2_inliers"] = float(model.attrs["chi2_inliers"])
     values |= {
-        "velocity_min": float(seen.min(initial=np.inf)),
-        "velocity_max": float(seen.max(initial=-np.inf)),
+        "velocity_min": float(along_rays.min(initial=np.inf)),
+        "velocity_max": float(along_rays.max(initial=-np.inf)),
+        "velocity_unit": model["velocity"].units,
+        "time_unit": model.attrs["time_unit"],
     }
-    values |= {"velocity_unit": model["velocity"].units, "time_unit": model.attrs["time_unit"]}
     notes = account(survey_of(model)) + lines_of(model, "notes")
     warnings = lines_of(model, "warnings")
     settings = model.attrs["config"]
-    for rule, name, figure in (
+    for rule, name, statistic in (
         ("appraise", "resolution", "trace_resolution"),
         ("diagnose", "diagnosis", "rank"),
     ):
         if rule in done:
-            with open_netcdf(folder / run / f"{name}.nc") as more:
-                values[figure] = more.attrs[figure].item()
-                settings = more.attrs["config"] if rule == "appraise" else settings
-                shown = [name for name in more.data_vars if _SHOWN.fullmatch(str(name))]
-                model = model.assign({name: more[name].variable.load() for name in shown})
-                notes = notes + lines_of(more, "notes")
-                warnings = warnings + lines_of(more, "warnings")
+            with open_netcdf(folder / run / f"{name}.nc") as extra:
+                values[statistic] = extra.attrs[statistic].item()
+                settings = extra.attrs["config"] if rule == "appraise" else settings
+                shown = [name for name in extra.data_vars if _VIEWER_VARIABLES.fullmatch(str(name))]
+                model = model.assign({name: extra[name].variable.load() for name in shown})
+                notes = notes + lines_of(extra, "notes")
+                warnings = warnings + lines_of(extra, "warnings")
     model.attrs["warnings"] = "\n".join(warnings)
     return Row(run, keys, done, error, values, notes, warnings, settings), model
 
 
-def _cell(value: Any) -> Any:
+def _csv_value(value: Any) -> Any:
+    """Return `value` for a CSV cell, such that a spreadsheet does not take text for a formula.
+
+    Mappings, lists and booleans are written as JSON.
+    """
     if isinstance(value, dict | list | bool):
         value = json.dumps(value, ensure_ascii=False)
     return as_spreadsheet_text(value)
 
 
 def summary_table(rows: list[Row]) -> str:
+    """Return the text of summary.csv, with a line for each run and a column for each statistic."""
     records = [
         {"run": row.run}
         | row.swept
-        | dict.fromkeys(_FIGURES)
-        | row.figures
+        | dict.fromkeys(_STATISTICS)
+        | row.statistics
         | {"warnings": len(row.warnings), "error": row.error}
         for row in rows
     ]
-    names = list(
-        dict.fromkeys(name for record in sorted(records, key=len, reverse=True) for name in record)
-    )
+    fullest_first = sorted(records, key=len, reverse=True)
+    names = list(dict.fromkeys(name for record in fullest_first for name in record))
+    cells = [[_csv_value(record.get(name)) for name in names] for record in records]
     text = io.StringIO()
-    csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_MINIMAL).writerows(
-        [names, *([_cell(record.get(name)) for name in names] for record in records)]
-    )
+    csv.writer(text, lineterminator="\n").writerows([names, *cells])
     return text.getvalue()
 
 
 def headline(row: Row) -> str:
-    values = row.figures
+    """Return one line with the picks, misfit, beta and velocity range of a run that has a model."""
+    values = row.statistics
     aside = f" ({values['picks_set_aside']:,} set aside)" if values["picks_set_aside"] else ""
     rule = "" if values["beta_rule"] == "given" else f" ({values['beta_rule']})"
     robust = f" ({values['chi2_inliers']:.3g} without outliers)" if "chi2_inliers" in values else ""
@@ -116,8 +133,11 @@ def headline(row: Row) -> str:
     )
 
 
-def by_message(rows: list[Row], kind: str) -> dict[str, list[str]]:
-    """The runs that have each of the "warnings", or each "error"."""
+def runs_by_message(rows: list[Row], kind: str) -> dict[str, list[str]]:
+    """Return each distinct message with the names of the runs that have it.
+
+    `kind` selects the messages, and is "warnings" or "error".
+    """
     runs: dict[str, list[str]] = {}
     for row in rows:
         for message in row.warnings if kind == "warnings" else filter(None, [row.error]):
@@ -126,26 +146,25 @@ def by_message(rows: list[Row], kind: str) -> dict[str, list[str]]:
 
 
 def terminal_text(rows: list[Row], folder: Path) -> str:
-    lines = _capped([f"{row.run}: {headline(row)}" for row in rows if row.figures])
+    """Return the text that is printed at the end of a study whose results are in `folder`.
+
+    It has a line for each run, then the warnings and errors. A single run also gets its main notes.
+    """
+    lines = _truncated([f"{row.run}: {headline(row)}" for row in rows if row.statistics])
     if len(rows) == 1:
-        lines += [
-            f"  {note}"
-            for note in rows[0].notes
-            if note.startswith(("Set aside", "No errors", "The resolution", "Positions"))
-        ]
+        main_notes = ("Set aside", "No errors", "The resolution", "Positions")
+        lines += [f"  {note}" for note in rows[0].notes if note.startswith(main_notes)]
     for kind, word in (("warnings", "Warning"), ("error", "Error")):
-        found = by_message(rows, kind).items()
-        lines += _capped(
-            [
-                f"{word}{f' ({first_few(runs, 3)})' if len(rows) > 1 else ''}: {text}"
-                for text, runs in found
-            ]
-        )
+        messages = [
+            f"{word} ({first_few(runs, 3)}): {text}" if len(rows) > 1 else f"{word}: {text}"
+            for text, runs in runs_by_message(rows, kind).items()
+        ]
+        lines += _truncated(messages)
     return "\n".join([*lines, f"Results: {folder}/ (open report.html)"]) + "\n"
 
 
-def _capped(lines: list[str]) -> list[str]:
-    more = [f"... and {len(lines) - _MOST_LINES:,} more: see the report."] * (
-        len(lines) > _MOST_LINES
-    )
-    return lines[:_MOST_LINES] + more
+def _truncated(lines: list[str]) -> list[str]:
+    """Return at most `_MOST_LINES` of `lines`, followed by a count of those left out."""
+    if len(lines) <= _MOST_LINES:
+        return lines
+    return [*lines[:_MOST_LINES], f"... and {len(lines) - _MOST_LINES:,} more: see the report."]

@@ -1,6 +1,6 @@
-"""Processes that do jobs one after another, so that small jobs do not each import and load anew.
+"""A pool of processes that run job after job, so that small jobs do not each pay for imports.
 
-A job that crashes or is killed takes only its own worker with it.
+A job that crashes or is killed ends only its own worker.
 """
 
 import atexit
@@ -14,7 +14,7 @@ from typing import Any
 
 from ttinv import errors
 
-_MAIN = Path(errors.__file__).with_name("__main__.py")  # by path, to be the copy that planned
+_MAIN = Path(errors.__file__).with_name("__main__.py")  # a path, to run this same copy of ttinv
 
 
 class WorkerLostError(Exception):
@@ -26,7 +26,7 @@ class WorkerLostError(Exception):
 
 
 class Workers:
-    """Idle workers by their role, "compute" or "draw", for which each has its imports done."""
+    """The pool of idle workers. Each has done the imports for its role, "compute" or "draw"."""
 
     def __init__(self) -> None:
         self._idle: list[tuple[str, subprocess.Popen[str]]] = []
@@ -34,19 +34,27 @@ class Workers:
         atexit.register(self.close)
 
     def warm_up(self, role: str) -> None:
-        """Start one before it is needed."""
+        """Start a worker for `role` before it is needed, unless one is idle already."""
         with self._lock:
-            if all(own != role for own, _ in self._idle):
-                self._idle.append((role, _started(role)))
+            if all(idle_role != role for idle_role, _ in self._idle):
+                self._idle.append((role, _start(role)))
 
     def ask(
-        self, request: dict[str, Any], role: str = "compute", say: Callable[[str], None] = print
+        self,
+        request: dict[str, Any],
+        role: str = "compute",
+        on_progress: Callable[[str], None] = print,
     ) -> Any:
-        """The answer to a request. `say` is given the worker's lines of progress."""
+        """Send `request` to a worker, wait for the answer, and return it.
+
+        An idle worker of the given `role` is preferred, then any idle worker, and then a new one.
+        `on_progress` is called with each line of progress. An `InputError` in the worker is raised
+        here, and `WorkerLostError` is raised if the worker dies.
+        """
         with self._lock:
-            self._idle = [each for each in self._idle if each[1].poll() is None]
-            self._idle.sort(key=lambda each: each[0] == role)
-            own, process = self._idle.pop() if self._idle else (role, _started(role))
+            self._idle = [worker for worker in self._idle if worker[1].poll() is None]
+            self._idle.sort(key=lambda worker: worker[0] == role)
+            idle_role, process = self._idle.pop() if self._idle else (role, _start(role))
         assert process.stdin and process.stdout
         try:
             print(json.dumps(request), file=process.stdin, flush=True)
@@ -54,28 +62,30 @@ class Workers:
             raise WorkerLostError(process.wait()) from None
         for line in process.stdout:
             reply = json.loads(line)
-            if "say" in reply:
-                say(reply["say"])
+            if "progress" in reply:
+                on_progress(reply["progress"])
                 continue
-            if reply["spent"]:
+            if reply["too_large"]:
                 _stop(process)
             else:
                 with self._lock:
-                    self._idle.append((own, process))
-            if "refusal" in reply:
-                raise getattr(errors, reply["refusal"])(reply["answer"])
+                    self._idle.append((idle_role, process))
+            if "error_type" in reply:
+                raise getattr(errors, reply["error_type"])(reply["answer"])
             return reply["answer"]
         raise WorkerLostError(process.wait())
 
     def close(self) -> None:
+        """Stop all idle workers."""
         with self._lock:
             while self._idle:
                 _stop(self._idle.pop()[1])
 
 
-def _started(role: str) -> "subprocess.Popen[str]":
-    words = [sys.executable, "-P", str(_MAIN), "step", role]
-    return subprocess.Popen(words, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+def _start(role: str) -> "subprocess.Popen[str]":
+    """Start a worker process for `role`, with pipes to its standard input and output."""
+    command = [sys.executable, "-P", str(_MAIN), "step", role]
+    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
 
 def _stop(process: "subprocess.Popen[str]") -> None:

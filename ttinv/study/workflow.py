@@ -1,4 +1,4 @@
-"""What the Snakefile calls: the plan as functions of a wildcard, and the start and end of a run."""
+"""What the Snakefile calls: the plan as functions of wildcards, and a run's start and end."""
 
 import os
 import re
@@ -15,7 +15,7 @@ from typing import Any
 from ttinv.config.loading import local_path
 from ttinv.config.runs import expand
 from ttinv.errors import InputError
-from ttinv.study import stopped
+from ttinv.study import killed
 from ttinv.study.encoding import restart_in_utf8_mode
 from ttinv.study.facts import downloads
 from ttinv.study.guard import Guard
@@ -23,15 +23,15 @@ from ttinv.study.jobs import Job
 from ttinv.study.memory import shortages
 from ttinv.study.plan import Plan, make_plan
 from ttinv.study.resources import Needs
-from ttinv.study.settings import given_config, layered_config
+from ttinv.study.settings import layered_config, module_config
 from ttinv.study.snakemake_internals import Execution, SnakemakeSession
 from ttinv.study.terminal import Progress
 from ttinv.study.workers import WORKERS, WorkerLostError
 
-_PLACE = "results/"  # where the rules expect them, before any prefix
+_RESULTS = "results/"  # the folder of all results as the rules name it, before any prefix
 
 # Snakemake reads a module's Snakefile again for each `use rule`, but a study has only one lock.
-_WIRINGS: dict[tuple[int, str], "Wiring"] = {}
+_STUDIES: dict[tuple[int, str], "StudyWorkflow"] = {}
 
 
 class JobFailedError(Exception):
@@ -47,48 +47,54 @@ def _exit_on_input_error() -> Iterator[None]:
         sys.exit(f"Error: {error}")
 
 
-def _allow_any_names(session: SnakemakeSession, config: Mapping[str, Any]) -> None:
+def _restart_for_non_ascii(session: SnakemakeSession, config: Mapping[str, Any]) -> None:
     """Restart the `snakemake` command in UTF-8 mode, if the study's names need that.
 
     A program that calls Snakemake's API is never restarted, as it would repeat its earlier work.
     """
     program = Path(sys.argv[0])
     is_command = program.name == "snakemake" or program.match("snakemake/__main__.py")
-    paths = " ".join(map(str, [Path.cwd(), session.with_prefix(_PLACE), *session.config_files]))
+    paths = " ".join(map(str, [Path.cwd(), session.with_prefix(_RESULTS), *session.config_files]))
     if is_command and not f"{config}{paths}".isascii():
         restart_in_utf8_mode(session.start_directory)
 
 
 @_exit_on_input_error()
-def wire(session: SnakemakeSession, config: Mapping[str, Any]) -> "Wiring":
-    """Plan the study that Snakemake was given, either directly or as a module's `config`."""
-    _allow_any_names(session, config)
+def load_study(session: SnakemakeSession, config: Mapping[str, Any]) -> "StudyWorkflow":
+    """Plan the study that Snakemake was given, and return the object that the rules call.
+
+    The study comes from `--configfile` and `--config`, or from `config` if an outer workflow
+    supplies it. The main process also downloads the inputs, and arranges to lock the study and
+    report on it. If the Snakefile is read again for the same study, the same object is returned.
+    """
+    _restart_for_non_ascii(session, config)
     files = session.config_files
     overrides = session.config_overrides
     handed_over = session.is_module or (not files and set(config) > set(overrides))
-    study = given_config(config) if handed_over else layered_config(files, overrides)
-    plan = make_plan(expand(study), fetch=not session.is_dry_run, place=session.with_prefix)
-    if earlier := _WIRINGS.get(key := (session.identity, plan.folder)):
+    settings = module_config(config) if handed_over else layered_config(files, overrides)
+    plan = make_plan(expand(settings), fetch=not session.is_dry_run, place=session.with_prefix)
+    if earlier := _STUDIES.get(key := (session.identity, plan.folder)):
         if earlier.plan.report.digest != plan.report.digest:
             raise InputError(
                 f"two modules with different configs would write to {plan.folder}. "
                 "Give each module its own name or prefix."
             )
         return earlier
-    wiring = _WIRINGS[key] = Wiring(plan, session, f"{_PLACE}{Path(plan.folder).name}")
+    loaded = _STUDIES[key] = StudyWorkflow(plan, session, f"{_RESULTS}{Path(plan.folder).name}")
     if session.is_cluster_job:
-        wiring.guard.begin_cluster_job()
+        loaded.guard.begin_cluster_job()
     if session.is_main_process:
-        wiring.fetch(session.is_dry_run)
-        session.around_execution(wiring.running)
-    return wiring
+        loaded.fetch(session.is_dry_run)
+        session.around_execution(loaded.running)
+    return loaded
 
 
 @dataclass(frozen=True)
-class Wiring:
-    """`results` is the study's folder as the rules name it.
+class StudyWorkflow:
+    """A study's plan, in the form in which Snakemake's rules ask for it.
 
-    `outdated` gathers those of the jobs that Snakemake has asked about which are not done.
+    `results` is the study's folder as the rules name it, without a module's prefix. `outdated`
+    collects the jobs that Snakemake has asked about and that are not done.
     """
 
     plan: Plan
@@ -101,122 +107,157 @@ class Wiring:
     def guard(self) -> Guard:
         return Guard(self.plan.report.folder)
 
-    def fetch(self, dry: bool) -> None:
-        """Download now what a job will need, so that a server's fault stops them all first."""
+    def fetch(self, dry_run: bool) -> None:
+        """Download all inputs now if an inversion is still to be done, except in a dry run.
+
+        A failed download then stops the study before any job starts.
+        """
         if self.plan.unfetched:
             print(
                 "A dry run downloads nothing, so the jobs listed for unread picks are a guess.",
                 file=sys.stderr,
             )
-        if not dry and any(
-            job.rule == "invert" and job.outcome() != "" for job in self.plan.jobs.values()
-        ):
+        inversions = (job for job in self.plan.jobs.values() if job.rule == "invert")
+        if not dry_run and not all(job.is_done() for job in inversions):
             for file in {file for entry in self.plan.entries for file in downloads(entry.config)}:
                 local_path(file)
 
     def _job(self, rule: str, wildcards: Any) -> Job:
+        """Return the planned job of `rule` for the run that Snakemake's `wildcards` name."""
         return self.plan.jobs[rule, wildcards.get("key", "study")]
 
-    def _named(self, path: str) -> str:
+    def _without_prefix(self, path: str) -> str:
+        """Return a `path` of the plan as the rules name it, without the prefix of a module."""
         return self.results + path.removeprefix(self.plan.folder)
 
     @property
     def targets(self) -> list[str]:
-        return [
-            self._named(path)
-            for path in (*self.plan.report.input_files, *self.plan.report.outputs.values())
-        ]
+        """Return the paths of all final results and of the report, for the rule `all`."""
+        paths = [*self.plan.report.input_files, *self.plan.report.outputs.values()]
+        return [self._without_prefix(path) for path in paths]
 
     @property
     def refused(self) -> str:
-        """A pattern for the runs whose input is known to be at fault."""
-        return _any_of(entry.run for entry in self.plan.entries if entry.error)
+        """Return a regex for the runs whose input is known to be at fault, or "" if none is."""
+        return _regex_for(entry.run for entry in self.plan.entries if entry.error)
 
     @property
     def figure_rules(self) -> list[tuple[str, str, tuple[str, ...], str]]:
-        """A name, the job's rule, its files and a pattern of its runs, for each set of figures."""
+        """Return a description of each Snakemake rule that is needed to draw the figures.
+
+        A rule's outputs are fixed, so each distinct set of figure files needs its own rule. A
+        description is (name of the rule, `rule` of its jobs, file names, regex for its runs).
+        """
         runs: dict[str, dict[tuple[str, ...], list[str]]] = {}
         for job in self.plan.jobs.values():
             if job.rule.startswith("plot_"):
                 runs.setdefault(job.rule, {}).setdefault(tuple(job.outputs), []).append(job.key)
-        return [
-            (
-                rule + f"_{number}" * (number > 1),
-                rule,
-                files,
-                _any_of(keys) if len(sets) > 1 else ".+",
-            )
-            for rule, sets in runs.items()
-            for number, (files, keys) in enumerate(sets.items(), 1)
-        ]
+        rules = []
+        for rule, file_sets in runs.items():
+            for number, (files, keys) in enumerate(file_sets.items(), 1):
+                name = rule if number == 1 else f"{rule}_{number}"
+                rules.append((name, rule, files, _regex_for(keys) if len(file_sets) > 1 else ".+"))
+        return rules
 
     def inputs(self, rule: str, ancient: Callable[[str], str]) -> Callable[[Any], list[str]]:
-        """An input is `ancient` where its date alone would rerun a job that is up to date."""
+        """Return the input function of `rule`, which maps Snakemake's wildcards to input paths.
 
-        def of(wildcards: Any) -> list[str]:
+        The function also makes Snakemake follow the receipts and not the dates of files.
+        `ancient` is Snakemake's marker for an input whose date is to be ignored.
+        """
+
+        def input_paths(wildcards: Any) -> list[str]:
+            """Return a job's input paths, and force the job to run unless its receipt says done.
+
+            If the job is done, inputs that are newer than its outputs are marked as ancient.
+            """
             job = self._job(rule, wildcards)
-            if not (done := job.outcome() == ""):
+            if not (done := job.is_done()):
                 self.outdated[job.rule, job.key] = job
-                # Snakemake's record of parameters may be lost, or be that of other results.
+                # Snakemake's record of parameters may be lost, or may describe other results.
                 self.session.force(filter(os.path.exists, job.outputs.values()))
-            made = min(map(_date, job.outputs.values())) if done else float("inf")
+            made = min(map(_modified_time, job.outputs.values())) if done else float("inf")
             return [
-                (ancient if _date(path) > made else str)(self._named(path))
+                (ancient if _modified_time(path) > made else str)(self._without_prefix(path))
                 for path in job.input_files
             ]
 
-        return of
+        return input_paths
 
     def digest(self, rule: str) -> Callable[[Any], str]:
+        """Return a function from Snakemake's wildcards to the digest of that job of `rule`."""
         return lambda wildcards: self._job(rule, wildcards).digest
 
     def _needs(self, rule: str, wildcards: Any) -> Needs:
+        """Return the estimated needs of the job of `rule` that Snakemake's `wildcards` name."""
         return self.plan.needs[rule, wildcards.get("key", "study")]
 
-    def _attempt(self, rule: str, wildcards: Any, attempt: int) -> int:
-        """No further resources can mend a mistake in the input."""
-        return 1 if attempt == 1 or self._job(rule, wildcards).signed().get("mistake") else attempt
+    def _effective_attempt(self, rule: str, wildcards: Any, attempt: int) -> int:
+        """Return the attempt number by which to scale a job's memory and runtime.
+
+        That is Snakemake's `attempt`, or 1 if the job failed on a mistake in its input, which more
+        resources cannot mend.
+        """
+        job = self._job(rule, wildcards)
+        return 1 if attempt == 1 or job.read_receipt().get("mistake") else attempt
 
     def threads(self, rule: str) -> Callable[[Any], int]:
+        """Return a function from Snakemake's wildcards to the threads of that job of `rule`."""
         return lambda wildcards: self._needs(rule, wildcards).threads
 
     def drawing_threads(self, rule: str) -> int:
-        """A lone run's fit takes no core, so that it is drawn while the appraisal has them all."""
+        """Return the cores to reserve for a drawing `rule`: 1, or 0 for the fit of a lone run.
+
+        The fit of a study's only run can then be drawn while the appraisal has all the cores.
+        """
         return int(rule != "plot_fit" or len(self.plan.entries) > 1)
 
     def memory(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a function from wildcards and attempt to the megabytes of a job of `rule`."""
         return lambda wildcards, attempt: self._needs(rule, wildcards).megabytes(
-            self._attempt(rule, wildcards, attempt)
+            self._effective_attempt(rule, wildcards, attempt)
         )
 
     def runtime(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a function from wildcards and attempt to the minutes of a job of `rule`."""
         return lambda wildcards, attempt: self._needs(rule, wildcards).minutes(
-            self._attempt(rule, wildcards, attempt)
+            self._effective_attempt(rule, wildcards, attempt)
         )
 
     def group(self, wildcards: Any) -> str | None:
-        """A tiny appraisal and its figures go to a cluster as one job. The model is never in it."""
+        """Return the Snakemake group of a run's appraisal and figures, or None for no group.
+
+        A quick appraisal that is not split goes to a cluster as one job together with its figures.
+        The inversion is never part of the group.
+        """
         needs = self.plan.needs.get(("appraise", wildcards.key))
         split = ("probe", f"{wildcards.key}/part-0") in self.plan.jobs
         return "tiny_appraisal" if needs and needs.tiny and not split else None
 
-    def do(self, rule: str, wildcards: Any, threads: int) -> None:
+    def run_job(self, rule: str, wildcards: Any, threads: int) -> None:
+        """Run the job of `rule` that `wildcards` name in a worker, or raise `JobFailedError`.
+
+        The receipt first says that the job was killed, and the worker replaces it on finishing.
+        """
         job = self._job(rule, wildcards)
         for path in job.input_files:
-            if _date(path) > time.time():  # Snakemake would fail the job, for a clock's skew
+            if _modified_time(path) > time.time():  # clock skew would make Snakemake fail the job
                 os.utime(path)
-        job.sign(stopped.if_never_heard_of(job))
-        self.progress.starts(job)
+        job.write_receipt(killed.silent_kill_message(job))
+        self.progress.job_started(job)
         try:
-            done = _in_a_worker(job, threads, partial(self.progress.say, job))
+            done = _run_in_worker(job, threads, partial(self.progress.show, job))
         finally:
-            self.progress.ends()
+            self.progress.job_ended()
         if not done:
-            raise JobFailedError(job.outcome())
+            raise JobFailedError(job.error())
 
     @contextmanager
     def running(self, execution: Execution) -> Iterator[None]:
-        """Hold the study's lock while Snakemake executes jobs, and then report on the study."""
+        """Hold the study's lock while Snakemake executes jobs, and then report on the study.
+
+        A local run is refused beforehand if one of its jobs cannot fit in memory.
+        """
         with self.guard.held:
             with _exit_on_input_error():
                 if execution.local and not execution.touch:
@@ -229,74 +270,87 @@ class Wiring:
 
     def _require_memory(self) -> None:
         """Refuse a job that is still to be done and cannot fit. Warn of one that may not fit."""
-        pending = [job for job in self.plan.jobs.values() if job.outcome() != ""]
+        pending = [job for job in self.plan.jobs.values() if not job.is_done()]
         if found := shortages(self.plan, pending):
             if found[0].certain:
                 raise InputError(found[0].message)
             print(f"Warning: {found[0].message}", file=sys.stderr)
 
     def _finish(self, execution: Execution) -> None:
-        """Report on the study. In a module, the jobs that ran or failed may be another's."""
+        """Report the failure or success of the study, once Snakemake has executed its jobs.
+
+        In a module, the jobs that ran or failed may belong to the outer workflow. So the study
+        counts as failed only if one of its own jobs did, and nothing is reported if it had no work.
+        """
         alone = not self.session.is_module
-        if execution.failed and (alone or any(job.outcome() for job in self.plan.jobs.values())):
-            self._failed()
+        if execution.failed and (alone or any(job.error() for job in self.plan.jobs.values())):
+            self._after_failure()
         elif (execution.succeeded or execution.failed) and (alone or self.outdated):
-            self._succeeded(execution.touch)
+            self._after_success(execution.touch)
 
     def show_progress(self) -> None:
+        """Start the progress bar of a local run, and a drawing worker if figures are due."""
         if not self.session.runs_jobs_here:
             return
         self.progress.begin(len(self.outdated))
         if self.session.cores > 1 and any(rule.startswith("plot") for rule, _ in self.outdated):
             WORKERS.warm_up("draw")
 
-    def _succeeded(self, touched: bool) -> None:
+    def _after_success(self, touched: bool) -> None:
+        """Delete unused shared files and print the summary, if the report is complete.
+
+        If Snakemake only `touched` the files, write receipts that mark them as up to date instead.
+        """
         self.progress.close()
         if touched:
             for job in self.outdated.values():
-                if all(map(os.path.exists, job.outputs.values())):
-                    job.sign()
-        elif self.plan.report.outcome() == "":
+                if job.outputs_exist():
+                    job.write_receipt()
+        elif self.plan.report.is_done():
             self._prune()
-            self._tell()
+            self._print_summary()
 
-    def _failed(self) -> None:
-        """Report the runs that did finish, with each model drawn even if its appraisal failed."""
+    def _after_failure(self) -> None:
+        """Write the report for the runs that did finish, and print the summary with the errors.
+
+        A model whose appraisal failed is still drawn. The receipts of these extra jobs are deleted,
+        so that the next run of the study does them properly.
+        """
         report = self.plan.report
-        if error := report.outcome():
+        if error := report.error():
             self.progress.close()
             print(f"\nError: {error}", file=sys.stderr)
             return
-        self._sign_for_the_lost()
+        self._record_silent_kills()
         for (rule, key), job in self.plan.jobs.items():
             appraisal = self.plan.jobs.get(("appraise", key))
-            if (
-                rule == "plot_model"
-                and appraisal
-                and appraisal.outcome()
-                and self.plan.jobs["invert", key].outcome() == ""
-            ):
-                _in_a_worker(job, 1, lambda _: None)
+            appraisal_failed = rule == "plot_model" and appraisal and appraisal.error()
+            if appraisal_failed and self.plan.jobs["invert", key].is_done():
+                _run_in_worker(job, 1, lambda _: None)
                 job.receipt.unlink(missing_ok=True)
-        written = _in_a_worker(report, 1, lambda _: None)
-        error = report.outcome()
+        written = _run_in_worker(report, 1, lambda _: None)
+        error = report.error()
         report.receipt.unlink(missing_ok=True)
         self.progress.close()
         if written:
-            self._tell()
+            self._print_summary()
         else:
             print(f"\nError: {error}", file=sys.stderr)
 
-    def _sign_for_the_lost(self) -> None:
-        """A cluster can kill a job before it has started far enough to leave a receipt."""
+    def _record_silent_kills(self) -> None:
+        """Write an error receipt for each job that Snakemake saw fail, but that left no error.
+
+        A cluster can kill a job before the job has written its first receipt. In a group of jobs,
+        the first unfinished one gets the error.
+        """
         for files in self.session.outputs_of_failed_jobs():
-            own = [job for job in self.plan.jobs.values() if files & set(job.outputs.values())]
-            if not any(job.outcome() for job in own):
-                for job in [job for job in own if job.outcome() is None][:1]:
-                    job.sign(stopped.if_never_heard_of(job))
+            group = [job for job in self.plan.jobs.values() if files & set(job.outputs.values())]
+            unfinished = [job for job in group if not job.is_done()]
+            if unfinished and not any(job.error() for job in unfinished):
+                unfinished[0].write_receipt(killed.silent_kill_message(unfinished[0]))
 
     def _prune(self) -> None:
-        """Remove the shared files that no job needs any more, and what killed jobs left."""
+        """Delete the shared files that no job needs any more, and the remains of killed jobs."""
         folder = self.plan.report.folder
         keys = {job.key for job in self.plan.jobs.values()}
         for shared in (*folder.glob(".shared/*"), *folder.glob(".state/.shared/*")):
@@ -304,27 +358,36 @@ class Wiring:
                 shutil.rmtree(shared, ignore_errors=True)
         self.guard.clear_partial_files()
 
-    def _tell(self) -> None:
+    def _print_summary(self) -> None:
+        """Print the closing text that the report job wrote, if it can be read."""
         with suppress(OSError):
             summary = self.plan.report.receipt.with_name("summary.txt")
             print("\n" + summary.read_text(encoding="utf-8"), file=sys.stderr)
 
 
-def _in_a_worker(job: Job, threads: int, say: Callable[[str], None]) -> bool:
-    role = "draw" if job.rule.startswith(("plot", "write")) else "compute"
+def _run_in_worker(job: Job, threads: int, on_progress: Callable[[str], None]) -> bool:
+    """Run `job` in a worker process, and return whether it succeeded.
+
+    `on_progress` is called with each line of progress. If the worker dies, the cause is written to
+    the job's receipt.
+    """
     try:
-        return bool(WORKERS.ask({"job": vars(job), "threads": threads}, role, say))
+        return bool(
+            WORKERS.ask({"job": vars(job), "threads": threads}, job.worker_role, on_progress)
+        )
     except WorkerLostError as lost:
-        job.sign(stopped.of_status(job, lost.status))
+        job.write_receipt(killed.exit_status_message(job, lost.status))
         return False
 
 
-def _date(path: str) -> float:
+def _modified_time(path: str) -> float:
+    """Return the time at which a file was last modified, or 0 if the file is missing."""
     try:
         return Path(path).stat().st_mtime
     except OSError:
         return 0.0
 
 
-def _any_of(keys: Iterable[str]) -> str:
+def _regex_for(keys: Iterable[str]) -> str:
+    """Return a regular expression that matches any one of `keys` literally."""
     return "|".join(map(re.escape, keys))

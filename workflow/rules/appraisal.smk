@@ -1,5 +1,5 @@
 rule probe:
-    """Do one share of an appraisal that is split."""
+    """Do one part of an appraisal that is split among several jobs."""
     input:
         study.inputs("probe", ancient),
     output:
@@ -13,7 +13,7 @@ rule probe:
     params:
         digest=study.digest("probe"),
     run:
-        study.do("probe", wildcards, threads)
+        study.run_job("probe", wildcards, threads)
 
 
 rule appraise:
@@ -33,7 +33,7 @@ rule appraise:
     params:
         digest=study.digest("appraise"),
     run:
-        study.do("appraise", wildcards, threads)
+        study.run_job("appraise", wildcards, threads)
 
 
 rule diagnose:
@@ -51,4 +51,4 @@ rule diagnose:
     params:
         digest=study.digest("diagnose"),
     run:
-        study.do("diagnose", wildcards, threads)
+        study.run_job("diagnose", wildcards, threads)

@@ -14,7 +14,7 @@ rule read_picks:
     params:
         digest=study.digest("read_picks"),
     run:
-        study.do("read_picks", wildcards, threads)
+        study.run_job("read_picks", wildcards, threads)
 
 
 rule trace_rays:
@@ -32,15 +32,15 @@ rule trace_rays:
     params:
         digest=study.digest("trace_rays"),
     run:
-        study.do("trace_rays", wildcards, threads)
+        study.run_job("trace_rays", wildcards, threads)
 
 
 rule invert:
-    """Solve for the model. Bent rays are traced here, as they depend on it."""
+    """Solve for the model. Bent rays are traced here, as they depend on the model."""
     input:
         study.inputs("invert", ancient),
     output:
-        # In this order: rays.nc can be a link to an input, which must not be touched last.
+        # Keep this order. rays.nc can be a hard link to an input, so it must not be touched last.
         f"{RESULTS}/{{key}}/rays.nc",
         f"{RESULTS}/{{key}}/model.nc",
     log:
@@ -52,7 +52,7 @@ rule invert:
     params:
         digest=study.digest("invert"),
     run:
-        study.do("invert", wildcards, threads)
+        study.run_job("invert", wildcards, threads)
 
 
 if study.refused:
@@ -72,4 +72,4 @@ if study.refused:
             key=study.refused,
         localrule: True
         run:
-            study.do("invert", wildcards, 1)
+            study.run_job("invert", wildcards, 1)

@@ -1,4 +1,4 @@
-# Runs that ask for different figures have rules of their own, as outputs are fixed by the rule.
+# Runs that ask for different figures need separate rules, as a rule's outputs are fixed.
 for name, kind, files, runs in study.figure_rules:
 
     rule:
@@ -30,7 +30,7 @@ for name, kind, files, runs in study.figure_rules:
             digest=study.digest(kind),
             kind=kind,
         run:
-            study.do(params.kind, wildcards, threads)
+            study.run_job(params.kind, wildcards, threads)
 
 
 rule gather_periods:
@@ -49,11 +49,11 @@ rule gather_periods:
     params:
         digest=study.digest("gather_periods"),
     run:
-        study.do("gather_periods", wildcards, threads)
+        study.run_job("gather_periods", wildcards, threads)
 
 
 rule write_report:
-    """Compare the runs."""
+    """Write the report and the summary, which compare the runs."""
     input:
         study.inputs("write_report", ancient),
     output:
@@ -70,4 +70,4 @@ rule write_report:
     params:
         digest=study.digest("write_report"),
     run:
-        study.do("write_report", wildcards, threads)
+        study.run_job("write_report", wildcards, threads)
