@@ -50,7 +50,7 @@ def opened(folder, viewport):
 
 def at(page, x, z):
     """Where a point of the 10 x 12 m panel is on the model's canvas."""
-    box = page.evaluate("({...state.boxes.model, x: 0, y: 0, at: 0})")
+    box = page.evaluate("({...state.boxes.model, x: 0, y: 0, dataAt: 0})")
     return {"x": box["left"] + box["width"] * x / 10, "y": box["top"] + box["height"] * z / 12}
 
 

@@ -1,9 +1,10 @@
-// A box on a canvas, with axes in the units of the data.
+// Drawing on a canvas in the units of the data. A pen is the canvas's 2-D context.
 
 const INK = "#1c2430";
 
-// Clears the canvas. It has twice the pixels, to be sharp in print too.
-function penOf(canvas, width, height) {
+// Resize and clear the canvas, and return its pen. The canvas gets twice the pixels along each
+// side, so that it is also sharp in print.
+function clearedPen(canvas, width, height) {
   canvas.width = 2 * Math.round(width);
   canvas.height = 2 * Math.round(height);
   canvas.style.width = `${Math.round(width)}px`;
@@ -13,17 +14,20 @@ function penOf(canvas, width, height) {
   return pen;
 }
 
-// `limits` are the values at the left and right, and at the bottom and top.
+// Return a plotting area, placed in pixels. `limits` are the data values [[left, right], [bottom,
+// top]]. Its `x` and `y` convert data to pixels, and `dataAt` converts back.
 function boxOf(left, top, width, height, limits) {
   const [[x0, x1], [y0, y1]] = limits;
   return {
     left, top, width, height, limits,
     x: (value) => left + (width * (value - x0)) / (x1 - x0),
     y: (value) => top + (height * (y1 - value)) / (y1 - y0),
-    at: (x, y) => [x0 + ((x - left) / width) * (x1 - x0), y1 - ((y - top) / height) * (y1 - y0)],
+    dataAt: (x, y) => [x0 + ((x - left) / width) * (x1 - x0), y1 - ((y - top) / height) * (y1 - y0)],
   };
 }
 
+// Return about `count` round values between the two `ends`, in steps of 1, 2 or 5 times a power of
+// 10.
 function ticksOf(ends, count) {
   const [low, high] = [Math.min(...ends), Math.max(...ends)];
   const rough = (high - low) / Math.max(count, 2);
@@ -31,9 +35,10 @@ function ticksOf(ends, count) {
   const step = power * [1, 2, 5, 10].find((each) => each * power >= rough);
   const first = Math.ceil(low / step - 1e-6);
   const length = Math.floor(high / step + 1e-6) - first + 1;
-  return Array.from({ length }, (_, at) => (first + at) * step);
+  return Array.from({ length }, (_, index) => (first + index) * step);
 }
 
+// Write text at the pixel (x, y). Text that is `turned` runs upwards.
 function write(pen, text, x, y, align = "center", turned = false) {
   pen.save();
   pen.translate(x, y);
@@ -43,6 +48,7 @@ function write(pen, text, x, y, align = "center", turned = false) {
   pen.restore();
 }
 
+// Draw the outline of the box, its ticks, and the `labels` of its two axes.
 function drawAxes(pen, box, labels) {
   const bottom = box.top + box.height;
   Object.assign(pen, { strokeStyle: INK, fillStyle: INK, lineWidth: 1 });
@@ -59,7 +65,8 @@ function drawAxes(pen, box, labels) {
   write(pen, labels[1], 8, box.top + box.height / 2, "center", true);
 }
 
-function within(pen, box, draw) {
+// Call `draw` with all drawing clipped to the box.
+function clipped(pen, box, draw) {
   pen.save();
   pen.beginPath();
   pen.rect(box.left, box.top, box.width, box.height);
@@ -68,19 +75,19 @@ function within(pen, box, draw) {
   pen.restore();
 }
 
-// A path through the points, which NaN breaks.
-function trace(pen, box, xs, ys) {
+// Make a path through the data points, without drawing it. A NaN leaves a gap.
+function tracePath(pen, box, xs, ys) {
   pen.beginPath();
   let joined = false;
-  xs.forEach((x, at) => {
-    const known = Number.isFinite(x + ys[at]);
-    if (known) pen[joined ? "lineTo" : "moveTo"](box.x(x), box.y(ys[at]));
+  xs.forEach((x, index) => {
+    const known = Number.isFinite(x + ys[index]);
+    if (known) pen[joined ? "lineTo" : "moveTo"](box.x(x), box.y(ys[index]));
     joined = known;
   });
 }
 
 function drawLine(pen, box, xs, ys, colour, width, dashes = []) {
-  trace(pen, box, xs, ys);
+  tracePath(pen, box, xs, ys);
   Object.assign(pen, { strokeStyle: colour, lineWidth: width });
   pen.setLineDash(dashes);
   pen.stroke();
@@ -89,9 +96,9 @@ function drawLine(pen, box, xs, ys, colour, width, dashes = []) {
 
 function drawDots(pen, box, xs, ys, colour, radius) {
   Object.assign(pen, { fillStyle: colour, strokeStyle: INK, lineWidth: 0.6 });
-  xs.forEach((x, at) => {
+  xs.forEach((x, index) => {
     pen.beginPath();
-    pen.arc(box.x(x), box.y(ys[at]), radius, 0, 2 * Math.PI);
+    pen.arc(box.x(x), box.y(ys[index]), radius, 0, 2 * Math.PI);
     pen.fill();
     pen.stroke();
   });

@@ -1,7 +1,8 @@
-// A profile through the model, and one shot's picks.
+// The two charts: a velocity profile through the model, and the picks of one shot.
 
 const BLUE = "#17599c";
 
+// Return axis limits [low, high] that hold all finite values, with a margin of 5 %.
 function paddedEnds(values) {
   const known = values.filter(Number.isFinite);
   if (!known.length) return [0, 1];
@@ -10,36 +11,38 @@ function paddedEnds(values) {
   return [low - pad, high + pad];
 }
 
+// Draw empty axes across the width of the canvas's parent, and return [pen, box].
 function chartOn(canvas, limits, labels) {
   const width = canvas.parentElement.clientWidth;
-  const pen = penOf(canvas, width, 280);
+  const pen = clearedPen(canvas, width, 280);
   const box = boxOf(56, 8, width - 72, 234, limits);
   drawAxes(pen, box, labels);
   return [pen, box];
 }
 
-// Down a section, and from west to east across a map, through a point.
+// Draw velocity and its 90 % interval along a line through `point`. The line runs down a section,
+// or from west to east across a map. Cells that the picks do not constrain are grey.
 function drawProfile(canvas, frame, point) {
   const axis = frame.section ? 1 : 0;
   const edges = numbers(frame.edges[axis]);
   const steps = [];
-  for (let at = 0; at < edges.length - 1; at++) {
-    const middle = (edges[at] + edges[at + 1]) / 2;
+  for (let index = 0; index < edges.length - 1; index++) {
+    const middle = (edges[index] + edges[index + 1]) / 2;
     const cell = cellAt(frame, axis ? [point[0], middle] : [middle, point[1]]);
     const [velocity, low, high] = ["velocity", "low", "high"].map((name) => valueOf(frame, name, cell));
-    const seen = cell >= 0 && isSeen(frame, cell);
-    steps.push(...[edges[at], edges[at + 1]].map((place) => ({ place, velocity, low, high, seen })));
+    const seen = cell >= 0 && isConstrained(frame, cell);
+    steps.push(...[edges[index], edges[index + 1]].map((place) => ({ place, velocity, low, high, seen })));
   }
   const shown = steps.some((step) => step.seen) ? steps.filter((step) => step.seen) : steps;
-  const speeds = paddedEnds(shown.flatMap((step) => [step.velocity, step.low, step.high]));
-  const inOrder = (along, speed) => (axis ? [speed, along] : [along, speed]);
+  const velocityLimits = paddedEnds(shown.flatMap((step) => [step.velocity, step.low, step.high]));
+  const inOrder = (along, velocity) => (axis ? [velocity, along] : [along, velocity]);
   const labels = inOrder(frame.labels[axis].split(",")[0], PANELS.velocity.title);
-  const [pen, box] = chartOn(canvas, inOrder(frame.limits[axis], speeds), labels);
+  const [pen, box] = chartOn(canvas, inOrder(frame.limits[axis], velocityLimits), labels);
   const places = steps.map((step) => step.place);
-  within(pen, box, () => {
-    for (let at = 0; at < steps.length; at += 2) {
-      const { low, high, seen } = steps[at];
-      const [xs, ys] = inOrder(places.slice(at, at + 2), [low, Math.min(high, speeds[1])]);
+  clipped(pen, box, () => {
+    for (let index = 0; index < steps.length; index += 2) {
+      const { low, high, seen } = steps[index];
+      const [xs, ys] = inOrder(places.slice(index, index + 2), [low, Math.min(high, velocityLimits[1])]);
       const [left, top] = [box.x(xs[0]), box.y(ys[0])];
       pen.fillStyle = seen ? "#bcd4ec" : "#ececec";
       pen.fillRect(left, top, box.x(xs[1]) - left, box.y(ys[1]) - top);
@@ -50,15 +53,17 @@ function drawProfile(canvas, frame, point) {
   });
 }
 
+// Draw the observed times, their error bars and the predicted times of the shot with index `shot`.
+// With `asResiduals`, the predicted times are subtracted from both.
 function drawShot(canvas, shots, shot, asResiduals) {
   const first = shots.counts.slice(0, shot).reduce((sum, count) => sum + count, 0);
   const [along, picked, modelled, error] = ["along", "observed", "predicted", "error"].map(
     (name) => [...numbers(shots[name]).slice(first, first + shots.counts[shot])],
   );
   const [observed, predicted] = [picked, modelled].map((times) =>
-    times.map((time, at) => time - asResiduals * modelled[at]),
+    times.map((time, index) => (asResiduals ? time - modelled[index] : time)),
   );
-  const bars = observed.flatMap((time, at) => [time - error[at], time + error[at], NaN]);
+  const bars = observed.flatMap((time, index) => [time - error[index], time + error[index], NaN]);
   const limits = [paddedEnds(along), paddedEnds([...bars, ...predicted])];
   const [pen, box] = chartOn(canvas, limits, shots.labels);
   drawLine(pen, box, along.flatMap((place) => [place, place, NaN]), bars, "#777", 1);

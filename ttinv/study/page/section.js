@@ -1,4 +1,4 @@
-// A frame's section or map, with what is drawn over it.
+// Drawing the section or map of a frame. A frame is one run's model at one epoch.
 
 const MARGIN = { left: 54, right: 62, top: 22, bottom: 36 };
 const PANELS = {
@@ -9,31 +9,36 @@ const PANELS = {
   high: { scale: "velocity", title: "90 % interval: high end" },
 };
 
-function shareOf(scale, value) {
-  const even = scale.logarithmic ? (each) => Math.log(Math.max(each, scale.low)) : Number;
-  const share = (even(value) - even(scale.low)) / (even(scale.high) - even(scale.low));
-  return Math.min(Math.max(share, 0), 1);
+// Return the position of a value on a linear or logarithmic colour scale, clipped to 0 to 1.
+function fractionOf(scale, value) {
+  const linear = scale.logarithmic ? (each) => Math.log(Math.max(each, scale.low)) : Number;
+  const fraction = (linear(value) - linear(scale.low)) / (linear(scale.high) - linear(scale.low));
+  return Math.min(Math.max(fraction, 0), 1);
 }
 
-function colourAt(scale, share) {
-  const place = share * (scale.colours.length - 1);
+// Return the [red, green, blue] at a fraction, from 0 to 1, of the way along a colour scale.
+function colourAt(scale, fraction) {
+  const place = fraction * (scale.colours.length - 1);
   const [below, above] = [Math.floor, Math.ceil].map((round) => scale.colours[round(place)]);
-  return below.map((part, at) => part + (above[at] - part) * (place % 1));
+  return below.map((part, index) => part + (above[index] - part) * (place % 1));
 }
 
+// Return the [red, green, blue] of a cell in the panel `name`. It is white without a value, grey if
+// the picks do not constrain the cell, and pale for a change whose interval includes 0.
 function colourOf(frame, name, cell) {
   const value = valueOf(frame, name, cell);
   if (Number.isNaN(value)) return [255, 255, 255];
-  if (!isSeen(frame, cell)) return study.grey;
+  if (!isConstrained(frame, cell)) return study.grey;
   const scale = study.scales[PANELS[name].scale];
-  const colour = colourAt(scale, shareOf(scale, value));
-  const unsure = name === "change" && valueOf(frame, "change_low", cell) * valueOf(frame, "change_high", cell) <= 0;
-  return unsure ? colour.map((part) => 191 + part / 4) : colour;
+  const colour = colourAt(scale, fractionOf(scale, value));
+  const insignificant = name === "change" && valueOf(frame, "change_low", cell) * valueOf(frame, "change_high", cell) <= 0;
+  return insignificant ? colour.map((part) => 191 + part / 4) : colour;
 }
 
+// Fill each cell of the frame with its colour in the panel `name`.
 function drawCells(pen, box, frame, name) {
   const [xs, ys] = frame.edges.map(numbers);
-  const sharp = (pixel) => Math.round(2 * pixel) / 2; // or seams would show between the cells
+  const sharp = (pixel) => Math.round(2 * pixel) / 2; // snap to pixels, or seams would show
   const lefts = xs.map((x) => sharp(box.x(x)));
   const tops = ys.map((y) => sharp(box.y(y)));
   let cell = 0;
@@ -46,11 +51,13 @@ function drawCells(pen, box, frame, name) {
   }
 }
 
+// Blank out what lies above the ground. Then draw the rays if asked, and whichever the frame has of
+// the ground surface, coasts, interfaces with their intervals, and bars of fast direction.
 function drawOverlays(pen, box, frame, withRays) {
   const draw = (name, ...style) => {
     if (frame.lines[name]) drawLine(pen, box, ...frame.lines[name].map(numbers), ...style);
   };
-  trace(pen, box, ...frame.lines.surface.map(numbers));
+  tracePath(pen, box, ...frame.lines.surface.map(numbers));
   if (numbers(frame.lines.surface[0]).some(Number.isFinite)) {
     pen.lineTo(box.left + box.width + 1, box.top - 1);
     pen.lineTo(box.left - 1, box.top - 1);
@@ -66,6 +73,7 @@ function drawOverlays(pen, box, frame, withRays) {
   draw("bars", INK, 1.7);
 }
 
+// Draw the colour scale to the right of the box, and skip tick labels that would overlap.
 function drawColourBar(pen, box, scale) {
   const left = box.left + box.width + 10;
   for (let up = 0; up < box.height; up++) {
@@ -74,20 +82,20 @@ function drawColourBar(pen, box, scale) {
   }
   let last = Infinity;
   for (const tick of scale.ticks) {
-    const y = box.top + box.height * (1 - shareOf(scale, tick));
+    const y = box.top + box.height * (1 - fractionOf(scale, tick));
     if (last - y < 13) continue;
     last = y;
     write(pen, rounded(tick, 6), left + 14, y, "left");
   }
 }
 
-// Draws a panel whose box is `width` wide, and returns that box.
+// Draw the whole panel `name` of a frame, in a box that is `width` pixels wide. Return that box.
 function drawSection(canvas, frame, name, width, withRays) {
   const height = Math.max(width * frame.tallness, 30);
   const whole = Math.max(width + MARGIN.left + MARGIN.right, 170);
-  const pen = penOf(canvas, whole, height + MARGIN.top + MARGIN.bottom);
+  const pen = clearedPen(canvas, whole, height + MARGIN.top + MARGIN.bottom);
   const box = boxOf(MARGIN.left, MARGIN.top, width, height, frame.limits);
-  within(pen, box, () => {
+  clipped(pen, box, () => {
     drawCells(pen, box, frame, name);
     drawOverlays(pen, box, frame, withRays);
   });
@@ -101,10 +109,11 @@ function drawSection(canvas, frame, name, width, withRays) {
   return box;
 }
 
+// Draw a small picture of the frame's velocity, without axes, rays or bars of fast direction.
 function drawThumbnail(canvas, frame) {
   const width = 150 / Math.max(frame.tallness, 1);
   const box = boxOf(0, 0, width, Math.max(width * frame.tallness, 20), frame.limits);
-  const pen = penOf(canvas, box.width, box.height);
+  const pen = clearedPen(canvas, box.width, box.height);
   drawCells(pen, box, frame, "velocity");
   drawOverlays(pen, box, { ...frame, lines: { ...frame.lines, bars: null } }, false);
 }

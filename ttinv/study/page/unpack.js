@@ -1,19 +1,22 @@
-// The study's frames, and their arrays as plots/packing.py packs them.
+// Reading the study's frames, whose arrays are packed as base64 text by plots/packing.py.
 
 const study = JSON.parse(document.getElementById("study").textContent);
 const INFINITE = 65534;
 const MISSING = 65535;
 const unpacked = new WeakMap();
 
+// Return the bytes of the base64 string that has the index `text` in `study.texts`.
 function bytesOf(text) {
   return Uint8Array.from(atob(study.texts[text]), (letter) => letter.charCodeAt(0));
 }
 
+// Return the values of a packed array, which is decoded once and then cached. Each value is a
+// 16-bit code on a linear or logarithmic scale, or the code for NaN or infinity.
 function numbers(packed) {
   if (!unpacked.has(packed)) {
     const bytes = bytesOf(packed.text);
-    const values = Float64Array.from({ length: bytes.length / 2 }, (_, at) => {
-      const code = bytes[2 * at] + 256 * bytes[2 * at + 1];
+    const values = Float64Array.from({ length: bytes.length / 2 }, (_, index) => {
+      const code = bytes[2 * index] + 256 * bytes[2 * index + 1];
       if (code === MISSING) return NaN;
       if (code === INFINITE) return Infinity;
       const value = packed.low + code * packed.step;
@@ -24,12 +27,14 @@ function numbers(packed) {
   return unpacked.get(packed);
 }
 
-// Whether the picks decide a cell.
-function isSeen(frame, cell) {
+// Return whether the picks constrain a cell. `frame.seen` holds one bit for each cell.
+function isConstrained(frame, cell) {
   if (!unpacked.has(frame)) unpacked.set(frame, bytesOf(frame.seen));
   return (unpacked.get(frame)[cell >> 3] & (128 >> (cell & 7))) > 0;
 }
 
+// Return a cell's value in the grid `name`, or NaN if the frame has no such grid. The grid "width"
+// is computed: it is half the 90 % interval, as a percentage of the interval's midpoint.
 function valueOf(frame, name, cell) {
   if (name === "width" && frame.grids.low) {
     const [low, high] = ["low", "high"].map((end) => valueOf(frame, end, cell));
@@ -38,7 +43,8 @@ function valueOf(frame, name, cell) {
   return frame.grids[name] ? numbers(frame.grids[name])[cell] : NaN;
 }
 
-// The interval of ascending edges that holds a value; -1 outside them.
+// Return the index of the interval between ascending `edges` that holds `value`, or -1 outside
+// them.
 function intervalOf(edges, value) {
   if (!(value >= edges[0] && value <= edges[edges.length - 1])) return -1;
   let [low, high] = [0, edges.length - 1];
@@ -50,17 +56,19 @@ function intervalOf(edges, value) {
   return low;
 }
 
+// Return the index, row by row, of the cell that holds a point, or -1 outside the mesh.
 function cellAt(frame, point) {
   const edges = frame.edges.map(numbers);
   const [column, row] = edges.map((each, axis) => intervalOf(each, point[axis]));
   return column < 0 || row < 0 ? -1 : row * (edges[0].length - 1) + column;
 }
 
+// Return a number as text, with so many significant digits.
 function rounded(value, digits = 4) {
   return value === Infinity ? "∞" : String(Number(value.toPrecision(digits)));
 }
 
-// With as many decimals as a few hundredths of the span need.
+// Return a coordinate as text, with enough decimals to resolve 1/300 of the axis [first, last].
 function placeText(value, [first, last]) {
   return value.toFixed(Math.max(0, Math.ceil(-Math.log10(Math.abs(last - first) / 300))));
 }

@@ -1,20 +1,22 @@
-// The controls. All text from a study is set as text, and never as HTML.
+// The viewer's controls. All text from a study is set as text, and never as HTML.
 
 const byId = (id) => document.getElementById(id);
 const state = { frame: study.frames[0], point: null, boxes: {} };
 const sliders = new Map();
 
+// Return a new HTML element with the given properties and children.
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
   made.append(...children);
   return made;
 }
 
-// Side by side or one over the other, whichever leaves them larger on the first screen.
+// Return the width in pixels of each of `count` panels. They stand side by side or one above the
+// other, whichever makes them larger on the first screen.
 function panelWidth(frame, count) {
   const room = byId("picture").clientWidth - 2;
   const below = innerHeight - byId("picture").offsetTop;
-  const tall = Math.max(below - (room < 600 ? 260 : 90), 240); // a phone has the words under them
+  const tall = Math.max(below - (room < 600 ? 260 : 90), 240); // on a phone, leave room for the findings
   const widthFor = (across, down) =>
     Math.min(
       room / across - MARGIN.left - MARGIN.right,
@@ -23,19 +25,22 @@ function panelWidth(frame, count) {
   return Math.max(widthFor(count, 1), widthFor(1, count), 40);
 }
 
+// Return the point that the user last clicked if it lies in the frame's mesh, or else the middle.
 function profilePoint(frame) {
   const middle = frame.limits.map(([first, last]) => (first + last) / 2);
   return state.point && cellAt(frame, state.point) >= 0 ? state.point : middle;
 }
 
+// Return a point's coordinates along `axes` as text, such as "x 4.0 m, depth 3.5 m".
 function pointText(frame, point, axes = [0, 1]) {
-  const told = (axis) => {
+  const coordinateText = (axis) => {
     const [, name, unit] = frame.labels[axis].match(/(.*) \((.*)\)/);
     return `${name.toLowerCase()} ${placeText(point[axis], frame.limits[axis])}${unit === "°" ? "" : " "}${unit}`;
   };
-  return axes.map(told).join(", ");
+  return axes.map(coordinateText).join(", ");
 }
 
+// Redraw the panels, the profile and the shot's picks, for the current frame and controls.
 function draw() {
   const frame = state.frame;
   const point = profilePoint(frame);
@@ -58,6 +63,7 @@ function draw() {
   byId("shot-place").textContent = `At ${pointText(frame, place)}. Dots: picks. Line: the model.`;
 }
 
+// Make `frame` the current frame: update the sentences and controls, and redraw.
 function show(frame) {
   state.frame = frame;
   byId("sentences").replaceChildren(...frame.sentences.map((text) => element("p", {}, text)));
@@ -65,7 +71,7 @@ function show(frame) {
   byId("warnings").replaceChildren(...warnings);
   const thinned = frame.stride > 1 ? ` One cell in ${frame.stride} along each axis is shown.` : "";
   byId("key").textContent =
-    `Grey cells are not decided by the picks. The dashed line is the profile below, and the yellow dot its shot.${thinned}`;
+    `Grey cells are not decided by the picks. The dashed line is the profile below, and the yellow dot is the shot below.${thinned}`;
   const chosen = byId("choice").value;
   const offered = ["change", "width", "low", "high"].filter((name) => frame.grids[name === "width" ? "low" : name]);
   byId("choice").replaceChildren(...offered.map((name) => new Option(PANELS[name].title, name)));
@@ -79,13 +85,15 @@ function show(frame) {
   draw();
 }
 
-// The frame with this value of a key that has most in common with the present one.
+// Show the frame that has this value of the swept `key`, and otherwise has the most values in
+// common with the current frame.
 function slideTo(key, value) {
   const shared = (frame) => Object.keys(frame.keys).filter((each) => frame.keys[each] === state.frame.keys[each]).length;
   const frames = study.frames.filter((frame) => frame.keys[key] === value);
   show(frames.reduce((best, frame) => (shared(frame) > shared(best) ? frame : best)));
 }
 
+// Add a slider for each key (run, swept setting or epoch) that differs among the frames.
 function addSliders() {
   for (const key of new Set(study.frames.flatMap((frame) => Object.keys(frame.keys)))) {
     const values = [...new Set(study.frames.map((frame) => frame.keys[key]))];
@@ -98,6 +106,7 @@ function addSliders() {
   }
 }
 
+// Add a small picture of each frame, which shows that frame in the viewer when it is clicked.
 function addThumbnails() {
   for (const frame of study.frames) {
     const canvas = element("canvas");
@@ -111,14 +120,16 @@ function addThumbnails() {
   }
 }
 
+// Return the data coordinates under the pointer, or null if the pointer is outside the axes.
 function pointUnder(event) {
   const canvas = event.currentTarget;
   const zoom = canvas.width / 2 / canvas.clientWidth;
-  const point = state.boxes[canvas.id].at(zoom * event.offsetX, zoom * event.offsetY);
+  const point = state.boxes[canvas.id].dataAt(zoom * event.offsetX, zoom * event.offsetY);
   const inside = state.frame.limits.every(([a, b], axis) => (point[axis] - a) * (point[axis] - b) <= 0);
   return inside ? point : null;
 }
 
+// Return a line of text with the current frame's values at `point`, or a hint if it has none there.
 function readOut(point) {
   const frame = state.frame;
   const cell = point ? cellAt(frame, point) : -1;
@@ -132,7 +143,7 @@ function readOut(point) {
   if (frame.grids.anisotropy) {
     text += `, anisotropy ${value("anisotropy").toFixed(1)} % at ${value("direction").toFixed(0)}°`;
   }
-  return isSeen(frame, cell) ? text : `${text}; not decided by the picks`;
+  return isConstrained(frame, cell) ? text : `${text}; not decided by the picks`;
 }
 
 for (const canvas of byId("panels").children) {
@@ -149,6 +160,6 @@ addEventListener("resize", draw);
 addEventListener("beforeprint", () => document.querySelectorAll("details.run:has(img)").forEach((run) => (run.open = true)));
 addSliders();
 byId("readout").textContent = readOut(null);
-// With epochs the last one is shown first, as the first has no change.
+// Start with the first run's last epoch, because its first epoch has no change to show.
 show(study.frames.findLast((frame) => frame.run === study.frames[0].run));
 if (byId("thumbnails")) addThumbnails();
