@@ -129,7 +129,7 @@ class Range(Section):
     """The greatest value allowed."""
 
     @model_validator(mode="after")
-    def _ordered(self) -> Self:
+    def _require_min_below_max(self) -> Self:
         if self.min is not None and self.max is not None and self.min >= self.max:
             raise ValueError("min must be less than max.")
         return self
