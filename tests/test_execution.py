@@ -53,7 +53,9 @@ def killing(folder, **settings):
     """An environment in which a worker is killed as it writes the file named FATAL."""
     (folder / "hook").mkdir()
     (folder / "hook/sitecustomize.py").write_text(KILLER)
-    return os.environ | {"PYTHONPATH": str(folder / "hook")} | settings
+    return (
+        os.environ | {"PYTHONPATH": os.pathsep.join(map(str, (folder / "hook", ROOT)))} | settings
+    )
 
 
 def test_a_killed_job_is_named_with_its_signal_and_costs_no_model(tmp_path):
