@@ -79,7 +79,7 @@ def anisotropic() -> Iterator[Line]:
     trace = BentTracer(mesh, sources, receivers, None, 2 + EXTRA_NODES)
     medium = slowness, ellipses_of(mesh, radius * np.exp(2j * tilt))
     pieces = trace.pieces(trace(*medium), *medium)
-    factor = elliptical(radius * np.exp(2j * tilt), pieces.lengths.indices, pieces.doubled)
+    factor = elliptical(radius * np.exp(2j * tilt), pieces.lengths.indices, pieces.doubled_angles)
     ours = pieces.scaled(factor.value) @ slowness
 
     def by_column(values: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.cli import main
 from ttinv.pipeline.setup import set_up
-from ttinv.survey.tables.columns import point_table
+from ttinv.survey.tables.columns import read_points
 
 SI = {"length": "m", "time": "s"}
 
@@ -162,7 +162,7 @@ def test_a_damaged_first_row_is_not_taken_for_a_header(write):
 
 def test_a_point_of_the_ground_that_lacks_its_x_is_not_passed_over(write):
     with pytest.raises(ttinv.InputError, match="line 2: a value is missing"):
-        point_table(write("x,z\n,1.5\n5,2\n9,3\n"), "ground", ttinv.Units("m", "s"), 2)
+        read_points(write("x,z\n,1.5\n5,2\n9,3\n"), "ground", ttinv.Units("m", "s"), 2)
 
 
 def trigger_warnings(config, survey=None):

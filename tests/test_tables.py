@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.config.runs import merged
 from ttinv.config.yaml_text import parse_yaml
-from ttinv.survey.geometry.checks import account
+from ttinv.survey.geometry.checks import pick_count_lines
 
 ROWS = pick_rows()
 CLEAN = table_text(ROWS)
@@ -237,7 +237,7 @@ def test_selection(write):
     assert_array_equal(
         survey.row, np.flatnonzero((DISTANCES <= 11) & (DISTANCES / ROWS[:, 4] >= 2050))
     )
-    assert "outside data.select.offset" in account(survey)[1] + account(survey)[2]
+    assert "outside data.select.offset" in pick_count_lines(survey)[1] + pick_count_lines(survey)[2]
 
 
 def test_several_files_in_their_own_units(write):

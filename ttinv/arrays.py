@@ -54,6 +54,6 @@ def row_dots(left: Array, right: Array) -> Array:
     return np.einsum("ij,ij->i", left, right)
 
 
-def spread_over(count: int, most: int) -> list[int]:
+def even_indices(count: int, most: int) -> list[int]:
     """Return up to `most` evenly spaced indices from 0 to `count - 1`, including both ends."""
     return list(np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist())

@@ -201,7 +201,7 @@ def map_in_threads(work: Callable[[Item], Result], items: Sequence[Item]) -> lis
     return [result for part in parts for result in part]
 
 
-def side_by_side(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def map_with_serial_blas(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Return `[work(item) for item in items]`, in parallel if there is an item for every thread.
 
     BLAS is then kept to one thread. Fewer items run in turn, so that each can use all the threads.

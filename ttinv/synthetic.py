@@ -18,7 +18,7 @@ from ttinv.rays.direct import direct_rays
 from ttinv.rays.pieces import pieces_of
 from ttinv.rays.tracers import bent_tracer
 from ttinv.survey.picks import Survey
-from ttinv.survey.reading import accounted, stated_errors
+from ttinv.survey.reading import set_aside_unusable, stated_errors
 from ttinv.units import Units
 
 
@@ -86,7 +86,10 @@ def _times(made: Synthetic, mesh: Mesh, sources: Array, receivers: Array, slowne
         if not true:
             return matrix @ slowness
         pieces = pieces_of(mesh, matrix, sources, receivers)
-    return pieces.scaled(law.factor(fast, pieces.lengths.indices, pieces.doubled).value) @ slowness
+    return (
+        pieces.scaled(law.factor(fast, pieces.lengths.indices, pieces.doubled_angles).value)
+        @ slowness
+    )
 
 
 def make_survey(config: Config) -> Survey:
@@ -136,4 +139,4 @@ def make_survey(config: Config) -> Survey:
     noise = made.noise.absolute + made.noise.relative * times
     times = times + noise * rng.normal(size=times.size)
     errors = stated_errors(data, times) if data.error or not noise.any() else noise
-    return accounted(replace(survey, times=times, errors=errors), data, {})
+    return set_aside_unusable(replace(survey, times=times, errors=errors), data, {})

@@ -4,7 +4,7 @@ import numpy as np
 
 from ttinv.arrays import Array
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.regions import filled
+from ttinv.mesh.regions import fill_nans
 from ttinv.rays.matrix import Rays, coverage, segments_of
 from ttinv.rays.pieces import pieces_of
 from ttinv.rays.straight import straight_rays
@@ -29,12 +29,12 @@ def _moments(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> tuple[
     for first in range(0, len(sources), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         pieces = pieces_of(mesh, matrix[rows], sources[rows], receivers[rows])
-        sums += [pieces.total(pieces.doubled**power) for power in range(3)]
+        sums += [pieces.total(pieces.doubled_angles**power) for power in range(3)]
     means = sums[1:] * (1 / np.where(sums[0].real > 0, sums[0].real, np.nan))
     if matrix is not rays.matrix:
         crossed = coverage(rays.matrix)[0] > 0
         for part in (*means.real, *means.imag):
-            part[:] = np.where(crossed, filled(part, mesh).ravel(), np.nan)
+            part[:] = np.where(crossed, fill_nans(part, mesh).ravel(), np.nan)
     return means[0], means[1]
 
 

@@ -18,7 +18,7 @@ from ttinv.limits import require_memory
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.regions import embedded, resample
+from ttinv.mesh.regions import cartesian, resample
 
 _COLUMNS_AT_ONCE = 256
 
@@ -85,7 +85,7 @@ def _local_averages(
     blocks = np.array_split(np.eye(count), -(-count // _COLUMNS_AT_ONCE), axis=1)
     normal = np.hstack([scaled.adjoint(scaled.forward(block)) for block in blocks])
 
-    places = embedded(coarse, coarse.centres[used])
+    places = cartesian(coarse, coarse.centres[used])
     distances = cdist(places, places)
     discs = (2 * (radius - distances) / radius + 0.5).clip(0, 1)
     discs /= areas[used] @ discs

@@ -14,7 +14,12 @@ from ttinv.config.validation import validate
 from ttinv.errors import InputError, UnsettledError, flow_text
 from ttinv.files import write_text
 from ttinv.study.settings import bundled
-from ttinv.survey.geometry.checks import account, is_plausible, plausible_time_units, repeat_error
+from ttinv.survey.geometry.checks import (
+    is_plausible,
+    pick_count_lines,
+    plausible_time_units,
+    repeat_error,
+)
 from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
@@ -68,7 +73,7 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
                 "ttinv check on it."
             )
         _write_study(target, _config_text(name, settings, guessed, survey))
-        print("\n".join(account(survey)))
+        print("\n".join(pick_count_lines(survey)))
         warnings = [*survey.warnings, *(trigger_warnings(survey) if survey.is_line else ())]
         print("".join(f"Warning: {warning}\n" for warning in warnings), end="")
         if guessed:

@@ -14,7 +14,7 @@ from ttinv.inversion.mappings import Linear, Logarithmic, Mapping
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import Block, ModelSpace, Values
 from ttinv.rays.matrix import Rays
-from ttinv.rays.tracers import Bending
+from ttinv.rays.tracers import BentRayTracer
 
 LEAST_SLOWNESS = 1e-3  # as a fraction of the reference, where slowness must be kept positive
 
@@ -26,13 +26,13 @@ def isotropic(slowness: Block, trace: Callable[[Array], Rays]) -> Forward:
         rays = known or trace(values[slowness.name])
         return Response(rays.matrix @ values[slowness.name], rays.matrix, lambda: rays)
 
-    bends = isinstance(trace, Bending)
+    bends = isinstance(trace, BentRayTracer)
     forward = Forward(ModelSpace((slowness,)), respond, linear=not bends, rays_move=bends)
-    if not isinstance(trace, Bending) or trace.frequency:
+    if not isinstance(trace, BentRayTracer) or trace.frequency:
         return forward
 
     def approximate(values: Values) -> Response:
-        return respond(values, Rays(trace.sketch(values[slowness.name])))
+        return respond(values, Rays(trace.graph_matrix(values[slowness.name])))
 
     return replace(forward, rays_flip=True, approximate=approximate)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ttinv.arrays import Array
 from ttinv.errors import InputError
-from ttinv.kernels import side_by_side
+from ttinv.kernels import map_with_serial_blas
 from ttinv.linear import scores
 from ttinv.linear.spectrum import Damping, Spectrum
 from ttinv.linear.tikhonov import Tikhonov
@@ -90,5 +90,5 @@ def left_out_residuals(
         residuals[left_out] = residual[left_out]
 
     share = min(enough / shuffled.size, 1)
-    side_by_side(predict, range(max(math.ceil(share * settings.folds), 2)))
+    map_with_serial_blas(predict, range(max(math.ceil(share * settings.folds), 2)))
     return residuals

@@ -20,7 +20,7 @@ import numpy as np
 from scipy import linalg
 
 from ttinv.arrays import Array
-from ttinv.kernels import serial_blas, side_by_side
+from ttinv.kernels import map_with_serial_blas, serial_blas
 from ttinv.linear.gram import SAFE_BETA
 from ttinv.linear.iterative import block_cg, cgls, scipy_lsqr
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping
@@ -198,7 +198,7 @@ class GolubKahan:
             self._probes = [
                 _Bidiagonalisation(system, probe[:, None], self._limit) for probe in probes.T
             ]
-        side_by_side(lambda probe: probe.advance(steps), self._probes)
+        map_with_serial_blas(lambda probe: probe.advance(steps), self._probes)
         values, weights = np.hstack([probe.quadrature() for probe in self._probes])
         return values, weights * system.freedom / (weights.sum() or 1)
 

@@ -32,7 +32,7 @@ def in_polygon(mesh: Mesh, polygon: Array) -> Array:
     return np.any([outline.contains_points(centres + np.array([x, 0])) for x in turns], axis=0)
 
 
-def separated(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
+def crossed_by_line(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
     """Return whether the polyline `line` passes between the centres of each pair of cells.
 
     Pair i is the cells `first[i]` and `second[i]`. Points are held as complex numbers, x + i z.
@@ -56,7 +56,7 @@ def separated(mesh: Mesh, first: Array, second: Array, line: Array) -> Array:
     return crossed
 
 
-def embedded(mesh: Mesh, points: Array) -> Array:
+def cartesian(mesh: Mesh, points: Array) -> Array:
     """Return Cartesian coordinates of the (n, 2) `points`, in which short distances are true.
 
     On a sphere they are (n, 3) positions in space. On a plane they are the points themselves.
@@ -73,7 +73,7 @@ def near(mesh: Mesh, chosen: Array, distance: float) -> Array:
 
     if mesh.spherical:
         distance = 2 * mesh.radius * np.sin(min(distance / mesh.radius, np.pi) / 2)
-    centres = embedded(mesh, mesh.centres)
+    centres = cartesian(mesh, mesh.centres)
     return KDTree(centres[chosen]).query(centres)[0] <= distance * (1 + 1e-9)
 
 
@@ -81,10 +81,10 @@ def nearest_values(mesh: Mesh, points: Array, values: Array) -> Array:
     """Return, for each cell, the entry of `values` whose point is nearest to the cell's centre."""
     from scipy.spatial import KDTree
 
-    return values[KDTree(embedded(mesh, points)).query(embedded(mesh, mesh.centres))[1]]
+    return values[KDTree(cartesian(mesh, points)).query(cartesian(mesh, mesh.centres))[1]]
 
 
-def filled(values: Array, mesh: Mesh) -> Array:
+def fill_nans(values: Array, mesh: Mesh) -> Array:
     """Return the cell `values` as a (rows, columns) grid, with each NaN replaced.
 
     A NaN takes the value of the nearest cell that has one, with distance counted in cells.
@@ -111,4 +111,6 @@ def resample(values: Array, source: Mesh, target: Mesh) -> Array:
         z = -z
     rows = np.interp(z, source.z, range(source.z.size))
     columns = np.interp(x, source.x, range(source.x.size))
-    return ndimage.map_coordinates(filled(values, source), [rows, columns], order=1, mode="nearest")
+    return ndimage.map_coordinates(
+        fill_nans(values, source), [rows, columns], order=1, mode="nearest"
+    )

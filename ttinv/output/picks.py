@@ -14,7 +14,7 @@ from ttinv.mesh.ground import surface_or_top
 from ttinv.output.grids import axis_units, mesh_of, survey_attributes, units_of
 from ttinv.output.netcdf import lines_of, variable
 from ttinv.survey.geometry.track import Track
-from ttinv.survey.picks import Survey, nothing_aside
+from ttinv.survey.picks import Survey, empty_set_aside
 
 _TRACK = ("x", "easting", "northing")
 
@@ -132,7 +132,7 @@ def survey_of(dataset: xr.Dataset) -> Survey:
     }
     if "major_arc" in columns:
         columns["major_arc"] = columns["major_arc"] > 0
-    aside = nothing_aside()
+    aside = empty_set_aside()
     if "set_aside" in dataset.dims:
         stored = {
             name: dataset[key].values for name in aside if (key := f"set_aside_{name}") in dataset

@@ -29,7 +29,7 @@ from ttinv.preparation.tracing import fixed_rays
 from ttinv.sentences.findings import findings
 from ttinv.sentences.inversion import with_messages
 from ttinv.survey.picks import Survey
-from ttinv.survey.reading import restated
+from ttinv.survey.reading import apply_data_settings
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     """
     config = load_config(config if survey is None else _with_survey(config, survey))
     if survey is not None:
-        survey = restated(survey.validated(), config.data)
+        survey = apply_data_settings(survey.validated(), config.data)
     setup = set_up(config, survey or read_survey(config))
     matrix = fixed_rays(setup)
     return invert_setup(

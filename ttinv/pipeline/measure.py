@@ -20,7 +20,7 @@ from ttinv.preparation.setup import Setup
 from ttinv.preparation.tracing import fixed_rays
 from ttinv.rays.direct import cells_between
 from ttinv.rays.fresnel import expected_cells
-from ttinv.survey.geometry.checks import account
+from ttinv.survey.geometry.checks import pick_count_lines
 
 
 def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
@@ -84,6 +84,6 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "grids": 1 + sum(feature.added_grids(setup) for feature in features_of(setup)),
         "entries": int(entries),
         "geometry": geometry.hexdigest(),
-        "remarks": [*account(survey), *survey.notes, *epochs, grid],
+        "remarks": [*pick_count_lines(survey), *survey.notes, *epochs, grid],
         "warnings": list(survey.warnings),
     }

@@ -15,7 +15,7 @@ from ttinv.preparation.layout import lay_out, on_given_ground, ray_kind
 from ttinv.preparation.norm import with_defaults
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
-from ttinv.survey.geometry.checks import checked
+from ttinv.survey.geometry.checks import with_check_messages
 from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
@@ -74,7 +74,9 @@ def set_up(config: Config, survey: Survey) -> Setup:
         )
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     survey = survey.at_period(periods[0]) if periods else survey
-    survey = checked(survey, bool(config.model.delays) or survey.site.kind == Kind.LINE_WITH_HOLES)
+    survey = with_check_messages(
+        survey, bool(config.model.delays) or survey.site.kind == Kind.LINE_WITH_HOLES
+    )
     notes, warnings = notes_and_warnings([*about_settings(config, survey, layout), *messages])
     survey = replace(survey, notes=(*survey.notes, *notes), warnings=(*survey.warnings, *warnings))
     return Setup(config, survey, layout)

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ttinv.arrays import Array, spread_over, unique_points
+from ttinv.arrays import Array, even_indices, unique_points
 from ttinv.output.picks import survey_of
 from ttinv.plots.scales import round_values
 from ttinv.plots.scene import new_figure
@@ -100,7 +100,7 @@ def fit_figure(model: xr.Dataset) -> Figure:
 
 def _shot_curves(axes: Axes, survey: Survey, observed: Array, predicted: Array, time: str) -> None:
     shots, index = unique_points(survey.sources)
-    shown = spread_over(len(shots), _MOST_SHOTS)
+    shown = even_indices(len(shots), _MOST_SHOTS)
     for number, shot in enumerate(shown):
         colour = matplotlib.colormaps["tab10"](number % 10)
         for side in (np.less, np.greater_equal):

@@ -9,7 +9,7 @@ import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
 from ttinv import sphere
-from ttinv.arrays import Array, spread_over, unique_points
+from ttinv.arrays import Array, even_indices, unique_points
 from ttinv.config.figures import Figures
 from ttinv.features import displays_of
 from ttinv.output.grids import units_of
@@ -88,8 +88,8 @@ class Frames:
             "labels": view.axis_labels,
             "section": mesh.axes[1] == "z",
             "seen": self.packer.flags(_thinned(view.resolved, stride)),
-            "sources": self.packer.points(sources[spread_over(len(sources), 1500)]),
-            "receivers": self.packer.points(receivers[spread_over(len(receivers), 1500)]),
+            "sources": self.packer.points(sources[even_indices(len(sources), 1500)]),
+            "receivers": self.packer.points(receivers[even_indices(len(receivers), 1500)]),
         }
 
     def _lines(
@@ -139,7 +139,7 @@ class Frames:
             sources = np.vstack([sources, survey.receivers])
             picks = np.tile(picks, 2)
         places, shot = unique_points(sources)
-        shown = spread_over(len(places), max(most * len(places) // picks.size, 1))
+        shown = even_indices(len(places), max(most * len(places) // picks.size, 1))
         kept = np.flatnonzero(np.isin(shot, shown))
         kept = kept[np.lexsort([along[picks[kept]], shot[kept]])]
         factor, unit = readable_time(float(np.median(survey.times)) / 10, survey.units.time)
@@ -194,7 +194,7 @@ def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> li
         if survey.spherical:
             starts, points = sphere.arc_paths(some.sources, some.receivers, some.major)
             paths = np.split(view.mesh.wrap(points), starts[1:-1])
-    paths = [path[spread_over(len(path), _VERTICES)] for path in paths]
+    paths = [path[even_indices(len(path), _VERTICES)] for path in paths]
     if view.mesh.periodic:  # a path leaves at one side and comes back at the other
         cuts = (np.flatnonzero(np.abs(np.diff(path[:, 0])) > 180) + 1 for path in paths)
         return [part for path, cut in zip(paths, cuts, strict=True) for part in np.split(path, cut)]

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ttinv.arrays import spread_over
+from ttinv.arrays import even_indices
 from ttinv.features import displays_of
 from ttinv.features.display import Panel
 from ttinv.output.grids import first_epoch
@@ -79,7 +79,7 @@ def _title(model: xr.Dataset, scene: Scene) -> str:
 def periods_figure(scene: Scene) -> Figure:
     """Up to twelve of the periods, each on its own colour scale unless a range is set."""
     periods = first_epoch(scene.dataset)
-    shown = spread_over(periods.sizes["period"], 12)
+    shown = even_indices(periods.sizes["period"], 12)
     figure, axes = scene.figure(len(shown), across=min(len(shown), 3))
     for panel, index in zip(axes, shown, strict=True):
         one = Scene(periods.isel(period=index), scene.style)

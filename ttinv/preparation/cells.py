@@ -19,7 +19,7 @@ from ttinv.rays.matrix import coverage
 from ttinv.regularization.weights import coverage_factor, depth_factor
 from ttinv.surfaces import depth_below
 from ttinv.survey.geometry.kind import Kind
-from ttinv.survey.tables.columns import point_table
+from ttinv.survey.tables.columns import read_points
 
 
 def prepare_cells(setup: Setup, matrix: Sparse | None) -> Cells:
@@ -88,7 +88,7 @@ def weights_in_file(setup: Setup) -> Array:
     if is_netcdf(path):
         weights = resample(*read_grid(path, ("weight", "norm_weight"), mesh, units), mesh)
     else:
-        rows = point_table(path, key, units, 3)
+        rows = read_points(path, key, units, 3)
         weights = nearest_values(mesh, rows[:, :2], rows[:, 2])
     if not (weights > 0).all():
         raise InputError(f"{key}: {path} holds a weight that is not above 0.")

@@ -19,7 +19,7 @@ from ttinv.rays.mercator import require_regional
 from ttinv.surfaces import depth_below, upper_envelope
 from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
-from ttinv.survey.tables.columns import point_table
+from ttinv.survey.tables.columns import read_points
 
 _GRADIENT_CELLS = 100  # across a survey with holes, for cells to follow the rise of velocity
 _DIVE_MARGIN = 1.15  # on the depth of the deepest starting ray, where holes set the depth
@@ -54,7 +54,7 @@ def on_given_ground(config: Config, survey: Survey) -> Survey:
         or survey.coordinates not in ("depth", "elevation")
     ):
         return survey
-    points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
+    points = read_points(local_path(setting.file), "mesh.topography", survey.units, 2)
     surface = upper_envelope(points, downwards(survey.coordinates))
     sources, receivers = (
         np.column_stack([end[:, 0], np.interp(end[:, 0], *surface.T)])
@@ -125,7 +125,7 @@ def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
     down = downwards(survey.coordinates)
     line = survey.site.surface
     if isinstance(setting, SurfaceFile):
-        points = point_table(local_path(setting.file), "mesh.topography", survey.units, 2)
+        points = read_points(local_path(setting.file), "mesh.topography", survey.units, 2)
     elif setting == "sensors" or (setting == "auto" and kind == "bent" and line is not None):
         points = np.vstack([survey.sensors if line is None else line, survey.ground])
     else:

@@ -110,7 +110,7 @@ class BentTracer:
             )
         return Rays(matrix, starts, points)
 
-    def sketch(self, slowness: Array) -> Sparse:
+    def graph_matrix(self, slowness: Array) -> Sparse:
         """Return an approximate G along the graph's shortest paths, without refining them.
 
         This is several times quicker than a full trace, and its times are late by up to about 1 %.

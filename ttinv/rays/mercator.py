@@ -23,7 +23,7 @@ from ttinv.errors import InputError
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays, chosen_rays, segments_of, stacked_rays
-from ttinv.rays.pieces import Pieces, join_rows, pieces_of, turned
+from ttinv.rays.pieces import Pieces, convert_direction, join_rows, pieces_of
 
 _HIGHEST_LATITUDE = 80.0  # degrees; the map's scale there is six times that at the equator
 _SCALE_STEP = 0.003  # the largest relative change of scale wanted from row to row
@@ -76,8 +76,8 @@ def _times(mesh: Mesh, pieces: Pieces, slowness: Array, ellipses: Array | None) 
     if ellipses is None:
         return pieces.lengths @ slowness.ravel()
     xx, zz, xz = ellipses[pieces.lengths.indices].T
-    doubled = turned(mesh, pieces.doubled)
-    squared = (xx + zz) / 2 + (xx - zz) / 2 * doubled.real + xz * doubled.imag
+    doubled_angles = convert_direction(mesh, pieces.doubled_angles)
+    squared = (xx + zz) / 2 + (xx - zz) / 2 * doubled_angles.real + xz * doubled_angles.imag
     return pieces.scaled(np.sqrt(squared)) @ slowness.ravel()
 
 
@@ -121,9 +121,9 @@ class SphereTracer:
         rays.matrix.sum_duplicates()
         return rays
 
-    def sketch(self, slowness: Array) -> Sparse:
+    def graph_matrix(self, slowness: Array) -> Sparse:
         """Return an approximate G along the unrefined shortest paths on the plane's graph."""
-        return self._on_sphere(self.plane.sketch(self._on_plane(slowness, None)[0]))
+        return self._on_sphere(self.plane.graph_matrix(self._on_plane(slowness, None)[0]))
 
     def pieces(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Pieces:
         """Return the geographic `rays` cut into pieces, each with a cell, length and direction."""

@@ -15,7 +15,7 @@ from ttinv.mesh.grid import Mesh
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
-from ttinv.rays.pieces import Pieces, turned
+from ttinv.rays.pieces import Pieces, convert_direction
 
 
 def mirrored_mesh(mesh: Mesh, signs: Array) -> Mesh:
@@ -44,9 +44,9 @@ class MirroredTracer:
         rays = self.image(*self._mirrored_medium(slowness, ellipses))
         return Rays(self._mirrored_matrix(rays.matrix), rays.starts, rays.points * self.signs)
 
-    def sketch(self, slowness: Array) -> Sparse:
+    def graph_matrix(self, slowness: Array) -> Sparse:
         """Return the mirror image's approximate G, with the original mesh's cells as columns."""
-        return self._mirrored_matrix(self.image.sketch(slowness[self.cells]))
+        return self._mirrored_matrix(self.image.graph_matrix(slowness[self.cells]))
 
     def pieces(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Pieces:
         """Return the `rays` cut into pieces, each with a cell, length and direction.
@@ -55,9 +55,9 @@ class MirroredTracer:
         """
         mirrored = replace(rays, points=rays.points * self.signs)
         pieces = self.image.pieces(mirrored, *self._mirrored_medium(slowness, ellipses))
-        in_axes = turned(self.image.mesh, pieces.doubled)
+        in_axes = convert_direction(self.image.mesh, pieces.doubled_angles)
         in_axes = in_axes if self.signs.prod() > 0 else in_axes.conj()
-        return Pieces(self._mirrored_matrix(pieces.lengths), turned(self.mesh, in_axes))
+        return Pieces(self._mirrored_matrix(pieces.lengths), convert_direction(self.mesh, in_axes))
 
     def _mirrored_medium(
         self, slowness: Array, ellipses: Array | None

@@ -20,11 +20,11 @@ class Pieces:
     """The pieces of a set of rays.
 
     `lengths` is a G with an entry for each piece, so a row may hold the same cell more than once.
-    `doubled` holds `exp(2 i psi)` for the direction psi of each entry.
+    `doubled_angles` holds `exp(2 i psi)` for the direction psi of each entry.
     """
 
     lengths: Sparse
-    doubled: Array
+    doubled_angles: Array
 
     def scaled(self, factors: Array | float) -> Sparse:
         """Return G with the length of each piece multiplied by its entry in `factors`."""
@@ -41,15 +41,15 @@ class Pieces:
         return real + 1j * imaginary
 
 
-def turned(mesh: Mesh, doubled: Array) -> Array:
+def convert_direction(mesh: Mesh, doubled_angles: Array) -> Array:
     """Convert directions, stored as `exp(2 i angle)`, between two conventions for the angle.
 
     One angle runs from the mesh's first axis towards its second. The other, psi, runs clockwise
     from north or y on a map, and downwards from x in a section. The conversion is its own inverse.
     """
     if mesh.axes[1] != "z":
-        return -doubled.conj()
-    return doubled if mesh.down > 0 else doubled.conj()
+        return -doubled_angles.conj()
+    return doubled_angles if mesh.down > 0 else doubled_angles.conj()
 
 
 def pieces_of(mesh: Mesh, matrix: Sparse, first: Array, second: Array) -> Pieces:
@@ -70,7 +70,7 @@ def pieces_of(mesh: Mesh, matrix: Sparse, first: Array, second: Array) -> Pieces
 def _doubled_direction(mesh: Mesh, dx: Array, dz: Array) -> Array:
     """Return `exp(2 i psi)` for the direction psi of each step (dx, dz), or 0 for a zero step."""
     squared = (dx + 1j * dz) ** 2
-    return turned(mesh, squared / np.maximum(dx**2 + dz**2, 1e-300))
+    return convert_direction(mesh, squared / np.maximum(dx**2 + dz**2, 1e-300))
 
 
 def join_rows(pieces: Pieces, starts: Array) -> Pieces:
@@ -78,4 +78,4 @@ def join_rows(pieces: Pieces, starts: Array) -> Pieces:
     rows = pieces.lengths
     shape = starts.size - 1, rows.shape[1]
     lengths = sparse.csr_array((rows.data, rows.indices, rows.indptr[starts]), shape)
-    return Pieces(lengths, pieces.doubled)
+    return Pieces(lengths, pieces.doubled_angles)

@@ -14,7 +14,7 @@ from ttinv.rays.mercator import SphereTracer
 from ttinv.rays.mirrored import MirroredTracer, mirrored_mesh
 from ttinv.surfaces import upper_envelope
 
-Bending: TypeAlias = BentTracer | SphereTracer | MirroredTracer
+BentRayTracer: TypeAlias = BentTracer | SphereTracer | MirroredTracer
 
 
 def bent_tracer(
@@ -45,7 +45,7 @@ def oriented_tracer(
     surface: Array | None,
     nodes: int,
     frequency: float | None = None,
-) -> Bending:
+) -> BentRayTracer:
     """Return a tracer for `mesh` that searches with the two coordinates multiplied by `signs`.
 
     Each sign is 1 or -1. The tracer takes models and returns rays in the original coordinates.

@@ -24,7 +24,7 @@ from ttinv.errors import InputError
 from ttinv.kernels import thread_count
 from ttinv.limits import require_memory
 from ttinv.mesh.grid import Mesh, is_even
-from ttinv.mesh.regions import embedded
+from ttinv.mesh.regions import cartesian
 from ttinv.regularization.norms import Norm, Prior
 from ttinv.regularization.roots.root import Root, zero_filled
 
@@ -101,7 +101,7 @@ def _dense_operators(mesh: Mesh, correlation: Correlation, active: Array) -> _Op
     """
     from scipy.spatial.distance import cdist
 
-    points = correlation.scaled(embedded(mesh, mesh.centres[active]))
+    points = correlation.scaled(cartesian(mesh, mesh.centres[active]))
     count = len(points)
     require_memory(
         8.0 * count * (count + mesh.size),

@@ -17,7 +17,7 @@ from scipy import sparse
 
 from ttinv.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.regions import separated
+from ttinv.mesh.regions import crossed_by_line
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def faces(
     )
     strength = np.ones(first.size)
     for line, factor in interfaces:
-        strength[separated(mesh, first, second, line)] *= factor
+        strength[crossed_by_line(mesh, first, second, line)] *= factor
     return Faces(first, second, length, gap, strength)
 
 

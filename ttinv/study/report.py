@@ -10,7 +10,7 @@ from typing import Any
 import jinja2
 from PIL import Image
 
-from ttinv.arrays import spread_over
+from ttinv.arrays import even_indices
 from ttinv.config.figures import Figures
 from ttinv.files import write_text
 from ttinv.output.netcdf import open_netcdf
@@ -90,7 +90,7 @@ def _rows_and_frames(job: Job) -> tuple[list[Row], dict[str, Any] | None]:
     folder are deleted on the way. Runs are read one at a time, so that only one model is in memory.
     """
     entries = job.settings["rows"]
-    shown = set(spread_over(len(entries), _MOST_VIEWED))
+    shown = set(even_indices(len(entries), _MOST_VIEWED))
     frames = Frames(len(shown), Figures.model_validate(job.settings["figures"]))
     rows = []
     for number, entry in enumerate(entries):

@@ -16,7 +16,7 @@ from ttinv.output.exports.table import as_spreadsheet_text
 from ttinv.output.netcdf import lines_of, open_netcdf, open_result
 from ttinv.output.picks import survey_of
 from ttinv.study.jobs import Job
-from ttinv.survey.geometry.checks import account
+from ttinv.survey.geometry.checks import pick_count_lines
 from ttinv.units import time_text
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
@@ -70,7 +70,7 @@ def read_row(
         "velocity_unit": model["velocity"].units,
         "time_unit": model.attrs["time_unit"],
     }
-    notes = account(survey_of(model)) + lines_of(model, "notes")
+    notes = pick_count_lines(survey_of(model)) + lines_of(model, "notes")
     warnings = lines_of(model, "warnings")
     settings = model.attrs["config"]
     for rule, name, statistic in (

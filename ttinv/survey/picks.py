@@ -20,7 +20,7 @@ _PER_PICK = (
 )
 
 
-def nothing_aside() -> pd.DataFrame:
+def empty_set_aside() -> pd.DataFrame:
     """Return an empty table of set-aside picks, with the columns of `Survey.set_aside`."""
     table = pd.DataFrame({"file": [], "line": [], "period": [], "reason": []})
     return table.astype({"file": int, "line": int})
@@ -98,7 +98,7 @@ class Survey:
     file: Array | None = None
     line: Array | None = None
     row: Array | None = None
-    set_aside: pd.DataFrame = field(default_factory=nothing_aside)
+    set_aside: pd.DataFrame = field(default_factory=empty_set_aside)
     ground: Array = field(default_factory=lambda: np.empty((0, 2)))
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()

@@ -156,7 +156,7 @@ def read_picks(config: Config) -> Survey:
         _require_great_circles(survey, wanted)
     times = files.times(unfolding.distances if unfolding else survey.distances)
     errors = stated_errors(data, times) if data.error else files.errors(times)
-    survey = accounted(replace(survey, times=times, errors=errors), data, reasons)
+    survey = set_aside_unusable(replace(survey, times=times, errors=errors), data, reasons)
     require_one_ground(survey, data)
     return correct_times(survey, unfolding) if unfolding else survey
 
@@ -179,7 +179,7 @@ def _coordinate_warnings(files: dict[str, Rows], coordinates: str) -> Iterator[s
             )
 
 
-def restated(survey: Survey, data: Data) -> Survey:
+def apply_data_settings(survey: Survey, data: Data) -> Survey:
     """Return a survey that the user supplied, with `data.error` and `data.select` applied.
 
     The config's errors replace the survey's, and are divided by any weights. Picks outside the
@@ -196,7 +196,7 @@ def restated(survey: Survey, data: Data) -> Survey:
         numbers = np.arange(survey.size)
         file = np.zeros_like(numbers)
         survey = replace(survey, files=("the survey",), file=file, line=numbers + 1, row=numbers)
-    selected = accounted(survey, data, {})
+    selected = set_aside_unusable(survey, data, {})
     set_aside = pd.concat([survey.set_aside, selected.set_aside], ignore_index=True)
     return replace(selected, set_aside=set_aside)
 
@@ -232,7 +232,7 @@ def _require_great_circles(survey: Survey, used: Array) -> None:
 
 
 @np.errstate(all="ignore")
-def accounted(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
+def set_aside_unusable(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
     """Return the survey with only its usable picks, and with the others listed in `set_aside`.
 
     `reasons` maps each reason already known to a mask of picks. Picks with zero offset, no valid

@@ -24,8 +24,8 @@ from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import Block, ModelSpace, Values
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.matrix import Rays
-from ttinv.rays.pieces import Pieces, turned
-from ttinv.rays.tracers import Bending
+from ttinv.rays.pieces import Pieces, convert_direction
+from ttinv.rays.tracers import BentRayTracer
 
 _LEAST_VELOCITY = 0.05  # as a fraction of the isotropic one; only a wild trial step comes near it
 _TINY = 1e-4  # an r below which series stand in for quotients
@@ -41,10 +41,10 @@ class Factor(NamedTuple):
     slope: Array
 
 
-def azimuthal(fast: Array, cells: Array, doubled: Array) -> Factor:
-    """Return the factor for pieces in `cells` with the directions `doubled`; `fast` holds c."""
-    value = 1 / np.maximum(1 + (fast[cells] * doubled.conj()).real, _LEAST_VELOCITY)
-    return Factor(value, -(value**2) * doubled)
+def azimuthal(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
+    """Return the factor for pieces in `cells` with these directions. `fast` holds c."""
+    value = 1 / np.maximum(1 + (fast[cells] * doubled_angles.conj()).real, _LEAST_VELOCITY)
+    return Factor(value, -(value**2) * doubled_angles)
 
 
 def _hyperbolic(fast: Array) -> tuple[Array, Array, Array]:
@@ -54,12 +54,14 @@ def _hyperbolic(fast: Array) -> tuple[Array, Array, Array]:
     return np.cosh(2 * np.abs(fast)), ratio, (2 * np.cosh(2 * size) - ratio) / size**2
 
 
-def elliptical(fast: Array, cells: Array, doubled: Array) -> Factor:
-    """Return the factor for pieces in `cells` with the directions `doubled`; `fast` holds c."""
+def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
+    """Return the factor for pieces in `cells` with these directions. `fast` holds c."""
     cosh, ratio, bend = (each[cells] for each in _hyperbolic(fast))
-    along = (fast[cells] * doubled.conj()).real
+    along = (fast[cells] * doubled_angles.conj()).real
     value = np.sqrt(cosh - ratio * along)
-    return Factor(value, ((2 * ratio - bend * along) * fast[cells] - ratio * doubled) / (2 * value))
+    return Factor(
+        value, ((2 * ratio - bend * along) * fast[cells] - ratio * doubled_angles) / (2 * value)
+    )
 
 
 class Law(NamedTuple):
@@ -81,7 +83,7 @@ LAWS = {
 def ellipses_of(mesh: Mesh, fast: Array) -> Array:
     """Return the entries xx, zz and xz of each cell's M in the mesh's axes, as (cells, 3)."""
     cosh, ratio, _ = _hyperbolic(fast)
-    part = ratio * turned(mesh, fast)
+    part = ratio * convert_direction(mesh, fast)
     return np.column_stack([cosh - part.real, cosh + part.real, -part.imag])
 
 
@@ -106,7 +108,7 @@ class Anisotropy:
     def times_and_jacobian(self, pieces: Pieces, values: Values) -> tuple[Array, Sparse]:
         """Return the times along the rays' `pieces`, and their Jacobian for all the blocks."""
         cells = pieces.lengths.indices
-        factor = self.law.factor(self.fast(values), cells, pieces.doubled)
+        factor = self.law.factor(self.fast(values), cells, pieces.doubled_angles)
         parts = [pieces.scaled(factor.value)]
         times = parts[0] @ values["slowness"]
         slope = values["slowness"][cells] * factor.slope
@@ -128,7 +130,9 @@ def along_fixed_rays(anisotropy: Anisotropy, blocks: Sequence[Block], pieces: Pi
     return Forward(ModelSpace(tuple(blocks)), respond, linear=False)
 
 
-def along_bent_rays(anisotropy: Anisotropy, blocks: Sequence[Block], trace: Bending) -> Forward:
+def along_bent_rays(
+    anisotropy: Anisotropy, blocks: Sequence[Block], trace: BentRayTracer
+) -> Forward:
     """Return the forward operator for rays that are traced through each anisotropic model."""
 
     def respond(values: Values, known: Rays | None) -> Response:

@@ -99,9 +99,9 @@ def trend_with_angle(fit: Fit, angles: Array) -> float:
     the rays' `angles`, so the gain is that of solving again. Those solves are made only if the
     residuals themselves show a trend.
     """
-    doubled = np.radians(2 * angles)
+    doubled_angles = np.radians(2 * angles)
     jacobian = fit.tikhonov.jacobian
-    harmonics = np.column_stack([np.cos(doubled), np.sin(doubled)])
+    harmonics = np.column_stack([np.cos(doubled_angles), np.sin(doubled_angles)])
     columns = jacobian.whiten(fit.response.times[:, None] * harmonics)
     residual = jacobian.whiten(fit.residual[:, None])
     chance = _SURE_TREND / (fit.problem.pairs.max() + 1)

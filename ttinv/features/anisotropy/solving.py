@@ -20,7 +20,7 @@ from ttinv.preparation.problem import added_block_bounds
 from ttinv.preparation.setup import Cells, Run, Setup
 from ttinv.preparation.tracing import tracer
 from ttinv.rays.pieces import pieces_of
-from ttinv.rays.tracers import Bending
+from ttinv.rays.tracers import BentRayTracer
 from ttinv.regularization.gaussian import GaussianNorm
 
 EXTRA_NODES = 2  # on each cell edge, as ellipses magnify the error of the graph's few directions
@@ -62,7 +62,7 @@ def _physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
             zero = Linear(np.zeros(slowness.size))
             bounds = added_block_bounds(slowness)
             blocks.append(Block(name, _LONG_NAMES[name], "1", zero, norm, *bounds))
-    if isinstance(trace := tracer(setup, cells.matrix, EXTRA_NODES), Bending):
+    if isinstance(trace := tracer(setup, cells.matrix, EXTRA_NODES), BentRayTracer):
         return along_bent_rays(anisotropy, blocks, trace)
     pieces = pieces_of(anisotropy.mesh, cells.matrix, setup.survey.sources, setup.survey.receivers)
     return along_fixed_rays(anisotropy, blocks, pieces)

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array, spread_over
+from ttinv.arrays import Array, even_indices
 from ttinv.features.display import Display, Panel
 from ttinv.output.phrases import place_of_maximum
 
@@ -63,7 +63,7 @@ def _panels(scene: Scene) -> Iterator[Panel]:
     )
     remark = "; pale: within its error" if "velocity_change_low" in model else ""
     faded = ~_is_significant(model)
-    for epoch in np.add(spread_over(len(names) - 1, _MOST_PANELS), 1):
+    for epoch in np.add(even_indices(len(names) - 1, _MOST_PANELS), 1):
         yield partial(draw, grid=change[epoch], title=f"{names[epoch]}{remark}", faded=faded[epoch])
     if truth is not None:
         yield partial(draw, grid=truth, title=f"True change, {names[-1]}", grey=False)

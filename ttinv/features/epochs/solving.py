@@ -40,7 +40,7 @@ _GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples, modulo 1, shuffle a sequence 
 
 def _check(config: Config, survey: Survey) -> Iterator[Message]:
     require_few_epochs(len(survey.epoch_labels), "Survey.epochs")
-    if survey.epochs is not None and not (config.damped and config.model.layers in (None, 1)):
+    if survey.epochs is not None and (config.model.layered or not config.damped):
         raise InputError("An inversion of epochs needs a damped solution, and no model.layers.")
     if (config.data.time_lapse or config.model.change) and not survey.epoch_labels:
         yield warning("The picks have only one epoch, so there is no change to solve for.")

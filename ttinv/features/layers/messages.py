@@ -19,7 +19,7 @@ _CLARITY = {10.0: "clear", 2.0: "likely", -np.inf: "doubtful"}  # from these mar
 
 def check(config: Config, survey: Survey) -> Iterator[Message]:
     """Refuse layers without a line and boreholes off the line, and warn of unused boreholes."""
-    is_layered = config.model.layers not in (None, 1)
+    is_layered = config.model.layered
     if is_layered and not survey.is_line:
         raise InputError(
             "model.layers: needs a line of sensors along the surface, in a section. Shots may be "

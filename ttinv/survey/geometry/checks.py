@@ -24,7 +24,7 @@ def plausible_time_units(velocity: float, length: str) -> list[str]:
     return [time for time in SECONDS if is_plausible(velocity, Units(length, time))]
 
 
-def account(survey: Survey) -> list[str]:
+def pick_count_lines(survey: Survey) -> list[str]:
     """Return lines of text that count the picks read and used, and locate those set aside."""
     aside = survey.set_aside
     total = survey.size + len(aside)
@@ -47,7 +47,7 @@ def repeat_error(survey: Survey) -> tuple[int, float]:
     return repeats, float(np.sqrt(np.sum(scatter**2) / max(repeats, 1)))
 
 
-def checked(survey: Survey, offset_solved: bool) -> Survey:
+def with_check_messages(survey: Survey, offset_solved: bool) -> Survey:
     """Return the survey with notes and warnings on its velocities, errors and any time offset.
 
     If `offset_solved` is true, the inversion solves for delays, so an offset gets no warning.

@@ -310,7 +310,7 @@ def _one_row_per_period(rows: Rows, table: Table, data: Data) -> Rows:
     )
 
 
-def point_table(path: Path, key: str, units: Units, width: int) -> Array:
+def read_points(path: Path, key: str, units: Units, width: int) -> Array:
     """Read a table of points, such as topography, as an (n, `width`) array.
 
     The first two columns are the coordinates, converted to `units` if the header states a unit of
