@@ -79,7 +79,12 @@ def _is_chain(sensors: Array) -> bool:
 
 
 def _floats_above(sensors: Array, line: Array, down: float) -> bool:
-    """Return whether the `sensors` lie level and well above the polyline `line`, as on water."""
+    """Return whether the `sensors` lie level and well above the polyline `line`, as on water.
+
+    A row of sensors between two neighbouring points of the line stands on a hill instead.
+    """
+    if len(sensors) > 2 and not np.ptp(np.searchsorted(line[:, 0], sensors[:, 0])):
+        return False
     within = (sensors[:, 0] >= line[0, 0]) & (sensors[:, 0] <= line[-1, 0])
     heights = -depth_below(line, sensors[within], down)
     if not within.any() or np.mean(heights > 0) < 0.7:
