@@ -69,9 +69,9 @@ def export(
         raise InputError(f"{target}: would overwrite the result itself.")
     if variable in depths:
         if suffix != ".csv":
-            raise InputError(f"{target}: {variable} lies along the line, so needs a .csv.")
-        ends = [name for name in depths if name.startswith(variable)]
-        write_table(depth_columns(dataset, ends), target)
+            raise InputError(f"{target}: {variable} is not a grid, so it needs a .csv file.")
+        names = [name for name in depths if name.startswith(variable)]
+        write_table(depth_columns(dataset, names), target)
         return [target]
     if variable is None and suffix in _MANY_VARIABLES:
         _write(dataset, _all_variables(dataset, grids, depths), target)
@@ -85,7 +85,11 @@ def export(
 
 
 def _with_mask(result: ResultLike) -> xr.Dataset:
-    """Return the result's Dataset with the variable `resolved`, unless it holds only rays."""
+    """Return the result's Dataset with the variable `resolved`, unless it holds only rays.
+
+    For the file of a model or a diagnosis, the mask comes from the matching resolution.nc in the
+    same folder, if there is one.
+    """
     dataset = as_dataset(result)
     if "hit_count" not in dataset:
         return dataset
@@ -96,6 +100,7 @@ def _with_mask(result: ResultLike) -> xr.Dataset:
 
 
 def _unknown_variable(dataset: xr.Dataset, name: str, known: list[str]) -> InputError:
+    """Return the error for a variable `name` that is not among the `known` ones, with advice."""
     advice = nearest(name, known)
     if name.startswith("interface_") and "interface_depth" not in known:
         advice = "It has no interface: none was asked for, or the picks support none."
@@ -115,6 +120,7 @@ def _all_variables(dataset: xr.Dataset, grids: list[str], depths: list[str]) -> 
 
 
 def _write(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
+    """Write `variables`, which belong to the result `dataset`, in the format of `path`'s suffix."""
     match path.suffix.lower():
         case ".csv":
             write_table(variables, path)

@@ -1,4 +1,4 @@
-"""A mesh as the coordinates of a Dataset, and back."""
+"""Storing a mesh as the coordinates of a Dataset, and reading meshes and grids back."""
 
 from pathlib import Path
 from typing import Any
@@ -14,45 +14,46 @@ from ttinv.output.netcdf import open_netcdf, variable
 from ttinv.survey.tables.names import unit_named
 from ttinv.units import Units, quantity_of
 
+_X_AXIS = {"long_name": "x", "standard_name": "projection_x_coordinate", "axis": "X"}
+_LONGITUDE = {"long_name": "longitude", "standard_name": "longitude", "axis": "X"}
+_SECOND_AXIS = {
+    "depth": {"long_name": "depth", "standard_name": "depth", "positive": "down", "axis": "Z"},
+    "elevation": {
+        "long_name": "elevation",
+        "standard_name": "altitude",
+        "positive": "up",
+        "axis": "Z",
+    },
+    "map": {"long_name": "y", "standard_name": "projection_y_coordinate", "axis": "Y"},
+    "geographic": {"long_name": "latitude", "standard_name": "latitude", "axis": "Y"},
+}
+
 
 def axis_units(coordinates: str, units: Units) -> tuple[str, str]:
+    """Return the CF units of the two axes of the coordinate system named `coordinates`."""
     return ("degrees_east", "degrees_north") if coordinates == "geographic" else (units.length,) * 2
 
 
 def grid_dataset(mesh: Mesh, units: Units) -> xr.Dataset:
-    """Cell centres with their bounds, and the attributes from which `mesh_of` rebuilds the mesh."""
-    first, second = {
-        "depth": (
-            {"long_name": "x"},
-            {"long_name": "depth", "standard_name": "depth", "positive": "down", "axis": "Z"},
-        ),
-        "elevation": (
-            {"long_name": "x"},
-            {"long_name": "elevation", "standard_name": "altitude", "positive": "up", "axis": "Z"},
-        ),
-        "map": (
-            {"long_name": "x"},
-            {"long_name": "y", "standard_name": "projection_y_coordinate", "axis": "Y"},
-        ),
-        "geographic": (
-            {"long_name": "longitude", "standard_name": "longitude"},
-            {"long_name": "latitude", "standard_name": "latitude", "axis": "Y"},
-        ),
-    }[mesh.coordinates]
-    first = {"standard_name": "projection_x_coordinate", "axis": "X"} | first
+    """Return a Dataset with the cell centres as coordinates, their bounds, and no values yet.
+
+    Its attributes let `mesh_of` rebuild the mesh. A mesh on a sphere also gets the CF grid mapping
+    `crs`.
+    """
+    attributes = _LONGITUDE if mesh.spherical else _X_AXIS, _SECOND_AXIS[mesh.coordinates]
     dataset = xr.Dataset(attrs=survey_attributes(mesh.coordinates, units, mesh.radius))
-    for name, edges, unit, about in zip(
+    for name, edges, unit, axis in zip(
         mesh.axes,
         (mesh.x_edges, mesh.z_edges),
         axis_units(mesh.coordinates, units),
-        (first, second),
+        attributes,
         strict=True,
     ):
         dataset.coords[name] = variable(
-            name, (edges[1:] + edges[:-1]) / 2, units=unit, bounds=f"{name}_bounds", **about
+            name, (edges[1:] + edges[:-1]) / 2, units=unit, bounds=f"{name}_bounds", **axis
         )
         dataset[f"{name}_bounds"] = variable(
-            (name, "edge"), np.column_stack([edges[:-1], edges[1:]]), about["long_name"], unit
+            (name, "edge"), np.column_stack([edges[:-1], edges[1:]]), axis["long_name"], unit
         )
     if mesh.spherical:
         metres = mesh.radius / units.factor("m")
@@ -63,19 +64,23 @@ def grid_dataset(mesh: Mesh, units: Units) -> xr.Dataset:
 
 
 def survey_attributes(coordinates: str, units: Units, radius: float) -> dict[str, Any]:
-    about: dict[str, Any] = {
+    """Return the file attributes for the coordinate system, the units and any sphere's radius."""
+    attributes: dict[str, Any] = {
         "coordinate_system": coordinates,
         "length_unit": units.length,
         "time_unit": units.time,
     }
-    return about | ({"radius": radius} if coordinates == "geographic" else {})
+    return attributes | ({"radius": radius} if coordinates == "geographic" else {})
 
 
-def on_grid(
-    mesh: Mesh, values: Array, long_name: str, units: str = "1", *along: str | None
+def grid_variable(
+    mesh: Mesh, values: Array, long_name: str, units: str = "1", *leading_dims: str | None
 ) -> xr.Variable:
-    """Values per cell, or a row of them for each step `along` other dimensions."""
-    dims = (*filter(None, along), *mesh.axes[::-1])
+    """Return `values`, whose last axis is the cells, as a variable of shape (..., rows, columns).
+
+    `leading_dims` names the other axes of `values`. Entries that are None are skipped.
+    """
+    dims = (*filter(None, leading_dims), *mesh.axes[::-1])
     mapping = {"grid_mapping": "crs"} if mesh.spherical else {}
     return variable(
         dims, values.reshape(*values.shape[:-1], *mesh.shape), long_name, units, **mapping
@@ -83,7 +88,7 @@ def on_grid(
 
 
 def first_epoch(dataset: xr.Dataset) -> xr.Dataset:
-    """A time-lapse result as that of its first survey; any other as it is."""
+    """Return the first epoch of a time-lapse result. Any other result is returned unchanged."""
     return dataset.isel(epoch=0, missing_dims="ignore")
 
 
@@ -92,6 +97,7 @@ def units_of(dataset: xr.Dataset) -> Units:
 
 
 def mesh_of(dataset: xr.Dataset) -> Mesh:
+    """Return the mesh of a result, rebuilt from its cell bounds and attributes."""
     coordinates = dataset.attrs["coordinate_system"]
     x, z = (dataset[f"{name}_bounds"].values for name in AXES[coordinates])
     return Mesh(
@@ -103,7 +109,12 @@ def mesh_of(dataset: xr.Dataset) -> Mesh:
 
 
 def read_grid(path: Path, names: tuple[str, ...], like: Mesh, units: Units) -> tuple[Array, Mesh]:
-    """One of the variables `names`, or a file's only grid, in `units`; and its mesh."""
+    """Read a grid from a NetCDF file, and return its values, one for each cell, and its mesh.
+
+    The grid is the first of the variables `names` that lies on the axes of the mesh `like`, or else
+    the file's only variable on those axes. Lengths are in_units to `units`, and so are the values
+    if `names[0]` is "velocity". The grid is not resampled.
+    """
     with open_netcdf(path) as dataset:
         dims = set(like.axes)
         grids = [
@@ -117,21 +128,23 @@ def read_grid(path: Path, names: tuple[str, ...], like: Mesh, units: Units) -> t
                 f"{path}: has no variable '{names[0]}' on the axes {' and '.join(like.axes)}."
             )
         grid = dataset[found].transpose(*like.axes[::-1]).sortby(list(like.axes)).load()
-        stored = mesh_of(dataset) if "coordinate_system" in dataset.attrs else None
+        stored_mesh = mesh_of(dataset) if "coordinate_system" in dataset.attrs else None
 
-    def converted(values: xr.DataArray, quantity: str | None) -> Array:
+    def in_units(values: xr.DataArray, quantity: str | None) -> Array:
+        """Return the values in `units`, or as they are if they have no unit or no `quantity`."""
         written = str(values.attrs.get("units", "")).strip()
         if quantity is None or not written:
             return values.values
         unit = unit_named(written) or ""
         if quantity_of(unit) != quantity:
             raise InputError(
-                f"{path}: '{values.name}' is in '{written}', which is no unit of {quantity} that "
-                "ttinv knows."
+                f"{path}: '{values.name}' is in '{written}', which ttinv does not know as a unit "
+                f"of {quantity}."
             )
         return values.values * units.factor(unit)
 
     def edges(centres: Array) -> Array:
+        """Return cell edges midway between the `centres`, and half a step beyond either end."""
         half = np.diff(centres) / 2 if centres.size > 1 else np.array([1e-6])
         return np.concatenate(
             [[centres[0] - half[0]], (centres[1:] + centres[:-1]) / 2, [centres[-1] + half[-1]]]
@@ -143,14 +156,11 @@ def read_grid(path: Path, names: tuple[str, ...], like: Mesh, units: Units) -> t
     if positive not in ("", "down", "up"):
         raise InputError(f"{path}: {like.axes[1]} is positive '{positive}', and not up or down.")
     vertical = {"down": "depth", "up": "elevation"}.get(positive)
-    x, z = (
-        edges(converted(grid[name], None if like.spherical else "length")) for name in like.axes
-    )
-    if stored:
+    x, z = (edges(in_units(grid[name], None if like.spherical else "length")) for name in like.axes)
+    if stored_mesh:
         factor = 1 if like.spherical else units.factor(dataset.attrs["length_unit"])
-        x = stored.x_edges * factor
-        z = stored.z_edges * factor
+        x = stored_mesh.x_edges * factor
+        z = stored_mesh.z_edges * factor
     z = z.clip(-90, 90) if like.spherical else z
-    return converted(grid, "velocity" if names[0] == "velocity" else None).ravel(), Mesh(
-        x, z, vertical or like.coordinates, like.radius
-    )
+    values = in_units(grid, "velocity" if names[0] == "velocity" else None).ravel()
+    return values, Mesh(x, z, vertical or like.coordinates, like.radius)

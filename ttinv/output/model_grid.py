@@ -11,7 +11,7 @@ from ttinv.arrays import Array
 from ttinv.inversion.operator import Derived
 from ttinv.inversion.space import Block
 from ttinv.mesh.grid import Mesh
-from ttinv.output.grids import on_grid
+from ttinv.output.grids import grid_variable
 from ttinv.output.netcdf import Variables, variable
 
 
@@ -25,8 +25,13 @@ class ModelGrid:
     def variable(
         self, values: Array, long_name: str, units: str = "1", *along: str | None
     ) -> xr.Variable:
-        """Return a variable of `values`, whose last axis is the cells. `along` names the others."""
-        return on_grid(self.mesh, np.where(self.active, values, np.nan), long_name, units, *along)
+        """Return `values`, whose last axis is the cells, as a grid that is NaN in inactive cells.
+
+        `along` names the other axes of `values`.
+        """
+        return grid_variable(
+            self.mesh, np.where(self.active, values, np.nan), long_name, units, *along
+        )
 
     def variables(self, grids: Mapping[str, tuple[Any, ...]]) -> Variables:
         """Return a variable for each name in `grids`, which holds the arguments of `variable`."""
@@ -35,7 +40,11 @@ class ModelGrid:
     def block_variable(
         self, block: Block | Derived, values: Array, long_name: str, units: str = "1", *along: str
     ) -> xr.Variable:
-        """Return a variable of `values`, whose last axis is the parameters of `block`."""
+        """Return `values`, whose last axis is the parameters of `block`, as a variable.
+
+        The parameters lie along the block's dimension if it has one, and otherwise form one or more
+        grids. `along` names the other axes of `values`.
+        """
         if block.dimension:
             return variable((*along, block.dimension), values, long_name, units)
         if block.along:

@@ -1,4 +1,4 @@
-"""CF-conforming NetCDF files that say how they were made."""
+"""Writing and opening NetCDF files that follow the CF conventions and record their origin."""
 
 import json
 import os
@@ -31,20 +31,25 @@ _LIBRARIES = ("numpy", "scipy", "numba", "xarray", "netCDF4", "snakemake")
 
 
 def variable(
-    dims: str | tuple[str, ...], values: Any, long_name: str, units: str = "1", **more: Any
+    dims: str | tuple[str, ...], values: Any, long_name: str, units: str = "1", **attrs: Any
 ) -> xr.Variable:
+    """Return a variable with its CF attributes. Booleans and 64-bit integers get CF's types."""
     values = np.asarray(values)
     if values.dtype == bool:
         values = values.astype(np.int8)
     elif values.dtype.kind in "iu" and values.itemsize > 4:  # CF has no 64-bit integers
         values = values.astype(np.int32 if values.max(initial=0) < 2**31 else float)
-    return xr.Variable(dims, values, {"long_name": long_name, "units": units, **more})
+    return xr.Variable(dims, values, {"long_name": long_name, "units": units, **attrs})
 
 
 def provenance(
     content: str, title: str, config: Mapping[str, Any], inputs: Mapping[str, str]
 ) -> dict[str, Any]:
-    """The attributes that every file has. There is no date, so that a rerun gives the same file."""
+    """Return the attributes that record how a file was made: config, inputs and versions.
+
+    `content` is the kind of file, such as "model", and `inputs` holds the SHA-256 checksum of each
+    input file. No date is recorded, so that a rerun gives the same file.
+    """
     versions = {"ttinv": __version__, "python": platform.python_version()}
     return {
         "Conventions": "CF-1.8",
@@ -66,29 +71,29 @@ def _coordinate_encoding(values: xr.Variable) -> dict[str, Any]:
 
 
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
-    """Write a file whole, or not at all."""
+    """Write a CF NetCDF file atomically, so that a failure leaves no partial file."""
     encoding = {
         name: _coordinate_encoding(values)
         for name, values in dataset.variables.items()
         if name in dataset.coords or str(name).endswith("_bounds")
     }
-    small = {
+    integers = {
         key: np.int32(value) for key, value in dataset.attrs.items() if type(value) in (int, bool)
     }
     # GMT takes a file's first variable of two dimensions for its grid, and reads its stated range.
-    for name in [name for name in ("velocity", "resolution") if name in dataset][:1]:
+    if name := next((name for name in ("velocity", "resolution") if name in dataset), None):
         grid = dataset[name].variable.copy(deep=False)
         if not np.isnan(grid.values).all():
-            grid.attrs = grid.attrs | {
-                "actual_range": np.array([np.nanmin(grid.values), np.nanmax(grid.values)])
-            }
+            extent = np.array([np.nanmin(grid.values), np.nanmax(grid.values)])
+            grid.attrs = grid.attrs | {"actual_range": extent}
         rest = {key: dataset.variables[key] for key in dataset.data_vars if key != name}
         dataset = xr.Dataset({name: grid} | rest, dataset.coords, dataset.attrs)
     with atomic(path) as partial:
-        dataset.assign_attrs(small).to_netcdf(partial, engine="netcdf4", encoding=encoding)
+        dataset.assign_attrs(integers).to_netcdf(partial, engine="netcdf4", encoding=encoding)
 
 
 def is_netcdf(path: Path) -> bool:
+    """Return whether the file starts with the signature of HDF5 or of classic NetCDF."""
     require_file(path, np.inf)
     with path.open("rb") as file:
         return file.read(4).startswith((b"\x89HDF", b"CDF"))
@@ -135,15 +140,17 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def stored_config(dataset: xr.Dataset) -> Config:
+    """Return the validated config from which the result was made."""
     return validate(parse_yaml(dataset.attrs["config"], "the stored config"))
 
 
 def lines_of(dataset: xr.Dataset, attribute: str) -> list[str]:
-    """The notes or warnings of a result."""
+    """Return the lines of a text attribute, such as "notes"; none if the attribute is absent."""
     return list(dataset.attrs.get(attribute, "").splitlines())
 
 
 def as_dataset(result: ResultLike) -> xr.Dataset:
+    """Return the Dataset for a result file's path, a Dataset, or an inversion (its model)."""
     if isinstance(result, str | os.PathLike):
         return open_result(result)
     return result if isinstance(result, xr.Dataset) else result.model

@@ -1,4 +1,4 @@
-"""A survey as the variables of a Dataset, and back."""
+"""Storing a survey as the variables of a Dataset, and reading it back."""
 
 import json
 from typing import Any
@@ -18,7 +18,7 @@ from ttinv.survey.picks import Survey, empty_set_aside
 
 _TRACK = ("x", "easting", "northing")
 
-# Survey field: variable, description, and unit if it is not that of time.
+# For each field of Survey: its variable's name, description, and unit (None for the time unit).
 _COLUMNS = {
     "times": ("observed_time", "observed travel time", None),
     "errors": ("stated_error", "standard error as stated", None),
@@ -37,42 +37,49 @@ _COLUMNS = {
 def points_variables(
     prefix: str, dim: str, points: Array, survey: Survey
 ) -> dict[str, xr.Variable]:
+    """Return a variable along `dim` for each coordinate of the (n, 2) `points`.
+
+    The names are `<prefix>_<axis>`, such as `source_x`. The survey gives the axes and their units.
+    """
     units = ("degree",) * 2 if survey.spherical else axis_units(survey.coordinates, survey.units)
     return {
-        f"{prefix}_{axis}": variable(dim, along, f"{prefix} {axis}".replace("_", " "), unit)
-        for axis, along, unit in zip(AXES[survey.coordinates], points.T, units, strict=True)
+        f"{prefix}_{axis}": variable(dim, values, f"{prefix} {axis}".replace("_", " "), unit)
+        for axis, values, unit in zip(AXES[survey.coordinates], points.T, units, strict=True)
     }
 
 
 def points_in(dataset: xr.Dataset, prefix: str) -> Array:
-    """The (n, 2) points that were stored under `prefix`; none if there are none."""
+    """Return the (n, 2) points stored as `<prefix>_<axis>`, or an empty array if there are none."""
     names = [f"{prefix}_{axis}" for axis in AXES[dataset.attrs["coordinate_system"]]]
-    return (
-        np.column_stack([dataset[name].values for name in names])
-        if names[0] in dataset
-        else np.empty((0, 2))
-    )
+    if names[0] not in dataset:
+        return np.empty((0, 2))
+    return np.column_stack([dataset[name].values for name in names])
 
 
 def plan_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Variable]:
-    """Each column's easting and northing, if the survey was read in three dimensions."""
+    """Return variables for the easting and northing of each mesh column's centre and two sides.
+
+    There are none unless the survey was read in three dimensions, and so has a track on the map.
+    """
     if not len(survey.track):
         return {}
     track = Track(survey.track[:, 1] + 1j * survey.track[:, 2])
     centres, edges = (track.at(x - survey.track[0, 0]) for x in (mesh.x, mesh.x_edges))
     sides = np.column_stack([edges[:-1], edges[1:]])
     variables = {}
+    unit = survey.units.length
     for name, part in (("easting", np.real), ("northing", np.imag)):
-        variables[name] = variable("x", part(centres), name, survey.units.length)
-        about = f"{name} of the column's sides"
-        variables[f"{name}_sides"] = variable(
-            ("x", "edge"), part(sides), about, survey.units.length
-        )
+        variables[name] = variable("x", part(centres), name, unit)
+        long_name = f"{name} of the column's sides"
+        variables[f"{name}_sides"] = variable(("x", "edge"), part(sides), long_name, unit)
     return variables
 
 
 def z_below_ground(dataset: xr.Dataset, name: str) -> Array:
-    """The z of a variable that is a depth below the ground at each x of the grid."""
+    """Convert the variable `name`, a depth below the ground at each x, to the mesh's z coordinate.
+
+    Without a stored ground surface, the depth is measured from the top of the mesh.
+    """
     mesh = mesh_of(dataset)
     stored = points_in(dataset, "surface")
     surface = surface_or_top(mesh, stored if stored.size else None)
@@ -80,17 +87,20 @@ def z_below_ground(dataset: xr.Dataset, name: str) -> Array:
 
 
 def typical_error(model: xr.Dataset) -> float:
-    """The root mean square of the errors, stated or estimated."""
+    """Return the root mean square of the picks' standard errors, whether stated or estimated."""
     return float(np.sqrt(np.mean(model["time_error"].values ** 2)))
 
 
 def survey_dataset(survey: Survey) -> xr.Dataset:
-    variables = points_variables("source", "pick", survey.sources, survey) | points_variables(
-        "receiver", "pick", survey.receivers, survey
-    )
-    for field, (name, meaning, unit) in _COLUMNS.items():
+    """Return the survey as a Dataset, from which `survey_of` can rebuild it.
+
+    The Dataset holds the picks, the picks that were set aside, the ground points and the track.
+    """
+    variables = points_variables("source", "pick", survey.sources, survey)
+    variables |= points_variables("receiver", "pick", survey.receivers, survey)
+    for field, (name, long_name, unit) in _COLUMNS.items():
         if (values := getattr(survey, field)) is not None:
-            variables[name] = variable("pick", values, meaning, unit or survey.units.time)
+            variables[name] = variable("pick", values, long_name, unit or survey.units.time)
     if len(aside := survey.set_aside):
         variables |= {
             "set_aside_file": variable("set_aside", aside.file, "index into the attribute files"),
@@ -110,7 +120,7 @@ def survey_dataset(survey: Survey) -> xr.Dataset:
             variables[f"track_{name}"] = variable(
                 "track", values, f"{name} of the section's track", survey.units.length
             )
-    about: dict[str, Any] = {
+    attributes = survey_attributes(survey.coordinates, survey.units, survey.radius) | {
         "file_units": json.dumps(survey.file_units),
         "files": json.dumps(survey.files, ensure_ascii=False),
         "picks_read": survey.size + len(aside),
@@ -120,13 +130,12 @@ def survey_dataset(survey: Survey) -> xr.Dataset:
         "warnings": "\n".join(survey.warnings),
     }
     if survey.epoch_names:
-        about["epoch_names"] = json.dumps(survey.epoch_names, ensure_ascii=False)
-    return xr.Dataset(
-        variables, attrs=survey_attributes(survey.coordinates, survey.units, survey.radius) | about
-    )
+        attributes["epoch_names"] = json.dumps(survey.epoch_names, ensure_ascii=False)
+    return xr.Dataset(variables, attrs=attributes)
 
 
 def survey_of(dataset: xr.Dataset) -> Survey:
+    """Return the Survey that `survey_dataset` stored in a result."""
     columns: dict[str, Any] = {
         field: dataset[name].values for field, (name, _, _) in _COLUMNS.items() if name in dataset
     }

@@ -1,4 +1,4 @@
-"""rays.nc: G in compressed rows, with its rows' picks and its columns' cells."""
+"""The file rays.nc, which holds the matrix G of path lengths in compressed sparse rows."""
 
 import os
 
@@ -8,7 +8,7 @@ import xarray as xr
 from ttinv.arrays import Array, Sparse
 from ttinv.errors import InputError
 from ttinv.mesh.grid import Mesh
-from ttinv.output.grids import grid_dataset, mesh_of, on_grid
+from ttinv.output.grids import grid_dataset, grid_variable, mesh_of
 from ttinv.output.netcdf import open_result, variable
 from ttinv.output.picks import points_in, points_variables
 from ttinv.rays.matrix import Rays, as_csr
@@ -16,6 +16,7 @@ from ttinv.survey.picks import Survey
 
 
 def rays_dataset(rays: Rays, mesh: Mesh, survey: Survey) -> xr.Dataset:
+    """Return the content of rays.nc: G, the mesh, each pick's sensors, and any rays' vertices."""
     matrix = rays.matrix
     variables = {
         "length": variable(
@@ -25,7 +26,7 @@ def rays_dataset(rays: Rays, mesh: Mesh, survey: Survey) -> xr.Dataset:
             "entry", matrix.indices, "column of G: the cell, as numbered in cell_index"
         ),
         "entry_count": variable("pick", np.diff(matrix.indptr), "entries in the pick's row of G"),
-        "cell_index": on_grid(mesh, np.arange(mesh.size), "column of G"),
+        "cell_index": grid_variable(mesh, np.arange(mesh.size), "column of G"),
         **points_variables("source", "pick", survey.sources, survey),
         **points_variables("receiver", "pick", survey.receivers, survey),
     }
@@ -38,6 +39,7 @@ def rays_dataset(rays: Rays, mesh: Mesh, survey: Survey) -> xr.Dataset:
 
 
 def rays_of(dataset: xr.Dataset) -> Rays:
+    """Return the Rays that `rays_dataset` stored: the matrix G, and the paths if there are any."""
     starts = np.append(0, np.cumsum(dataset["entry_count"].values, dtype=np.int64))
     matrix = as_csr(dataset["length"].values, dataset["cell"].values, starts, mesh_of(dataset))
     if "vertex_count" not in dataset:
@@ -47,8 +49,8 @@ def rays_of(dataset: xr.Dataset) -> Rays:
     )
 
 
-def some_paths(dataset: xr.Dataset, most: int) -> list[Array]:
-    """The vertices of up to `most` bent rays, drawn at random."""
+def sample_paths(dataset: xr.Dataset, most: int) -> list[Array]:
+    """Return the (vertices, 2) paths of up to `most` stored rays, drawn with a fixed seed."""
     starts = np.append(0, np.cumsum(dataset["vertex_count"].values))
     points = points_in(dataset, "path")
     shown = np.random.default_rng(0).permutation(starts.size - 1)[:most]

@@ -16,7 +16,7 @@ from ttinv.output.netcdf import open_result, stored_config, variable
 from ttinv.output.picks import points_in, points_variables, survey_of
 
 MANIFEST = "runs.json"
-_FIGURES = {
+_STATISTICS = {
     "chi2": "mean squared weighted residual",
     "rms": "root-mean-square residual",
     "beta": "weight of the model norm",
@@ -26,10 +26,14 @@ _FIGURES = {
 
 
 def appraisal_beside(path: Path, model: xr.Dataset) -> xr.Dataset | None:
-    """The resolution.nc beside a model's file, unless it is that of another model."""
-    if not (beside := path.with_name("resolution.nc")).exists():
+    """Return the resolution.nc in the folder of `path`, the file from which `model` was read.
+
+    The result is None if there is no such file, or if it belongs to a model with other settings,
+    input files or hit counts.
+    """
+    if not (file := path.with_name("resolution.nc")).exists():
         return None
-    resolution = open_result(beside)
+    resolution = open_result(file)
 
     def origin(dataset: xr.Dataset) -> tuple[Any, ...]:
         settings = stored_config(dataset).of_model()
@@ -39,70 +43,78 @@ def appraisal_beside(path: Path, model: xr.Dataset) -> xr.Dataset | None:
 
 
 def with_appraisal(model: xr.Dataset, resolution: xr.Dataset | None) -> xr.Dataset:
-    more = {} if resolution is None else resolution.variables
-    return model.assign({name: values for name, values in more.items() if name not in model})
+    """Return `model` with the variables of its appraisal `resolution` that it does not yet have."""
+    added = {} if resolution is None else resolution.variables
+    return model.assign({name: values for name, values in added.items() if name not in model})
 
 
 def open_run(folder: Path, appraised: bool = True) -> xr.Dataset:
-    """A run's model.nc with the variables of its resolution.nc, and its figures as variables."""
+    """Return a run's model.nc, with statistics such as chi2 copied from attributes to variables.
+
+    If `appraised`, the variables of the run's resolution.nc are added too, when that file matches.
+    """
     model = open_result(folder / "model.nc")
     if appraised:
         model = with_appraisal(model, appraisal_beside(folder / "model.nc", model))
     units = {"rms": units_of(model).time}
     return model.assign(
         {
-            name: variable((), model.attrs[name], about, units.get(name, "1"))
-            for name, about in _FIGURES.items()
+            name: variable((), model.attrs[name], long_name, units.get(name, "1"))
+            for name, long_name in _STATISTICS.items()
         }
     )
 
 
-def stacked(runs: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
-    """The grids and figures of runs on one mesh, along a new dimension."""
+def stack_runs(runs: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
+    """Return the grids and scalar variables of `runs`, stacked along the new dimension `dim`.
+
+    The runs must have the same mesh, epochs and units. A variable is NaN for the runs that lack it.
+    Only the attributes on which all runs agree are kept.
+    """
     first = runs[0]
-    mesh = mesh_of(runs[0])
-    frame = [f"{axis}_bounds" for axis in mesh.axes] + ["crs"] * mesh.spherical
-    frame += ["epoch"] * any("epoch" in run.dims for run in runs)
+    mesh = mesh_of(first)
+    common = [f"{axis}_bounds" for axis in mesh.axes] + (["crs"] if mesh.spherical else [])
+    if any("epoch" in run.dims for run in runs):
+        common.append("epoch")
     for run in runs:
         if units_of(run) != units_of(first) or not all(
-            name in run and name in first and run[name].equals(first[name]) for name in frame
+            name in run and name in first and run[name].equals(first[name]) for name in common
         ):
             raise InputError(
                 "The runs differ in mesh, epochs or units, so cannot be stacked. Open them "
                 "without stack."
             )
     dims = {name: values.dims for run in runs for name, values in run.data_vars.items()}
-    kept = (), mesh.axes[::-1], ("epoch", *mesh.axes[::-1])
-    names = [name for name in dims if dims[name] in kept and name not in frame]
-    together = first[frame]
+    stackable = (), mesh.axes[::-1], ("epoch", *mesh.axes[::-1])
+    names = [name for name in dims if dims[name] in stackable and name not in common]
+    stacked = first[common]
     for name in names:
-        sample = next(run[name] for run in runs if name in run)
+        template = next(run[name] for run in runs if name in run)
         values = [
-            run[name].values if name in run else np.full(sample.shape, np.nan) for run in runs
+            run[name].values if name in run else np.full(template.shape, np.nan) for run in runs
         ]
-        together[name] = ((dim, *sample.dims), np.array(values), sample.attrs)
+        stacked[name] = ((dim, *template.dims), np.array(values), template.attrs)
     shared = {
         key: value
         for key, value in first.attrs.items()
-        if all(np.array_equal(run.attrs.get(key, ""), value) for run in runs)
+        if key not in _STATISTICS
+        and all(np.array_equal(run.attrs.get(key, ""), value) for run in runs)
     }
-    return together.drop_attrs(deep=False).assign_attrs(
-        {key: value for key, value in shared.items() if key not in _FIGURES}
-    )
+    return stacked.drop_attrs(deep=False).assign_attrs(shared)
 
 
 def by_period(runs: Sequence[xr.Dataset]) -> xr.Dataset:
-    """The periods of one run, with all their stations."""
+    """Return the models of a run's periods stacked along `period`, with all distinct stations."""
     periods = variable("period", [run.attrs["period"] for run in runs], "period", "s")
-    together = stacked(runs, "period").assign_coords(period=periods)
+    stacked = stack_runs(runs, "period").assign_coords(period=periods)
     stations = unique_points(
         np.vstack([points_in(run, end) for run in runs for end in ("source", "receiver")])
     )[0]
-    return together.assign(points_variables("receiver", "station", stations, survey_of(runs[0])))
+    return stacked.assign(points_variables("receiver", "station", stations, survey_of(runs[0])))
 
 
-def _labels(values: list[Any]) -> list[Any]:
-    """Numbers if all are; else text."""
+def _coordinate_values(values: list[Any]) -> list[Any]:
+    """Return a swept key's `values` unchanged if all are numbers, and otherwise all as text."""
     if all(type(value) in (int, float) for value in values):
         return values
     return [value if isinstance(value, str) else json.dumps(value) for value in values]
@@ -134,29 +146,26 @@ def open_study(folder: str | os.PathLike[str], stack: bool = False) -> xr.DataTr
     manifest = Path(folder) / MANIFEST
     if not manifest.is_file():
         raise InputError(f"{folder}: not a study's folder, as it has no {MANIFEST}.")
-    entries = [
-        entry
-        for entry in json.loads(manifest.read_text(encoding="utf-8"))["runs"]
-        if entry["finished"]
-    ]
+    listed = json.loads(manifest.read_text(encoding="utf-8"))["runs"]
+    entries = [entry for entry in listed if entry["finished"]]
     if not entries:
         raise InputError(f"{folder}: no run has finished.")
     keys = {
-        key: _labels([entry["keys"].get(key, np.nan) for entry in entries])
-        for key in {k: 0 for e in entries for k in e["keys"]}
+        key: _coordinate_values([entry["keys"].get(key, np.nan) for entry in entries])
+        for key in dict.fromkeys(key for entry in entries for key in entry["keys"])
     }
     runs = [open_run(Path(folder) / entry["run"]) for entry in entries]
     coordinates = {"run": [entry["run"] for entry in entries]} | {
         key: ("run", values) for key, values in keys.items()
     }
     if stack:
-        together = stacked(runs, "run").assign_coords(coordinates)
+        stacked = stack_runs(runs, "run").assign_coords(coordinates)
         varied = [key for key, values in keys.items() if key != "label" or len(set(values)) > 1]
         if len(varied) < 2:
-            return together.swap_dims(run=varied[0]) if varied else together
-        return together.set_index(run=varied).unstack("run")
+            return stacked.swap_dims(run=varied[0]) if varied else stacked
+        return stacked.set_index(run=varied).unstack("run")
     summary = xr.Dataset(
-        {name: ("run", [run[name].item() for run in runs]) for name in _FIGURES}, coordinates
+        {name: ("run", [run[name].item() for run in runs]) for name in _STATISTICS}, coordinates
     )
     nodes = {
         entry["run"]: run.assign_coords({key: values[index] for key, values in keys.items()})

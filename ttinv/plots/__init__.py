@@ -1,1 +1,1 @@
-"""Figures of results. Each function takes a Dataset and returns a matplotlib Figure."""
+"""Matplotlib figures of results, and the data for the report's interactive viewer."""

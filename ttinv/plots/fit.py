@@ -1,4 +1,4 @@
-"""The picks, the fit to them, and the trade-off."""
+"""Figures of the picks, of the fit to them, and of the trade-off between misfit and model norm."""
 
 import matplotlib
 import numpy as np
@@ -26,40 +26,47 @@ _RULES = {
 
 
 def _scatter(
-    axes: Axes, x: Array, y: Array, labels: tuple[str, str], marked: Array | None = None
+    axes: Axes, x: Array, y: Array, labels: tuple[str, str], outliers: Array | None = None
 ) -> None:
-    some = slice(None, None, x.size // _MOST_POINTS + 1)
-    size = float(np.clip(120 / np.sqrt(x[some].size), 1.5, 5))
-    axes.plot(x[some], y[some], ".", markersize=size, alpha=0.6, markeredgewidth=0)
-    if marked is not None and marked.any():
-        axes.plot(x[marked], y[marked], "x", color="tab:red", markersize=4, label="outliers")
+    """Plot `y` against `x`, thinned if there are very many points, and cross the `outliers`."""
+    shown = slice(None, None, x.size // _MOST_POINTS + 1)
+    size = float(np.clip(120 / np.sqrt(x[shown].size), 1.5, 5))
+    axes.plot(x[shown], y[shown], ".", markersize=size, alpha=0.6, markeredgewidth=0)
+    if outliers is not None and outliers.any():
+        axes.plot(x[outliers], y[outliers], "x", color="tab:red", markersize=4, label="outliers")
         axes.legend(fontsize=8)
     axes.set(xlabel=labels[0], ylabel=labels[1])
 
 
 def _against_geometry(
-    axes: list[Axes], survey: Survey, values: Array, label: str, marked: Array | None = None
+    axes: list[Axes], survey: Survey, values: Array, label: str, outliers: Array | None = None
 ) -> None:
-    """Against distance; and against direction, or on a line against the place along it."""
+    """Plot one value for each pick on two panels, against the geometry of the pick.
+
+    The first panel has the source-receiver distance. The second has the midpoint on a surface line,
+    and otherwise the direction from source to receiver.
+    """
     length = survey.units.length
-    _scatter(axes[0], survey.distances, values, (f"Distance ({length})", label), marked)
+    _scatter(axes[0], survey.distances, values, (f"Distance ({length})", label), outliers)
     if survey.is_line:
         midpoints = (survey.sources[:, 0] + survey.receivers[:, 0]) / 2
-        _scatter(axes[1], midpoints, values, (f"Midpoint x ({length})", label), marked)
+        _scatter(axes[1], midpoints, values, (f"Midpoint x ({length})", label), outliers)
     else:
         angle = "Angle from east (°)" if survey.spherical else "Angle from the x axis (°)"
-        _scatter(axes[1], survey.angles, values, (angle, label), marked)
+        _scatter(axes[1], survey.angles, values, (angle, label), outliers)
 
 
-def _time_unit(survey: Survey) -> tuple[float, str]:
+def display_time_unit(survey: Survey) -> tuple[float, str]:
+    """Return (factor, unit): a readable unit for the survey's times, and the factor to reach it."""
     return readable_time(float(np.median(survey.times)) / 10, survey.units.time)
 
 
 def picks_figure(survey: Survey) -> Figure:
+    """Return a figure of time against distance, and of apparent velocity against the geometry."""
     figure, axes = new_figure(11, 3.4, 1, 3)
     units = survey.units
-    factor, time = _time_unit(survey)
-    labels = f"Distance ({units.length})", f"Time ({time})"
+    factor, time_unit = display_time_unit(survey)
+    labels = f"Distance ({units.length})", f"Time ({time_unit})"
     _scatter(axes[0], survey.distances, factor * survey.times, labels)
     _against_geometry(
         axes[1:], survey, survey.distances / survey.times, f"Apparent velocity ({units.velocity})"
@@ -68,28 +75,38 @@ def picks_figure(survey: Survey) -> Figure:
 
 
 def fit_figure(model: xr.Dataset) -> Figure:
-    """On a line, each shot's curves take the place of predicted against observed times."""
+    """Return a figure that compares predicted with observed times, and shows the residuals.
+
+    The first panel has the shots' travel-time curves for a surface line (at the first epoch), and
+    otherwise predicted against observed times.
+    """
     survey = survey_of(model)
-    factor, time = _time_unit(survey)
+    factor, time_unit = display_time_unit(survey)
     observed, predicted, errors = (
         factor * model[name].values for name in ("observed_time", "predicted_time", "time_error")
     )
-    marked = model["outlier"].values > 0 if "outlier" in model else None
+    outliers = model["outlier"].values > 0 if "outlier" in model else None
     if survey.is_line:
         figure, axes = new_figure(11, 7.4, 2, 1)
-        place = axes[1].get_subplotspec()
-        assert place is not None
+        lower_row = axes[1].get_subplotspec()
+        assert lower_row is not None
         axes.pop().remove()
-        axes += list(place.subgridspec(1, 2).subplots(squeeze=False)[0])
-        first = survey.epoch_index == 0
-        _shot_curves(axes[0], survey.subset(first), observed[first], predicted[first], time)
+        axes += list(lower_row.subgridspec(1, 2).subplots(squeeze=False)[0])
+        first_epoch = survey.epoch_index == 0
+        _shot_curves(
+            axes[0],
+            survey.subset(first_epoch),
+            observed[first_epoch],
+            predicted[first_epoch],
+            time_unit,
+        )
     else:
         figure, axes = new_figure(11, 3.4, 1, 3)
-        labels = f"Observed time ({time})", f"Predicted time ({time})"
-        _scatter(axes[0], observed, predicted, labels, marked)
+        labels = f"Observed time ({time_unit})", f"Predicted time ({time_unit})"
+        _scatter(axes[0], observed, predicted, labels, outliers)
         axes[0].axline((observed.mean(),) * 2, slope=1, color="black", linewidth=0.6)
-    label = f"Observed less predicted ({time})"
-    _against_geometry(axes[1:], survey, observed - predicted, label, marked)
+    label = f"Observed less predicted ({time_unit})"
+    _against_geometry(axes[1:], survey, observed - predicted, label, outliers)
     error = float(np.median(errors))
     for panel in axes[1:]:
         panel.axhline(0, color="black", linewidth=0.6)
@@ -98,7 +115,13 @@ def fit_figure(model: xr.Dataset) -> Figure:
     return figure
 
 
-def _shot_curves(axes: Axes, survey: Survey, observed: Array, predicted: Array, time: str) -> None:
+def _shot_curves(
+    axes: Axes, survey: Survey, observed: Array, predicted: Array, time_unit: str
+) -> None:
+    """Plot observed and predicted times against receiver x, for evenly chosen shots of a line.
+
+    The curves to the left and to the right of a shot are drawn separately.
+    """
     shots, index = unique_points(survey.sources)
     shown = even_indices(len(shots), _MOST_SHOTS)
     for number, shot in enumerate(shown):
@@ -109,57 +132,50 @@ def _shot_curves(axes: Axes, survey: Survey, observed: Array, predicted: Array, 
             axes.plot(survey.receivers[picks, 0], observed[picks], ".", color=colour, markersize=4)
             axes.plot(survey.receivers[picks, 0], predicted[picks], color=colour, linewidth=0.8)
         axes.plot(shots[shot, 0], 0, "*", color=colour, clip_on=False)
-    axes.set(xlabel=f"Receiver x ({survey.units.length})", ylabel=f"Time ({time})", ylim=(0, None))
+    axes.set(
+        xlabel=f"Receiver x ({survey.units.length})", ylabel=f"Time ({time_unit})", ylim=(0, None)
+    )
     axes.set_title(
         f"Observed (dots) and predicted (lines), {len(shown)} of {len(shots)} shots", fontsize=10
     )
 
 
 def tradeoff_figure(model: xr.Dataset) -> Figure:
-    """chi2 against beta and against the norm, with each rule's choice; and the steps taken."""
-    figure, axes = new_figure(11, 3.6, 1, 2 + ("step" in model.dims))
-    about = model.attrs
+    """Return a figure of chi2 against beta and against the model norm, with each rule's beta.
+
+    An inversion of several steps gets a third panel, with chi2 at each step.
+    """
+    figure, axes = new_figure(11, 3.6, 1, 3 if "step" in model.dims else 2)
+    attrs = model.attrs
     beta, chi2, norm = (
         model[f"curve_{name}"].values.clip(min=1e-30) for name in ("beta", "chi2", "model_norm")
     )
     axes[0].loglog(beta, chi2, color="0.3")
-    axes[1].loglog(
-        norm[norm > 1e-4 * min(about["model_norm"], norm.max())],
-        chi2[norm > 1e-4 * min(about["model_norm"], norm.max())],
-        color="0.3",
-    )
+    shown = norm > 1e-4 * min(attrs["model_norm"], norm.max())
+    axes[1].loglog(norm[shown], chi2[shown], color="0.3")
     for colour, (rule, (name, marker)) in enumerate(_RULES.items()):
-        if chosen := about.get(f"beta_{rule}"):
-            misfit, size = (
+        if chosen := attrs.get(f"beta_{rule}"):
+            misfit, model_norm = (
                 np.exp(np.interp(np.log(chosen), np.log(beta), np.log(curve)))
                 for curve in (chi2, norm)
             )
             axes[0].plot(chosen, misfit, marker, color=f"C{colour}", label=f"{name}: {chosen:.3g}")
-            axes[1].plot(size, misfit, marker, color=f"C{colour}")
-    if about["beta"]:
+            axes[1].plot(model_norm, misfit, marker, color=f"C{colour}")
+    if used := attrs["beta"]:
         axes[0].axvline(
-            about["beta"],
-            color="black",
-            linestyle="--",
-            linewidth=0.8,
-            label=f"used: {about['beta']:.3g}",
+            used, color="black", linestyle="--", linewidth=0.8, label=f"used: {used:.3g}"
         )
-    truncated = "truncation_rank" in about
+    truncated = "truncation_rank" in attrs
     axes[0].set(xlabel="Smallest squared singular value kept" if truncated else "beta", ylabel="χ²")
     axes[1].set(xlabel="Model norm", ylabel="χ²")
-    if about["steps"] > 1:
+    if attrs["steps"] > 1:
         axes[0].set_title("Linearised at the final model", fontsize=10)
-        axes[2].semilogy(
-            np.arange(1, about["steps"] + 1),
-            model["step_chi2"].clip(min=1e-30),
-            "o-",
-            markersize=3,
-            color="0.3",
-        )
+        steps = np.arange(1, attrs["steps"] + 1)
+        axes[2].semilogy(steps, model["step_chi2"].clip(min=1e-30), "o-", markersize=3, color="0.3")
         axes[2].set(xlabel="Step", ylabel="χ²")
         axes[2].locator_params(axis="x", integer=True)
     for panel in axes:
-        panel.minorticks_off()  # hundreds of them would be most of the time that drawing takes
+        panel.minorticks_off()  # hundreds of minor ticks would take most of the drawing time
         low, high = panel.get_ylim()
         if high < 1000 * low:
             ticks = round_values(LogNorm(low, high))

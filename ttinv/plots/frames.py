@@ -1,4 +1,4 @@
-"""What the report's viewer shows: a frame for each run and epoch, thinned to stay small."""
+"""The data of the report's viewer: a frame for each run and epoch, thinned to stay small."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -15,27 +15,32 @@ from ttinv.features import displays_of
 from ttinv.output.grids import units_of
 from ttinv.output.netcdf import lines_of
 from ttinv.output.picks import points_in, survey_of
-from ttinv.output.rays import some_paths
+from ttinv.output.rays import sample_paths
 from ttinv.output.trust import half_width
+from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
 from ttinv.plots.scene import GREY
 from ttinv.plots.view import View
 from ttinv.sentences.findings import findings
 from ttinv.survey.picks import Survey
-from ttinv.units import Units, readable_time
+from ttinv.units import Units
 
-# For all frames together, and for any one.
+# The most cells, picks and rays that are kept, as (in all frames together, in any one frame).
 _CELLS = (250_000, 60_000)
 _PICKS = (60_000, 20_000)
 _RAYS = (3_000, 400)
-_VERTICES = 24  # of a ray
-_COLOURS = 64  # of a colour map, between which the script interpolates
+_VERTICES = 24  # the most that are kept of one ray
+_COLOURS = 64  # samples of a colour map, between which the script interpolates
 
 
 @dataclass
 class Frames:
-    """`runs` is the number that will be added, which share the room. The first sets the units."""
+    """A collection of the viewer's frames.
+
+    `runs` is the number of runs that will be added, which share the limits on size equally.
+    Velocities are converted to the unit of the first run.
+    """
 
     runs: int
     style: Figures
@@ -47,31 +52,34 @@ class Frames:
     def add(
         self, run: str, keys: dict[str, str], model: xr.Dataset, rays: xr.Dataset | None
     ) -> None:
-        """`model` holds its appraisal too. `rays` are needed only if they are bent."""
+        """Add a frame for each epoch of the run named `run`, whose swept values are `keys`.
+
+        `model` includes the variables of its appraisal. `rays` is needed only for bent rays.
+        """
         view = View(model, self.style)
         survey = survey_of(model)
         self.units = self.units or survey.units
         epochs = model.sizes.get("epoch", 1)
         cells, picks, paths = (
-            max(min(whole // (self.runs * epochs), one), 1)
-            for whole, one in (_CELLS, _PICKS, _RAYS)
+            max(min(in_total // (self.runs * epochs), per_frame), 1)
+            for in_total, per_frame in (_CELLS, _PICKS, _RAYS)
         )
         stride = int(np.ceil(np.sqrt(view.mesh.size / cells)))
         shared = {"run": run, "sentences": findings(model), "warnings": lines_of(model, "warnings")}
         shared |= self._geometry(view, stride) | self._lines(view, survey, rays, paths)
         for epoch in range(epochs):
-            named = {"epoch": str(model["epoch"].values[epoch])} if "epoch" in model.dims else {}
-            own = model.isel(pick=survey.epoch_index == epoch)
-            self.frames.append(
-                shared
-                | {
-                    "keys": keys | named,
-                    "grids": self._grids(view, epoch, stride),
-                    "shots": self._shots(view, own, picks),
-                }
+            epoch_key = (
+                {"epoch": str(model["epoch"].values[epoch])} if "epoch" in model.dims else {}
             )
+            epoch_model = model.isel(pick=survey.epoch_index == epoch)
+            grids, shots = self._grids(view, epoch, stride), self._shots(view, epoch_model, picks)
+            self.frames.append(shared | {"keys": keys | epoch_key, "grids": grids, "shots": shots})
 
     def _geometry(self, view: View, stride: int) -> dict[str, Any]:
+        """Return a frame's cell edges, axes, mask of resolved cells, and sensors.
+
+        One cell in `stride` is kept along each axis.
+        """
         mesh = view.mesh
         sources, receivers = (
             mesh.wrap(unique_points(points_in(view.dataset, end))[0])
@@ -84,10 +92,10 @@ class Frames:
             ],
             "stride": stride,
             "limits": [each.tolist() for each in view.limits],
-            "tallness": view.tallness,
+            "aspectRatio": view.aspect_ratio,
             "labels": view.axis_labels,
-            "section": mesh.axes[1] == "z",
-            "seen": self.packer.flags(_thinned(view.resolved, stride)),
+            "isSection": mesh.axes[1] == "z",
+            "resolved": self.packer.flags(_thinned(view.resolved, stride)),
             "sources": self.packer.points(sources[even_indices(len(sources), 1500)]),
             "receivers": self.packer.points(receivers[even_indices(len(receivers), 1500)]),
         }
@@ -95,59 +103,70 @@ class Frames:
     def _lines(
         self, view: View, survey: Survey, rays: xr.Dataset | None, most: int
     ) -> dict[str, Any]:
-        model = view.dataset
+        """Return a frame's packed polylines: ground, coasts, up to `most` rays, and features'."""
         lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
         lines["rays"] = _paths(view, survey, rays, most)
-        for display in displays_of(model):
+        for display in displays_of(view.dataset):
             lines |= display.viewer_lines(view)
-        return {"lines": {name: self.packer.lines(own) for name, own in lines.items() if len(own)}}
+        return {
+            "lines": {name: self.packer.lines(paths) for name, paths in lines.items() if len(paths)}
+        }
 
     def _grids(self, view: View, epoch: int, stride: int) -> dict[str, Any]:
+        """Return the thinned and packed grids of one epoch, and record their ranges of values.
+
+        The grids are the velocity, the ends of its interval if known, and those of the features.
+        """
         assert self.units is not None
         model = view.dataset.isel(epoch=epoch, missing_dims="ignore")
         factor = self.units.factor(units_of(model).velocity)
         names = {"velocity": "velocity", "low": "velocity_low", "high": "velocity_high"}
         grids = {key: factor * model[name].values for key, name in names.items() if name in model}
-        self._note("velocity", grids["velocity"][view.resolved])
+        self._record_range("velocity", grids["velocity"][view.resolved])
         if "low" in grids:
-            self._note("width", half_width(model).values[view.resolved])
+            self._record_range("width", half_width(model).values[view.resolved])
         for display in displays_of(model):
             grids |= display.viewer_grids(view.dataset, epoch)
         if "change" in grids:
-            self._note("change", np.abs(grids["change"][view.resolved]))
+            self._record_range("change", np.abs(grids["change"][view.resolved]))
         return {
             name: self.packer.numbers(_thinned(grid, stride), name in names)
             for name, grid in grids.items()
         }
 
-    def _note(self, name: str, values: Array) -> None:
+    def _record_range(self, name: str, values: Array) -> None:
+        """Record the 0.2 and 99.8 percentiles of the finite `values` for the scale `name`."""
         if (values := values[np.isfinite(values)]).size:
             self.extremes.setdefault(name, []).append(np.percentile(values, [0.2, 99.8]))
 
     def _shots(self, view: View, model: xr.Dataset, most: int) -> dict[str, Any]:
-        """Whole shots with about `most` picks in all. On a map each station is one."""
+        """Return the packed times and errors of evenly chosen shots, about `most` picks in all.
+
+        The picks are sorted by shot, and then by receiver position in a section or by distance on a
+        map. On a map every station counts as a shot, so each pick belongs to two.
+        """
         survey = survey_of(model)
         sources = survey.sources
         picks = np.arange(survey.size)
         label = f"Distance ({survey.units.length})"
-        along = survey.distances
+        abscissa = survey.distances
         if view.mesh.axes[1] == "z":
             axis = int(np.argmax(np.ptp(survey.receivers, axis=0)))
             label = "Receiver " + view.axis_labels[axis].partition(",")[0].lower()
-            along = survey.receivers[:, axis]
+            abscissa = survey.receivers[:, axis]
         else:
             sources = np.vstack([sources, survey.receivers])
             picks = np.tile(picks, 2)
-        places, shot = unique_points(sources)
-        shown = even_indices(len(places), max(most * len(places) // picks.size, 1))
+        positions, shot = unique_points(sources)
+        shown = even_indices(len(positions), max(most * len(positions) // picks.size, 1))
         kept = np.flatnonzero(np.isin(shot, shown))
-        kept = kept[np.lexsort([along[picks[kept]], shot[kept]])]
-        factor, unit = readable_time(float(np.median(survey.times)) / 10, survey.units.time)
+        kept = kept[np.lexsort([abscissa[picks[kept]], shot[kept]])]
+        factor, unit = display_time_unit(survey)
         return {
             "labels": [label, f"Time ({unit})"],
-            "places": self.packer.points(view.mesh.wrap(places[shown])),
+            "places": self.packer.points(view.mesh.wrap(positions[shown])),
             "counts": np.bincount(shot)[shown].tolist(),
-            "along": self.packer.numbers(along[picks[kept]]),
+            "along": self.packer.numbers(abscissa[picks[kept]]),
         } | {
             key: self.packer.numbers(factor * model[name].values[picks[kept]])
             for key, name in (
@@ -158,9 +177,9 @@ class Frames:
         }
 
     def plain(self) -> dict[str, Any]:
-        """All of it, ready for JSON."""
+        """Return the frames, their packed arrays and their common colour scales, ready for JSON."""
         assert self.units is not None
-        ends = {name: _common(np.array(each)) for name, each in self.extremes.items()}
+        ends = {name: _common_range(np.array(each)) for name, each in self.extremes.items()}
         velocity = velocity_scale(ends.get("velocity", np.ones(2)), self.style.range)
         widest = max(ends.get("width", [0, 1])[1], 0.1)
         change = max(ends.get("change", [0, 0])[1], 1.0)  # percent
@@ -170,15 +189,15 @@ class Frames:
             "unit": self.units.velocity,
             "grey": GREY,
             "scales": {
-                "velocity": _scale(velocity, self.style.colormap),
-                "width": _scale(Normalize(0, widest), "magma_r"),
-                "change": _scale(Normalize(-change, change), "RdBu"),
+                "velocity": _scale_for_json(velocity, self.style.colormap),
+                "width": _scale_for_json(Normalize(0, widest), "magma_r"),
+                "change": _scale_for_json(Normalize(-change, change), "RdBu"),
             },
         }
 
 
 def _thinned(grid: Array, stride: int) -> Array:
-    """The middle cell of each square of `stride` cells."""
+    """Return the middle cell of each block of `stride` by `stride` cells of `grid`."""
     rows, columns = (
         (np.arange(0, size, stride) + stride // 2).clip(max=size - 1) for size in grid.shape
     )
@@ -186,13 +205,18 @@ def _thinned(grid: Array, stride: int) -> Array:
 
 
 def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> list[Array]:
+    """Return the paths of up to `most` randomly chosen rays, as (vertices, 2) arrays.
+
+    Without stored `rays`, the paths are straight lines or great circles. Long paths are thinned,
+    and a path that crosses the side of a global map is split there.
+    """
     if rays is not None:
-        paths = some_paths(rays, most)
+        paths = sample_paths(rays, most)
     else:
-        some = survey.subset(np.random.default_rng(0).permutation(survey.size)[:most])
-        paths = list(np.stack([some.sources, some.receivers], axis=1))
+        sample = survey.subset(np.random.default_rng(0).permutation(survey.size)[:most])
+        paths = list(np.stack([sample.sources, sample.receivers], axis=1))
         if survey.spherical:
-            starts, points = sphere.arc_paths(some.sources, some.receivers, some.major)
+            starts, points = sphere.arc_paths(sample.sources, sample.receivers, sample.major)
             paths = np.split(view.mesh.wrap(points), starts[1:-1])
     paths = [path[even_indices(len(path), _VERTICES)] for path in paths]
     if view.mesh.periodic:  # a path leaves at one side and comes back at the other
@@ -201,15 +225,20 @@ def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> li
     return paths
 
 
-def _common(ends: Array) -> Array:
-    """From each frame's low and high end. One wild model must not wash out all the others."""
+def _common_range(ends: Array) -> Array:
+    """Return one [low, high] for all frames, from the (frames, 2) `ends` of their ranges.
+
+    The range is limited to a robust spread about the median, so that one extreme model does not
+    wash out the colours of the others.
+    """
     middle = np.median(ends)
-    reach = 2 * np.percentile(np.ptp(ends, axis=1), 75, method="nearest")
-    reach += 2 * np.ptp(np.percentile(ends.mean(axis=1), [25, 75]))
-    return np.array([max(ends.min(), middle - reach), min(ends.max(), middle + reach)])
+    spread = 2 * np.percentile(np.ptp(ends, axis=1), 75, method="nearest")
+    spread += 2 * np.ptp(np.percentile(ends.mean(axis=1), [25, 75]))
+    return np.array([max(ends.min(), middle - spread), min(ends.max(), middle + spread)])
 
 
-def _scale(scale: Normalize, colours: str) -> dict[str, Any]:
+def _scale_for_json(scale: Normalize, colours: str) -> dict[str, Any]:
+    """Return a colour scale as plain data: its limits, ticks, and a table of RGB colours."""
     table = matplotlib.colormaps[colours](np.linspace(0, 1, _COLOURS), bytes=True)
     return {
         "low": scale.vmin,

@@ -1,4 +1,4 @@
-"""The model with its interval, and its periods side by side."""
+"""Figures of a velocity model with its interval, and of the models of several periods."""
 
 from functools import partial
 
@@ -12,7 +12,7 @@ from ttinv.arrays import even_indices
 from ttinv.features import displays_of
 from ttinv.features.display import Panel
 from ttinv.output.grids import first_epoch
-from ttinv.output.rays import some_paths
+from ttinv.output.rays import sample_paths
 from ttinv.plots import overlays
 from ttinv.plots.scales import round_values
 from ttinv.plots.scene import Scene, labelled
@@ -22,73 +22,84 @@ _MOST_RAYS = 1000
 
 
 def model_figure(scene: Scene, rays: xr.Dataset | None = None) -> Figure:
-    """The velocity and its interval; any changes, anisotropy, bent `rays`, and truth."""
-    whole = scene.dataset
-    model = first_epoch(whole)
+    """Return the figure of the velocity model, at its first epoch if there are several.
+
+    Further panels show whichever of these exist: the ends of the 90 % interval, the features'
+    panels (such as changes and anisotropy), other blocks, the paths of bent `rays`, and the true
+    model.
+    """
+    dataset = scene.dataset
+    model = first_epoch(dataset)
     grids = [model[name].values for name in ("velocity", "true_velocity") if name in model]
     scale = scene.velocity_scale(*grids)
 
-    def velocity(
+    def draw_velocity(
         axes: Axes, name: str, title: str, grey: bool = True, scale: Normalize = scale
     ) -> None:
         label = labelled(model["velocity"], "Velocity")
         scene.draw(axes, model[name].values, label, scale=scale, grey=grey, title=title)
 
-    def main(axes: Axes) -> None:
-        velocity(axes, "velocity", _title(whole, scene))
+    def draw_main(axes: Axes) -> None:
+        draw_velocity(axes, "velocity", _title(dataset, scene))
         if scene.is_line and "interface_depth" not in model:
-            decided = np.where(scene.resolved, grids[0], np.nan)
-            overlays.draw_contours(axes, scene.mesh, decided, round_values(scale))
-        for display in displays_of(whole):
+            resolved_velocity = np.where(scene.resolved, grids[0], np.nan)
+            overlays.draw_contours(axes, scene.mesh, resolved_velocity, round_values(scale))
+        for display in displays_of(dataset):
             display.annotate(scene, axes)
 
-    def paths(axes: Axes) -> None:
+    def draw_rays(axes: Axes) -> None:
         assert rays is not None
-        lines = some_paths(rays, _MOST_RAYS)
-        velocity(axes, "velocity", f"Rays ({len(lines):,} of {rays.sizes['pick']:,})")
+        lines = sample_paths(rays, _MOST_RAYS)
+        draw_velocity(axes, "velocity", f"Rays ({len(lines):,} of {rays.sizes['pick']:,})")
         scene.draw_lines(axes, lines, "#e8590c", 0.3, 0.5)
 
-    panels: list[Panel] = [main]
-    if "velocity_low" in model:  # on the model's own scale its ends would each be of one colour
+    panels: list[Panel] = [draw_main]
+    if "velocity_low" in model:  # on the model's scale, each end would saturate to one colour
         wider = scene.velocity_scale(model["velocity_low"].values, model["velocity_high"].values)
         for end in ("low", "high"):
-            title = f"90 % interval: {end} end" + ", wider scale" * (wider.vmin != scale.vmin)
-            panels.append(partial(velocity, name=f"velocity_{end}", title=title, scale=wider))
-    panels += [panel for display in displays_of(whole) for panel in display.panels(scene)]
-    for block in (whole[name] for name in scene.further_blocks):
+            title = f"90 % interval: {end} end" + (
+                ", wider scale" if wider.vmin != scale.vmin else ""
+            )
+            panels.append(partial(draw_velocity, name=f"velocity_{end}", title=title, scale=wider))
+    panels += [
+        draw_panel for display in displays_of(dataset) for draw_panel in display.panels(scene)
+    ]
+    for block in (dataset[name] for name in scene.extra_blocks):
         label = labelled(block, block.long_name.capitalize())
         panels.append(partial(scene.draw, grid=block.values, label=label))
     if rays is not None and "vertex_count" in rays:
-        panels.append(paths)
-    if len(grids) > 1 and "epoch" not in whole.dims:
-        panels.append(partial(velocity, name="true_velocity", title="True model", grey=False))
+        panels.append(draw_rays)
+    if len(grids) > 1 and "epoch" not in dataset.dims:
+        panels.append(partial(draw_velocity, name="true_velocity", title="True model", grey=False))
     figure, axes = scene.figure(len(panels), scene.columns)
-    for panel, each in zip(panels, axes, strict=True):
-        panel(each)
+    for draw_panel, panel_axes in zip(panels, axes, strict=True):
+        draw_panel(panel_axes)
     return figure
 
 
 def _title(model: xr.Dataset, scene: Scene) -> str:
-    about = model.attrs
-    which = f"{about['period']:g} s: " if "period" in about else ""
-    which += f"{model['epoch'].values[0]}: " if "epoch" in model.dims else ""
-    fit = f"χ² {about['chi2']:.2f}, RMS {time_text(about['rms'], about['time_unit'])}"
-    return which + fit + "; grey: not decided by the picks" * scene.is_line
+    """Return the main panel's title: any period and first epoch, then chi2 and the RMS residual."""
+    attrs = model.attrs
+    prefix = f"{attrs['period']:g} s: " if "period" in attrs else ""
+    prefix += f"{model['epoch'].values[0]}: " if "epoch" in model.dims else ""
+    fit = f"χ² {attrs['chi2']:.2f}, RMS {time_text(attrs['rms'], attrs['time_unit'])}"
+    return prefix + fit + ("; grey: not decided by the picks" if scene.is_line else "")
 
 
 def periods_figure(scene: Scene) -> Figure:
-    """Up to twelve of the periods, each on its own colour scale unless a range is set."""
+    """Return a figure of the velocity at up to twelve evenly chosen periods.
+
+    Each panel has a separate colour scale, unless the style sets a range.
+    """
     periods = first_epoch(scene.dataset)
     shown = even_indices(periods.sizes["period"], 12)
-    figure, axes = scene.figure(len(shown), across=min(len(shown), 3))
+    figure, axes = scene.figure(len(shown), columns=min(len(shown), 3))
     for panel, index in zip(axes, shown, strict=True):
-        one = Scene(periods.isel(period=index), scene.style)
-        velocity = one.dataset["velocity"]
-        one.draw(
-            panel,
-            velocity.values,
-            labelled(velocity, "Velocity"),
-            scale=one.velocity_scale(velocity.values),
-            title=f"Period {one.dataset['period'].item():g} s",
+        period = Scene(periods.isel(period=index), scene.style)
+        velocity = period.dataset["velocity"]
+        scale = period.velocity_scale(velocity.values)
+        title = f"Period {period.dataset['period'].item():g} s"
+        period.draw(
+            panel, velocity.values, labelled(velocity, "Velocity"), scale=scale, title=title
         )
     return figure

@@ -4,7 +4,7 @@ from ttinv.config.solving import Appraisal
 
 FIGURES = {
     "model": ("model",),
-    "fit": ("fit", "picks", "tradeoff"),  # also of model.nc, but wait for no appraisal
+    "fit": ("fit", "picks", "tradeoff"),  # drawn from model.nc without waiting for the appraisal
     "resolution": (
         "resolution",
         "checkerboard",
@@ -19,13 +19,16 @@ FIGURES = {
 FORMATS = ("png", "pdf", "svg")
 
 
-def appraisal_figures(asked: Appraisal) -> list[str]:
+def appraisal_figures(settings: Appraisal) -> list[str]:
+    """Return the names of the figures of resolution.nc that the appraisal's settings call for."""
     wanted = (
         True,
-        asked.checkerboard,
-        asked.spikes,
-        asked.points,
-        asked.samples,
-        asked.alternatives,
+        settings.checkerboard,
+        settings.spikes,
+        settings.points,
+        settings.samples,
+        settings.alternatives,
     )
-    return [name for name, each in zip(FIGURES["resolution"], wanted, strict=True) if each]
+    return [
+        name for name, is_wanted in zip(FIGURES["resolution"], wanted, strict=True) if is_wanted
+    ]

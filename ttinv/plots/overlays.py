@@ -14,6 +14,7 @@ from ttinv.units import number_text
 
 
 def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
+    """Mark sources with stars and receivers with triangles; on a map, both with triangles."""
     sources, receivers = (
         mesh.wrap(unique_points(points_in(dataset, end))[0]) for end in ("source", "receiver")
     )
@@ -33,7 +34,7 @@ def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
 
 
 def draw_interfaces(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
-    """Each as a line, within the band of its 90 % interval if that is known."""
+    """Draw each interface as a line, with the band of its 90 % interval if that is known."""
     if "interface_depth" not in dataset:
         return
     for line in z_below_ground(dataset, "interface_depth"):
@@ -47,7 +48,7 @@ def draw_interfaces(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
 
 
 def draw_contours(axes: Axes, mesh: Mesh, grid: Array, levels: Array) -> None:
-    """Of the cells that are not NaN."""
+    """Draw labelled contours of `grid` at the `levels` within its range, leaving out NaN cells."""
     known = grid[np.isfinite(grid)]
     levels = levels[(levels > known.min(initial=np.inf)) & (levels < known.max(initial=-np.inf))]
     if levels.size and min(grid.shape) > 1:

@@ -1,4 +1,4 @@
-"""Arrays as short text, for the report's script to read."""
+"""Packing arrays as base64 text, which the report's script unpack.js decodes."""
 
 import base64
 from collections.abc import Iterable
@@ -8,11 +8,11 @@ import numpy as np
 
 from ttinv.arrays import Array
 
-_STEPS = 65533  # the two codes above stand for infinity and for NaN
+_STEPS = 65533  # the highest code of a finite value; the next two stand for infinity and NaN
 
 
 class Packer:
-    """Two bytes for a number, on a scale of its array's own. Equal arrays are kept once."""
+    """A store of arrays as base64 texts, at two bytes a number. Equal texts are stored once."""
 
     def __init__(self) -> None:
         self._texts: dict[str, int] = {}
@@ -21,11 +21,16 @@ class Packer:
     def texts(self) -> list[str]:
         return list(self._texts)
 
-    def _kept(self, codes: Array) -> int:
+    def _store(self, codes: Array) -> int:
+        """Store the bytes of `codes` as base64 text, if it is new, and return its index."""
         return self._texts.setdefault(base64.b64encode(codes.tobytes()).decode(), len(self._texts))
 
     def numbers(self, values: Array, logarithmic: bool = False) -> dict[str, Any]:
-        """The scale is `logarithmic` only if all values are positive."""
+        """Store `values` as 16-bit codes, and return the text's index and the scale to decode it.
+
+        A value is `low + code * step`, or the exponential of that on a logarithmic scale. The scale
+        is logarithmic only if that is asked for and no value is zero or negative.
+        """
         values = np.ravel(values).astype(float)
         logarithmic = logarithmic and not (values <= 0).any()
         values = np.log(values) if logarithmic else values
@@ -35,16 +40,18 @@ class Packer:
         codes = np.nan_to_num(
             (values - low) / (step or 1), nan=_STEPS + 2, posinf=_STEPS + 1, neginf=0
         )
-        text = self._kept(codes.round().astype("<u2"))
+        text = self._store(codes.round().astype("<u2"))
         return {"text": text, "low": low, "step": step, "logarithmic": logarithmic}
 
     def flags(self, values: Array) -> int:
-        return self._kept(np.packbits(values))
+        """Store booleans at one bit each, and return the index of their text."""
+        return self._store(np.packbits(values))
 
     def points(self, points: Array) -> list[dict[str, Any]]:
-        return [self.numbers(along) for along in points.T]
+        """Store (n, 2) points, and return the result of `numbers` for each coordinate."""
+        return [self.numbers(coordinate) for coordinate in points.T]
 
     def lines(self, lines: Iterable[Array]) -> list[dict[str, Any]]:
-        """As points, with NaN between one line and the next."""
+        """Store polylines as one list of `points`, with a point of NaN before and after each."""
         gap = np.full((1, 2), np.nan)
         return self.points(np.vstack([gap, *(part for line in lines for part in (line, gap))]))

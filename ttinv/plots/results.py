@@ -25,6 +25,7 @@ from ttinv.plots.scene import Scene
 def _drawings(
     dataset: xr.Dataset, rays: xr.Dataset | None, style: Figures
 ) -> dict[str, Callable[[], Figure]]:
+    """Return, by name, a function that draws each figure of this kind of result."""
     scene = Scene(dataset, style)
     content = dataset.attrs["content"]
     if content == "model":
@@ -61,6 +62,7 @@ def _drawings(
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure atomically, in the format of the path's suffix, or as PNG without one."""
     kind = path.suffix[1:] or "png"
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
     # Text stays text, so that a drawing program can edit it.
@@ -77,8 +79,8 @@ def plot(
 ) -> dict[str, Figure]:
     """Draw the figures of a result.
 
-    Bent rays are drawn if they are at hand: in the `Result`, or in a rays.nc beside the file. So
-    are a model's intervals: in `resolution`, or in its own resolution.nc beside the file.
+    Bent rays are drawn if they are in the `Result`, or in a rays.nc beside the file. A model's
+    intervals are drawn if they are in `resolution`, or in a matching resolution.nc beside the file.
 
     Parameters
     ----------
@@ -91,7 +93,7 @@ def plot(
     figures : mapping, optional
         A config's ``figures`` section: colour map, range, exaggeration and further file types.
     names : collection of str, optional
-        Draw only these.
+        The figures to draw. Default: all.
 
     Returns
     -------
@@ -107,8 +109,8 @@ def plot(
     rays = getattr(result, "rays", None)
     with_model = dataset.attrs["content"] == "model" and (names is None or "model" in names)
     if with_model and isinstance(result, str | os.PathLike) and dataset.attrs["ray_kind"] == "bent":
-        beside = Path(result).with_name("rays.nc")
-        rays = open_result(beside) if beside.exists() else None
+        rays_file = Path(result).with_name("rays.nc")
+        rays = open_result(rays_file) if rays_file.exists() else None
     if with_model:
         if resolution is None and isinstance(result, str | os.PathLike):
             resolution = appraisal_beside(Path(result), dataset)
@@ -116,7 +118,8 @@ def plot(
     style = validate({"data": {"picks": "unused"}, "figures": dict(figures or {})}).figures
     drawings = _drawings(dataset, rays, style)
     drawn = {name: draw() for name, draw in drawings.items() if names is None or name in names}
-    for name, figure in drawn.items() if folder is not None else ():
-        for kind in {"png", *style.format}:
-            save_figure(figure, Path(folder or ".") / f"{name}.{kind}")
+    if folder is not None:
+        for name, figure in drawn.items():
+            for kind in {"png", *style.format}:
+                save_figure(figure, Path(folder) / f"{name}.{kind}")
     return drawn

@@ -17,11 +17,13 @@ from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated
 _EXAGGERATIONS = (1, 2, 3, 5, 10, 20, 50, 100)
-_BELOW = 0.12  # the share of the depth that is shown under the deepest decided cell
+_DEPTH_MARGIN = 0.12  # shown under the deepest resolved cell, as a share of its depth
 
 
 @dataclass(frozen=True)
 class View:
+    """A result and a figure style, with the geometry that the figures and the viewer share."""
+
     dataset: xr.Dataset
     style: Figures = Figures()  # noqa: RUF009
 
@@ -31,7 +33,7 @@ class View:
 
     @cached_property
     def surface(self) -> Array:
-        """The ground from one side of the mesh to the other; no points if there is none."""
+        """The ground surface as (n, 2) points, extended to the mesh's sides; empty if absent."""
         stored = points_in(self.dataset, "surface")
         if not stored.size:
             return stored
@@ -40,6 +42,7 @@ class View:
 
     @cached_property
     def resolved(self) -> Array:
+        """Whether the picks determine each cell, as (rows, columns)."""
         return resolved(self.dataset)
 
     @cached_property
@@ -52,48 +55,62 @@ class View:
 
     @cached_property
     def limits(self) -> tuple[Array, Array]:
-        """Left and right; bottom and top. A line is cropped to what its picks see."""
+        """The axis limits, as ([left, right], [bottom, top]).
+
+        They are the mesh's edges, except that a surface line is cropped to its sensors, and to a
+        little below its deepest resolved cell or interface.
+        """
         mesh = self.mesh
-        across = mesh.x_edges[[0, -1]]
+        x_limits = mesh.x_edges[[0, -1]]
         bottom, top = mesh.z_edges[[0, -1]][:: -int(mesh.down)]
         if self.is_line and self.resolved.any():
             levels = mesh.down * mesh.z[self.resolved.any(axis=1)]
             if "interface_depth" in self.dataset:
                 lines = z_below_ground(self.dataset, "interface_depth")
                 levels = np.append(levels, mesh.down * lines)
-            deepest = levels.max() + _BELOW * (levels.max() - mesh.down * top)
+            deepest = levels.max() + _DEPTH_MARGIN * (levels.max() - mesh.down * top)
             edges = np.sort(mesh.down * mesh.z_edges)
             bottom = mesh.down * edges[min(np.searchsorted(edges, deepest), edges.size - 1)]
             x = np.append(*(points_in(self.dataset, end)[:, 0] for end in ("source", "receiver")))
-            across = np.array([x.min(), x.max()])
-        return across, np.array([bottom, top])
+            x_limits = np.array([x.min(), x.max()])
+        return x_limits, np.array([bottom, top])
 
     @cached_property
     def exaggeration(self) -> float:
+        """The vertical exaggeration, which is 1 for a map.
+
+        Unless the style sets it, it is the least round factor that keeps a section from being too
+        flat.
+        """
         if self.mesh.axes[1] != "z":
             return 1.0
-        across, up = map(np.ptp, self.limits)
-        enough = (each for each in _EXAGGERATIONS if each * up >= _FLATTEST * across)
+        width, height = map(np.ptp, self.limits)
+        enough = (factor for factor in _EXAGGERATIONS if factor * height >= _FLATTEST * width)
         return self.style.exaggeration or next(enough, _EXAGGERATIONS[-1])
 
     @property
     def stretch(self) -> float:
-        """The length on the page of a unit of the second axis over that of the first."""
+        """The length on the page of one unit of the second axis, relative to one of the first.
+
+        This is the vertical exaggeration, or 1 / cos(middle latitude), up to 5, on a regional map.
+        """
         if not self.mesh.spherical or self.mesh.periodic:
             return self.exaggeration
         return 1 / max(math.cos(math.radians(self.mesh.z_edges[[0, -1]].mean())), 0.2)
 
     @property
-    def tallness(self) -> float:
-        across, up = map(np.ptp, self.limits)
-        return float(self.stretch * up / across)
+    def aspect_ratio(self) -> float:
+        """The height of a panel on the page, divided by its width."""
+        width, height = map(np.ptp, self.limits)
+        return float(self.stretch * height / width)
 
     @cached_property
     def axis_labels(self) -> tuple[str, str]:
+        """The two axis labels with their units, and any vertical exaggeration (VE)."""
         first, second = (
             f"{axis.long_name.capitalize() if len(axis.long_name) > 1 else axis.long_name} "
             f"({'°' if self.mesh.spherical else axis.units})"
             for axis in (self.dataset[name] for name in self.mesh.axes)
         )
-        stretched = f", VE {self.exaggeration:g}"
-        return first, second + stretched * (self.exaggeration != 1)
+        suffix = f", VE {self.exaggeration:g}" if self.exaggeration != 1 else ""
+        return first, second + suffix

@@ -17,9 +17,10 @@ DEPTHS = (
 
 
 def split_into_columns(variables: xr.Dataset, kept: Collection[str]) -> xr.Dataset:
-    """Return a variable for each step of every dimension that is not `kept`.
+    """Return `variables` split up so that only the dimensions in `kept` remain.
 
-    A name tells the step, as in `velocity_period_5s` or `velocity_sample_3`.
+    Each index along the other dimensions becomes a separate variable, with a name such as
+    `velocity_period_5s` or `velocity_sample_3`.
     """
     columns = {}
     for name, values in variables.data_vars.items():
@@ -28,7 +29,7 @@ def split_into_columns(variables: xr.Dataset, kept: Collection[str]) -> xr.Datas
         for steps in np.ndindex(*map(len, labels)):
             label = str(name)
             for dim, names, step in zip(others, labels, steps, strict=True):
-                label += f"_{dim}" * (dim not in str(name)) + f"_{names[step]}"
+                label += f"_{names[step]}" if dim in str(name) else f"_{dim}_{names[step]}"
             columns[label] = values.variable.isel(dict(zip(others, steps, strict=True)))
     coordinates = {
         name: values.variable
@@ -39,6 +40,7 @@ def split_into_columns(variables: xr.Dataset, kept: Collection[str]) -> xr.Datas
 
 
 def _step_labels(variables: xr.Dataset, dim: str) -> list[str]:
+    """Return a label for each index along `dim`: its coordinate, or else its number from 1."""
     if dim not in variables.coords:
         return [str(step + 1) for step in range(variables.sizes[dim])]
     unit = "s" if dim == "period" else ""
@@ -49,19 +51,18 @@ def _step_labels(variables: xr.Dataset, dim: str) -> list[str]:
 
 
 def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
-    """Return each of the named depths below the ground along x, and the matching elevation."""
+    """Return columns along x for each of the named depths below the ground, and its elevation.
+
+    Interfaces are numbered from 1, as in `interface_1_depth` and `interface_1_elevation`.
+    """
     columns = {}
     for name in names:
         # The low end of a depth is the high end of its elevation.
         stem, _, end = name.rpartition("_")
-        raised = f"{stem}_{ {'low': 'high', 'high': 'low'}.get(end, end) }"
-        both = {
-            name: dataset[name].values,
-            raised.replace("depth", "elevation"): (
-                -mesh_of(dataset).down * z_below_ground(dataset, name)
-            ),
-        }
-        for label, values in both.items():
+        opposite_end = {"low": "high", "high": "low"}.get(end, end)
+        elevation_name = f"{stem}_{opposite_end}".replace("depth", "elevation")
+        elevation = -mesh_of(dataset).down * z_below_ground(dataset, name)
+        for label, values in ((name, dataset[name].values), (elevation_name, elevation)):
             for number, row in enumerate(np.atleast_2d(values), 1):
                 numbered = label.replace("interface", f"interface_{number}")
                 columns[numbered] = xr.Variable("x", row, {"units": dataset[name].units})

@@ -18,23 +18,25 @@ def write_grid(dataset: xr.Dataset, name: str, path: Path) -> None:
     mesh = mesh_of(dataset)
     source = dataset[name]
     even = _even_mesh(mesh, path)
-    steps = source.shape[:-2]
-    values = source.values.reshape(*steps, -1)[..., mesh.locate(even.centres)].astype(float)
-    values = values.reshape(*steps, *even.shape)
+    leading_shape = source.shape[:-2]
+    values = source.values.reshape(*leading_shape, -1)[..., mesh.locate(even.centres)].astype(float)
+    values = values.reshape(*leading_shape, *even.shape)
     if mesh.down > 0:
         values = values[..., ::-1, :]
         even = Mesh(even.x_edges, -even.z_edges[::-1])
-    about = {
+    attributes = {
         "Conventions": "CF-1.8",
         "title": source.attrs["long_name"],
         "history": "Exported by ttinv.",
         "node_offset": 1,
     }
     axes = _horizontal_axes(even, mesh.spherical, axis_units(mesh.coordinates, units_of(dataset)))
-    known = values[~np.isnan(values)]
-    extent = {"actual_range": np.array([known.min(), known.max()])} if known.size else {}
+    present = values[~np.isnan(values)]
+    extent = {"actual_range": np.array([present.min(), present.max()])} if present.size else {}
     grid = xr.Dataset(
-        {name: ((*source.dims[:-2], *list(axes)[::-1]), values, source.attrs | extent)}, axes, about
+        {name: ((*source.dims[:-2], *list(axes)[::-1]), values, source.attrs | extent)},
+        axes,
+        attributes,
     )
     for dim in source.dims[:-2]:
         grid = _with_numeric_axis(grid, source, str(dim))
@@ -42,21 +44,27 @@ def write_grid(dataset: xr.Dataset, name: str, path: Path) -> None:
 
 
 def _even_mesh(mesh: Mesh, path: Path) -> Mesh:
+    """Return a mesh of the same extent, with equal cells no larger than the smallest in `mesh`.
+
+    `path` is named in the error that is raised if there would be too many cells.
+    """
+
     def count(edges: Array) -> int:
         steps = np.diff(edges)
         return steps.size if is_even(steps) else int(np.ceil(steps.sum() / steps.min() - 1e-9))
 
-    both = mesh.x_edges, mesh.z_edges
-    if (cells := count(both[0]) * count(both[1])) > MOST_CELLS:
+    axes = mesh.x_edges, mesh.z_edges
+    if (cells := count(mesh.x_edges) * count(mesh.z_edges)) > MOST_CELLS:
         raise InputError(
             f"{path}: a grid as fine as the mesh's smallest cell would have {cells:,} cells. "
             "Export a .csv or a .vtk file instead."
         )
-    x_edges, z_edges = (np.linspace(edges[0], edges[-1], count(edges) + 1) for edges in both)
+    x_edges, z_edges = (np.linspace(edges[0], edges[-1], count(edges) + 1) for edges in axes)
     return Mesh(x_edges, z_edges, mesh.coordinates)
 
 
 def _horizontal_axes(mesh: Mesh, spherical: bool, units: tuple[str, str]) -> dict[str, xr.Variable]:
+    """Return the cell centres as the CF coordinates of a map: x and y, or lon and lat."""
     names = {"x": "projection_x_coordinate", "y": "projection_y_coordinate"}
     if spherical:
         names = {"lon": "longitude", "lat": "latitude"}

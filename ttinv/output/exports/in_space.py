@@ -16,16 +16,20 @@ _QUAD = 9  # VTK's number for the kind of cell
 
 
 def _corners(dataset: xr.Dataset) -> Array:
-    """Return the easting, northing and elevation of the corners, as (rows + 1, columns + 1, 3)."""
+    """Return each cell corner's position in space, as (rows + 1, columns + 1, 3), with z up.
+
+    A map lies at elevation 0. A section follows its stored easting and northing, or else the x
+    axis.
+    """
     mesh = mesh_of(dataset)
-    x, second = np.meshgrid(mesh.x_edges, mesh.z_edges)
+    x, z = np.meshgrid(mesh.x_edges, mesh.z_edges)
     if mesh.axes[1] != "z":
-        return np.stack([x, second, 0 * x], axis=-1)
-    plan = [x, 0 * x]
+        return np.stack([x, z, 0 * x], axis=-1)
+    horizontal = [x, 0 * x]
     if "easting" in dataset:
         sides = (dataset[f"{name}_sides"].values for name in ("easting", "northing"))
-        plan = [0 * x + np.append(each[:, 0], each[-1, 1]) for each in sides]
-    return np.stack([*plan, 0.0 - mesh.down * second], axis=-1)
+        horizontal = [0 * x + np.append(each[:, 0], each[-1, 1]) for each in sides]
+    return np.stack([*horizontal, 0.0 - mesh.down * z], axis=-1)
 
 
 def _columns(variables: xr.Dataset, mesh: Mesh) -> tuple[list[str], Array, Array]:
@@ -49,10 +53,16 @@ def write_vtk(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
     corners = _corners(dataset)
     names, values, cells = _columns(variables, mesh_of(dataset))
     binary = not np.isfinite(values).all()
-    width = corners.shape[1]
-    first = cells + cells // (width - 1)
+    row_length = corners.shape[1]
+    first_corner = cells + cells // (row_length - 1)
     quads = np.column_stack(
-        [np.full(cells.size, 4), first, first + 1, first + width + 1, first + width]
+        [
+            np.full(cells.size, 4),
+            first_corner,
+            first_corner + 1,
+            first_corner + row_length + 1,
+            first_corner + row_length,
+        ]
     )
     sections = {
         f"POINTS {corners.size // 3} double": corners.reshape(-1, 3),
@@ -60,7 +70,7 @@ def write_vtk(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
         f"CELL_TYPES {cells.size}": np.full(cells.size, _QUAD),
     }
     for number, (name, column) in enumerate(zip(names, values.T, strict=True)):
-        opening = f"CELL_DATA {cells.size}\n" * (number == 0)
+        opening = f"CELL_DATA {cells.size}\n" if number == 0 else ""
         sections[f"{opening}SCALARS {name} double 1\nLOOKUP_TABLE default"] = column
     form = "BINARY" if binary else "ASCII"
     with atomic(path) as partial, partial.open("wb") as file:

@@ -23,33 +23,33 @@ function chartOn(canvas, limits, labels) {
 // Draw velocity and its 90 % interval along a line through `point`. The line runs down a section,
 // or from west to east across a map. Cells that the picks do not constrain are grey.
 function drawProfile(canvas, frame, point) {
-  const axis = frame.section ? 1 : 0;
+  const axis = frame.isSection ? 1 : 0;
   const edges = numbers(frame.edges[axis]);
   const steps = [];
   for (let index = 0; index < edges.length - 1; index++) {
     const middle = (edges[index] + edges[index + 1]) / 2;
     const cell = cellAt(frame, axis ? [point[0], middle] : [middle, point[1]]);
     const [velocity, low, high] = ["velocity", "low", "high"].map((name) => valueOf(frame, name, cell));
-    const seen = cell >= 0 && isConstrained(frame, cell);
-    steps.push(...[edges[index], edges[index + 1]].map((place) => ({ place, velocity, low, high, seen })));
+    const resolved = cell >= 0 && isResolved(frame, cell);
+    steps.push(...[edges[index], edges[index + 1]].map((place) => ({ place, velocity, low, high, resolved })));
   }
-  const shown = steps.some((step) => step.seen) ? steps.filter((step) => step.seen) : steps;
+  const shown = steps.some((step) => step.resolved) ? steps.filter((step) => step.resolved) : steps;
   const velocityLimits = paddedEnds(shown.flatMap((step) => [step.velocity, step.low, step.high]));
-  const inOrder = (along, velocity) => (axis ? [velocity, along] : [along, velocity]);
-  const labels = inOrder(frame.labels[axis].split(",")[0], PANELS.velocity.title);
-  const [pen, box] = chartOn(canvas, inOrder(frame.limits[axis], velocityLimits), labels);
+  const asXY = (along, velocity) => (axis ? [velocity, along] : [along, velocity]);
+  const labels = asXY(frame.labels[axis].split(",")[0], PANELS.velocity.title);
+  const [pen, box] = chartOn(canvas, asXY(frame.limits[axis], velocityLimits), labels);
   const places = steps.map((step) => step.place);
   clipped(pen, box, () => {
     for (let index = 0; index < steps.length; index += 2) {
-      const { low, high, seen } = steps[index];
-      const [xs, ys] = inOrder(places.slice(index, index + 2), [low, Math.min(high, velocityLimits[1])]);
+      const { low, high, resolved } = steps[index];
+      const [xs, ys] = asXY(places.slice(index, index + 2), [low, Math.min(high, velocityLimits[1])]);
       const [left, top] = [box.x(xs[0]), box.y(ys[0])];
-      pen.fillStyle = seen ? "#bcd4ec" : "#ececec";
+      pen.fillStyle = resolved ? "#bcd4ec" : "#ececec";
       pen.fillRect(left, top, box.x(xs[1]) - left, box.y(ys[1]) - top);
     }
-    drawLine(pen, box, ...inOrder(places, steps.map((step) => step.velocity)), "#999", 1);
-    const decided = steps.map((step) => (step.seen ? step.velocity : NaN));
-    drawLine(pen, box, ...inOrder(places, decided), BLUE, 2);
+    drawLine(pen, box, ...asXY(places, steps.map((step) => step.velocity)), "#999", 1);
+    const resolvedVelocities = steps.map((step) => (step.resolved ? step.velocity : NaN));
+    drawLine(pen, box, ...asXY(places, resolvedVelocities), BLUE, 2);
   });
 }
 

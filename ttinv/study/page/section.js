@@ -28,7 +28,7 @@ function colourAt(scale, fraction) {
 function colourOf(frame, name, cell) {
   const value = valueOf(frame, name, cell);
   if (Number.isNaN(value)) return [255, 255, 255];
-  if (!isConstrained(frame, cell)) return study.grey;
+  if (!isResolved(frame, cell)) return study.grey;
   const scale = study.scales[PANELS[name].scale];
   const colour = colourAt(scale, fractionOf(scale, value));
   const insignificant = name === "change" && valueOf(frame, "change_low", cell) * valueOf(frame, "change_high", cell) <= 0;
@@ -38,9 +38,9 @@ function colourOf(frame, name, cell) {
 // Fill each cell of the frame with its colour in the panel `name`.
 function drawCells(pen, box, frame, name) {
   const [xs, ys] = frame.edges.map(numbers);
-  const sharp = (pixel) => Math.round(2 * pixel) / 2; // snap to pixels, or seams would show
-  const lefts = xs.map((x) => sharp(box.x(x)));
-  const tops = ys.map((y) => sharp(box.y(y)));
+  const snapped = (pixel) => Math.round(2 * pixel) / 2; // snap to pixels, or seams would show
+  const lefts = xs.map((x) => snapped(box.x(x)));
+  const tops = ys.map((y) => snapped(box.y(y)));
   let cell = 0;
   for (let row = 0; row < ys.length - 1; row++) {
     for (let column = 0; column < xs.length - 1; column++) {
@@ -91,9 +91,9 @@ function drawColourBar(pen, box, scale) {
 
 // Draw the whole panel `name` of a frame, in a box that is `width` pixels wide. Return that box.
 function drawSection(canvas, frame, name, width, withRays) {
-  const height = Math.max(width * frame.tallness, 30);
-  const whole = Math.max(width + MARGIN.left + MARGIN.right, 170);
-  const pen = clearedPen(canvas, whole, height + MARGIN.top + MARGIN.bottom);
+  const height = Math.max(width * frame.aspectRatio, 30);
+  const canvasWidth = Math.max(width + MARGIN.left + MARGIN.right, 170);
+  const pen = clearedPen(canvas, canvasWidth, height + MARGIN.top + MARGIN.bottom);
   const box = boxOf(MARGIN.left, MARGIN.top, width, height, frame.limits);
   clipped(pen, box, () => {
     drawCells(pen, box, frame, name);
@@ -102,17 +102,17 @@ function drawSection(canvas, frame, name, width, withRays) {
   drawAxes(pen, box, frame.labels);
   const radius = Math.min(Math.max(Math.max(width, height) / 250, 1.3), 2.4);
   drawDots(pen, box, ...frame.receivers.map(numbers), "white", radius);
-  drawDots(pen, box, ...frame.sources.map(numbers), frame.section ? "#d62728" : "white", radius);
+  drawDots(pen, box, ...frame.sources.map(numbers), frame.isSection ? "#d62728" : "white", radius);
   drawColourBar(pen, box, study.scales[PANELS[name].scale]);
-  pen.font = `600 ${whole < 220 ? 10 : 13}px system-ui, sans-serif`;
-  write(pen, PANELS[name].title, whole / 2, 9);
+  pen.font = `600 ${canvasWidth < 220 ? 10 : 13}px system-ui, sans-serif`;
+  write(pen, PANELS[name].title, canvasWidth / 2, 9);
   return box;
 }
 
 // Draw a small picture of the frame's velocity, without axes, rays or bars of fast direction.
 function drawThumbnail(canvas, frame) {
-  const width = 150 / Math.max(frame.tallness, 1);
-  const box = boxOf(0, 0, width, Math.max(width * frame.tallness, 20), frame.limits);
+  const width = 150 / Math.max(frame.aspectRatio, 1);
+  const box = boxOf(0, 0, width, Math.max(width * frame.aspectRatio, 20), frame.limits);
   const pen = clearedPen(canvas, box.width, box.height);
   drawCells(pen, box, frame, "velocity");
   drawOverlays(pen, box, { ...frame, lines: { ...frame.lines, bars: null } }, false);

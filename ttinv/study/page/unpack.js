@@ -27,9 +27,9 @@ function numbers(packed) {
   return unpacked.get(packed);
 }
 
-// Return whether the picks constrain a cell. `frame.seen` holds one bit for each cell.
-function isConstrained(frame, cell) {
-  if (!unpacked.has(frame)) unpacked.set(frame, bytesOf(frame.seen));
+// Return whether the picks constrain a cell. `frame.resolved` holds one bit for each cell.
+function isResolved(frame, cell) {
+  if (!unpacked.has(frame)) unpacked.set(frame, bytesOf(frame.resolved));
   return (unpacked.get(frame)[cell >> 3] & (128 >> (cell & 7))) > 0;
 }
 

@@ -6,21 +6,21 @@ const sliders = new Map();
 
 // Return a new HTML element with the given properties and children.
 function element(tag, properties = {}, ...children) {
-  const made = Object.assign(document.createElement(tag), properties);
-  made.append(...children);
-  return made;
+  const node = Object.assign(document.createElement(tag), properties);
+  node.append(...children);
+  return node;
 }
 
 // Return the width in pixels of each of `count` panels. They stand side by side or one above the
 // other, whichever makes them larger on the first screen.
 function panelWidth(frame, count) {
-  const room = byId("picture").clientWidth - 2;
+  const width = byId("picture").clientWidth - 2;
   const below = innerHeight - byId("picture").offsetTop;
-  const tall = Math.max(below - (room < 600 ? 260 : 90), 240); // on a phone, leave room for the findings
-  const widthFor = (across, down) =>
+  const height = Math.max(below - (width < 600 ? 260 : 90), 240); // on a phone, leave room for the findings
+  const widthFor = (columns, rows) =>
     Math.min(
-      room / across - MARGIN.left - MARGIN.right,
-      (tall / down - MARGIN.top - MARGIN.bottom) / frame.tallness,
+      width / columns - MARGIN.left - MARGIN.right,
+      (height / rows - MARGIN.top - MARGIN.bottom) / frame.aspectRatio,
     );
   return Math.max(widthFor(count, 1), widthFor(1, count), 40);
 }
@@ -53,12 +53,12 @@ function draw() {
     state.boxes[id] = drawSection(byId(id), frame, name, width, byId("rays").checked);
   }
   const pen = byId("model").getContext("2d");
-  const line = frame.limits.map((ends, axis) => (axis === +frame.section ? ends : [point[axis], point[axis]]));
+  const line = frame.limits.map((ends, axis) => (axis === +frame.isSection ? ends : [point[axis], point[axis]]));
   drawLine(pen, state.boxes.model, ...line, INK, 0.8, [4, 3]);
   drawDots(pen, state.boxes.model, [place[0]], [place[1]], "#ffd500", 4.5);
   drawProfile(byId("profile"), frame, point);
   drawShot(byId("picks"), frame.shots, shot, byId("residuals").checked);
-  const where = pointText(frame, point, [frame.section ? 0 : 1]);
+  const where = pointText(frame, point, [frame.isSection ? 0 : 1]);
   byId("profile-place").textContent = `At ${where}${frame.grids.low ? ", within its 90 % interval" : ""}.`;
   byId("shot-place").textContent = `At ${pointText(frame, place)}. Dots: picks. Line: the model.`;
 }
@@ -143,7 +143,7 @@ function readOut(point) {
   if (frame.grids.anisotropy) {
     text += `, anisotropy ${value("anisotropy").toFixed(1)} % at ${value("direction").toFixed(0)}°`;
   }
-  return isConstrained(frame, cell) ? text : `${text}; not decided by the picks`;
+  return isResolved(frame, cell) ? text : `${text}; not decided by the picks`;
 }
 
 for (const canvas of byId("panels").children) {
