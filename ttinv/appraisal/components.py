@@ -1,4 +1,12 @@
-"""A run's weighted problem by singular components: the Picard plot and the filter factors."""
+"""The singular value decomposition of a fit's problem, for the Picard plot and the filter factors.
+
+With `B = U diag(s) V^T` in standard form, the solution is `y = V diag(f / s) U^T b`. The filter
+factor f is the fraction of each component that the model keeps. The discrete Picard condition
+holds where `|U^T b|` falls faster than s.
+
+Reference: Hansen (1990), The discrete Picard condition for discrete ill-posed problems, BIT 30(4),
+658-672, doi:10.1007/BF01933214.
+"""
 
 from typing import NamedTuple
 
@@ -11,7 +19,7 @@ from ttinv.linear.spectrum import Stopping
 
 
 class Components(NamedTuple):
-    """B's singular values, the size of the data along each, and the share that the model keeps."""
+    """The singular values s, the Picard coefficients `|U^T b|` and the filter factors f."""
 
     singular_values: Array
     picard: Array
@@ -19,7 +27,8 @@ class Components(NamedTuple):
 
 
 def singular_components(fit: Fit) -> Components:
+    """Return the singular values, Picard coefficients and filter factors of a fit's problem."""
     system = fit.tikhonov.system
     svd = Svd(system, Stopping())
-    along = svd.left.T @ system.reduce(fit.tikhonov.unexplained)
-    return Components(svd.values, np.abs(along[:, 0]), svd.filters(fit.damping))
+    coefficients = svd.left.T @ system.reduce(fit.tikhonov.unexplained)
+    return Components(svd.values, np.abs(coefficients[:, 0]), svd.filters(fit.damping))

@@ -1,4 +1,12 @@
-"""From how many directions each cell is crossed."""
+"""How evenly the rays in each cell cover all directions, from their trigonometric moments.
+
+With `m_k` the mean of `exp(i k psi)` over a cell's ray directions psi, weighted by length,
+
+    angular coverage = 1 - |m_2|,   azimuthal coverage = 1 - |m_2|^2 - |m_4 - m_2^2|.
+
+The first is the circular variance of the doubled angles (Mardia and Jupp 2000, Directional
+Statistics, Wiley). The second is this project's own measure.
+"""
 
 import numpy as np
 
@@ -13,16 +21,18 @@ _ROWS_AT_ONCE = 5000  # bounds the directions held at once to a small part of a 
 
 
 def _moments(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> tuple[Array, Array]:
-    """The means by length of `exp(2 i psi)` and `exp(4 i psi)` in each cell; NaN without rays.
+    """Return each cell's means of `exp(2 i psi)` and `exp(4 i psi)` over the ray directions psi.
 
-    Cells that only the Fresnel volumes of bent rays reach have those of the nearest with a ray.
+    The means are weighted by length, and are NaN in cells without rays. Bent rays are cut into
+    their straight segments. A cell that only their Fresnel volumes reach gets the means of the
+    nearest cell with a ray.
     """
     matrix = rays.matrix
     if rays.points is not None:
         sources, receivers, _ = segments_of(rays)
-        apart = np.abs(sources - receivers).max(axis=1) > 16 * mesh.tolerance
-        sources, receivers = sources[apart], receivers[apart]
-        plane = Mesh(mesh.x_edges, mesh.z_edges)  # segments are short, so serve on a sphere too
+        has_length = np.abs(sources - receivers).max(axis=1) > 16 * mesh.tolerance
+        sources, receivers = sources[has_length], receivers[has_length]
+        plane = Mesh(mesh.x_edges, mesh.z_edges)  # short segments are straight on a sphere too
         corners = np.array([mesh.x_edges[[0, -1]], mesh.z_edges[[0, -1]]]).T
         matrix = straight_rays(plane, sources.clip(*corners), receivers.clip(*corners))
     sums = np.zeros((3, mesh.size), complex)
@@ -39,14 +49,18 @@ def _moments(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> tuple[
 
 
 def angular_coverage(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> Array:
-    """0 where all rays are parallel, and 1 where no direction is preferred; NaN without rays."""
+    """Return the circular variance of the directions of the rays in each cell.
+
+    It is 0 where all rays are parallel, 1 where no direction is preferred, and NaN without rays.
+    """
     return (1 - np.abs(_moments(mesh, rays, sources, receivers)[0])).clip(0, 1)
 
 
 def azimuthal_coverage(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> Array:
-    """Twice the least variance of `cos 2(psi - any direction)` over a cell's rays.
+    """Return how well the directions psi of each cell's rays can tell anisotropy from velocity.
 
-    It is 1 for even directions, and 0 for two or fewer, which cannot tell anisotropy from velocity.
+    The measure is twice the variance of `cos 2(psi - axis)` over the rays, for the axis that makes
+    it least. It is 1 for evenly spread directions, 0 for two or fewer, and NaN without rays.
     """
     second, fourth = _moments(mesh, rays, sources, receivers)
     return (1 - np.abs(second) ** 2 - np.abs(fourth - second**2)).clip(0, 1)

@@ -91,13 +91,15 @@ def linear_velocities(slowness: Array, variance: Array) -> Array:
 
 
 def inlier_chi2(fit: Fit, inliers: Array) -> float:
+    """Return the mean square of the `inliers`' residuals, in units of their errors."""
     return float(np.mean((fit.residual / fit.problem.errors)[inliers] ** 2))
 
 
 def restart(fit: Fit, rng: np.random.Generator) -> Array:
     """Return ln(slowness) of one restart of a fit from `at_evidence`.
 
-    Unlike the linearised posterior, a restart traces its own rays and keeps to the bounds.
+    A restart inverts the picks with added noise, about a reference model drawn from the prior.
+    Unlike the linearised posterior, it traces new rays and keeps to the bounds.
     """
     problem = fit.problem
     space = problem.space
@@ -107,15 +109,15 @@ def restart(fit: Fit, rng: np.random.Generator) -> Array:
     shift = (shift * space.longest_step(0 * shift, shift)).clip(space.lower, space.upper)
     noise = fit.noise * problem.noise(rng)
     moved = space.recentred(shift, space.lower - shift, space.upper - shift)
-    other = replace(
+    perturbed = replace(
         problem,
         times=problem.times + noise,
         forward=replace(problem.forward, space=moved),
         settings=replace(problem.settings, max_steps=_RESTART_STEPS),
     )
-    start = first_state(other, Schedule("given", fit.state.schedule.choice, final=True))
+    start = first_state(perturbed, Schedule("given", fit.state.schedule.choice, final=True))
     start = replace(
         start, model=fit.state.model.clip(moved.lower, moved.upper), inliers=fit.state.inliers
     )
-    slowness = gauss_newton(other, start).values["slowness"]
+    slowness = gauss_newton(perturbed, start).values["slowness"]
     return np.log(np.maximum(slowness, _LEAST_SLOWNESS * space.blocks[0].mapping.reference))

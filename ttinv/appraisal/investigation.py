@@ -1,11 +1,12 @@
-"""The depth of investigation: how far down the model follows the picks rather than its start.
+"""The depth of investigation: how far down the model follows the picks rather than its reference.
 
-Beds that alternate between fast and slow, and thicken with depth as resolution fades, are added to
-the ground. Where the model takes up little of them, it stays with its start. Two phases of the
-pattern, dipping either way, give that share in every cell.
+The method, a linear recovery test, is this project's own. The test pattern is a set of dipping
+beds that alternate between fast and slow, and that thicken with depth as resolution fades:
 
-The result is the thickness of ground that follows the picks and has rays in it, so a gap above a
-deep bundle of rays does not count.
+    p = exp(2 pi i (ln(depth + shift) +- x / wavelength)),   recovered fraction = Re((R p) / p)
+
+R is the resolution matrix. The complex pattern holds two phases, so the fraction is defined in
+every cell, and it is averaged over both dips. Where it is small, the model keeps its reference.
 """
 
 import numpy as np
@@ -16,36 +17,39 @@ from ttinv.inversion.problem import Fit
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.matrix import coverage
 
-_WAVELENGTH = 1.0  # of the beds, as a share of their depth plus _SHALLOW
-_LENGTH = 0.75  # of the longest offset: their wavelength along the line
-_SHALLOW = 0.05  # of the longest offset, so that beds under the sensors are not vanishingly thin
-_FOLLOWS = (0.1, 0.7)  # the shares of the beds between which the picks take over from the start
-_SMOOTHING = 0.03  # of the longest offset, along the line
+_WAVELENGTH = 0.75  # of the beds along the line, in longest offsets
+_DEPTH_SHIFT = 0.05  # in longest offsets; it keeps the beds under the sensors from vanishing
+_TRANSITION = (0.1, 0.7)  # the recovered fractions between which the picks take over
+_SMOOTHING = 0.03  # the width of the smoothing along the line, in longest offsets
 
 
 def depth_of_investigation(fit: Fit, mesh: Mesh, depths: Array, longest: float) -> Array:
-    """(columns,) for the `depths` of the cells below the ground, and the `longest` offset."""
+    """Return, for each column of the mesh, the thickness of ground that the picks determine.
+
+    A cell counts as far as it has rays and a test pattern of beds is recovered in it, so a gap
+    above a deep bundle of rays does not count. Fixed cells are known, and count in full. `depths`
+    are those of the cells' centres below the ground, and `longest` is the longest offset.
+    """
     tikhonov = fit.tikhonov
-    slowness = fit.values["slowness"]
     cells = slice(mesh.size)
-    per_parameter = tikhonov.jacobian.derivative[cells] / slowness
-    beds = np.exp(2j * np.pi / _WAVELENGTH * np.log(depths + _SHALLOW * longest))
-    along = np.exp(2j * np.pi * mesh.centres[:, 0] / (_LENGTH * longest))
-    patterns = np.column_stack([beds * along, beds / along])
+    log_derivative = tikhonov.jacobian.derivative[cells] / fit.values["slowness"]
+    beds = np.exp(2j * np.pi * np.log(depths + _DEPTH_SHIFT * longest))
+    dip = np.exp(2j * np.pi * mesh.centres[:, 0] / (_WAVELENGTH * longest))
+    patterns = np.column_stack([beds * dip, beds / dip])
     change = np.zeros((fit.problem.space.size, 4))
-    change[cells] = patterns.view(float) / per_parameter[:, None]
+    change[cells] = patterns.view(float) / log_derivative[:, None]  # real and imaginary parts
     free = ~tikhonov.constrained
-    found = tikhonov.inverse(tikhonov.jacobian.forward(change * free[:, None]), fit.damping).values
-    recovered = np.ascontiguousarray(found[cells]).view(complex)
-    share = per_parameter * (recovered / patterns).real.mean(axis=1)
+    solved = tikhonov.inverse(tikhonov.jacobian.forward(change * free[:, None]), fit.damping)
+    recovered = np.ascontiguousarray(solved.values[cells]).view(complex)
+    fraction = log_derivative * (recovered / patterns).real.mean(axis=1)
     width = _SMOOTHING * longest / mesh.metric.width.mean()
     density = coverage(fit.response.jacobian)[1][cells] / mesh.areas
-    share, density = (
+    fraction, density = (
         ndimage.gaussian_filter1d(each.reshape(mesh.shape), width, axis=1)
-        for each in (share, density)
+        for each in (fraction, density)
     )
-    decided = np.interp(share, _FOLLOWS, (0, 1)) * np.minimum(density * _SMOOTHING * longest, 1)
-    decided = np.where(free[cells].reshape(mesh.shape), decided, 1.0)  # fixed ground is known
-    heights = mesh.metric.height[:, None]
-    in_ground = np.minimum(2 * depths.reshape(mesh.shape), heights)
-    return np.sum(decided * in_ground, axis=0)
+    has_rays = np.minimum(density * _SMOOTHING * longest, 1)
+    determined = np.interp(fraction, _TRANSITION, (0, 1)) * has_rays
+    determined = np.where(free[cells].reshape(mesh.shape), determined, 1.0)
+    thickness = np.minimum(2 * depths.reshape(mesh.shape), mesh.metric.height[:, None])
+    return np.sum(determined * thickness, axis=0)

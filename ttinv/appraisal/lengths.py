@@ -1,12 +1,16 @@
-"""Resolution length: the width at half height of each cell's point-spread function.
+"""Resolution length: the full width at half maximum of each cell's point-spread function.
 
-R is a sum of products `left @ right.T`, so its entries at a few lags along each axis can be summed
-as the factors pass by, without ever holding R. Only the first block, on the cells, is looked at.
+    profile(lag) = R[cell + lag, cell] / R[cell, cell]
+
+The length runs between the lags on either side at which the profile falls to 1/2. The way of
+sampling it is this project's own. R is a sum of products `left @ right.T`, so its entries at a few
+lags along each axis can be summed without storing R. Only the first block, on the cells, is used.
 """
 
 import math
 
 import numpy as np
+from scipy import ndimage
 
 from ttinv.arrays import Array
 from ttinv.kernels import in_threads, kernel
@@ -15,31 +19,34 @@ from ttinv.mesh.grid import Mesh
 _DIRECTIONS = ((0, -1), (0, 1), (-1, 0), (1, 0))  # steps in rows and columns
 
 
-def lags_for(mesh: Mesh) -> Array:
-    """Lags in cells, from 0, ever further apart."""
-    longest = max(mesh.shape)
-    return np.unique(
-        np.append(0, np.round(1.5 ** np.arange(math.ceil(math.log(longest, 1.5)) + 1)))
-    ).astype(np.int64)
+def _lags(mesh: Mesh) -> Array:
+    """Return the lags, in cells, at which R is sampled: 0, and powers of 1.5 that span the mesh."""
+    powers = np.arange(math.ceil(math.log(max(mesh.shape), 1.5)) + 1)
+    return np.unique(np.append(0, np.round(1.5**powers))).astype(np.int64)
 
 
-def tiles_for(mesh: Mesh, exact: bool) -> int:
-    """The side of the squares of cells that share one profile. Noisy estimates need large ones."""
+def _tile_side(mesh: Mesh, exact: bool) -> int:
+    """Return the side, in cells, of the square tiles that share one point-spread profile.
+
+    An estimate of R that is not `exact` gets fewer and larger tiles, which average its noise.
+    """
     return math.ceil(math.sqrt(mesh.size / (40_000 if exact else 2_500)))
 
 
-def lagged_sums(mesh: Mesh, left: Array, right: Array, tile: int, exact: bool) -> Array:
-    """Sums of `R[cell + lag, cell]` for each tile, direction and lag.
+def lagged_sums(mesh: Mesh, left: Array, right: Array, exact: bool) -> Array:
+    """Return `R[cell + lag, cell]` for `R = left @ right.T`, summed over each tile of cells.
 
-    An exact profile is that of the tile's middle cell; a noisy one is summed over the tile.
+    The shape is (tile rows, tile columns, 4 directions, lags). If R is `exact`, only the middle
+    cell of each tile is used.
     """
     rows, columns = mesh.shape
-    sums = np.zeros((-(-rows // tile), -(-columns // tile), 4, lags_for(mesh).size))
-    cubes = (
+    tile, lags = _tile_side(mesh, exact), _lags(mesh)
+    sums = np.zeros((math.ceil(rows / tile), math.ceil(columns / tile), 4, lags.size))
+    grids = (
         np.ascontiguousarray(factor[: mesh.size]).reshape(rows, columns, -1)
         for factor in (left, right)
     )
-    in_threads(_add_lags, len(sums), *cubes, lags_for(mesh), tile, exact, mesh.periodic, sums)
+    in_threads(_add_lags, len(sums), *grids, lags, tile, exact, mesh.periodic, sums)
     return sums
 
 
@@ -51,14 +58,21 @@ def _add_lags(
     right: Array,
     lags: Array,
     tile: int,
-    middle: bool,
+    middle_only: bool,
     periodic: bool,
     sums: Array,
 ) -> None:
+    """Add `R[cell + lag, cell]` to `sums`, for the cells in the rows of tiles `start` to `stop`.
+
+    An entry of R is the dot product of one cell's `left` with another's `right`, both of which have
+    the shape (rows, columns, width). Four partial sums make that product faster. Lags stop at the
+    edge of the mesh, or half way round a `periodic` one. With `middle_only`, only the middle cell
+    of each tile is used.
+    """
     rows, columns, width = left.shape
     for row in range(start * tile, min(stop * tile, rows)):
         for column in range(columns):
-            if middle and (
+            if middle_only and (
                 row != min(row // tile * tile + tile // 2, rows - 1)
                 or column != min(column // tile * tile + tile // 2, columns - 1)
             ):
@@ -82,42 +96,49 @@ def _add_lags(
                     sums[row // tile, column // tile, direction, index] += a + b + c + d
 
 
-def resolution_lengths(
-    mesh: Mesh, sums: Array, tile: int, exact: bool, free: Array
-) -> tuple[Array, Array]:
-    """The widths along x and along the second axis. They end where the `free` cells do."""
-    from scipy import ndimage
+def resolution_lengths(mesh: Mesh, sums: Array, free: Array, exact: bool) -> tuple[Array, Array]:
+    """Return each cell's resolution length along x and along the second axis, in length units.
 
-    lags = lags_for(mesh)
+    `sums` come from `lagged_sums`. They are divided by the number of pairs of `free` cells in them,
+    and lags with few pairs are ignored. Unless they are `exact`, they are smoothed across tiles.
+    A length ends where the free cells do.
+    """
     metric = mesh.metric
     rows, columns = mesh.shape
-    free = free[: mesh.size]
-    ones = np.ones((mesh.size, 1))
-    present = lagged_sums(mesh, free[:, None] * ones, free[:, None] * ones, tile, exact)
+    free = free[: mesh.size].reshape(mesh.shape)
+    indicator = free.reshape(-1, 1).astype(float)
+    pairs = lagged_sums(mesh, indicator, indicator, exact)
     if not exact:
-        sums, present = (
-            ndimage.gaussian_filter(each, (1.5, 1.5, 0, 0)) for each in (sums, present)
-        )
+        sums, pairs = (ndimage.gaussian_filter(each, (1.5, 1.5, 0, 0)) for each in (sums, pairs))
     with np.errstate(divide="ignore", invalid="ignore"):
-        means = sums / np.where(present > 0.3 * present[..., :1], present, np.nan)
-        profile = means / np.where(means[..., :1] > 0, means[..., :1], np.nan)
-        after = np.argmax(profile < 0.5, axis=-1)[..., None]
-        high, low = (np.take_along_axis(profile, at, -1)[..., 0] for at in (after - 1, after))
-        after = after[..., 0]
-        reach = lags[after - 1] + (lags[after] - lags[after - 1]) * (high - 0.5) / (high - low)
-    reach = np.where(np.isnan(profile[..., 0]), np.nan, np.where(after > 0, reach, np.inf))
+        means = sums / np.where(pairs > 0.3 * pairs[..., :1], pairs, np.nan)
+        reach = _half_widths(means, _lags(mesh))
+    tile = _tile_side(mesh, exact)
     reach = reach[np.arange(rows) // tile][:, np.arange(columns) // tile]
-    grid = free.reshape(mesh.shape)
-    across = (
-        _width(reach[..., 0], reach[..., 1], grid, metric.width, mesh.periodic)
-        * metric.row_scale[:, None]
-    )
-    down = _width(reach[..., 2].T, reach[..., 3].T, grid.T, metric.height, False).T
-    return across.ravel(), down.ravel()
+    across = _full_width(reach[..., 0], reach[..., 1], free, metric.width, mesh.periodic)
+    down = _full_width(reach[..., 2].T, reach[..., 3].T, free.T, metric.height, False).T
+    return (across * metric.row_scale[:, None]).ravel(), down.ravel()
 
 
-def _width(back: Array, ahead: Array, free: Array, steps: Array, periodic: bool) -> Array:
-    """The length along rows from `back` cells before each cell to `ahead` cells after it."""
+def _half_widths(profiles: Array, lags: Array) -> Array:
+    """Return the lag at which each profile, along the last axis, falls to half its value at lag 0.
+
+    The lag is interpolated linearly between the `lags`. It is infinite if the profile never falls
+    so far, and NaN if the profile does not start above 0.
+    """
+    profiles = profiles / np.where(profiles[..., :1] > 0, profiles[..., :1], np.nan)
+    below = np.argmax(profiles < 0.5, axis=-1)
+    high, low = (np.take_along_axis(profiles, i[..., None], -1)[..., 0] for i in (below - 1, below))
+    crossing = lags[below - 1] + (lags[below] - lags[below - 1]) * (high - 0.5) / (high - low)
+    return np.where(np.isnan(profiles[..., 0]), np.nan, np.where(below > 0, crossing, np.inf))
+
+
+def _full_width(back: Array, ahead: Array, free: Array, steps: Array, periodic: bool) -> Array:
+    """Return the length along each row from `back` cells before each cell to `ahead` cells after.
+
+    `steps` are the widths of the columns. In a `periodic` row, the length is at most one turn.
+    Otherwise it stops at the nearest cells that are not `free`, and is NaN in such cells.
+    """
     count = steps.size
     if periodic:
         return np.minimum(back + ahead, count) * steps.mean()

@@ -1,7 +1,10 @@
-"""From maps of the parameter u at unit errors to maps of physical values at the noise level.
+"""Maps of the parameters u as maps of physical values, by linear propagation of errors.
 
-With D the derivative of the values by u, the chain rule gives the covariance `noise^2 D C D` and
-the resolution matrix `D R D^-1`.
+With D the diagonal derivative of the values by u, the chain rule gives the covariance
+`noise^2 D C D` and the resolution matrix `D R D^-1`.
+
+Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
+edition, Elsevier.
 """
 
 from dataclasses import replace
@@ -15,7 +18,11 @@ _UNSEEN = 1e-9  # the size above which a parameter takes part in a pattern that 
 
 
 def in_physical_values(fit: Fit, maps: Maps) -> Maps:
-    """The maps for the blocks' values. All of R, if it is there, is converted in place."""
+    """Convert `maps` of the parameters u to maps of physical values, at the fit's noise level.
+
+    The variance is 0 for a constrained parameter. In a damped fit, it is infinite for a parameter
+    that neither the picks nor the norm determine. A full resolution matrix is converted in place.
+    """
     tikhonov = fit.tikhonov
     derivative = tikhonov.jacobian.derivative
     parameter_variance = fit.noise**2 * maps.variance * ~tikhonov.constrained

@@ -1,4 +1,4 @@
-"""What the exact and the stochastic appraisal both yield."""
+"""The result of an exact or a stochastic appraisal."""
 
 from dataclasses import dataclass
 
@@ -14,17 +14,22 @@ class Maps:
     resolution
         (parameters,): the diagonal of R.
     variance
-        (parameters,): the posterior's if the problem is damped, and else that of the picks' noise.
+        (parameters,): the posterior variance, or without damping that due to the picks' noise.
     leverage
         (picks,): the diagonal of the data resolution matrix.
     lengths
         The resolution length of each cell along both axes, for the first block.
-    points, spreads, kernels
-        Chosen parameters; and for each, as a row, its column and its row of R.
+    points
+        The indices of the parameters that the user chose to inspect.
+    spreads, kernels
+        (points, parameters): their point-spread functions, which are columns of R, and their
+        averaging kernels, which are rows of R.
     matrix
-        All of R.
+        All of R, if it was asked for.
     resolution_error, probes
         The standard error of a stochastic diagonal, and the number of solves behind it.
+    converged
+        Whether all of those solves converged.
     """
 
     resolution: Array

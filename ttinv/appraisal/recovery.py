@@ -1,4 +1,13 @@
-"""Checkerboard and spike tests, at the real run's beta, weights and constraints."""
+"""Checkerboard and spike tests, with the beta, weights and constraints of the real fit.
+
+A pattern p is added to the fitted model, and the times that it causes are inverted. With fixed
+rays the result is `R p + C A^T noise`, for the resolution matrix R, the posterior covariance C and
+the weighted Jacobian A. Recovering one size of pattern does not prove that larger ones are
+resolved, so several sizes are tested.
+
+Reference: Leveque, Rivera and Wittlinger (1993), On the use of the checker-board test to assess the
+resolution of tomographic inversions, Geophysical Journal International 115(1), 313-318.
+"""
 
 from dataclasses import replace
 
@@ -14,22 +23,26 @@ from ttinv.mesh.grid import Mesh
 
 _BENT_STEPS = 6  # a pattern is a small change, so its rays settle in a few
 _TOLERANCE = 1e-4  # of an iterative backend: far below what a picture shows
-_SQUARES = {False: (2, 4, 8), True: (5, 9, 16)}  # across the shorter side: boards, and spikes
 
 
 def default_sizes(mesh: Mesh, spikes: bool) -> list[float]:
-    """Sides of squares for three scales, in whole cells."""
+    """Return up to three sides, in the length unit, for the squares of a checkerboard or `spikes`.
+
+    Each side is about a whole number of cells, and a set fraction of the mesh's shorter side.
+    """
+    squares_across = (5, 9, 16) if spikes else (2, 4, 8)
     widths = mesh.metric.width * mesh.metric.row_scale.max()
     cell = max(np.median(widths), np.median(mesh.metric.height))
     extent = min(widths.sum(), mesh.metric.height.sum())
-    cells = {max(round(round_step(extent / cell / count)), 1) for count in _SQUARES[spikes]}
+    cells = {max(round(round_step(extent / cell / count)), 1) for count in squares_across}
     return sorted({float(f"{cell * count:.3g}") for count in cells})
 
 
 def pattern(mesh: Mesh, size: float, spikes: bool) -> Array:
-    """Squares of 1 and -1 with sides of `size`; as `spikes`, only one in nine, the others 0.
+    """Return each cell's value in a checkerboard of 1 and -1, whose squares have the side `size`.
 
-    On a sphere the squares are `size` high, and as many degrees wide as they are high.
+    With `spikes`, only the middle square of each 3 by 3 is kept, and the others are 0. On a sphere
+    the squares are `size` high, and as many degrees wide as they are high.
     """
     side = np.degrees(size / mesh.radius) if mesh.spherical else size
     top = mesh.z_edges[0 if mesh.down > 0 else -1]
@@ -42,17 +55,18 @@ def pattern(mesh: Mesh, size: float, spikes: bool) -> Array:
 def recovery_test(
     fit: Fit, relative: Array, rng: np.random.Generator | None, name: str = "slowness"
 ) -> Array:
-    """A `relative` change of slowness as it is put in, and as it comes back: (2, cells).
+    """Add a pattern to the fitted model, and return it as put in and as recovered, as (2, cells).
 
-    With `rng` the times get noise of the picks' errors. For the `name` of another block it is added
-    to each of that block's grids, and the last is returned.
+    The pattern is a `relative` change of slowness, and is 0 in constrained cells. If `name` is
+    another block, the pattern itself is added to each of that block's grids, and is read from the
+    last one. With `rng`, the times get noise of the size of the picks' errors.
+
+    A derived slowness cannot take the shape of the pattern, so that test keeps the fit's rays.
     """
     problem = fit.problem
     slowness = fit.values["slowness"]
-    noise = np.zeros(problem.errors.size)
-    if rng is not None:
-        noise = fit.noise * problem.noise(rng)
-    if problem.forward.derived:  # no values of its blocks give the pattern, so rays stay
+    noise = np.zeros(problem.errors.size) if rng is None else fit.noise * problem.noise(rng)
+    if problem.forward.derived:
         times = fit.response.rays.matrix @ (relative * slowness) + noise
         return np.array([relative, DensePosterior(fit).recovered(times) / slowness])
     part = problem.space.parts[name]
@@ -65,13 +79,17 @@ def recovery_test(
     return np.array([relative, recover(fit, change, noise)[last] / unit])
 
 
-def correlation(true: Array, found: Array) -> Array:
-    """Between each row of `true` and the same row of `found`, about 0."""
-    squares = np.sum(true**2, axis=1) * np.sum(found**2, axis=1)
-    return np.sum(true * found, axis=1) / np.sqrt(np.maximum(squares, 1e-300))
+def correlation(true: Array, recovered: Array) -> Array:
+    """Return the uncentred correlation between matching rows of `true` and `recovered`."""
+    squares = np.sum(true**2, axis=1) * np.sum(recovered**2, axis=1)
+    return np.sum(true * recovered, axis=1) / np.sqrt(np.maximum(squares, 1e-300))
 
 
 def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> Array:
+    """Return what one linear inversion recovers of a `change` of the blocks' physical values.
+
+    The data are the times that the fit's Jacobian predicts for the change, plus `noise`.
+    """
     jacobian = fit.tikhonov.jacobian
     times = jacobian.operator.forward(change[:, None]) + noise[:, None]
     solved = fit.tikhonov.with_tolerance(_TOLERANCE).inverse(jacobian.whiten(times), fit.damping)
@@ -79,7 +97,12 @@ def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> Array:
 
 
 def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
-    """An inversion whose reference is the final model, so that only the change is to be found."""
+    """Return what a bent-ray inversion recovers of a `change` of the blocks' physical values.
+
+    The data are the times through the changed model, plus `noise`. The inversion has the fitted
+    model as its reference, so only the change is to be recovered. It keeps the fit's beta and weights,
+    holds the constrained parameters fixed, and has no other bounds.
+    """
     problem = fit.problem
     tikhonov = fit.tikhonov.with_tolerance(LOOSE_TOLERANCE)
     upper = np.where(tikhonov.constrained, 0.0, np.inf)
@@ -97,5 +120,5 @@ def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
     )
     schedule = Schedule("given", fit.state.schedule.choice, final=True)
     start = replace(first_state(test, schedule), mean_jacobian=fit.response.jacobian)
-    found = gauss_newton(test, start).values
-    return np.concatenate([found[name] - fit.values[name] for name in space.parts])
+    recovered = gauss_newton(test, start).values
+    return np.concatenate([recovered[name] - fit.values[name] for name in space.parts])

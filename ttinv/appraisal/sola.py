@@ -1,10 +1,18 @@
-"""Local averages by SOLA: subtractive optimally localized averages (Zaroli 2016).
+"""Local averages by SOLA (subtractive optimally localized averages), a Backus-Gilbert method.
 
-An average is `x^T d`, whose kernel `G^T x` integrates to 1 and comes near a disc while the std
-`|x|` stays small. No model norm takes part. Kernels are compared with the disc on cells of
-half its radius, since the square of a thin ray's kernel grows as cells shrink.
+An average is `x^T d` for the weighted data d. Its kernel is `K = A^T x` per unit area, and its
+standard deviation is `|x|`. No model norm takes part. For a target disc T, x solves
+
+    min integral((K - T)^2) + damping |x|^2,   subject to integral(K) = 1.
+
+K is compared with T on cells of half the disc's radius, because the square of a thin ray's kernel
+grows as cells shrink.
+
+Reference: Zaroli (2016), Global seismic tomography using Backus-Gilbert inversion, Geophysical
+Journal International 207(2), 876-888, doi:10.1093/gji/ggw315.
 """
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,7 +32,10 @@ _COLUMNS_AT_ONCE = 256
 
 
 class Averages(NamedTuple):
-    """(cells,) each. `width` is the diameter of the disc that is as spread out as the kernel."""
+    """The local average about each cell, and its standard deviation due to the picks' noise.
+
+    `width` is the diameter of the disc that is as spread out as the averaging kernel.
+    """
 
     mean: Array
     std: Array
@@ -65,13 +76,17 @@ def _local_averages(
     radius: float,
     variation: float,
 ) -> Averages:
-    """Of m, for weighted `data = A m` with unit noise.
+    """Return SOLA averages of a model m over discs of `radius`, from `data = A m` with unit noise.
 
-    `variation` is the expected std of m over such discs. It sets the trade: a kernel that misses
-    the disc by all of it is as bad as that much noise.
+    Each average weights the data by `A c`, where `(A^T A + damping I) c` is the target disc plus
+    the constant that makes the kernel integrate to 1. This is solved on a coarser mesh, with A
+    scaled by the root of each cell's area, and the results are resampled to `mesh`.
+
+    `variation` is the expected standard deviation of m among such discs, and sets the damping: a
+    kernel whose misfit is as large as the disc itself costs as much as noise of that size.
     """
-    coarse, shares = _coarser(mesh, radius / 2)
-    areas = shares.T @ (mesh.areas * active)
+    coarse, fractions = _coarser(mesh, radius / 2)
+    areas = fractions.T @ (mesh.areas * active)
     used = areas > 0
     count = int(used.sum())
     require_memory(
@@ -79,47 +94,49 @@ def _local_averages(
         f"appraisal.averages.radius, with {count:,} averages,",
         "Use a larger radius.",
     )
-    root = np.sqrt(areas[used])
-    matrix = jacobian.operator.matrix @ sparse.diags_array(jacobian.derivative) @ shares[:, used]
-    scaled = replace(jacobian, operator=MatrixOperator(matrix), derivative=1 / root)
-    blocks = np.array_split(np.eye(count), -(-count // _COLUMNS_AT_ONCE), axis=1)
+    root_area = np.sqrt(areas[used])
+    fine = jacobian.operator.matrix @ sparse.diags_array(jacobian.derivative)
+    scaled = replace(
+        jacobian, operator=MatrixOperator(fine @ fractions[:, used]), derivative=1 / root_area
+    )
+    blocks = np.array_split(np.eye(count), math.ceil(count / _COLUMNS_AT_ONCE), axis=1)
     normal = np.hstack([scaled.adjoint(scaled.forward(block)) for block in blocks])
 
-    places = cartesian(coarse, coarse.centres[used])
-    distances = cdist(places, places)
-    discs = (2 * (radius - distances) / radius + 0.5).clip(0, 1)
+    centres = cartesian(coarse, coarse.centres[used])
+    distances = cdist(centres, centres)
+    discs = (2 * (radius - distances) / radius + 0.5).clip(0, 1)  # with edges one cell wide
     discs /= areas[used] @ discs
     damping = 1 / (np.pi * radius**2 * variation**2)
     factor = linalg.cho_factor(normal + damping * np.eye(count))
-    amounts = linalg.cho_solve(factor, root[:, None] * discs)
-    level = linalg.cho_solve(factor, root)
-    integral = normal @ root
-    amounts += np.outer(level, (1 - integral @ amounts) / (integral @ level))
+    coefficients = linalg.cho_solve(factor, root_area[:, None] * discs)
+    constant = linalg.cho_solve(factor, root_area)
+    integral = normal @ root_area
+    coefficients += np.outer(constant, (1 - integral @ coefficients) / (integral @ constant))
 
-    kernels = normal @ amounts
+    kernels = normal @ coefficients
     spread = np.sum((kernels * distances) ** 2, axis=0) / np.sum(kernels**2, axis=0)
-    found = (
-        scaled.adjoint(data[:, None])[:, 0] @ amounts,
-        np.sqrt(np.sum(amounts * kernels, axis=0).clip(min=0)),
-        2 * np.sqrt(2 * spread),
-    )
+    mean = scaled.adjoint(data[:, None])[:, 0] @ coefficients
+    std = np.sqrt(np.sum(coefficients * kernels, axis=0).clip(min=0))
     grids = np.full((3, coarse.size), np.nan)
-    grids[:, used] = found
+    grids[:, used] = mean, std, 2 * np.sqrt(2 * spread)  # a disc's spread is radius^2 / 2
     return Averages(*(resample(grid, coarse, mesh) for grid in grids))
 
 
 def _coarser(mesh: Mesh, length: float) -> tuple[Mesh, Sparse]:
-    """A mesh of even cells of about that `length`, and the share of each old cell in each."""
+    """Return a mesh of even cells whose sides are about `length`, but no finer than `mesh`.
+
+    The second result, of shape (old cells, new cells), is the fraction of each old cell that lies
+    in each new one.
+    """
     step = np.degrees(length / mesh.radius) if mesh.spherical else length
     edges = []
-    shares = []
+    fractions = []
     for old in (mesh.x_edges, mesh.z_edges):
         count = max(round(np.ptp(old) / max(step, np.diff(old).min())), 1)
         new = np.linspace(old[0], old[-1], count + 1)
         overlap = np.minimum(old[1:, None], new[1:]) - np.maximum(old[:-1, None], new[:-1])
-        share = overlap / np.diff(old)[:, None]
+        fraction = overlap / np.diff(old)[:, None]
         edges.append(new)
-        shares.append(sparse.csr_array(np.where(share > 1e-9, share, 0.0)))
-    return Mesh(edges[0], edges[1], mesh.coordinates, mesh.radius), sparse.kron(
-        shares[1], shares[0], format="csc"
-    )
+        fractions.append(sparse.csr_array(np.where(fraction > 1e-9, fraction, 0.0)))
+    coarse = Mesh(edges[0], edges[1], mesh.coordinates, mesh.radius)
+    return coarse, sparse.kron(fractions[1], fractions[0], format="csc")
