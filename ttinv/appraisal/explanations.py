@@ -6,12 +6,13 @@ from the prior, which is randomize-then-optimize (Bardsley, Solonen, Haario and 
 Journal on Scientific Computing 36).
 """
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from ttinv.appraisal.intervals import Explanation, gaussian_draws
+from ttinv.appraisal.intervals import Draws, Explanation, gaussian_draws, mixture
 from ttinv.appraisal.sampling import posterior_draws
 from ttinv.arrays import Array, row_dots
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
@@ -84,10 +85,17 @@ def smooth_explanation(fit: Fit, mesh: Mesh, rng: np.random.Generator) -> Explan
     return Explanation(values, fit_score(fit, inliers), inlier_chi2(fit, inliers))
 
 
-def linear_velocities(slowness: Array, variance: Array) -> Array:
-    """Return draws of velocity, as (draws, cells), that are log-normal about a fit's `slowness`."""
+def linear_velocities(slowness: Array, variance: Array) -> Draws:
+    """Return draws of each cell's velocity, log-normal about a `slowness` with this `variance`."""
     with np.errstate(over="ignore"):
-        return np.exp(gaussian_draws(0 * slowness, np.sqrt(variance) / np.abs(slowness))) / slowness
+        factors = np.exp(gaussian_draws(0 * slowness, np.sqrt(variance) / np.abs(slowness)))
+        return mixture([factors / slowness], [1.0])
+
+
+def mixed_velocities(weighted: Iterable[tuple[Array, float]]) -> Draws:
+    """Pool sets of draws of ln(slowness), each given with its weight, into draws of velocity."""
+    logarithms, weights = mixture(*zip(*weighted, strict=True))
+    return Draws(np.exp(-logarithms, dtype=float), weights)
 
 
 def inlier_chi2(fit: Fit, inliers: Array) -> float:

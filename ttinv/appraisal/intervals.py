@@ -21,6 +21,7 @@ _VALUES_AT_ONCE = 20_000
 _SCORE_SCALE = 20.0  # a lead in the score that multiplies a weight by e; Bayes's rule would take 2
 _LEAST_WEIGHT = 0.2  # of an explanation that fits as well as the best one, however unlikely it is
 _MISFIT_SCALE = 0.3  # the relative rise of chi2 that divides that least weight by e
+_ENOUGH_RESTARTS = 20  # so many restarts weigh as much as the explanation that they start from
 
 
 class Draws(NamedTuple):
@@ -63,6 +64,11 @@ def weights_of(explanations: Sequence[Explanation]) -> Array:
     return by_evidence + _LEAST_WEIGHT * np.exp(-excess / _MISFIT_SCALE)
 
 
+def weight_of_restarts(count: int, weight: float) -> float:
+    """Return the total weight of `count` restarts of an explanation that has the given `weight`."""
+    return weight * count / _ENOUGH_RESTARTS
+
+
 def interval(values: Array, weights: Array | None = None) -> Array:
     """Return the 5 % and 95 % points of the draws `values`, as (2, ...).
 
@@ -80,3 +86,16 @@ def interval(values: Array, weights: Array | None = None) -> Array:
             chosen = order[rows, np.argmax(cumulative >= level, axis=1)]
             ends[end, first : first + len(part)] = part[rows, chosen]
     return ends.reshape(2, *values.shape[1:])
+
+
+def widened(ends: Array, models: Array, positive: bool) -> tuple[Array, Array]:
+    """Return the low and high `ends` of intervals, widened to hold each of the `models`.
+
+    NaN is ignored, and so are values of the models at or below 0 if the quantity is `positive`.
+    Both ends have the shape of the first model, and are NaN wherever that model is.
+    """
+    outside = np.isnan(models[0])
+    low, high = ends.reshape(2, *outside.shape)
+    models = np.where(models > 0, models, np.nan) if positive else models
+    low, high = np.fmin.reduce([low, *models]), np.fmax.reduce([high, *models])
+    return np.where(outside, np.nan, low), np.where(outside, np.nan, high)

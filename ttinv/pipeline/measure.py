@@ -17,20 +17,20 @@ from ttinv.preparation.cells import (
     weights_in_file,
 )
 from ttinv.preparation.setup import Setup
-from ttinv.preparation.tracing import fixed_rays
-from ttinv.rays.direct import cells_between
-from ttinv.rays.fresnel import expected_cells
+from ttinv.preparation.tracing import expected_entries, fixed_rays
 from ttinv.survey.geometry.checks import pick_count_lines
 
 
 def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
-    """The fields of the study's `Facts`."""
+    """Read a run's picks, check its other input, and return the fields of the study's `Facts`.
+
+    `settings` is the run's config, and `inputs` holds the checksum of each of its files.
+    """
     config = validate(settings)
     survey = read_survey(config)
     periods = periods_of(config, survey)
-    setups = [set_up(config.at_period(period), survey) for period in periods] or [
-        set_up(config, survey)
-    ]
+    configs = [config.at_period(period) for period in periods] or [config]
+    setups = [set_up(each, survey) for each in configs]
     # Mistakes in the input are found here, and not by a job that has waited in a queue.
     if isinstance(config.model.reference, ModelFile):
         reference_slowness(setups[0])
@@ -48,42 +48,44 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
     }
 
 
-def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
+def _geometry_hash(setup: Setup, inputs: dict[str, str]) -> str:
+    """Return a hash of everything that a fixed G depends on. Runs with equal hashes share G."""
     survey = setup.survey
-    layout = setup.layout
     mesh = setup.layout.mesh
-    detour = 1 if layout.kind == "straight" else 1.5
-    entries = detour * cells_between(mesh, survey.sources, survey.receivers)
-    geometry = hashlib.sha256(
-        repr((layout.kind, mesh.coordinates, mesh.radius, mesh.shape, survey.units.length)).encode()
-    )
+    kind = setup.layout.kind
+    frame = kind, mesh.coordinates, mesh.radius, mesh.shape, survey.units.length
+    digest = hashlib.sha256(repr(frame).encode())
     for array in (survey.sources, survey.receivers, survey.major, mesh.x_edges, mesh.z_edges):
-        geometry.update(np.asarray(array).tobytes())
+        digest.update(np.asarray(array).tobytes())
     if setup.frequency:
-        entries += survey.size * expected_cells(
-            mesh, survey.distances, survey.usual_slowness, setup.frequency
-        )
-        geometry.update(repr((setup.frequency, survey.usual_slowness, setup.config.mesh)).encode())
-    if layout.kind == "matrix":
-        geometry.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
+        digest.update(repr((setup.frequency, survey.usual_slowness, setup.config.mesh)).encode())
+    if kind == "matrix":
+        digest.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
+    return digest.hexdigest()
+
+
+def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
+    """Return the fields of the study's `Size` for one inversion, with lines for `ttinv check`."""
+    survey = setup.survey
+    mesh = setup.layout.mesh
+    remarks = [*pick_count_lines(survey), *survey.notes]
+    if survey.epoch_labels:
+        remarks.append(f"Epochs, in order: {first_few(survey.epoch_labels, 12)}.")
     spans = (
-        f"{name} {edges[0] + 0.0:.9g} to {edges[-1] + 0.0:.9g}"
+        f"{name} {edges[0] + 0.0:.9g} to {edges[-1] + 0.0:.9g}"  # adding 0.0 turns -0 into 0
         for name, edges in zip(mesh.axes, (mesh.x_edges, mesh.z_edges), strict=True)
     )
-    grid = (
+    remarks.append(
         f"Mesh: {mesh.shape[1]:,} x {mesh.shape[0]:,} cells, {', '.join(spans)} "
-        f"({mesh.coordinates}); {layout.kind.replace('_', '-')} rays."
-    )
-    epochs = [f"Epochs, in order: {first_few(survey.epoch_labels, 12)}."] * bool(
-        survey.epoch_labels
+        f"({mesh.coordinates}); {setup.layout.kind.replace('_', '-')} rays."
     )
     return {
         "period": None if survey.periods is None else float(survey.periods[0]),
         "picks": survey.size,
         "cells": mesh.size,
         "grids": 1 + sum(feature.added_grids(setup) for feature in features_of(setup)),
-        "entries": int(entries),
-        "geometry": geometry.hexdigest(),
-        "remarks": [*pick_count_lines(survey), *survey.notes, *epochs, grid],
+        "entries": expected_entries(setup),
+        "geometry": _geometry_hash(setup, inputs),
+        "remarks": remarks,
         "warnings": list(survey.warnings),
     }

@@ -112,6 +112,14 @@ def clip_to_bounds(setup: Setup, velocity: Array) -> Array:
     return velocity.clip(bounds.min or -np.inf, bounds.max or np.inf)
 
 
+def constrained_velocity(setup: Setup, velocity: Array) -> Array:
+    """Return `velocity`, as (..., cells), within the bounds and with the fixed cells' values."""
+    velocity = clip_to_bounds(setup, velocity)
+    fixed = fixed_velocity(setup)
+    np.copyto(velocity, fixed, where=~np.isnan(fixed))
+    return velocity
+
+
 def _in_water(setup: Setup) -> Array:
     """Return whether each cell's centre lies above the bed that the lower sensors outline."""
     mesh = setup.layout.mesh

@@ -13,8 +13,8 @@ from ttinv.mesh.ground import ground_cells
 from ttinv.preparation.layout import outside_error
 from ttinv.preparation.setup import Setup
 from ttinv.rays.assembly import OutsideMeshError
-from ttinv.rays.direct import direct_rays, from_z_fastest, in_mesh_order
-from ttinv.rays.fresnel import fresnel_volumes
+from ttinv.rays.direct import cells_between, direct_rays, from_z_fastest, in_mesh_order
+from ttinv.rays.fresnel import expected_cells, fresnel_volumes
 from ttinv.rays.matrix import Rays
 from ttinv.rays.tracers import oriented_tracer
 from ttinv.survey.formats.matrix import read_matrix
@@ -90,6 +90,18 @@ _KINDS: dict[str, Callable[[Setup], Sparse]] = {
 def fixed_rays(setup: Setup) -> Sparse | None:
     """Return G, or None for bent rays, which are traced again for each model."""
     return None if setup.layout.kind == "bent" else _KINDS[setup.layout.kind](setup)
+
+
+def expected_entries(setup: Setup) -> int:
+    """Estimate the number of non-zeros of G without tracing a ray."""
+    survey = setup.survey
+    mesh = setup.layout.mesh
+    detour = 1 if setup.layout.kind == "straight" else 1.5
+    entries = detour * cells_between(mesh, survey.sources, survey.receivers)
+    if setup.frequency:
+        per_ray = expected_cells(mesh, survey.distances, survey.usual_slowness, setup.frequency)
+        entries += survey.size * per_ray
+    return int(entries)
 
 
 def tracer(setup: Setup, matrix: Sparse | None, extra_nodes: int = 0) -> Callable[[Array], Rays]:
