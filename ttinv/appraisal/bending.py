@@ -22,8 +22,8 @@ def _positive(slowness: Array) -> Array:
 def is_worth_checking(slowness: Array, hits: Array, sensors: int, is_misfit: bool) -> bool:
     """Return whether to check a straight-ray model by tracing bent rays through it.
 
-    The tracing must be quick for this number of `sensors`. Also, the model must either fit the
-    picks poorly (`is_misfit`), or have a strong contrast among the cells with `hits` by rays.
+    The tracing must be quick for this number of `sensors`. Also, the model must either have
+    given up its target chi2 (`is_misfit`), or have a strong contrast among the cells with `hits`.
     """
     low, high = np.nanpercentile(_positive(slowness)[hits > 0], [2, 98])
     return bool(

@@ -100,7 +100,7 @@ def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
     """Return what a bent-ray inversion recovers of a `change` of the blocks' physical values.
 
     The data are the times through the changed model, plus `noise`. The inversion has the fitted
-    model as its reference, so only the change is to be recovered. It keeps the fit's beta and weights,
+    model as its reference, so only the change has to be found. It keeps the fit's beta and weights,
     holds the constrained parameters fixed, and has no other bounds.
     """
     problem = fit.problem

@@ -154,9 +154,11 @@ def invert_setup(
         return gauss_newton(build_problem(setup, cells), state, save)
 
     solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
-    fit, more = solve(setup, fit_cells) if solve else (fit_cells(), xr.Dataset())
+    fit, extras = solve(setup, fit_cells) if solve else (fit_cells(), xr.Dataset())
     run = Run(setup, cells, fit)
-    model = with_messages(run, model_dataset(run).assign(more.variables).assign_attrs(more.attrs))
+    model = with_messages(
+        run, model_dataset(run).assign(extras.variables).assign_attrs(extras.attrs)
+    )
     rays = rays_dataset(fit.response.rays, setup.layout.mesh, setup.survey)
     config = setup.config.of_model()
     return Result(

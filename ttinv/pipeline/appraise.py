@@ -77,7 +77,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     if source is not run and not source.fit.problem.forward.has_one_slowness:
         source_maps = _maps(source, added(task() for task in probe_tasks(source)))
     intervals = interval_variables(run, sums, variances_of(run, source_maps))
-    dataset = _start(run, "resolution", "Resolution and uncertainty of a travel-time model")
+    dataset = _base_dataset(run, "resolution", "Resolution and uncertainty of a travel-time model")
     dataset = dataset.assign(intervals | resolution_variables(run, maps, sums))
     for name, labels in run.model.coords.items():
         if set(labels.dims) <= set(dataset.dims):
@@ -94,12 +94,13 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
 
 
 def diagnosis_dataset(run: StoredRun) -> xr.Dataset:
+    """Return the contents of diagnosis.nc."""
     variables, attributes = diagnosis_variables(run)
-    dataset = _start(run, "diagnosis", "Diagnosis of a travel-time problem")
+    dataset = _base_dataset(run, "diagnosis", "Diagnosis of a travel-time problem")
     return dataset.assign(variables).assign_attrs(attributes)
 
 
-def _start(run: StoredRun, content: str, title: str) -> xr.Dataset:
+def _base_dataset(run: StoredRun, content: str, title: str) -> xr.Dataset:
     """Return the mesh, sensors and provenance with which each file of an appraisal starts."""
     config = run.setup.config
     settings = config.of_model() | {"appraisal": config.plain()["appraisal"]}
@@ -112,11 +113,11 @@ def _maps(run: Run, sums: Sums) -> Maps:
     fit = run.fit
     mesh = run.grid.mesh
     points = chosen_cells(run.setup)
-    whole = run.setup.config.appraisal.full_matrix
+    full_matrix = run.setup.config.appraisal.full_matrix
     if fit.problem.forward.derived:
-        return DensePosterior(fit).maps(mesh, run.cells.active, points, whole)
+        return DensePosterior(fit).maps(mesh, run.cells.active, points, full_matrix)
     if "probes" in sums:
-        return in_physical_values(
-            fit, stochastic_maps(fit.tikhonov, fit.damping, mesh, points, sums)
-        )
-    return in_physical_values(fit, exact_maps(fit.tikhonov, fit.damping, mesh, points, whole))
+        maps = stochastic_maps(fit.tikhonov, fit.damping, mesh, points, sums)
+    else:
+        maps = exact_maps(fit.tikhonov, fit.damping, mesh, points, full_matrix)
+    return in_physical_values(fit, maps)

@@ -30,17 +30,18 @@ def hyperparameters_of(setup: Setup) -> Hyperparameters:
 
 def with_hyperparameters(setup: Setup, cells: Cells) -> Setup:
     """Return the setup with each `auto` hyperparameter replaced by the evidence's choice."""
-    wanted = hyperparameters_of(setup)
-    free = free_among(wanted)
+    declared = hyperparameters_of(setup)
+    free = free_among(declared)
 
     def build(setup: Setup, numbers: Numbers) -> Problem:
-        settings = {key: wanted[key].setting(number) for key, number in numbers.items()}
+        """Return the problem with trial `numbers` for the hyperparameters, by config key."""
+        settings = {key: declared[key].setting(number) for key, number in numbers.items()}
         return build_problem(setup.with_settings(settings), cells)
 
     if search := next((each.search for each in features_of(setup) if each.search), None):
-        setup, numbers = search(setup, build, wanted)
+        setup, numbers = search(setup, build, declared)
     elif free:
-        numbers = maximise_evidence(partial(build, setup), wanted)[1]
+        numbers = maximise_evidence(partial(build, setup), declared)[1]
     if not free:
         return setup
     settings = {key: each.setting(float(f"{numbers[key]:.3g}")) for key, each in free.items()}

@@ -88,13 +88,13 @@ def _flat(model: xr.Dataset, name: str, outside: Array | float) -> Array:
 
 def _final_state(model: xr.Dataset, space: ModelSpace) -> State:
     """Return the state in which the inversion ended, from the variables of its model.nc."""
-    about = model.attrs
+    attrs = model.attrs
     values = {each.name: _flat(model, each.name, each.mapping.reference) for each in space.blocks}
     held = ["held" if name == "slowness" else f"{name}_held" for name in space.parts]
     picks = np.ones(model.sizes["pick"])
-    damping = Damping(float(about["beta"]), about.get("truncation_rank"))
+    damping = Damping(float(attrs["beta"]), attrs.get("truncation_rank"))
     scales = {
-        key.removeprefix("typical_"): about[key] for key in about if key.startswith("typical_")
+        key.removeprefix("typical_"): attrs[key] for key in attrs if key.startswith("typical_")
     }
     return State(
         phase=Phase.REWEIGHT if scales else Phase.REACH_TARGET,
@@ -102,6 +102,6 @@ def _final_state(model: xr.Dataset, space: ModelSpace) -> State:
         constrained=np.concatenate([_flat(model, name, 1.0) > 0 for name in held]),
         pick_weights=model["pick_weight"].values if "pick_weight" in model else picks,
         inliers=model["outlier"].values == 0 if "outlier" in model else picks > 0,
-        schedule=Schedule(about["beta_rule"], Choice(damping.beta, damping, about["error_scale"])),
+        schedule=Schedule(attrs["beta_rule"], Choice(damping.beta, damping, attrs["error_scale"])),
         irls_scales=scales,
     )

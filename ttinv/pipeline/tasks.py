@@ -16,20 +16,21 @@ from ttinv.progress import ticker
 
 
 def probe_tasks(run: Run) -> list[Callable[[], Sums]]:
-    """Return a task for each batch of random probes. An exact appraisal has none."""
+    """Return a task for each batch of random probes, or none if the appraisal is exact.
+
+    A model with a derived slowness has few parameters, so its appraisal is always exact.
+    """
     fit = run.fit
     config = run.setup.config
     entries = int(fit.tikhonov.jacobian.operator.matrix.nnz)
-    # A model with a derived slowness has few parameters.
     if fit.problem.forward.derived or config.resolves_exactly(fit.tikhonov.system.shape, entries):
         return []
     probes = config.appraisal.probes or default_probes(fit.problem.space.size, entries)
 
     def batch(first: int) -> Sums:
-        count = min(BATCH, probes - first)
-        return batch_sums(
-            fit.tikhonov, fit.damping, run.grid.mesh, count, run.random("probes", first)
-        )
+        """Return the sums over the batch of probes that starts with probe number `first`."""
+        rng = run.random("probes", first)
+        return batch_sums(fit.tikhonov, fit.damping, run.grid.mesh, min(BATCH, probes - first), rng)
 
     return [partial(batch, first) for first in range(0, probes, BATCH)]
 

@@ -23,6 +23,7 @@ from ttinv.survey.tables.columns import read_points
 
 
 def prepare_cells(setup: Setup, matrix: Sparse | None) -> Cells:
+    """Return each cell's reference slowness and weight in the norm, with G if it is fixed."""
     reference = reference_slowness(setup)
     return Cells(matrix, reference, _norm_weights(setup, matrix, reference))
 
@@ -108,6 +109,7 @@ def fixed_velocity(setup: Setup) -> Array:
 
 
 def clip_to_bounds(setup: Setup, velocity: Array) -> Array:
+    """Return `velocity` clipped to whichever of `model.bounds` are set."""
     bounds = setup.config.model.bounds
     return velocity.clip(bounds.min or -np.inf, bounds.max or np.inf)
 

@@ -23,6 +23,7 @@ from ttinv.survey.tables.columns import read_points
 
 _GRADIENT_CELLS = 100  # across a survey with holes, for cells to follow the rise of velocity
 _DIVE_MARGIN = 1.15  # on the depth of the deepest starting ray, where holes set the depth
+_MOST_ABOVE_GROUND = 0.02  # how far a sensor may lie above the ground, per extent of the survey
 
 
 @dataclass(frozen=True)
@@ -132,14 +133,14 @@ def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
         return None
     surface = upper_envelope(points, down)
     depth = depth_below(surface, survey.sensors, down)
-    if depth.min() < -0.02 * np.ptp(survey.sensors, axis=0).max():
+    extent = np.ptp(survey.sensors, axis=0).max()
+    if depth.min() < -_MOST_ABOVE_GROUND * extent:
         x, z = survey.sensors[np.argmin(depth)]
         raise InputError(
             f"mesh.topography: the sensor at ({x:g}, {z:g}) lies {-depth.min():.3g} "
-            f"{survey.units.length} "
-            "above the ground. Check the sign and the datum of the heights."
+            f"{survey.units.length} above the ground. Check the sign and the datum of the heights."
         )
-    if depth.min() > np.ptp(survey.sensors, axis=0).max() and survey.is_line:
+    if depth.min() > extent and survey.is_line:
         raise InputError(
             f"mesh.topography: the whole line lies {depth.min():.3g} {survey.units.length} or more "
             "under the ground. Check the sign and the datum of the heights."
@@ -169,16 +170,20 @@ def _edges(axis: Axis, span: Range, step: float, name: str, anchor: float | None
 
 
 def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> Mesh:
-    """Return the mesh of the config, with whatever it leaves open fitted to the survey."""
+    """Return the mesh of the config, with whatever it leaves open fitted to the survey.
+
+    By default the mesh spans the sensors and reaches up to the ground `surface`. Under a surface
+    line it goes down as far as the rays are expected to dive.
+    """
     names = AXES[survey.coordinates]
-    first, second = (getattr(config.mesh, name) or Axis() for name in names)
+    x_axis, z_axis = (getattr(config.mesh, name) or Axis() for name in names)
     x, z = ((float(along.min()), float(along.max())) for along in survey.sensors.T)
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
     step = config.mesh.cell_size or _default_step(survey, x, z, kind)
     if survey.spherical:
-        return _spherical_mesh(survey, (first, second), (x, z), step)
-    x_edges = _edges(first, x, first.step or step, names[0])
+        return _spherical_mesh(survey, (x_axis, z_axis), (x, z), step)
+    x_edges = _edges(x_axis, x, x_axis.step or step, names[0])
     down = downwards(survey.coordinates)
     top, bottom = sorted(down * np.array(z))  # levels, which increase downwards
     if surface is not None:
@@ -186,7 +191,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     over_holes = surface is not None and survey.site.kind == Kind.LINE_WITH_HOLES
     if survey.is_line and kind != "matrix":
         depth = section_depth(survey.distances, survey.times, bool(config.model.delays))
-        if not config.mesh.cell_size and second == Axis():
+        if not config.mesh.cell_size and z_axis == Axis():
             levels = fitting.graded_levels(top, bottom, depth, step, survey.site.bed is not None)
             return Mesh(x_edges, np.sort(down * levels), survey.coordinates)
         bottom += depth
@@ -195,7 +200,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
         bottom = max(bottom, (down * surface[:, 1]).max() + dive)
     low, high = sorted([down * top, down * bottom])
     anchor = down * top if survey.is_line or over_holes else None
-    z_edges = _edges(second, (low, high), second.step or step, names[1], anchor)
+    z_edges = _edges(z_axis, (low, high), z_axis.step or step, names[1], anchor)
     return Mesh(x_edges, z_edges, survey.coordinates)
 
 

@@ -74,8 +74,8 @@ def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Ma
     chosen = [terms.smallness(mesh, weights, alpha, smallness.p)] if smallness else []
     if gradient:
         chosen += [
-            terms.gradient(*each, gradient.p, gradient.use_reference)
-            for each in zip(faces, (weights,) * 2, alphas, strict=True)
+            terms.gradient(faces[axis], weights, alphas[axis], gradient.p, gradient.use_reference)
+            for axis in (0, 1)
         ]
     if laplacian and laplacian.alpha:
         chosen.append(
@@ -103,6 +103,7 @@ def added_block_norm(
     mesh = setup.layout.mesh
 
     def norm(smallness: float, gradient: float, power: float) -> Norm:
+        """Return the norm with these multiples of the default weights, on the active cells."""
         settings = Regularization(
             smallness=Smallness(alpha=setup.survey.longer_side**-2 * smallness),
             gradient=Gradient(alpha_x=gradient, alpha_z=gradient, p=power),

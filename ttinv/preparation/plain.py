@@ -1,4 +1,4 @@
-"""The plain inversion, from which a run's interval comes whatever its own norm and solver are."""
+"""The plain inversion, with the default norm and solver, from which a run's intervals come."""
 
 from dataclasses import replace
 
@@ -30,10 +30,11 @@ def plain_setup(setup: Setup) -> Setup:
 
 
 def is_plain(setup: Setup) -> bool:
-    """Return whether the setup poses the same problem as its plain form."""
+    """Return whether the setup already has the solver and norm that `plain_setup` gives."""
 
-    def problem(each: Setup) -> tuple[object, ...]:
+    def choices(each: Setup) -> tuple[object, ...]:
+        """Return the settings of the solver and the norm that decide which model is found."""
         solver = each.config.solver
         return solver.kind, solver.beta, solver.chi2, each.config.regularization
 
-    return problem(setup) == problem(plain_setup(setup))
+    return choices(setup) == choices(plain_setup(setup))

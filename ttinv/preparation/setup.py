@@ -33,6 +33,7 @@ class Setup:
 
     @cached_property
     def statics(self) -> Statics:
+        """The unknown delays that `model.delays` adds to groups of picks."""
         survey = self.survey
         return Statics.of(
             self.config.model.delays, survey.sources, survey.receivers, survey.epoch_index
