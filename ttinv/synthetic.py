@@ -64,7 +64,7 @@ def true_velocity(spec: Synthetic, mesh: Mesh, epoch: int = 0) -> Array:
         velocity = np.full(mesh.size, spec.velocity)
     for layer in sorted(spec.layers, key=lambda layer: mesh.down * layer.top):
         velocity[levels > mesh.down * layer.top] = layer.velocity
-    added = list(spec.epochs.values())[epoch] if spec.epochs else []
+    added = list(spec.epochs.values())[epoch] if epoch < len(spec.epochs) else []
     for shape in [*spec.shapes, *added]:
         if shape.polygon:
             velocity[in_polygon(mesh, np.array(shape.polygon))] = shape.velocity
