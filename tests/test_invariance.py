@@ -226,6 +226,7 @@ def test_the_appraisal_is_the_same_in_every_frame(name):
     expected, maps = (ttinv.appraise(inverted(name, frame)) for frame in (Frame(), ALL_CHANGED))
     assert_allclose(ALL_CHANGED.back(maps.resolution), expected.resolution, rtol=1e-3, atol=1e-6)
     assert_allclose(ALL_CHANGED.back(maps.resolved), expected.resolved)
+    assert (expected.velocity_low.fillna(1) > 0).all()
     # The interval comes from random draws on the mesh, so it has a sampling error.
     widths = [np.log(each.velocity_high / each.velocity_low) for each in (maps, expected)]
     difference = np.abs(ALL_CHANGED.back(widths[0]) - widths[1])

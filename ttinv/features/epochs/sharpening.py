@@ -11,7 +11,8 @@ from scipy import ndimage
 
 from ttinv.arrays import Array
 
-_CORES = (0.1, 0.3, 0.5, 0.7, 0.9)  # a core is the cells above this fraction of the patch's peak
+# A core is the cells above one of these fractions of the patch's peak.
+_CORES = (0.1, 0.25, 0.4, 0.55, 0.7, 0.85)
 
 
 def sharpened(change: Array, std: Array, lengths: Array) -> Array:

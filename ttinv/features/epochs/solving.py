@@ -165,20 +165,23 @@ def _intervals(run: Run, variances: Values, first: Draws) -> dict[str, Array]:
     """Return the interval of each epoch's change and of its velocity.
 
     The draws of a change lie about the solved change and about sharper forms of it. A draw of a
-    later velocity is a draw of the `first` epoch's velocity plus an unrelated draw of the change.
+    later velocity is a draw of the `first` epoch's velocity, scaled by an unrelated draw of the
+    change. The scaling keeps the velocity positive.
     """
     shape = run.grid.mesh.shape
     velocity = _velocities(run.fit)
     lengths = run.coverage[1].reshape(shape)
     changes, velocities = [], []
-    for change, std in zip(velocity - velocity[0], _change_std(run.fit, variances), strict=True):
+    for solved, std in zip(velocity, _change_std(run.fit, variances), strict=True):
+        change = solved - velocity[0]
         bodies = sharpened(change.reshape(shape), std.reshape(shape), lengths).reshape(-1, std.size)
         draws = np.vstack([gaussian_draws(mean, std) for mean in (change, *bodies)])
         changes.append(interval(draws))
         repeats = -(-len(draws) // len(first.values))
         order = np.argsort(np.arange(repeats * len(first.values)) * _GOLDEN_RATIO % 1)
         shuffled = draws[order * len(draws) // order.size]
-        later = clip_to_bounds(run.setup, first.values.repeat(repeats, axis=0) + shuffled)
+        ratio = solved / velocity[0] * np.exp((shuffled - change) / solved)
+        later = clip_to_bounds(run.setup, first.values.repeat(repeats, axis=0) * ratio)
         velocities.append(interval(later, first.weights.repeat(repeats) / repeats))
     return {"velocity_change": np.stack(changes, axis=1), "velocity": np.stack(velocities, axis=1)}
 
