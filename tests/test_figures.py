@@ -15,9 +15,9 @@ import ttinv
 from ttinv.cli import main
 from ttinv.config.json_schema import json_schema
 from ttinv.config.yaml_text import read_yaml
+from ttinv.output.mask import resolved
 from ttinv.output.netcdf import write_dataset
 from ttinv.output.study import with_appraisal
-from ttinv.output.trust import resolved
 from ttinv.plots.scene import GREY
 from ttinv.units import time_text
 

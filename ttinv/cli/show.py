@@ -11,7 +11,7 @@ from ttinv.config.loading import load_runs
 from ttinv.errors import InputError
 from ttinv.output.export import export
 from ttinv.output.grids import first_epoch
-from ttinv.output.netcdf import lines_of, open_result
+from ttinv.output.netcdf import attribute_lines, open_result
 from ttinv.output.study import appraisal_beside, with_appraisal
 from ttinv.sentences.findings import findings, trust
 
@@ -81,7 +81,7 @@ def summary(file: Path, dataset: xr.Dataset) -> list[str]:
     elif attributes["content"] == "periods":
         periods = dataset["period"].values
         texts = [f"{periods.size} maps, at periods from {periods.min():g} to {periods.max():g} s."]
-    texts += [f"Warning: {warning}" for warning in lines_of(dataset, "warnings")]
+    texts += [f"Warning: {warning}" for warning in attribute_lines(dataset, "warnings")]
     wrapped = [textwrap.fill(text, 100, subsequent_indent="  ") for text in texts]
     return [f"{attributes['title']}, written by {attributes['source']}", *wrapped]
 
@@ -97,7 +97,7 @@ def describe(dataset: xr.Dataset) -> list[str]:
     sizes = ", ".join(f"{name}: {size:,}" for name, size in dataset.sizes.items())
     checksums = json.loads(attributes["input_sha256"])
     versions = json.loads(attributes["versions"])
-    lines = ["Details", *textwrap.wrap(", ".join(details), 100), *lines_of(dataset, "notes")]
+    lines = ["Details", *textwrap.wrap(", ".join(details), 100), *attribute_lines(dataset, "notes")]
     lines += ["", f"Variables ({sizes})", *map(_variable_line, dataset.data_vars.values())]
     lines += ["", "Inputs (SHA-256)", *(f"  {path}  {sha}" for path, sha in checksums.items())]
     lines.append("Versions: " + ", ".join(f"{name} {number}" for name, number in versions.items()))

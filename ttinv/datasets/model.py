@@ -15,7 +15,7 @@ from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
 from ttinv.output.grids import grid_dataset
 from ttinv.output.netcdf import Variables, variable
-from ttinv.output.picks import plan_variables, points_variables, survey_dataset
+from ttinv.output.picks import easting_northing_variables, points_variables, survey_dataset
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
 from ttinv.preparation.setup import Run, Setup
 from ttinv.synthetic import true_velocity
@@ -37,7 +37,7 @@ def geometry_dataset(run: Run) -> xr.Dataset:
     mesh = run.grid.mesh
     variables = {
         "hit_count": run.grid.variable(run.coverage[0], "rays that cross the cell"),
-        **plan_variables(survey, mesh),
+        **easting_northing_variables(survey, mesh),
         **points_variables("source", "pick", survey.sources, survey),
         **points_variables("receiver", "pick", survey.receivers, survey),
     }
@@ -132,7 +132,7 @@ def _with_bending(run: Run, model: xr.Dataset) -> xr.Dataset:
         return model
     bent = bent_times(layout.mesh, survey.sources, survey.receivers, slowness, layout.surface)
     lead = (model["predicted_time"] - model.get("delay", 0)).values - bent
-    about = "straight less bent time through this model"
+    about = "straight minus bent time through this model"
     model = model.assign(bending_time=variable("pick", lead, about, survey.units.time))
     return model.assign_attrs(bending_rms=float(np.sqrt(np.mean(lead**2))))
 
@@ -147,7 +147,7 @@ def _picks(setup: Setup, fit: Fit, scale: float) -> tuple[Variables, Attributes]
     variables = {
         "predicted_time": variable("pick", predicted, "predicted time, delays included", time),
         "time_error": variable("pick", errors, "standard error of the pick", time),
-        "residual": variable("pick", residual, "observed less predicted time", time),
+        "residual": variable("pick", residual, "observed minus predicted time", time),
     }
     # A beta above the evidence's choice means less trust in the picks, and not a narrower prior.
     distrust = np.sqrt(state.schedule.smoothing_factor or 1.0)

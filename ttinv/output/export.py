@@ -11,9 +11,9 @@ from ttinv.output.exports.grid import write_grid
 from ttinv.output.exports.in_space import write_vtk, write_xyz
 from ttinv.output.exports.table import write_table
 from ttinv.output.grids import mesh_of
+from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import ResultLike, as_dataset
 from ttinv.output.study import appraisal_beside
-from ttinv.output.trust import resolved_variable
 
 _MANY_VARIABLES = (".csv", ".vtk")
 _ONE_VARIABLE = (".grd", ".nc", ".xyz", ".txt")

@@ -144,7 +144,7 @@ def stored_config(dataset: xr.Dataset) -> Config:
     return validate(parse_yaml(dataset.attrs["config"], "the stored config"))
 
 
-def lines_of(dataset: xr.Dataset, attribute: str) -> list[str]:
+def attribute_lines(dataset: xr.Dataset, attribute: str) -> list[str]:
     """Return the lines of a text attribute, such as "notes"; none if the attribute is absent."""
     return list(dataset.attrs.get(attribute, "").splitlines())
 

@@ -12,7 +12,7 @@ from ttinv.coordinates import AXES
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
 from ttinv.output.grids import axis_units, mesh_of, survey_attributes, units_of
-from ttinv.output.netcdf import lines_of, variable
+from ttinv.output.netcdf import attribute_lines, variable
 from ttinv.survey.geometry.track import Track
 from ttinv.survey.picks import Survey, empty_set_aside
 
@@ -56,7 +56,7 @@ def points_in(dataset: xr.Dataset, prefix: str) -> Array:
     return np.column_stack([dataset[name].values for name in names])
 
 
-def plan_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Variable]:
+def easting_northing_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Variable]:
     """Return variables for the easting and northing of each mesh column's centre and two sides.
 
     There are none unless the survey was read in three dimensions, and so has a track on the map.
@@ -159,7 +159,7 @@ def survey_of(dataset: xr.Dataset) -> Survey:
         ground=points_in(dataset, "ground"),
         track=np.column_stack([dataset.get(f"track_{name}", np.empty(0)) for name in _TRACK]),
         file_units=json.loads(dataset.attrs.get("file_units", "{}")),
-        notes=tuple(lines_of(dataset, "notes")),
-        warnings=tuple(lines_of(dataset, "warnings")),
+        notes=tuple(attribute_lines(dataset, "notes")),
+        warnings=tuple(attribute_lines(dataset, "warnings")),
         **columns,
     )

@@ -19,7 +19,7 @@ from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.state import State
-from ttinv.output.netcdf import lines_of, open_result, provenance, write_dataset
+from ttinv.output.netcdf import attribute_lines, open_result, provenance, write_dataset
 from ttinv.output.rays import rays_dataset, rays_of
 from ttinv.pipeline.problem import build_problem, with_hyperparameters
 from ttinv.pipeline.setup import read_survey, set_up
@@ -40,7 +40,7 @@ class Result:
     ----------
     model : xarray.Dataset
         The contents of model.nc: ``velocity`` on (z, x), (y, x) or (lat, lon), NaN outside the
-        model; ``residual``, observed less predicted, along ``pick``; and the fit as attributes.
+        model; ``residual``, observed minus predicted, along ``pick``; and the fit as attributes.
     rays : xarray.Dataset
         The contents of rays.nc: G, and the paths of bent rays.
 
@@ -64,7 +64,7 @@ class Result:
         """Return the findings, the warnings and the model's figure, for a notebook to show."""
         picture = io.BytesIO()
         ttinv.plot(self.model, names=["model"])["model"].savefig(picture, format="png", dpi=90)
-        warnings = [f"Warning: {warning}" for warning in lines_of(self.model, "warnings")]
+        warnings = [f"Warning: {warning}" for warning in attribute_lines(self.model, "warnings")]
         words = "".join(f"<p>{html.escape(text)}</p>" for text in findings(self.model) + warnings)
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
         return f'{words}<img alt="The velocity model" src="{source}">'

@@ -16,8 +16,8 @@ from ttinv.datasets.diagnosis import diagnosis_variables
 from ttinv.datasets.model import geometry_dataset
 from ttinv.datasets.resolution import resolution_variables, trace_of, variances_of
 from ttinv.errors import InputError
+from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import provenance, stored_config
-from ttinv.output.trust import resolved_variable
 from ttinv.pipeline.api import Result
 from ttinv.pipeline.interval import (
     interval_run,

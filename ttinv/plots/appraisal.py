@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 
 from ttinv.features import displays_of
 from ttinv.output.grids import first_epoch
+from ttinv.output.mask import half_width
 from ttinv.output.picks import points_in
-from ttinv.output.trust import half_width
 from ttinv.plots.scales import symmetric_scale
 from ttinv.plots.scene import Scene, labelled, new_figure
 
@@ -40,8 +40,8 @@ def _maps(scene: Scene) -> Iterator[_Map]:
     if not scene.is_line:
         yield _Map("angular_coverage", "Angular coverage", "magma")
     yield _Map("average_velocity", "Local average", None)
-    yield _Map("average_velocity_std", "Its std")
-    yield _Map("average_width", "Its width", "viridis_r")
+    yield _Map("average_velocity_std", "Std of the average")
+    yield _Map("average_width", "Width of the average", "viridis_r")
     for display in displays_of(scene.dataset):
         yield from (_Map(name, label) for name, label in display.resolution_maps.items())
     for name in scene.extra_blocks:
@@ -92,7 +92,7 @@ def recovery_figure(scene: Scene, kind: str) -> Figure:
         size = test[f"{kind}_size"]
         scale = symmetric_scale(100 * test[f"{name}_true"].values)
         titles = {
-            "true": f"Put in: {size.item():g} {size.units}",
+            "true": f"True pattern: {size.item():g} {size.units}",
             "recovered": f"Recovered: r = {test[f'{name}_correlation'].item():.2f}",
         }
         for panel, (part, title) in zip(pair, titles.items(), strict=False):

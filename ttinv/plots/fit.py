@@ -105,7 +105,7 @@ def fit_figure(model: xr.Dataset) -> Figure:
         labels = f"Observed time ({time_unit})", f"Predicted time ({time_unit})"
         _scatter(axes[0], observed, predicted, labels, outliers)
         axes[0].axline((observed.mean(),) * 2, slope=1, color="black", linewidth=0.6)
-    label = f"Observed less predicted ({time_unit})"
+    label = f"Residual ({time_unit})"
     _against_geometry(axes[1:], survey, observed - predicted, label, outliers)
     error = float(np.median(errors))
     for panel in axes[1:]:

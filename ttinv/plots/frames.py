@@ -13,10 +13,10 @@ from ttinv.arrays import Array, even_indices, unique_points
 from ttinv.config.figures import Figures
 from ttinv.features import displays_of
 from ttinv.output.grids import units_of
-from ttinv.output.netcdf import lines_of
+from ttinv.output.mask import half_width
+from ttinv.output.netcdf import attribute_lines
 from ttinv.output.picks import points_in, survey_of
 from ttinv.output.rays import sample_paths
-from ttinv.output.trust import half_width
 from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
@@ -65,7 +65,11 @@ class Frames:
             for in_total, per_frame in (_CELLS, _PICKS, _RAYS)
         )
         stride = int(np.ceil(np.sqrt(view.mesh.size / cells)))
-        shared = {"run": run, "sentences": findings(model), "warnings": lines_of(model, "warnings")}
+        shared = {
+            "run": run,
+            "sentences": findings(model),
+            "warnings": attribute_lines(model, "warnings"),
+        }
         shared |= self._geometry(view, stride) | self._lines(view, survey, rays, paths)
         for epoch in range(epochs):
             epoch_key = (

@@ -11,8 +11,8 @@ from ttinv.arrays import Array
 from ttinv.config.figures import Figures
 from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import mesh_of
+from ttinv.output.mask import is_line, resolved
 from ttinv.output.picks import points_in, z_below_ground
-from ttinv.output.trust import is_line, resolved
 from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated

@@ -12,7 +12,7 @@ from ttinv.mesh.ground import cell_depths, ground_cells
 from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
 from ttinv.output.grids import read_grid
 from ttinv.output.netcdf import is_netcdf
-from ttinv.preparation.layout import gradient_of
+from ttinv.preparation.layout import fit_gradient
 from ttinv.preparation.setup import Cells, Setup
 from ttinv.preparation.tracing import require_in_ground, tracer
 from ttinv.rays.matrix import coverage
@@ -52,7 +52,7 @@ def reference_slowness(setup: Setup) -> Array:
         and setup.layout.surface is not None
         and survey.site.kind == Kind.LINE_WITH_HOLES
     ):
-        return 1 / gradient_of(setup.config, survey, setup.layout.surface).velocity(depths)
+        return 1 / fit_gradient(setup.config, survey, setup.layout.surface).velocity(depths)
     slowness = fitted_slowness(survey.distances, survey.times, survey.first_errors, with_offset)
     return np.full(mesh.size, slowness)
 

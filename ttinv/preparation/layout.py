@@ -35,7 +35,7 @@ class Layout:
     kind: str
 
 
-def gradient_of(config: Config, survey: Survey, surface: Array) -> Profile:
+def fit_gradient(config: Config, survey: Survey, surface: Array) -> Profile:
     """Fit one velocity gradient below `surface` to the picks of a line with holes."""
     down = downwards(survey.coordinates)
     depths = np.array(
@@ -196,7 +196,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
             return Mesh(x_edges, np.sort(down * levels), survey.coordinates)
         bottom += depth
     elif kind == "bent" and surface is not None and over_holes:
-        dive = _DIVE_MARGIN * gradient_of(config, survey, surface).reach
+        dive = _DIVE_MARGIN * fit_gradient(config, survey, surface).reach
         bottom = max(bottom, (down * surface[:, 1]).max() + dive)
     low, high = sorted([down * top, down * bottom])
     anchor = down * top if survey.is_line or over_holes else None

@@ -6,9 +6,9 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.features import displays_of
 from ttinv.output.grids import first_epoch, units_of
+from ttinv.output.mask import depths_of, half_width, is_line, resolved
 from ttinv.output.phrases import place_of_maximum, range_text
 from ttinv.output.picks import typical_error
-from ttinv.output.trust import depths_of, half_width, is_line, resolved
 from ttinv.units import number_text, time_text
 
 

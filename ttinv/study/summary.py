@@ -13,7 +13,7 @@ import xarray as xr
 
 from ttinv.errors import first_few
 from ttinv.output.exports.table import as_spreadsheet_text
-from ttinv.output.netcdf import lines_of, open_netcdf, open_result
+from ttinv.output.netcdf import attribute_lines, open_netcdf, open_result
 from ttinv.output.picks import survey_of
 from ttinv.study.jobs import Job
 from ttinv.survey.geometry.checks import pick_count_lines
@@ -70,8 +70,8 @@ def read_row(
         "velocity_unit": model["velocity"].units,
         "time_unit": model.attrs["time_unit"],
     }
-    notes = pick_count_lines(survey_of(model)) + lines_of(model, "notes")
-    warnings = lines_of(model, "warnings")
+    notes = pick_count_lines(survey_of(model)) + attribute_lines(model, "notes")
+    warnings = attribute_lines(model, "warnings")
     settings = model.attrs["config"]
     for rule, name, statistic in (
         ("appraise", "resolution", "trace_resolution"),
@@ -83,8 +83,8 @@ def read_row(
                 settings = extra.attrs["config"] if rule == "appraise" else settings
                 shown = [name for name in extra.data_vars if _VIEWER_VARIABLES.fullmatch(str(name))]
                 model = model.assign({name: extra[name].variable.load() for name in shown})
-                notes = notes + lines_of(extra, "notes")
-                warnings = warnings + lines_of(extra, "warnings")
+                notes = notes + attribute_lines(extra, "notes")
+                warnings = warnings + attribute_lines(extra, "warnings")
     model.attrs["warnings"] = "\n".join(warnings)
     return Row(run, keys, done, error, values, notes, warnings, settings), model
 

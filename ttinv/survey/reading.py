@@ -263,7 +263,7 @@ def set_aside_unusable(survey: Survey, data: Data, reasons: dict[str, Array]) ->
         )
     for number, name in enumerate(data.epochs):
         if survey.epochs is not None and not used[survey.epochs == number].any():
-            raise InputError(f"data.epochs.{name}: this epoch has no pick left to use.")
+            raise InputError(f"data.epochs.{name}: no pick of this epoch is left to use.")
     advice = " Correct it, or set data.error to replace the file's errors."
     for name, values, cure in (("error", survey.errors, advice), ("weight", survey.weights, "")):
         if values is not None:

@@ -10,9 +10,9 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.features.display import Display
 from ttinv.output.grids import units_of
+from ttinv.output.mask import depths_of
 from ttinv.output.phrases import range_text
 from ttinv.output.picks import z_below_ground
-from ttinv.output.trust import depths_of
 from ttinv.units import number_text
 
 if TYPE_CHECKING:

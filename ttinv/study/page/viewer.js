@@ -71,7 +71,7 @@ function show(frame) {
   byId("warnings").replaceChildren(...warnings);
   const thinned = frame.stride > 1 ? ` One cell in ${frame.stride} along each axis is shown.` : "";
   byId("key").textContent =
-    `Grey cells are not decided by the picks. The dashed line is the profile below, and the yellow dot is the shot below.${thinned}`;
+    `Grey cells are not resolved by the picks. The dashed line is the profile below, and the yellow dot is the shot below.${thinned}`;
   const chosen = byId("choice").value;
   const offered = ["change", "width", "low", "high"].filter((name) => frame.grids[name === "width" ? "low" : name]);
   byId("choice").replaceChildren(...offered.map((name) => new Option(PANELS[name].title, name)));
@@ -143,7 +143,7 @@ function readOut(point) {
   if (frame.grids.anisotropy) {
     text += `, anisotropy ${value("anisotropy").toFixed(1)} % at ${value("direction").toFixed(0)}°`;
   }
-  return isResolved(frame, cell) ? text : `${text}; not decided by the picks`;
+  return isResolved(frame, cell) ? text : `${text}; not resolved by the picks`;
 }
 
 for (const canvas of byId("panels").children) {
