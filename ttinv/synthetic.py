@@ -84,7 +84,7 @@ def _true_times(spec: Synthetic, mesh: Mesh, sources: Array, receivers: Array, e
     anisotropy = spec.anisotropy
     law = LAWS["elliptical" if mesh.axes[1] == "z" else "azimuthal"]
     axis = np.exp(2j * np.radians(anisotropy.fast_direction if anisotropy else 0))
-    fast = np.full(mesh.size, law.radius(anisotropy.size) * axis if anisotropy else 0)
+    fast = np.full(mesh.size, law.amplitude(anisotropy.size) * axis if anisotropy else 0)
     if spec.bent or spec.geometry == "surface":
         trace = bent_tracer(mesh, sources, receivers, None, nodes=2)
         ellipses = ellipses_of(mesh, fast) if anisotropy else None

@@ -113,7 +113,10 @@ class ModelSpace:
         return np.concatenate([block.mapping.derivative(u) for block, u in self._split(model)])
 
     def longest_step(self, model: Array, change: Array) -> float:
-        """Return the largest fraction of a `change` of `model` that every mapping allows."""
+        """Return the largest fraction, up to 1, of a `change` of `model` that is safe to take.
+
+        A safe step keeps positive values well above 0, and scales no logarithmic value by over e.
+        """
         return min(
             block.mapping.longest_step(part, change[self.parts[block.name]])
             for block, part in self._split(model)

@@ -22,7 +22,7 @@ from ttinv.survey.geometry.checks import pick_count_lines
 
 
 def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
-    """Read a run's picks, check its other input, and return the fields of the study's `Facts`.
+    """Read a run's picks, check its other input, and return the fields of `SurveyFacts`.
 
     `settings` is the run's config, and `inputs` holds the checksum of each of its files.
     """

@@ -71,9 +71,9 @@ class BentTracer:
         self.ends = sources, receivers
         self.frequency = frequency
         self.ground = ground_cells(mesh, surface)
-        self.empty_medium = _empty_medium(mesh, surface)
+        self.geometry = _medium_without_slowness(mesh, surface)
         self.graph = build_graph(mesh, sensors, surface, nodes)
-        self.costs = _link_costs(self.empty_medium, self.graph)
+        self.costs = _link_costs(self.geometry, self.graph)
         self.sensor_nodes = np.arange(len(sensors)) + len(self.graph.points) - len(sensors)
         origins, targets = self.sensor_nodes[index].reshape(2, -1)
         if np.unique(targets).size < np.unique(origins).size:
@@ -151,7 +151,7 @@ class BentTracer:
             raise InputError(
                 "Bent rays need a positive, finite slowness in every cell of the ground."
             )
-        return self.empty_medium._replace(slowness=slowness, ellipses=ellipses)
+        return self.geometry._replace(slowness=slowness, ellipses=ellipses)
 
     def _search(self, medium: Medium, use: Callable[[Arrivals, Array, Array], Used]) -> list[Used]:
         """Search the graph for shortest paths, and return `use(found, lanes, targets)` by group.
@@ -224,7 +224,7 @@ def _link_costs(medium: Medium, graph: Graph) -> Costs:
     return costs
 
 
-def _empty_medium(mesh: Mesh, surface: Array | None) -> Medium:
+def _medium_without_slowness(mesh: Mesh, surface: Array | None) -> Medium:
     """Return a `Medium` that holds the mesh and the ground surface, but no slowness yet.
 
     The surface is extended a little beyond both sides of the mesh. Without a surface,

@@ -22,8 +22,8 @@ _LEAST_SCALE = 1e-12  # for a model that is exactly its reference
 
 def scale(terms: Sequence[Term], values: Sequence[Array]) -> float:
     """Return the area-weighted root mean square of `values`, which holds an array for each term."""
-    total = sum(term.volume @ each**2 for term, each in zip(terms, values, strict=True))
-    area = sum(term.volume.sum() for term in terms)
+    total = sum(term.area @ each**2 for term, each in zip(terms, values, strict=True))
+    area = sum(term.area.sum() for term in terms)
     return max(float(np.sqrt(total / (area or 1))), _LEAST_SCALE)
 
 

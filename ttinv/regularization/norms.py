@@ -109,7 +109,7 @@ class TermNorm(Norm):
     def _weights(self, index: int) -> Array:
         """Return the weight of each row of term `index`: alpha times area times any IRLS weight."""
         term = self.terms[index]
-        return term.alpha * term.volume * self.irls_weights.get(index, 1.0)
+        return term.alpha * term.area * self.irls_weights.get(index, 1.0)
 
     @cached_property
     def _matrix(self) -> Sparse:
@@ -154,8 +154,8 @@ class TermNorm(Norm):
         else:
             definite = any(
                 term.name == "smallness"
-                and term.volume.size == free.size
-                and (term.volume[free] > 0).all()
+                and term.area.size == free.size
+                and (term.area[free] > 0).all()
                 for term in self.terms
             )
             root = on_all_cells(sparse_root(self._matrix[:, free], definite), free)

@@ -1,8 +1,8 @@
 """Regularization terms: integrals over the model, discretised as sums over cells and faces.
 
-    term = alpha * sum(volume * (operator @ u)^2)
+    term = alpha * sum(area * (operator @ u)^2)
 
-The operator gives one value for each cell or face, and the volume is the area that this value
+The operator gives one value for each cell or face, and `area` is the area that this value
 stands for. The terms are those of zeroth-, first- and second-order Tikhonov regularization.
 
 Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
@@ -22,7 +22,7 @@ from ttinv.mesh.regions import crossed_by_line
 
 @dataclass(frozen=True)
 class Term:
-    """One term of the norm, `alpha * sum(volume * (operator @ u)^2)`.
+    """One term of the norm, `alpha * sum(area * (operator @ u)^2)`.
 
     A `power` below 2 replaces the square by way of reweighting (IRLS). With `use_reference` the
     term acts on the departure from the reference model, and otherwise on the model itself.
@@ -31,7 +31,7 @@ class Term:
     name: str
     alpha: float
     operator: Sparse
-    volume: Array
+    area: Array
     power: float = 2.0
     use_reference: bool = True
 
@@ -103,8 +103,8 @@ def gradient(
     A face stands for the area `length * gap`, and has the mean of its two cells' `weights`.
     """
     weight = (weights[axis_faces.first] + weights[axis_faces.second]) / 2
-    volume = axis_faces.length * axis_faces.gap * axis_faces.strength * weight
-    return Term("gradient", alpha, axis_faces.gradient(weights.size), volume, power, use_reference)
+    area = axis_faces.length * axis_faces.gap * axis_faces.strength * weight
+    return Term("gradient", alpha, axis_faces.gradient(weights.size), area, power, use_reference)
 
 
 def laplacian(
@@ -125,5 +125,5 @@ def laplacian(
         slope = axis_faces.gradient(mesh.size)
         outflow = -slope.T @ sparse.diags_array(axis_faces.length * axis_faces.gap) @ slope
         operator += sparse.diags_array(np.sqrt(np.minimum(before, after)) / mesh.areas) @ outflow
-    volume = mesh.areas * weights
-    return Term("laplacian", alpha, sparse.csr_array(operator), volume, use_reference=use_reference)
+    area = mesh.areas * weights
+    return Term("laplacian", alpha, sparse.csr_array(operator), area, use_reference=use_reference)

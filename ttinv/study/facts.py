@@ -33,7 +33,7 @@ class Size:
 
 
 @dataclass(frozen=True)
-class Facts:
+class SurveyFacts:
     """What reading a run's picks reveals.
 
     `length` and `time` are the units, and `rays` is the kind of rays. `errors_known` says whether
@@ -50,7 +50,7 @@ class Facts:
 
 
 def planning_settings(config: Config) -> dict[str, Any]:
-    """Return a raw config with only those settings of `config` on which its `Facts` depend.
+    """Return a raw config with only those settings of `config` on which its `SurveyFacts` depend.
 
     Runs that differ only in other settings, such as a sweep of beta, then read their picks once.
     """
@@ -66,8 +66,8 @@ def planning_settings(config: Config) -> dict[str, Any]:
 
 def facts_of(
     settings: dict[str, Any], checksums: dict[str, str], cached: bool, fetch: bool
-) -> Facts | None:
-    """Return the `Facts` of a run, by reading its picks and laying out its mesh.
+) -> SurveyFacts | None:
+    """Return the `SurveyFacts` of a run, by reading its picks and laying out its mesh.
 
     `settings` come from `planning_settings`, and `checksums` are those of the input files. If
     `cached` is true, the answer is kept on disk and reused. If `fetch` is false and an input would
@@ -87,7 +87,7 @@ def facts_of(
         from ttinv.pipeline.measure import measure
 
         stored = measure(settings, checksums)
-    return Facts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})
+    return SurveyFacts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})
 
 
 def downloads(config: Config) -> list[Download]:

@@ -14,7 +14,7 @@ from ttinv.config.validation import settled
 from ttinv.errors import DownloadError, InputError
 from ttinv.plots.names import FIGURES, appraisal_figures
 from ttinv.study.encoding import require_encodable
-from ttinv.study.facts import Facts, Size, facts_of, planning_settings
+from ttinv.study.facts import Size, SurveyFacts, facts_of, planning_settings
 from ttinv.study.jobs import Job, digest_of
 from ttinv.study.resources import Needs, needs_of, wants_diagnosis
 from ttinv.units import Units
@@ -115,7 +115,7 @@ def make_plan(
     return plan
 
 
-def _facts_or_error(arguments: str, cached: bool, fetch: bool) -> Facts | str | None:
+def _facts_or_error(arguments: str, cached: bool, fetch: bool) -> SurveyFacts | str | None:
     """Return the result of `facts_of`, or the error message if the run's input is at fault.
 
     `arguments` is the JSON text of [settings, checksums], as text can be the key of a cache. A
@@ -130,7 +130,9 @@ def _facts_or_error(arguments: str, cached: bool, fetch: bool) -> Facts | str | 
         return str(error)
 
 
-def _add_run(plan: Plan, run: Run, facts: Facts | str | None, checksums: dict[str, str]) -> None:
+def _add_run(
+    plan: Plan, run: Run, facts: SurveyFacts | str | None, checksums: dict[str, str]
+) -> None:
     """Add to `plan` an entry for each period of `run`, with the jobs that compute its results.
 
     If `facts` is an error message, the run gets one job, which fails with that message. If it is

@@ -83,8 +83,9 @@ def serve(role: str) -> None:
 def _handle_request(request: dict[str, Any]) -> Any:
     """Carry out one request of the workflow, and return the answer as JSON data.
 
-    A "measure" request reads a run's picks, and returns the fields of its `Facts`. A "job" request
-    runs a job, on at most "threads" threads if it computes, and returns whether the job succeeded.
+    A "measure" request reads a run's picks, and returns the fields of its `SurveyFacts`. A "job"
+    request runs a job, on at most "threads" threads if it computes, and returns whether the job
+    succeeded.
     """
     if "measure" in request:
         from ttinv.pipeline.measure import measure

@@ -121,7 +121,10 @@ def _stored_run(job: Job) -> "StoredRun":
 
 
 def probe(job: Job) -> None:
-    """Do one part of an appraisal that is split among jobs, and write its sums to a .npz file."""
+    """Do one job's share of an appraisal's tasks, and write their arrays to a .npz file.
+
+    The tasks are random probes of the resolution, recovery tests and the interval's explanations.
+    """
     import numpy as np
 
     from ttinv.pipeline.tasks import do_tasks

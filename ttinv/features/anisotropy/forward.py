@@ -1,8 +1,8 @@
 """Slowness that depends on direction, through a factor on each piece of a ray.
 
-Anisotropy is held as the complex number `c = r exp(2 i psi_fast)`. Its two parts vary smoothly
-through an isotropic start, whereas a size and an angle would not. For a piece with the direction
-psi, let `p = r cos 2(psi - psi_fast)`. The two laws are:
+Anisotropy is held as the complex number `fast`, or `c = r exp(2 i psi_fast)`, with the amplitude r.
+Its two parts vary smoothly through an isotropic start, whereas a size and an angle would not. For a
+piece with the direction psi, let `p = r cos 2(psi - psi_fast)`. The two laws are:
 
 - Azimuthal: the velocity is `v (1 + p)` (Smith and Dahlen 1973, Journal of Geophysical
   Research 78).
@@ -42,7 +42,11 @@ class Factor(NamedTuple):
 
 
 def azimuthal(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
-    """Return the factor for pieces in `cells` with these directions. `fast` holds c."""
+    """Return the factor on the slowness of ray pieces that lie in `cells`.
+
+    `fast` holds each cell's `amplitude * exp(2 i fast_direction)`, and `doubled_angles` holds each
+    piece's `exp(2 i direction)`.
+    """
     value = 1 / np.maximum(1 + (fast[cells] * doubled_angles.conj()).real, _LEAST_VELOCITY)
     return Factor(value, -(value**2) * doubled_angles)
 
@@ -55,7 +59,11 @@ def _hyperbolic(fast: Array) -> tuple[Array, Array, Array]:
 
 
 def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
-    """Return the factor for pieces in `cells` with these directions. `fast` holds c."""
+    """Return the factor on the slowness of ray pieces that lie in `cells`.
+
+    `fast` holds each cell's `amplitude * exp(2 i fast_direction)`, and `doubled_angles` holds each
+    piece's `exp(2 i direction)`.
+    """
     cosh, ratio, bend = (each[cells] for each in _hyperbolic(fast))
     along = (fast[cells] * doubled_angles.conj()).real
     value = np.sqrt(cosh - ratio * along)
@@ -65,17 +73,19 @@ def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
 
 
 class Law(NamedTuple):
-    """A law of anisotropy. `size` turns r into (fastest - slowest) / mean, and `radius` back."""
+    """A law of anisotropy. `size` turns r into (fastest - slowest) / mean, and `amplitude` back."""
 
     factor: Callable[[Array, Array, Array], Factor]
     size: Callable[[Array], Array]
-    radius: Callable[[float], float]
+    amplitude: Callable[[float], float]
 
 
 LAWS = {
-    "azimuthal": Law(azimuthal, lambda radius: 2 * radius, lambda size: size / 2),
+    "azimuthal": Law(azimuthal, lambda amplitude: 2 * amplitude, lambda size: size / 2),
     "elliptical": Law(
-        elliptical, lambda radius: 2 * np.tanh(radius), lambda size: float(np.arctanh(size / 2))
+        elliptical,
+        lambda amplitude: 2 * np.tanh(amplitude),
+        lambda size: float(np.arctanh(size / 2)),
     ),
 }
 

@@ -100,8 +100,8 @@ def _model_variables(run: Run, model: xr.Dataset) -> xr.Dataset:
     return model.assign_attrs(significance(fit, anisotropy.axes))
 
 
-def _radius_errors(run: Run, variances: Values) -> tuple[Anisotropy, Array, Array, Array]:
-    """Return the anisotropy, its radius r, and the standard deviations of c along and across c.
+def _amplitude_errors(run: Run, variances: Values) -> tuple[Anisotropy, Array, Array, Array]:
+    """Return the anisotropy, its amplitude r, and the standard deviations of c along and across c.
 
     The errors of the blocks, whose `variances` are given, are taken as independent.
     """
@@ -114,8 +114,8 @@ def _radius_errors(run: Run, variances: Values) -> tuple[Anisotropy, Array, Arra
 
 
 def _appraisal_variables(run: Run, variances: Values) -> Variables:
-    anisotropy, radius, along, across = _radius_errors(run, variances)
-    turn = np.minimum(np.degrees(across / np.maximum(radius, 1e-300)) / 2, _UNKNOWN_DIRECTION)
+    anisotropy, amplitude, along, across = _amplitude_errors(run, variances)
+    turn = np.minimum(np.degrees(across / np.maximum(amplitude, 1e-300)) / 2, _UNKNOWN_DIRECTION)
     about = "posterior standard deviation of"
     grids = {
         "anisotropy_std": (anisotropy.law.size(along), f"{about} anisotropy"),
@@ -126,8 +126,10 @@ def _appraisal_variables(run: Run, variances: Values) -> Variables:
 
 def _intervals(run: Run, variances: Values, _: Draws) -> dict[str, Array]:
     """Return the interval of the anisotropy along each cell's own fast direction."""
-    anisotropy, radius, along, _across = _radius_errors(run, variances)
-    return {"anisotropy": interval(anisotropy.law.size(gaussian_draws(radius, along).clip(min=0)))}
+    anisotropy, amplitude, along, _across = _amplitude_errors(run, variances)
+    return {
+        "anisotropy": interval(anisotropy.law.size(gaussian_draws(amplitude, along).clip(min=0)))
+    }
 
 
 FEATURE = Feature(

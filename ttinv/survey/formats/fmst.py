@@ -8,7 +8,7 @@ from ttinv.arrays import Array
 from ttinv.config.data import COMPANIONS, Data
 from ttinv.errors import InputError
 from ttinv.files import read_text
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
+from ttinv.survey.formats.strict import leading_numbers, line_error, non_blank_lines, parse_numbers
 from ttinv.survey.rows import Rows
 
 
@@ -29,12 +29,14 @@ def fits(path: Path, lines: list[str]) -> bool:
 def _read_stations(path: Path) -> Array:
     """Return the (n, 2) latitudes and longitudes in an FMST file, whose first line gives n."""
     lines = read_text(path).split("\n")
-    filled = filled_lines(lines)
-    if parse_numbers(path, lines, filled[:1], 1, surplus=True).ravel().tolist() != [
-        len(filled) - 1
+    non_blank = non_blank_lines(lines)
+    if parse_numbers(path, lines, non_blank[:1], 1, surplus=True).ravel().tolist() != [
+        len(non_blank) - 1
     ]:
-        raise line_error(path, 0, f"expected the count of the {len(filled[1:])} rows that follow.")
-    return parse_numbers(path, lines, filled[1:], 2, surplus=True)
+        raise line_error(
+            path, 0, f"expected the count of the {len(non_blank[1:])} rows that follow."
+        )
+    return parse_numbers(path, lines, non_blank[1:], 2, surplus=True)
 
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
@@ -44,7 +46,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     holds a switch (1 if the pick is valid), a time and its error.
     """
     sources, receivers = (_read_stations(path.with_name(name)) for name in COMPANIONS["fmst"])
-    rows = filled_lines(lines)
+    rows = non_blank_lines(lines)
     if len(rows) != len(sources) * len(receivers):
         raise InputError(
             f"{path}: has {len(rows):,} rows, but {len(sources)} sources and {len(receivers)} "

@@ -12,7 +12,7 @@ from ttinv.arrays import Array
 from ttinv.config.data import COMPANIONS, Data
 from ttinv.errors import InputError
 from ttinv.files import read_text
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
+from ttinv.survey.formats.strict import leading_numbers, line_error, non_blank_lines, parse_numbers
 from ttinv.survey.picks import place
 from ttinv.survey.rows import ENDS, Rows
 from ttinv.units import time_text
@@ -34,7 +34,7 @@ def _components(lines: list[str]) -> Array:
 
     PyRefra takes a receiver without a component as Z.
     """
-    marks = [lines[index].partition("#")[0].split()[4:5] for index in filled_lines(lines)]
+    marks = [lines[index].partition("#")[0].split()[4:5] for index in non_blank_lines(lines)]
     return np.array([mark[0].upper() if mark else "Z" for mark in marks], dtype=object)
 
 
@@ -50,13 +50,13 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     A pick's error is half the span of its bounds, or the median error if its bounds are equal. All
     but the earliest pick of each trace are marked to be set aside.
     """
-    rows = filled_lines(lines)
+    rows = non_blank_lines(lines)
     line_numbers = np.array(rows, int) + 1
     shots, receivers, times, earliest, latest = parse_numbers(path, lines, rows, 5).T
     columns = {"time": times}
     for end, name, wanted in zip(ENDS, COMPANIONS["pyrefra"], (shots, receivers), strict=True):
         geo_lines = read_text(geo_file := path.with_name(name)).split("\n")
-        sensors = parse_numbers(geo_file, geo_lines, filled_lines(geo_lines), 4, surplus=True)
+        sensors = parse_numbers(geo_file, geo_lines, non_blank_lines(geo_lines), 4, surplus=True)
         index = pd.Index(sensors[:, 0])
         if index.has_duplicates:
             raise InputError(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
+from ttinv.survey.formats.strict import leading_numbers, line_error, non_blank_lines, parse_numbers
 from ttinv.survey.picks import place
 from ttinv.survey.rows import Rows
 
@@ -44,12 +44,12 @@ def fits(path: Path, lines: list[str]) -> bool:
 
 
 def _split_at_end(lines: list[str]) -> tuple[list[int], list[int]]:
-    """Return the indices of the filled lines up to the first phase of -1, and those after it."""
-    filled = filled_lines(lines)
-    for count, index in enumerate(filled, 1):
+    """Return the indices of the non-blank lines up to the first phase of -1, and those after it."""
+    non_blank = non_blank_lines(lines)
+    for count, index in enumerate(non_blank, 1):
         if lines[index].split()[3:4] == ["-1"]:
-            return filled[:count], filled[count:]
-    return filled, []
+            return non_blank[:count], non_blank[count:]
+    return non_blank, []
 
 
 def _is_pick(line: str) -> bool:
@@ -66,8 +66,8 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     """
     lines = [_with_blanks(line) for line in lines]
     before, after = _split_at_end(lines)
-    filled = np.array(before + [index for index in after if _is_pick(lines[index])], int)
-    x, times, errors, phases = parse_numbers(path, lines, filled.tolist(), 4).T
+    non_blank = np.array(before + [index for index in after if _is_pick(lines[index])], int)
+    x, times, errors, phases = parse_numbers(path, lines, non_blank.tolist(), 4).T
     shot = np.maximum.accumulate(np.where(phases == 0, np.arange(phases.size), -1))
     ended = np.cumsum(phases == -1) > (phases == -1)
     bad_phase = (phases % 1 != 0) | (phases < -1)
@@ -78,7 +78,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     }
     for problem, wrong in faults.items():
         if (wrong := wrong & ~ended).any():
-            raise line_error(path, filled[np.argmax(wrong)], problem)
+            raise line_error(path, non_blank[np.argmax(wrong)], problem)
     picks = phases > 0
     columns = {
         "source_x": np.where(ended, np.nan, x[shot]),
@@ -94,7 +94,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
             f"-1 on line {before[-1] + 1}."
         )
     return Rows(
-        filled[picks] + 1,
+        non_blank[picks] + 1,
         {role: values[picks] for role, values in columns.items()},
         {"source_x": "km", "receiver_x": "km", "time": "s", "error": "s"},
         "elevation",

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.survey.formats.strict import filled_lines, leading_numbers, line_error, parse_numbers
+from ttinv.survey.formats.strict import leading_numbers, line_error, non_blank_lines, parse_numbers
 from ttinv.survey.rows import Rows
 
 _SHOT = re.compile(r"\s*/\s*[-+]?[\d.]+\s*$")
@@ -31,16 +31,16 @@ def fits(path: Path, lines: list[str]) -> bool:
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
     """Return the picks of a Refrapy .rp file in m and ms. The file gives no heights."""
-    filled = filled_lines(lines)
-    body = filled[2:] if _has_header(lines) else filled
+    non_blank = non_blank_lines(lines)
+    body = non_blank[2:] if _has_header(lines) else non_blank
     closing = [index for index in body if lines[index].lstrip().startswith("/")]
     rows = sorted(set(body) - set(closing))
-    if not closing or filled[-1] != closing[-1]:
+    if not closing or non_blank[-1] != closing[-1]:
         problem = "the last gather is not closed by / and its shot's x."
         raise line_error(path, len(lines) - 1, problem)
     if _has_header(lines) and (count := leading_numbers(lines, 2)[0][0]) != len(closing):
         problem = f"announces {count:g} shots, but there are {len(closing)}."
-        raise line_error(path, filled[0], problem)
+        raise line_error(path, non_blank[0], problem)
     shots = parse_numbers(path, [line.replace("/", " ") for line in lines], closing, 1)[:, 0]
     receivers, times, _ = parse_numbers(path, lines, rows, 3).T
     sources = shots[np.searchsorted(closing, rows)]

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from ttinv.config.data import Data
-from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
+from ttinv.survey.formats.strict import line_error, non_blank_lines, parse_numbers
 from ttinv.survey.rows import Rows
 
 
@@ -22,27 +22,27 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     picks, and then rows of `x time flag`. The two kinds of line look alike, so only the counts tell
     them apart.
     """
-    filled = filled_lines(lines)
+    non_blank = non_blank_lines(lines)
     position = 2
     sources = []
     rows = []
 
     def value_and_count(index: int) -> tuple[float, int]:
-        """Return the first value on the filled line `index`, and the count of rows beside it."""
-        if index >= len(filled):
+        """Return the first value on the non-blank line `index`, and the count of rows beside it."""
+        if index >= len(non_blank):
             raise line_error(path, len(lines) - 1, "ends before the last of its shots.")
-        first, count, _ = parse_numbers(path, lines, [filled[index]], 3)[0]
-        if not (0 <= count <= len(filled) - index - 1 and count == int(count)):
+        first, count, _ = parse_numbers(path, lines, [non_blank[index]], 3)[0]
+        if not (0 <= count <= len(non_blank) - index - 1 and count == int(count)):
             problem = f"{count:g} is not the number of rows that follow."
-            raise line_error(path, filled[index], problem)
+            raise line_error(path, non_blank[index], problem)
         return first, int(count)
 
     for _ in range(value_and_count(1)[1]):
         shot, count = value_and_count(position)
         sources += [shot] * count
-        rows += filled[position + 1 : position + 1 + count]
+        rows += non_blank[position + 1 : position + 1 + count]
         position += count + 1
-    for index in filled[position:]:
+    for index in non_blank[position:]:
         if lines[index].strip("0. \t"):
             raise line_error(path, index, "more than the counts of shots and picks announce.")
     receivers, times, flags = parse_numbers(path, lines, rows, 3).T

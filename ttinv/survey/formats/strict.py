@@ -40,18 +40,18 @@ def _fortran_float(text: str) -> float:
     return float(text.lower().replace("d", "e"))
 
 
-def filled_lines(lines: list[str]) -> list[int]:
+def non_blank_lines(lines: list[str]) -> list[int]:
     """Return the indices of the lines that hold more than blanks and a # comment."""
     return [index for index, line in enumerate(lines) if line.partition("#")[0].strip()]
 
 
 def leading_numbers(lines: list[str], count: int, width: int | None = None) -> list[list[float]]:
-    """Return the values of the first `count` filled lines, by which a format is recognised.
+    """Return the values of the first `count` non-blank lines, by which a format is recognised.
 
     Only the first `width` fields of a line are read. A line with text among them has no values.
     """
     rows = []
-    for index in filled_lines(lines[: 50 + 2 * count])[:count]:
+    for index in non_blank_lines(lines[: 50 + 2 * count])[:count]:
         try:
             fields = lines[index].partition("#")[0].split()[:width]
             rows.append([_fortran_float(field) for field in fields])

@@ -11,7 +11,7 @@ import numpy as np
 from ttinv.arrays import Array
 from ttinv.config.data import Data
 from ttinv.errors import InputError
-from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
+from ttinv.survey.formats.strict import line_error, non_blank_lines, parse_numbers
 from ttinv.survey.rows import Rows
 
 _REFRACTION = 0
@@ -20,7 +20,7 @@ _REFLECTION = 1
 
 def fits(path: Path, lines: list[str]) -> bool:
     """Return whether the file opens with a count and then a tomo2d source line, `s x z n`."""
-    first = "\n".join(lines[index] for index in filled_lines(lines[:50])[:2])
+    first = "\n".join(lines[index] for index in non_blank_lines(lines[:50])[:2])
     return bool(re.fullmatch(r"\s*\d+\s*\n\s*s\s*[-+\d.]\S*\s+\S+\s+\d+\s*", first))
 
 
@@ -44,9 +44,9 @@ def _require_refractions(path: Path, codes: Array, data: Data) -> None:
 
 def read(path: Path, lines: list[str], data: Data) -> Rows:
     """Return the picks of a tomo2d file in km and s, after checking the counts that it states."""
-    filled = filled_lines(lines)
-    marks = np.array([lines[index].lstrip()[0] for index in filled[1:]])
-    rows = np.array(filled[1:], int)
+    non_blank = non_blank_lines(lines)
+    marks = np.array([lines[index].lstrip()[0] for index in non_blank[1:]])
+    rows = np.array(non_blank[1:], int)
     if (wrong := ~np.isin(marks, ["s", "r"])).any() or marks[:1].tolist() != ["s"]:
         index = rows[np.argmax(wrong)] if rows.size else 0
         raise line_error(path, index, "expected 's' for a source, and then 'r' for each pick.")
@@ -55,9 +55,9 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
     picks = parse_numbers(path, unmarked, rows[marks == "r"].tolist(), 5)
     source_of = np.cumsum(marks == "s")[marks == "r"] - 1
     counted = [len(sources), *np.bincount(source_of, minlength=len(sources))]
-    announced = [*parse_numbers(path, lines, filled[:1], 1)[0], *sources[:, 2]]
+    announced = [*parse_numbers(path, lines, non_blank[:1], 1)[0], *sources[:, 2]]
     for index, stated, found in zip(
-        [filled[0], *rows[marks == "s"]], announced, counted, strict=True
+        [non_blank[0], *rows[marks == "s"]], announced, counted, strict=True
     ):
         if stated != found:
             raise line_error(path, index, f"announces {stated:g}, but {found} follow.")

@@ -14,7 +14,7 @@ from ttinv.config.data import Data
 from ttinv.coordinates import downwards
 from ttinv.errors import InputError
 from ttinv.files import write_text
-from ttinv.survey.formats.strict import filled_lines, line_error, parse_numbers
+from ttinv.survey.formats.strict import line_error, non_blank_lines, parse_numbers
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 from ttinv.survey.tables.names import column_meaning
@@ -54,12 +54,12 @@ def _read_blocks(path: Path, lines: list[str]) -> Iterator[_Block]:
     header has the columns x, y and z.
     """
     starts = [index for index, line in enumerate(lines) if _COUNT.match(line)]
-    if early := filled_lines(lines[: starts[0] if starts else None]):
+    if early := non_blank_lines(lines[: starts[0] if starts else None]):
         raise line_error(path, early[0], "expected the number of sensors.")
     for number, (start, stop) in enumerate(pairwise([*starts, len(lines)])):
         is_picks = number == 1
         count = int(lines[start].partition("#")[0])
-        rows = [start + 1 + index for index in filled_lines(lines[start + 1 : stop])]
+        rows = [start + 1 + index for index in non_blank_lines(lines[start + 1 : stop])]
         if len(rows) != count:
             end = stop if stop < len(lines) else (rows or [start])[-1]
             problem = f"line {start + 1} announces {count} rows, but there are {len(rows)}."
