@@ -16,6 +16,7 @@ Curve = Callable[[np.ndarray], np.ndarray]  # depth at x
 SECTION_KINDS = ("valley", "step", "dip", "three layers", "gradient", "slow zone", "smooth")
 PANEL_KINDS = ("void", "thin beds", "bodies")
 MAP_KINDS = ("basins", "terranes")
+CONTOUR = 2000  # m/s, at which ground is commonly taken to be too hard to rip
 _FINE = 700  # nodes of the solver's grid along its longer side
 _SOURCE_CELLS = 2.5  # the radius within which a source's front is taken to be round
 
@@ -284,13 +285,34 @@ def model_error(velocity: np.ndarray, case: Case) -> float:
     return float(np.mean(np.abs(np.log(velocity / case.velocity(*scored_points(case))))))
 
 
-def depth_error(model, case: Case) -> float:
-    """The mean of |depth / true - 1|; NaN unless the number of interfaces is right."""
-    if not case.interfaces or model.attrs.get("layers") != len(case.interfaces) + 1:
-        return np.nan
-    depths = model.interface_depth.sel(x=slice(*case.box[:2]))
-    true = np.array([interface(depths.x.values) for interface in case.interfaces])
-    return float(np.mean(np.abs(depths.values / true - 1)))
+def _depth_scores(maps, name: str, x: np.ndarray, true: np.ndarray) -> tuple[float, float]:
+    """The mean miss over the mean `true` depth, and the share of `x` where the interval holds.
+
+    Of several depths along the first dimension of the variable `name`, the nearest is judged.
+    """
+    depth, low, high = (
+        maps[name + end].fillna(2 * true.max()).interp(x=x).values for end in ("", "_low", "_high")
+    )
+    misses = np.abs(depth - true).mean(axis=1)
+    best = misses.argmin()
+    return misses[best] / true.mean(), np.mean((low[best] <= true) & (true <= high[best]))
+
+
+def rock_scores(maps, case: Case) -> tuple[float, float]:
+    """The scores of the rock's depth; NaN if the ground or the model has no interface."""
+    if not case.interfaces or "interface_depth" not in maps:
+        return np.nan, np.nan
+    x = np.unique(scored_points(case)[0])
+    return _depth_scores(maps, "interface_depth", x, case.interfaces[-1](x))
+
+
+def contour_scores(maps, case: Case) -> tuple[float, float]:
+    """The scores of the depth to `CONTOUR`; NaN unless most of the scored ground reaches it."""
+    x, z = np.unique(scored_points(case)[0]), np.linspace(0, case.box[3], 1000)
+    fast = case.velocity(*np.meshgrid(x, z)) >= CONTOUR
+    if (reached := fast.any(axis=0)).mean() < 0.5:
+        return np.nan, np.nan
+    return _depth_scores(maps, "contour_depth", x[reached], z[fast.argmax(axis=0)][reached])
 
 
 def interval_scores(low: np.ndarray, high: np.ndarray, case: Case) -> tuple[float, float]:

@@ -1,5 +1,9 @@
-"""`python -m benchmarks.truth layers|intervals [seeds]`: the defaults against known ground."""
+"""`python -m benchmarks.truth FAMILY [seeds]`: the defaults against known ground.
 
+The families `rough`, `shared` and `clean` are refraction lines. `intervals` has panels and maps.
+"""
+
+import importlib.util
 import sys
 import time
 
@@ -7,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import ttinv
-from benchmarks import ground
+from benchmarks import ground, rough
 from benchmarks.measuring import DATA
 from benchmarks.peers import pygimli_inversion
 
@@ -25,20 +29,25 @@ def pygimli_velocity(case: ground.Case) -> np.ndarray:
     return np.array(velocity)[KDTree(centres).query(np.column_stack(ground.scored_points(case)))[1]]
 
 
-def layer_row(case: ground.Case) -> dict:
-    row = {"Ground": case.kind}
-    seconds = {}
-    for name, layers in (("Smooth", None), ("Layers", "auto")):
-        start = time.perf_counter()
-        model = ttinv.invert({"model": {"layers": layers}}, case.survey).model
-        seconds[name] = time.perf_counter() - start
-        row[name] = 100 * ground.model_error(ground.sampled(model, "velocity", case), case)
-    return row | {
-        "pyGIMLi": 100 * ground.model_error(pygimli_velocity(case), case),
-        "Right number": 100.0 * (model.layers == len(case.interfaces) + 1),
-        "Depth": 100 * ground.depth_error(model, case),
-        "Time": seconds["Layers"] / seconds["Smooth"],
+def line_row(case: ground.Case, peer: bool = False) -> dict:
+    """The errors in % of the default and of `layers: auto`, and how well the intervals hold."""
+    default, result = (
+        ttinv.invert({"model": {"layers": layers}}, case.survey) for layers in (None, "auto")
+    )
+    maps = ttinv.appraise(result, {"contours": [ground.CONTOUR]})
+    velocities = {
+        "Default": ground.sampled(default.model, "velocity", case),
+        "Layers": ground.sampled(result.model, "velocity", case),
     }
+    if peer:
+        velocities["pyGIMLi"] = pygimli_velocity(case)
+    errors = {name: 100 * ground.model_error(each, case) for name, each in velocities.items()}
+    ends = (ground.sampled(maps, f"velocity_{end}", case) for end in ("low", "high"))
+    held, score = ground.interval_scores(*ends, case)
+    rock, contour = ground.rock_scores(maps, case), ground.contour_scores(maps, case)
+    names = "Held", "Score", "Rock", "Rock held", "Contour", "Contour held"
+    shares = zip(names, (held, score, *rock, *contour), strict=True)
+    return {"Ground": case.kind} | errors | {name: 100 * share for name, share in shares}
 
 
 def interval_row(case: ground.Case) -> dict:
@@ -71,21 +80,25 @@ def markdown(rows: list[dict], digits: int = 1) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
-def sections(seeds: range) -> list[ground.Case]:
+def lines(family: str, seeds: range) -> list[ground.Case]:
     folder = DATA.parent / "sections"
-    family = [ground.section(kind, seed) for kind in ground.SECTION_KINDS for seed in seeds]
-    return family + (ground.shared_sections(folder) if folder.is_dir() else [])
+    if family == "shared":
+        return rough.shared_rough_sections(folder / "rough")
+    if family == "rough":
+        return [rough.rough_section(kind, seed) for kind in rough.ROUGH_KINDS for seed in seeds]
+    clean = [ground.section(kind, seed) for kind in ground.SECTION_KINDS for seed in seeds]
+    return clean + (ground.shared_sections(folder) if folder.is_dir() else [])
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["layers"], ["intervals"]):
+    if sys.argv[1:2] not in (["rough"], ["shared"], ["clean"], ["intervals"]):
         sys.exit(__doc__)
     seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[2] if sys.argv[2:] else 3))
-    cases = sections(seeds)
-    ttinv.appraise(ttinv.invert({}, cases[0].survey))  # loads the kernels
-    if sys.argv[1] == "layers":
-        print(markdown([layer_row(case) for case in cases]))
-    else:
-        cases += [ground.panel(kind, seed) for kind in ground.PANEL_KINDS for seed in seeds]
+    if sys.argv[1] == "intervals":
+        cases = [ground.panel(kind, seed) for kind in ground.PANEL_KINDS for seed in seeds]
         cases += [ground.station_map(kind, seed) for kind in ground.MAP_KINDS for seed in seeds]
+        ttinv.appraise(ttinv.invert({}, cases[0].survey))  # loads the kernels
         print(markdown([interval_row(case) for case in cases], 2))
+    else:
+        has_peer = importlib.util.find_spec("pygimli") is not None
+        print(markdown([line_row(case, has_peer) for case in lines(sys.argv[1], seeds)]))

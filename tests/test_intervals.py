@@ -141,7 +141,8 @@ def test_the_depth_of_investigation_follows_the_offsets_and_the_noise():
 
 
 def test_a_lone_deep_bundle_of_rays_does_not_deepen_it():
-    result = ttinv.invert({"data": {"picks": field("koenigsee/koenigsee.sgt")}})
+    data = {"picks": field("koenigsee/koenigsee.sgt")}
+    result = ttinv.invert({"data": data, "regularization": {"ground": False}})
     reached = result.model.z.where(result.model.hit_count > 0).min()
     depth = ttinv.appraise(result, {"interval": "linear"}).depth_of_investigation
     assert 8 < depth.max() < 15 and reached < -16

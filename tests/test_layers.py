@@ -4,14 +4,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import command, field, table_text, taylor_orders
+from helpers import command, field, table_text
 from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import ground
-from ttinv.features.layers.fitting import fit_layers
-from ttinv.features.layers.intercepts import level_layers
-from ttinv.pipeline.setup import set_up
+from ttinv.features.ground.intercepts import level_layers
 
 UNITS = ttinv.Units("m", "s")
 SHOTS, PHONES = np.arange(0, 73, 12.0), np.arange(1.5, 72, 3)
@@ -84,23 +82,6 @@ def test_slopes_and_intercepts_give_level_layers():
     assert 0 < found.tops[1] < 5 and abs(found.tops[2] / 13 - 1) < 0.1
 
 
-def test_times_match_the_closed_form_and_the_jacobian_is_their_derivative():
-    survey = plane(buried=1.5)
-    fit = fit_layers(set_up(ttinv.load_config({"data": {"picks": "none"}}), survey), 2)
-    forward, nodes = fit.fit.problem.forward, fit.cells.layers.nodes
-    values = {
-        name: 0 * each + 1e-7
-        for name, each in forward.space.values(0 * fit.fit.state.model).items()
-    }
-    values["layer_1_velocity"] += 500
-    values["layer_2_velocity"] += 2000
-    values["layer_2_depth"] = 5 + 0.04 * nodes["depth"]
-    exact = plane_times(*ends(), buried=1.5)
-    assert_allclose(forward.respond(values, None).times, exact, rtol=2e-3)
-    direction = 2e-4 * np.cos(np.arange(forward.space.size) / 9)
-    assert (taylor_orders(forward, fit.fit.state.model, direction) > 1.6).all()
-
-
 def test_a_dipping_plane_is_found_within_its_interval(dipping):
     assert_finds_the_plane(dipping.model)
     assert dipping.model.layers == 2 and 0.5 < dipping.model.chi2 < 1.1
@@ -110,9 +91,11 @@ def test_a_dipping_plane_is_found_within_its_interval(dipping):
     assert (maps.interface_depth_high - maps.interface_depth_low).max() < 1.5
 
 
-def test_the_cells_neither_smear_nor_move_the_interface(dipping):
-    velocity = dipping.model.velocity
-    assert not ((velocity > 700) & (velocity < 1700)).any()
+def test_the_cells_neither_widen_nor_move_the_interface(dipping):
+    model = dipping.model.sel(interface=1)
+    height = model.z_bounds.diff("edge").squeeze()
+    is_near = np.abs(model.z - model.interface_depth) < (model.interface_width + 2 * height) / 2
+    assert not ((model.velocity > 700) & (model.velocity < 1700) & ~is_near).any()
     coarse = two_layers(plane(), mesh={"cell_size": 4}).model
     assert_allclose(
         middle(coarse), dipping.model.interface_depth[0].interp(x=middle(coarse).x), rtol=2e-3
@@ -145,8 +128,10 @@ def test_bounds_hold():
 
 def test_a_borehole_pulls_the_interface_as_hard_as_its_error_says():
     def at_hole(error):
-        result = two_layers(plane(), {"boreholes": [{"x": 36, "depth": 7.2, "error": error}]})
-        return ttinv.appraise(result).interp(x=36).sel(interface=1)
+        hole = {"x": 36, "depth": 7.2, "error": error}
+        columns = {"x": {"start": -0.5, "stop": 72.5, "step": 1}}  # one stands at the hole
+        result = two_layers(plane(), {"boreholes": [hole]}, mesh=columns)
+        return ttinv.appraise(result).sel(x=36, interface=1)
 
     sure, vague = at_hole(0.02), at_hole(5)
     assert abs(sure.interface_depth - 7.2) < 0.08
@@ -184,7 +169,10 @@ def test_auto_finds_the_layers_of_ground_from_another_solver(kind, seed):
     assert model.layers == len(case.interfaces) + 1 and "The choice is" in model.notes
     assert ground.model_error(ground.sampled(model, "velocity", case), case) < 0.1
     assert ("interface_depth" in model) == bool(case.interfaces)
-    assert not ground.depth_error(model, case) > 0.08
+    if case.interfaces:
+        depths = model.interface_depth.sel(x=slice(*case.box[:2]))
+        true = np.array([interface(depths.x.values) for interface in case.interfaces])
+        assert np.mean(np.abs(depths.values / true - 1)) <= 0.08
 
 
 def test_a_saved_result_takes_every_appraisal(dipping, tmp_path):
@@ -215,8 +203,9 @@ def test_figure_and_table_hold_the_interface(tmp_path):
     assert_allclose(table["interface_1_elevation_low (m)"], 250 - maps.interface_depth_high[0])
     ttinv.export(result, tmp_path / "cells.csv")
     cells = pd.read_csv(tmp_path / "cells.csv")
-    in_rock = cells["z (m)"] < cells["interface_1_elevation (m)"]
-    assert (in_rock == (cells["velocity (m/s)"] > 1000)).all()
+    below = cells["interface_1_elevation (m)"] - cells["z (m)"]
+    is_clear = below.abs() > cells["interface_1_width (m)"] / 10
+    assert ((below > 0) == (cells["velocity (m/s)"] > 1000))[is_clear].all()
 
 
 def test_init_gives_a_line_a_smooth_and_a_layered_run(tmp_path):

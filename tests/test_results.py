@@ -25,6 +25,7 @@ ALL = {
     "alternatives": 1,
     "full_matrix": True,
 }
+LAYERS = ROOT / "tests/released/1.1/layers"  # made by a method that has since been replaced
 KEPT = sorted((ROOT / "tests/released").rglob("*.nc"))
 
 
@@ -185,7 +186,7 @@ def test_files_of_every_release_open_whole(path, tmp_path):
 
 @pytest.mark.parametrize(
     "folder",
-    sorted({path.parent for path in KEPT if path.name == "model.nc"}),
+    sorted({path.parent for path in KEPT if path.name == "model.nc" and path.parent != LAYERS}),
     ids=lambda path: path.name,
 )
 def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
@@ -196,6 +197,16 @@ def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
         ttinv.invert(folder / "study.yaml").model.velocity, result.model.velocity, close
     )
     assert_allclose(ttinv.appraise(result).resolution, kept.resolution, rtol=1e-6, atol=1e-12)
+
+
+def test_a_layered_result_of_release_1_1_is_appraised_with_the_present_ground(tmp_path):
+    result = ttinv.Result.open(LAYERS)
+    maps = ttinv.appraise(result)
+    xr.testing.assert_allclose(maps.interface_depth, result.model.interface_depth)
+    assert ((maps.interface_depth_low < 4) & (maps.interface_depth_high > 4)).mean() > 0.9
+    assert maps.contour_depth.notnull().all() and ttinv.export(maps, tmp_path / "all.csv")
+    again = ttinv.invert(LAYERS / "study.yaml").model
+    assert_allclose(again.interface_depth, result.model.interface_depth, rtol=0.15)
 
 
 def test_every_kind_of_file_is_kept():

@@ -6,17 +6,15 @@ from the prior, which is randomize-then-optimize (Bardsley, Solonen, Haario and 
 Journal on Scientific Computing 36).
 """
 
-from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from ttinv.appraisal.intervals import Draws, Explanation, gaussian_draws, mixture
+from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, gaussian_draws, mixture
 from ttinv.appraisal.sampling import posterior_draws
 from ttinv.arrays import Array, row_dots
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
-from ttinv.inversion.hyperparameters import fit_score
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit, Problem
 from ttinv.inversion.state import Schedule
 from ttinv.linear import beta_rules
@@ -80,9 +78,7 @@ def smooth_explanation(fit: Fit, mesh: Mesh, rng: np.random.Generator) -> Explan
         block.mapping.values(centre[cells]), _LEAST_SLOWNESS * block.mapping.reference
     )
     std = fit.noise * np.sqrt(variance) * block.mapping.derivative(centre[cells]) / slowness
-    inliers = fit.state.inliers
-    values = gaussian_draws(np.log(slowness), std)
-    return Explanation(values, fit_score(fit, inliers), inlier_chi2(fit, inliers))
+    return Explanation({LOG_SLOWNESS: gaussian_draws(np.log(slowness), std)})
 
 
 def linear_velocities(slowness: Array, variance: Array) -> Draws:
@@ -92,19 +88,8 @@ def linear_velocities(slowness: Array, variance: Array) -> Draws:
         return mixture([factors / slowness], [1.0])
 
 
-def mixed_velocities(weighted: Iterable[tuple[Array, float]]) -> Draws:
-    """Pool sets of draws of ln(slowness), each given with its weight, into draws of velocity."""
-    logarithms, weights = mixture(*zip(*weighted, strict=True))
-    return Draws(np.exp(-logarithms, dtype=float), weights)
-
-
-def inlier_chi2(fit: Fit, inliers: Array) -> float:
-    """Return the mean square of the `inliers`' residuals, in units of their errors."""
-    return float(np.mean((fit.residual / fit.problem.errors)[inliers] ** 2))
-
-
 def restart(fit: Fit, rng: np.random.Generator) -> Array:
-    """Return ln(slowness) of one restart of a fit from `at_evidence`.
+    """Return ln(slowness) of one randomize-then-optimize sample. `fit` is from `at_evidence`.
 
     A restart inverts the picks with added noise, about a reference model drawn from the prior.
     Unlike the linearised posterior, it traces new rays and keeps to the bounds.

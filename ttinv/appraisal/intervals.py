@@ -7,7 +7,8 @@ is therefore drawn from several explanations k of the same picks, as in Bayesian
     p(v | picks) = sum_k w_k p(v | picks, k)
 """
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +16,12 @@ from scipy.special import ndtri
 
 from ttinv.arrays import Array
 
+LOG_SLOWNESS = "log_slowness"
 _TAIL = 0.05  # the probability beyond either end
 _QUANTILES = 30  # that stand for a Gaussian; with this number the second is exactly its 5 % point
 _VALUES_AT_ONCE = 20_000
 _SCORE_SCALE = 20.0  # a lead in the score that multiplies a weight by e; Bayes's rule would take 2
-_LEAST_WEIGHT = 0.2  # of an explanation that fits as well as the best one, however unlikely it is
-_MISFIT_SCALE = 0.3  # the relative rise of chi2 that divides that least weight by e
-_ENOUGH_RESTARTS = 20  # so many restarts weigh as much as the explanation that they start from
+_ENOUGH_RESTARTS = 20  # so many restarts weigh as much as all the explanations
 
 
 class Draws(NamedTuple):
@@ -32,19 +32,23 @@ class Draws(NamedTuple):
 
 
 class Explanation(NamedTuple):
-    """One way to fit the picks: equally likely draws of ln(slowness), as (draws, cells).
+    """One way to fit the picks: equally likely `draws` of some quantities, by their names.
 
-    `score` is minus twice the log evidence, and `chi2` is the misfit.
+    `LOG_SLOWNESS` is always among them, as (draws, cells). `score` is minus twice the log evidence.
     """
 
-    values: Array
-    score: float
-    chi2: float
+    draws: dict[str, Array]
+    score: float = 0.0
+
+
+def even_normals(count: int) -> Array:
+    """Return `count` evenly spaced quantiles of the standard normal distribution."""
+    return ndtri((np.arange(count) + 0.5) / count)
 
 
 def gaussian_draws(mean: Array, std: Array) -> Array:
     """Return equally likely values of a Gaussian, as (draws, ...): its evenly spaced quantiles."""
-    return mean + np.multiply.outer(ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), std)
+    return mean + np.multiply.outer(even_normals(_QUANTILES), std)
 
 
 def mixture(sets: Sequence[Array], weights: Sequence[float] | Array) -> Draws:
@@ -53,20 +57,26 @@ def mixture(sets: Sequence[Array], weights: Sequence[float] | Array) -> Draws:
     return Draws(np.concatenate(sets), np.repeat(weights / np.sum(weights) / counts, counts))
 
 
-def weights_of(explanations: Sequence[Explanation]) -> Array:
-    """Return a weight for each explanation, from its evidence and its misfit.
+def pooled_by_name(weighted: Iterable[tuple[dict[str, Array], float]]) -> dict[str, Draws]:
+    """Pool the draws of each quantity over those of the `weighted` explanations that hold it."""
+    sets = defaultdict(list)
+    for draws, weight in weighted:
+        for name, values in draws.items():
+            sets[name].append((values, weight))
+    return {name: mixture(*zip(*each, strict=True)) for name, each in sets.items()}
+
+
+def weights_of(scores: Array) -> Array:
+    """Return the probabilities of explanations that have these `scores`.
 
     The evidence is far too certain where no explanation is the true one, so it is tempered.
     """
-    scores, misfits = np.array([(each.score, each.chi2) for each in explanations]).T
-    excess = (misfits / max(misfits.min(), 1.0) - 1).clip(min=0)
-    by_evidence = np.exp((scores.min() - scores) / _SCORE_SCALE)
-    return by_evidence + _LEAST_WEIGHT * np.exp(-excess / _MISFIT_SCALE)
+    weights = np.exp((scores.min() - scores) / _SCORE_SCALE).clip(min=1e-12)
+    return weights / weights.sum()
 
 
-def weight_of_restarts(count: int, weight: float) -> float:
-    """Return the total weight of `count` restarts of an explanation that has the given `weight`."""
-    return weight * count / _ENOUGH_RESTARTS
+def weight_of_restarts(count: int) -> float:
+    return count / _ENOUGH_RESTARTS
 
 
 def interval(values: Array, weights: Array | None = None) -> Array:

@@ -13,7 +13,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.appraisal.derived import DensePosterior
 from ttinv.arrays import Array
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit
@@ -60,15 +59,10 @@ def recovery_test(
     The pattern is a `relative` change of slowness, and is 0 in constrained cells. If `name` is
     another block, the pattern itself is added to each of that block's grids, and is read from the
     last one. With `rng`, the times get noise of the size of the picks' errors.
-
-    A derived slowness cannot take the shape of the pattern, so that test keeps the fit's rays.
     """
     problem = fit.problem
     slowness = fit.values["slowness"]
     noise = np.zeros(problem.errors.size) if rng is None else fit.noise * problem.noise(rng)
-    if problem.forward.derived:
-        times = fit.response.rays.matrix @ (relative * slowness) + noise
-        return np.array([relative, DensePosterior(fit).recovered(times) / slowness])
     part = problem.space.parts[name]
     last = slice(part.stop - slowness.size, part.stop)
     relative = relative * ~fit.tikhonov.constrained[last]

@@ -46,7 +46,7 @@ def posterior_samples(fit: Fit, count: int, rng: np.random.Generator) -> list[Va
     space = fit.problem.space
     draws = posterior_draws(fit.tikhonov, fit.damping.beta, count, rng).values.T
     models = (fit.state.model + fit.noise * draws).clip(space.lower, space.upper)
-    return [fit.problem.forward.values(model) for model in models]
+    return [space.values(model) for model in models]
 
 
 def _null_draws(problem: Tikhonov, count: int, rng: np.random.Generator) -> Array:
@@ -86,9 +86,7 @@ def alternatives(fit: Fit, count: int, rng: np.random.Generator) -> list[tuple[V
         room = np.minimum(np.where(change > 0, highest - final, final - lowest), largest_change)
         moving = change != 0
         altered = final + change * np.min(room[moving] / np.abs(change[moving]))
-        values = problem.forward.with_derived(
-            {name: altered[part] for name, part in space.parts.items()}
-        )
+        values = {name: altered[part] for name, part in space.parts.items()}
         residual = problem.residual(problem.forward.respond(values, None), jacobian)
         models.append((values, float(np.mean((residual / problem.errors) ** 2))))
     return models

@@ -213,8 +213,8 @@ def _config_text(
     if survey.is_line and not survey.epoch_labels:
         lines += [
             "runs:",
-            "  base: {}  # a smooth model",
-            "  layered: {model: {layers: auto}}  # sharp interfaces, if the picks support any",
+            "  base: {}  # a model without interfaces",
+            "  layered: {model: {layers: auto}}  # interfaces, if the picks support any",
         ]
     velocity = survey.distances / survey.times
     headroom = 3 if survey.is_line else 1.5  # a head wave is slowed by its way down and up

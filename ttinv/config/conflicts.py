@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from ttinv.config.base import VelocityGradient
+from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
 from ttinv.coordinates import AXES
 
@@ -12,6 +13,7 @@ def conflicts(config: Config) -> Iterator[str]:
     yield from _solver_conflicts(config)
     yield from _regularization_conflicts(config)
     yield from _ray_conflicts(config)
+    yield from _ground_conflicts(config)
     yield from _layer_conflicts(config)
     yield from _anisotropy_and_epoch_conflicts(config)
     yield from _coordinate_conflicts(config)
@@ -23,6 +25,7 @@ def _setting_that_needs_damping(config: Config) -> str | None:
     in_use = {
         "rays.kind: bent": config.rays.kind == "bent",
         "model.layers": config.model.layered,
+        "regularization.ground": config.regularization.ground,
         "model.anisotropy": config.model.anisotropy,
         "An inversion of epochs": config.data.time_lapse,
         "model.bounds": (bounds.min, bounds.max) != (None, None),
@@ -69,6 +72,7 @@ def _solver_conflicts(config: Config) -> Iterator[str]:
         yield "solver.rank belongs to solver.kind: truncated_svd."
     if appraisal.resolution == "none" and (
         appraisal.points
+        or appraisal.contours
         or appraisal.averages
         or appraisal.restarts
         or appraisal.full_matrix
@@ -130,6 +134,30 @@ def _ray_conflicts(config: Config) -> Iterator[str]:
         yield f"rays.check_bending is for straight rays, not for rays.kind: {rays.kind}."
 
 
+def _ground_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that `regularization.ground` cannot go with."""
+    norm = config.regularization
+    if not norm.ground:
+        if norm.ground is False and config.model.layered:
+            yield "model.layers adds interfaces to regularization.ground, which is switched off."
+        return
+    named = {
+        f"regularization.{key}": value != getattr(Regularization(), key) for key, value in norm
+    }
+    named |= {
+        "regularization.ground": False,
+        "model.parameter: slowness": config.model.parameter == "slowness",
+        "model.water": bool(config.model.water),
+        f"rays.kind: {config.rays.kind}": config.rays.kind not in ("auto", "bent"),
+    }
+    for setting, is_named in named.items():
+        if is_named:
+            yield (
+                "regularization.ground is a whole prior on the log-slowness of a line on land "
+                f"with bent rays, so it cannot go with {setting}."
+            )
+
+
 def _layer_conflicts(config: Config) -> Iterator[str]:
     """Yield a message for each setting that a model of layers cannot have."""
     model = config.model
@@ -140,14 +168,9 @@ def _layer_conflicts(config: Config) -> Iterator[str]:
         yield "model.layers needs rays that bend. Use rays.kind: bent, or auto."
     if config.mesh.near_rays is not None:
         yield "mesh.near_rays cannot go with model.layers, whose rays move as the model changes."
-    if model.fixed:
-        yield (
-            "model.fixed holds cells, which layers are not made of. Use model.boreholes or bounds."
-        )
     if model.water:
         yield (
-            "model.water holds cells, which layers are not made of. The water becomes the top "
-            "layer."
+            "model.water cannot go with model.layers. Leave it out, and the water is the top layer."
         )
     for number, borehole in enumerate(model.boreholes, 1):
         if isinstance(model.layers, int) and (borehole.interface or 1) >= model.layers:

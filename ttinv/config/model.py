@@ -170,8 +170,9 @@ class ModelSettings(Section):
     """Time delays to solve for with the model: `offset` is common to all picks of an epoch,
     `source` is one delay per source, and `receiver` is one per receiver."""
     layers: Annotated[Count, Field(le=5)] | Literal["auto"] | None = None
-    """Invert a surface line for this number of layers with sharp interfaces. `auto` takes as many
-    layers as the picks support, which can be 1. The default, like 1, gives a smooth model."""
+    """The number of layers under a surface line. Each interface between them gets a depth and a
+    width. `auto` takes as many layers as the picks support, which can be 1. The default, like 1,
+    gives a model without interfaces."""
     boreholes: list[Borehole] = Field(default_factory=list)
     """Known depths of the interfaces between the layers."""
     anisotropy: Annotated[AnisotropySettings | None, Switch] = None
@@ -181,7 +182,7 @@ class ModelSettings(Section):
 
     @property
     def layered(self) -> bool:
-        """Return whether layers with sharp interfaces are asked for, in place of a smooth model."""
+        """Return whether interfaces between layers are asked for."""
         return self.layers not in (None, 1)
 
 
@@ -250,9 +251,14 @@ class Interface(Section):
 
 
 class Regularization(Section):
+    ground: bool | None = None
+    """The model of the ground under a surface line, in place of any terms. It is the default for
+    such a line, unless the config names terms, weights, interfaces, `model.reference`,
+    `model.parameter: slowness`, `model.water`, `solver.beta` or `solver.chi2`."""
     smallness: Annotated[Smallness | None, Switch] = None
-    """The term that keeps the model near the reference. If no term is named, `smallness` and
-    `gradient` are used, or `smallness` alone for minimum length and truncated SVD."""
+    """The term that keeps the model near the reference. If no term is named and `ground` does not
+    apply, `smallness` and `gradient` are used, or `smallness` alone for minimum length and
+    truncated SVD."""
     gradient: Annotated[Gradient | None, Switch] = None
     """The term that penalises first derivatives, and so keeps the model flat."""
     laplacian: Annotated[Laplacian | None, Switch] = None

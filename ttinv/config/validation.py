@@ -68,6 +68,9 @@ def settled(
     plain["data"]["coordinates"] = coordinates
     plain["rays"]["kind"] = rays
     plain["model"].setdefault("parameter", "log_slowness" if rays == "bent" else "slowness")
+    if config.model.layered:  # whose prior is on log-slowness, with thin rays
+        plain["model"]["parameter"] = "log_slowness"
+        plain["rays"].pop("frequency", None)
     return validate(plain)
 
 

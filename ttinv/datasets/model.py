@@ -9,14 +9,13 @@ from ttinv.appraisal.bending import bent_times, is_worth_checking
 from ttinv.features import features_of
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.slowness import exact_velocity
-from ttinv.inversion.space import Block
 from ttinv.inversion.state import Stop
 from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
 from ttinv.output.grids import grid_dataset
 from ttinv.output.netcdf import Variables, variable
 from ttinv.output.picks import easting_northing_variables, points_variables, survey_dataset
-from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
+from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.setup import Run, Setup
 from ttinv.synthetic import true_velocity
 
@@ -80,21 +79,17 @@ def _cells(run: Run) -> Variables:
     """Return the velocity, and the other variables that every model has in each cell."""
     units = run.setup.survey.units
     fit = run.fit
-    slowness, part = fit.problem.forward.reported[0]
-    if isinstance(slowness, Block):
-        bounds = run.setup.config.model.bounds
-        fixed = fixed_velocity(run.setup)
-        velocity = exact_velocity(slowness, fit.state.model[part], bounds.min, bounds.max, fixed)
-        held = fit.state.constrained[part]
-    else:
-        velocity = clip_to_bounds(run.setup, 1 / fit.values["slowness"])
-        held = np.zeros(velocity.size)
+    space = fit.problem.space
+    part = space.parts["slowness"]
+    bounds = run.setup.config.model.bounds
+    fixed = fixed_velocity(run.setup)
+    velocity = exact_velocity(space.blocks[0], fit.state.model[part], bounds.min, bounds.max, fixed)
     grids = {
         "velocity": (velocity, "velocity", units.velocity),
         "slowness": (1 / velocity, "slowness", units.slowness),
         "reference_velocity": (1 / fit.reference_slowness, "reference velocity", units.velocity),
         "ray_length": (run.coverage[1], "length of all rays in the cell", units.length),
-        "held": (held, "1 if the cell is fixed or on a bound"),
+        "held": (fit.state.constrained[part], "1 if the cell is fixed or on a bound"),
         "norm_weight": (run.cells.weights, "weight of the cell in the model norm"),
     }
     return run.grid.variables(grids)
@@ -154,11 +149,11 @@ def _picks(setup: Setup, fit: Fit, scale: float) -> tuple[Variables, Attributes]
     about: Attributes = {
         "chi2": float(np.mean((residual / errors) ** 2)),
         "rms": float(np.sqrt(np.mean(residual**2))),
-        "errors_estimated": not fit.problem.errors_known,
+        "errors_estimated": setup.survey.errors is None,
         "error_scale": fit.noise if fit.problem.errors_known else distrust,
     }
     about |= {f"residual_{name}": value for name, value in residual_norms(residual).items()}
-    if fit.problem.robust:
+    if fit.problem.robust or fit.problem.pick_weights is not None:
         variables["pick_weight"] = variable("pick", state.pick_weights, "robust misfit's weight")
         variables["outlier"] = variable("pick", ~state.inliers, "1 if down-weighted as an outlier")
         about["chi2_inliers"] = float(np.mean((residual / errors)[state.inliers] ** 2))

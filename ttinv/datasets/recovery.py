@@ -27,7 +27,7 @@ class RecoveryCase(NamedTuple):
 def recovery_cases(run: Run) -> list[RecoveryCase]:
     """Return each test that the config asks for, for each block with a value in every cell."""
     asked = run.setup.config.appraisal
-    blocks = [each.name for each, _ in run.fit.problem.forward.reported if each.dimension is None]
+    blocks = [each.name for each in run.fit.problem.space.blocks if each.dimension is None]
     return [
         RecoveryCase(kind, block, test, test.sizes or default_sizes(run.grid.mesh, kind == "spike"))
         for kind, test in (("checkerboard", asked.checkerboard), ("spike", asked.spikes))

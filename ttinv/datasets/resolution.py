@@ -17,19 +17,14 @@ from ttinv.preparation.setup import Run
 
 def variances_of(run: Run, maps: Maps) -> Values:
     """Return the variance of each block's physical values, by the block's name."""
-    return {block.name: maps.variance[part] for block, part in run.fit.problem.forward.reported}
-
-
-def trace_of(run: Run, maps: Maps) -> float:
-    """Return the trace of the resolution matrix, without the cells of a derived slowness."""
-    return float(maps.resolution[-run.fit.problem.space.size :].sum())
+    return {name: maps.variance[part] for name, part in run.fit.problem.space.parts.items()}
 
 
 def resolution_variables(run: Run, maps: Maps, sums: Sums) -> Variables:
     """Return the variables from the resolution `maps` and from the tasks' results in `sums`."""
     variables = {}
     if "investigation" in sums:
-        about = "depth below the ground to which the picks decide the model"
+        about = "depth below the ground to which the picks determine the model"
         unit = run.setup.survey.units.length
         variables["depth_of_investigation"] = variable("x", sums["investigation"], about, unit)
     variables |= _linear_maps(run, maps)
@@ -45,7 +40,8 @@ def _linear_maps(run: Run, maps: Maps) -> Variables:
     if not run.fit.damping.beta:
         suffix, meaning = "noise_std", "standard deviation of {} due to the picks' noise alone"
     variables = {}
-    for block, part in run.fit.problem.forward.reported:
+    space = run.fit.problem.space
+    for block, part in zip(space.blocks, space.parts.values(), strict=True):
         std = np.sqrt(maps.variance[part])
         resolution = "resolution" if block.name == "slowness" else f"{block.name}_resolution"
         grids = {
@@ -126,7 +122,7 @@ def _models(run: Run, models: list[Values], name: str, about: str, along: str) -
     `name` and `about` are templates for a variable's name and description.
     """
     variables = {}
-    for block, _ in run.fit.problem.forward.reported:
+    for block in run.fit.problem.space.blocks:
         values = np.vstack([model[block.name] for model in models])
         quantity, unit = block.name, block.unit
         if block.name == "slowness":

@@ -11,16 +11,17 @@ from ttinv.arrays import Array
 from ttinv.config.schema import Config
 from ttinv.inversion.hyperparameters import Hyperparameter, Numbers
 from ttinv.inversion.operator import Forward
-from ttinv.inversion.problem import Fit, Problem
+from ttinv.inversion.problem import Problem
 from ttinv.inversion.space import Block, Values
 from ttinv.linear.shared_errors import SharedErrors
 from ttinv.messages import Message
 from ttinv.output.netcdf import Variables
-from ttinv.preparation.setup import Cells, Run, Setup
+from ttinv.preparation.setup import Cells, Run, Setup, StoredFit
 from ttinv.survey.picks import Survey
 
 Physics = Callable[[Setup, Cells, Block], Forward]  # the block is the cells' slowness
 Hyperparameters = dict[str, Hyperparameter]  # by their config keys
+Invert = Callable[[Setup, Cells], Run]
 BuildProblem = Callable[[Setup, Numbers], Problem]
 
 
@@ -46,9 +47,11 @@ class Feature:
         Returns the numbers that the evidence chooses unless the config gives them.
     search
         Replaces the plain search for all hyperparameters. It may also change the setup.
-    solve, restore
-        Replace the inversion for cells, which `solve` receives as a function. `solve` returns a
-        fit with variables for model.nc, and `restore` rebuilds the problem from that file.
+    solve
+        Replaces the general inversion, which it receives as a function and may call. It returns
+        the run, and variables for model.nc.
+    restore
+        Returns the cells of a stored model.nc, with any norm that `solve` gave them.
     model_variables
         Returns the Dataset of model.nc with the feature's variables.
     messages
@@ -60,10 +63,14 @@ class Feature:
     appraisal_variables
         Returns variables for resolution.nc, given the variance of each block's values.
     explanations
-        Returns further explanations of the picks for the interval, by their names for the user.
+        Returns the explanations of the picks for the interval, by their names for the user. They
+        take the place of the smooth explanation.
     intervals
         Returns the 90 % interval of variables of model.nc, by name, each with the shape (2, ...).
         It receives the blocks' variances, and the draws of velocity.
+    final_variables
+        Returns the last variables of resolution.nc, given the rest of that file and the draws of
+        each quantity that the explanations hold.
     """
 
     is_used: Callable[[Setup], bool]
@@ -74,12 +81,13 @@ class Feature:
     shared_errors: Callable[[Setup], SharedErrors | None] | None = None
     hyperparameters: Callable[[Setup], Hyperparameters] = lambda setup: {}
     search: Callable[[Setup, BuildProblem, Hyperparameters], tuple[Setup, Numbers]] | None = None
-    solve: Callable[[Setup, Callable[[], Fit]], tuple[Fit, xr.Dataset]] | None = None
-    restore: Callable[[Setup, xr.Dataset], Problem | None] = lambda setup, model: None
+    solve: Callable[[Setup, Cells, Invert], tuple[Run, xr.Dataset]] | None = None
+    restore: Callable[[Setup, Cells, xr.Dataset], Cells] = lambda setup, cells, model: cells
     model_variables: Callable[[Run, xr.Dataset], xr.Dataset] = lambda run, model: model
     messages: Callable[[Run, xr.Dataset], Iterable[Message]] = lambda run, model: ()
     appraisal_settings: dict[str, Any] = field(default_factory=dict)
     linearised: Callable[[Run], str | None] = lambda run: None
     appraisal_variables: Callable[[Run, Values], Variables] = lambda run, variances: {}
-    explanations: Callable[[Run], dict[str, Callable[[Run], Explanation]]] = lambda run: {}
+    explanations: Callable[[StoredFit], dict[str, Callable[[], Explanation]]] = lambda run: {}
     intervals: Callable[[Run, Values, Draws], dict[str, Array]] = lambda run, variances, draws: {}
+    final_variables: Callable[[StoredFit, xr.Dataset, dict[str, Draws]], Variables] = lambda *_: {}

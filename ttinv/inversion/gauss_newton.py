@@ -39,12 +39,13 @@ _BENT_OUTLIER_STEPS = 10  # bent rays allow no close fit at once, so these steps
 def first_state(problem: Problem, schedule: Schedule | None = None) -> State:
     """Return the starting state: the reference model, moved inside the bounds."""
     space = problem.space
+    weights = np.ones(problem.times.size) if problem.pick_weights is None else problem.pick_weights
     return State(
         phase=Phase.FIND_OUTLIERS if outlier_steps(problem) else Phase.REACH_TARGET,
         model=np.clip(0.0, space.lower, space.upper),
         constrained=space.fixed,
-        pick_weights=np.ones(problem.times.size),
-        inliers=np.ones(problem.times.size, dtype=bool),
+        pick_weights=weights,
+        inliers=weights > robust.OUTLIER_WEIGHT,
         schedule=schedule or first_schedule(problem),
     )
 

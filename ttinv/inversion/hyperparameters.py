@@ -15,12 +15,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
-from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit, Problem
+from ttinv.inversion.problem import LOOSE_TOLERANCE, Problem
 from ttinv.linear import scores, search
 from ttinv.linear.shared_errors import Decorrelation
-from ttinv.linear.spectrum import LEAST_NOISE, Stopping
+from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.progress import ticker
 
@@ -129,27 +128,3 @@ def _likeliest(tikhonov: Tikhonov) -> Trial:
     if isinstance(decorrelation := tikhonov.jacobian.decorrelated, Decorrelation):
         score += decorrelation.log_determinant * spectrum.freedom / tikhonov.jacobian.picks_used
     return Trial(score, beta, float(spectrum.noise(beta)))
-
-
-def least_noise(problem: Problem) -> float:
-    """Return the lowest factor on the errors. Stated errors are never made smaller."""
-    return 1.0 if problem.errors_known else LEAST_NOISE
-
-
-def fit_score(fit: Fit, inliers: Array) -> float:
-    """Return the evidence score of a fit's `inliers`, for comparing it with other kinds of model.
-
-    Bounds are ignored, and beta and the noise level take their likeliest allowed values.
-    """
-    problem = fit.problem
-    tikhonov = fit.tikhonov
-    if not np.array_equal(tikhonov.constrained, problem.space.fixed):
-        tikhonov = tikhonov.constraining(problem.space.fixed, fit.state.model)
-    if not np.array_equal(tikhonov.jacobian.weights, inliers / problem.errors):
-        tikhonov = tikhonov.with_weights(inliers / problem.errors)
-    spectrum = tikhonov.spectrum(lambda known: scores.best_beta("evidence", known) > known.lowest)
-    betas = scores.betas(spectrum)
-    likeliest = spectrum.noise(betas)
-    noise = np.maximum(likeliest, least_noise(problem))
-    correction = spectrum.freedom * ((likeliest / noise) ** 2 + 2 * np.log(noise / likeliest))
-    return float(np.min(scores.evidence(spectrum, betas) + correction))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from ttinv.arrays import Array, Sparse
-from ttinv.inversion.space import Block, ModelSpace, Values, consecutive_slices
+from ttinv.inversion.space import ModelSpace, Values
 from ttinv.rays.matrix import Rays
 
 
@@ -38,21 +38,6 @@ class Response:
 
 
 @dataclass(frozen=True)
-class Derived:
-    """The slowness of `size` cells, for a model in which slowness is a function of other blocks.
-
-    `values` computes the slowness from the blocks' values, and `derivative` its Jacobian.
-    """
-
-    size: int
-    unit: str
-    values: Callable[[Values], Array]
-    derivative: Callable[[Values], Sparse]
-    name = long_name = "slowness"
-    dimension = along = None
-
-
-@dataclass(frozen=True)
 class Forward:
     """A model space together with the physics that turns its values into times.
 
@@ -67,8 +52,6 @@ class Forward:
         Whether the ray paths depend on the values.
     rays_flip
         Whether a small change of the values can make a ray jump to other cells.
-    derived
-        How the cells' slowness follows from the blocks, if slowness is not itself the first block.
     approximate
         A much quicker form of `respond`, whose error changes little from one model to the next.
     """
@@ -78,28 +61,12 @@ class Forward:
     linear: bool
     rays_move: bool = False
     rays_flip: bool = False
-    derived: Derived | None = None
     approximate: Callable[[Values], Response] | None = None
 
     def __call__(self, model: Array, rays: Rays | None = None) -> Response:
         return self.respond(self.space.values(model), rays)
 
-    def values(self, model: Array) -> Values:
-        """Return the blocks' values for the parameters `model`, and any derived slowness."""
-        return self.with_derived(self.space.values(model))
-
-    def with_derived(self, values: Values) -> Values:
-        return values | ({self.derived.name: self.derived.values(values)} if self.derived else {})
-
-    @property
-    def reported(self) -> list[tuple[Block | Derived, slice]]:
-        """The quantities that are appraised, slowness first, each with its slice of the maps."""
-        derived = [self.derived] if self.derived else []
-        quantities: list[Block | Derived] = [*derived, *self.space.blocks]
-        slices = consecutive_slices(quantity.size for quantity in quantities)
-        return list(zip(quantities, slices, strict=True))
-
     @property
     def has_one_slowness(self) -> bool:
         """Whether a single slowness in each cell describes the whole model."""
-        return self.derived is not None or len(self.space.blocks) == 1
+        return len(self.space.blocks) == 1

@@ -1,7 +1,6 @@
 """The travel-time problem, its linearisation at a model, and its solution."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -41,6 +40,8 @@ class Problem:
         The order in which the picks receive random numbers.
     shared
         The part of the errors that a pick has in common with its repeats in other epochs.
+    pick_weights
+        Weights of at most 1 with which the squared residuals start, if bad picks are known.
     """
 
     times: Array
@@ -53,6 +54,7 @@ class Problem:
     ranks: Array
     settings: SolverSettings
     shared: SharedErrors | None = None
+    pick_weights: Array | None = None
 
     @property
     def space(self) -> ModelSpace:
@@ -70,12 +72,6 @@ class Problem:
     @property
     def robust(self) -> bool:
         return self.settings.misfit != "l2"
-
-    def with_norms(self, norms: Sequence[Norm]) -> "Problem":
-        """Return the problem with another norm for each block."""
-        pairs = zip(self.space.blocks, norms, strict=True)
-        space = replace(self.space, blocks=tuple(replace(each, norm=norm) for each, norm in pairs))
-        return replace(self, forward=replace(self.forward, space=space), norm=space.norm)
 
     def linearised(
         self, state: State, response: Response, last: Tikhonov | None = None
@@ -146,12 +142,12 @@ class Fit:
 
     @cached_property
     def values(self) -> Values:
-        """The physical values of all blocks, and always the cells' slowness."""
-        return self.problem.forward.values(self.state.model)
+        """The physical values of all blocks."""
+        return self.problem.space.values(self.state.model)
 
     @property
     def reference_slowness(self) -> Array:
-        return self.problem.forward.values(np.zeros(self.state.model.size))["slowness"]
+        return self.problem.space.blocks[0].mapping.reference
 
     @cached_property
     def residual(self) -> Array:

@@ -11,6 +11,7 @@ from ttinv.arrays import Array
 from ttinv.linear.tikhonov import SolverSettings
 
 _OUTLIER = 3.5  # standard deviations, which one good pick in 2,000 exceeds
+OUTLIER_WEIGHT = 0.3  # a pick that starts with no more weight than this counts as an outlier
 _L1_SOFTENING = 0.1  # the residual below which L1 turns quadratic, so that its weights stay finite
 _STD_PER_MAD = 1.4826  # for a Gaussian
 

@@ -99,6 +99,25 @@ def graded_levels(top: float, bottom: float, depth: float, step: float, fitted: 
     return np.array(levels)
 
 
+def refined_for_ground(
+    x_edges: Array, levels: Array, sensors: Array, longest: float
+) -> tuple[Array, Array]:
+    """Return the edges of a line's default mesh, with each cell split evenly to show thin layers.
+
+    The columns of a long line are split until they are about as wide as half the sensors' spacing,
+    or 1/150 of the `longest` offset. The rows are split twice as often, up to some 160 rows.
+    """
+    wanted = max(np.median(np.diff(np.unique(sensors[:, 0]))) / 2, longest / 150)
+    parts = int(np.clip(round((x_edges[1] - x_edges[0]) / wanted + 0.01), 1, 8))
+
+    def split(edges: Array, parts: int) -> Array:
+        return np.interp(
+            np.arange(parts * (edges.size - 1) + 1) / parts, np.arange(edges.size), edges
+        )
+
+    return split(x_edges, parts), split(levels, max(min(2 * parts, 160 // levels.size), 2))
+
+
 def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Range, Range]:
     """Return the ranges of longitude and latitude, in degrees, that hold every great-circle arc."""
     latitudes = sphere.latitude_range(*sphere.arcs(sources, receivers, major))

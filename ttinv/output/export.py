@@ -39,7 +39,7 @@ def export(
         hold the cells placed in space, with z up.
     variable : str, optional
         Default: all grids for ``.csv`` and ``.vtk``, and otherwise the velocity or the resolution.
-        ``interface_depth`` gives a table of each interface's depth and elevation along the line.
+        ``interface_depth`` or ``contour_depth`` gives a table of depth and elevation along x.
 
     Returns
     -------
@@ -104,8 +104,10 @@ def _unknown_variable(dataset: xr.Dataset, name: str, known: list[str]) -> Input
     advice = nearest(name, known)
     if name.startswith("interface_") and "interface_depth" not in known:
         advice = "It has no interface: none was asked for, or the picks support none."
-    elif dataset.attrs["content"] == "model" and name.endswith(("_std", "_low", "_high")):
-        advice = "Errors are in resolution.nc, which ttinv.appraise gives."
+    elif dataset.attrs["content"] == "model" and name.endswith(
+        ("_std", "_low", "_high", "contour_depth")
+    ):
+        advice = "Errors and contours are in resolution.nc, which ttinv.appraise gives."
     return InputError(f"The result has no grid '{name}'. {advice}")
 
 

@@ -74,9 +74,8 @@ def resolved(dataset: xr.Dataset) -> Array:
             lowest = dataset["interface_depth"].values[-1]
             reached = ((hits > 0) & (depths >= lowest / _HEAD_WAVE_DEPTH)).any(axis=0)
             deepest = np.maximum(deepest, reached * _HEAD_WAVE_DEPTH * lowest)
-        return inside & (
-            depths <= np.maximum(deepest, _covered_depth(hits, depths, depths <= deepest))
-        )
+        deepest = np.maximum(deepest, _covered_depth(hits, depths, depths <= deepest))
+        return inside & (depths <= _without_notches(deepest, mesh_of(dataset).metric.width.mean()))
     if points_in(dataset, "surface").size:
         upwards = slice(None, None, -int(mesh_of(dataset).down))
         below = np.cumsum(hits[upwards], axis=0)[upwards]
@@ -102,6 +101,18 @@ def _covered_depth(hits: Array, depths: Array, above: Array) -> Array:
     first_gap = np.where(above | (nearby >= enough), np.inf, depths).min(axis=0)
     covered = np.where(depths < first_gap, depths, 0).max(axis=0)
     return np.median(_windows(covered[None], 2 * _GAP), axis=(2, 3))[0]
+
+
+def _without_notches(deepest: Array, width: float) -> Array:
+    """Return the `deepest` resolved depth of each column, deepened in any narrow notch.
+
+    A notch counts as narrow if it is less wide than the usual depth, as the picks that determine
+    the ground on both sides of it have crossed it too. `width` is that of a column.
+    """
+    radius = int(np.median(deepest) / width / 2)
+    window = np.lib.stride_tricks.sliding_window_view
+    widened = window(np.pad(deepest, 2 * radius), 2 * radius + 1).max(axis=1)
+    return np.asarray(window(widened, 2 * radius + 1).min(axis=1))
 
 
 def _windows(grid: Array, radius: int) -> Array:

@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 
 from ttinv.arrays import Array
-from ttinv.inversion.operator import Derived
 from ttinv.inversion.space import Block
 from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import grid_variable
@@ -38,7 +37,7 @@ class ModelGrid:
         return {name: self.variable(*arguments) for name, arguments in grids.items()}
 
     def block_variable(
-        self, block: Block | Derived, values: Array, long_name: str, units: str = "1", *along: str
+        self, block: Block, values: Array, long_name: str, units: str = "1", *along: str
     ) -> xr.Variable:
         """Return `values`, whose last axis is the parameters of `block`, as a variable.
 

@@ -3,7 +3,7 @@
 import json
 import os
 import platform
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
@@ -40,6 +40,16 @@ def variable(
     elif values.dtype.kind in "iu" and values.itemsize > 4:  # CF has no 64-bit integers
         values = values.astype(np.int32 if values.max(initial=0) < 2**31 else float)
     return xr.Variable(dims, values, {"long_name": long_name, "units": units, **attrs})
+
+
+def end_variables(name: str, stored: xr.Variable, ends: Iterable[Any]) -> Variables:
+    """Return `<name>_low` and `<name>_high`, the two `ends` of the interval of a variable."""
+    kept = {key: stored.attrs[key] for key in ("units", "grid_mapping") if key in stored.attrs}
+    variables = {}
+    for end, percent, values in zip(("low", "high"), (5, 95), ends, strict=True):
+        about = {"long_name": f"{percent} % point of the true {name.replace('_', ' ')}"}
+        variables[f"{name}_{end}"] = xr.Variable(stored.dims, values, about | kept)
+    return variables
 
 
 def provenance(

@@ -12,6 +12,7 @@ import xarray as xr
 from ttinv.arrays import unique_points
 from ttinv.errors import InputError
 from ttinv.output.grids import mesh_of, units_of
+from ttinv.output.mask import is_line
 from ttinv.output.netcdf import open_result, stored_config, variable
 from ttinv.output.picks import points_in, points_variables, survey_of
 
@@ -65,13 +66,33 @@ def open_run(folder: Path, appraised: bool = True) -> xr.Dataset:
     )
 
 
+def _on_finer_mesh(run: xr.Dataset, finer: xr.Dataset) -> xr.Dataset:
+    """Return a line's `run` with its values repeated in the cells into which `finer` splits them.
+
+    The model of the ground splits the default cells that other norms use. Any other run is returned
+    as it is.
+    """
+    if not (is_line(run) and is_line(finer)):
+        return run
+    own, fine = mesh_of(run), mesh_of(finer)
+    holders = {}
+    for axis, edges, split in (("x", own.x_edges, fine.x_edges), ("z", own.z_edges, fine.z_edges)):
+        parts = (split.size - 1) // (edges.size - 1)
+        if not np.array_equal(split[:: max(parts, 1)], edges):
+            return run
+        holders[axis] = np.arange(split.size - 1) // parts
+    coordinates = finer[["x_bounds", "z_bounds"]]
+    return run.isel(holders).assign_coords(coordinates.coords).assign(coordinates.data_vars)
+
+
 def stack_runs(runs: Sequence[xr.Dataset], dim: str) -> xr.Dataset:
     """Return the grids and scalar variables of `runs`, stacked along the new dimension `dim`.
 
     The runs must have the same mesh, epochs and units. A variable is NaN for the runs that lack it.
     Only the attributes on which all runs agree are kept.
     """
-    first = runs[0]
+    first = max(runs, key=lambda run: mesh_of(run).size)
+    runs = [_on_finer_mesh(run, first) for run in runs]
     mesh = mesh_of(first)
     common = [f"{axis}_bounds" for axis in mesh.axes] + (["crs"] if mesh.spherical else [])
     if any("epoch" in run.dims for run in runs):

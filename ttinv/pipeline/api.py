@@ -17,7 +17,6 @@ from ttinv.config.yaml_text import read_yaml
 from ttinv.datasets.model import model_dataset
 from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
-from ttinv.inversion.problem import Fit
 from ttinv.inversion.state import State
 from ttinv.output.netcdf import attribute_lines, open_result, provenance, write_dataset
 from ttinv.output.rays import rays_dataset, rays_of
@@ -89,7 +88,8 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     The model minimises ``sum(((predicted - observed) / error)^2) + beta * phi(u)``, in which a
     predicted time is the integral of slowness along the ray, and phi is the config's norm of u, the
     departure of slowness or of its logarithm from the reference. By default beta gives chi2 = 1
-    where the picks have errors, and is else chosen with the noise level by the evidence.
+    where the picks have errors, and is else chosen with the noise level by the evidence. Under a
+    surface line the default norm is a model of the ground, whose sizes the evidence chooses.
 
     Parameters
     ----------
@@ -148,18 +148,20 @@ def invert_setup(
 
     `save` receives the state after each step, and a killed run goes on from such a `state`.
     """
-    setup = with_hyperparameters(setup, cells)
 
-    def fit_cells() -> Fit:
-        return gauss_newton(build_problem(setup, cells), state, save)
+    def invert_cells(setup: Setup, cells: Cells) -> Run:
+        setup = with_hyperparameters(setup, cells)
+        return Run(setup, cells, gauss_newton(build_problem(setup, cells), state, save))
 
     solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
-    fit, extras = solve(setup, fit_cells) if solve else (fit_cells(), xr.Dataset())
-    run = Run(setup, cells, fit)
+    run, extras = (
+        solve(setup, cells, invert_cells) if solve else (invert_cells(setup, cells), xr.Dataset())
+    )
+    setup = run.setup
     model = with_messages(
         run, model_dataset(run).assign(extras.variables).assign_attrs(extras.attrs)
     )
-    rays = rays_dataset(fit.response.rays, setup.layout.mesh, setup.survey)
+    rays = rays_dataset(run.fit.response.rays, setup.layout.mesh, setup.survey)
     config = setup.config.of_model()
     return Result(
         model.assign_attrs(provenance("model", "Travel-time tomography model", config, inputs)),

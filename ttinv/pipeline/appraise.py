@@ -6,7 +6,6 @@ from typing import Any
 
 import xarray as xr
 
-from ttinv.appraisal.derived import DensePosterior
 from ttinv.appraisal.exact import exact_maps
 from ttinv.appraisal.linearisation import in_physical_values
 from ttinv.appraisal.maps import Maps
@@ -14,8 +13,9 @@ from ttinv.appraisal.stochastic import Sums, stochastic_maps
 from ttinv.config.validation import validate
 from ttinv.datasets.diagnosis import diagnosis_variables
 from ttinv.datasets.model import geometry_dataset
-from ttinv.datasets.resolution import resolution_variables, trace_of, variances_of
+from ttinv.datasets.resolution import resolution_variables, variances_of
 from ttinv.errors import InputError
+from ttinv.features import features_of
 from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import provenance, stored_config
 from ttinv.pipeline.api import Result
@@ -23,6 +23,7 @@ from ttinv.pipeline.interval import (
     interval_run,
     interval_variables,
     is_linear,
+    pooled_draws,
     weighted_explanations,
 )
 from ttinv.pipeline.stored import StoredRun, stored_run
@@ -72,21 +73,26 @@ def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Da
 def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     """Return the contents of resolution.nc. `sums` holds the results of all the run's tasks."""
     maps = source_maps = _maps(run, sums)
-    source = interval_run(run)
+    source = run if run.fit.problem.forward.has_one_slowness else interval_run(run)
     # A feature's intervals need the variances of its blocks in the run that they come from.
-    if source is not run and not source.fit.problem.forward.has_one_slowness:
+    if source is not run:
         source_maps = _maps(source, added(task() for task in probe_tasks(source)))
-    intervals = interval_variables(run, sums, variances_of(run, source_maps))
+    variances = variances_of(run, source_maps)
+    draws = pooled_draws(run, sums, variances)
+    intervals = interval_variables(run, source, variances, draws["velocity"])
     dataset = _base_dataset(run, "resolution", "Resolution and uncertainty of a travel-time model")
     dataset = dataset.assign(intervals | resolution_variables(run, maps, sums))
+    dataset = dataset.assign(resolved=resolved_variable(dataset))
+    for feature in features_of(run.setup):
+        dataset = dataset.assign(feature.final_variables(run, dataset, draws))
     for name, labels in run.model.coords.items():
         if set(labels.dims) <= set(dataset.dims):
             dataset.coords[name] = labels.variable
-    dataset = dataset.assign(resolved=resolved_variable(dataset)).assign_attrs(
+    dataset = dataset.assign_attrs(
         blocks=" ".join(run.fit.problem.space.parts),
         method="stochastic" if maps.probes else "exact",
         probes=maps.probes,
-        trace_resolution=trace_of(run, maps),
+        trace_resolution=float(maps.resolution.sum()),
         interval="linear" if is_linear(run) else "mixture",
     )
     weights = {name: weight for name, (_, weight) in weighted_explanations(run, sums).items()}
@@ -114,8 +120,6 @@ def _maps(run: Run, sums: Sums) -> Maps:
     mesh = run.grid.mesh
     points = chosen_cells(run.setup)
     full_matrix = run.setup.config.appraisal.full_matrix
-    if fit.problem.forward.derived:
-        return DensePosterior(fit).maps(mesh, run.cells.active, points, full_matrix)
     if "probes" in sums:
         maps = stochastic_maps(fit.tikhonov, fit.damping, mesh, points, sums)
     else:

@@ -1,33 +1,31 @@
 """The 90 % intervals of a run: the tasks that explain its picks, and their combination."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
-import xarray as xr
 
 from ttinv.appraisal import explanations
 from ttinv.appraisal.intervals import (
+    LOG_SLOWNESS,
     Draws,
     Explanation,
     interval,
+    pooled_by_name,
     weight_of_restarts,
     weights_of,
     widened,
 )
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
-from ttinv.arrays import Array
 from ttinv.features import features_of
-from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
 from ttinv.limits import MOST_INTERVAL_CELLS
 from ttinv.mesh.ground import cell_depths
-from ttinv.output.netcdf import Variables
+from ttinv.output.netcdf import Variables, end_variables
 from ttinv.pipeline.stored import StoredRun, appraised_problem
-from ttinv.preparation.cells import constrained_velocity, reference_slowness
+from ttinv.preparation.cells import constrained_velocity
 from ttinv.preparation.plain import plain_setup
 from ttinv.preparation.setup import Run
 
@@ -51,109 +49,99 @@ def interval_run(run: StoredRun) -> StoredRun:
 
 
 def _smooth_fit(run: StoredRun) -> Fit:
-    """Return a fit of cells with the default norm, at the beta that the evidence chooses.
-
-    The run's model is reused if it is one of cells. If its slowness is derived, as from layers, the
-    picks are inverted for cells first.
-    """
+    """Return a fit of the cells with the default norm, at the beta that the evidence chooses."""
     run = interval_run(run)
     setup = plain_setup(run.setup)
-    if not run.fit.problem.forward.derived:
-        return explanations.at_evidence(run.fit, appraised_problem(setup, run.cells), run.fit.noise)
-    setup = setup.with_settings({"model.reference": "auto", "solver.beta": "evidence"})
-    problem = appraised_problem(setup, replace(run.cells, reference=reference_slowness(setup)))
-    return explanations.at_evidence(gauss_newton(problem), problem, 1.0)
+    if setup.config.regularization.ground and not run.cells.norm:
+        setup = run.setup
+    return explanations.at_evidence(run.fit, appraised_problem(setup, run.cells), run.fit.noise)
 
 
-def _feature_explanations(run: Run) -> dict[str, Callable[[Run], Explanation]]:
-    """Return, by name, the function that computes each explanation that the features add."""
+def _feature_explanations(run: StoredRun) -> dict[str, Callable[[], Explanation]]:
+    """Return, by name, the function that computes each explanation that the features give."""
     tables = [feature.explanations(run) for feature in features_of(run.setup)]
     return {name: explain for table in tables for name, explain in table.items()}
-
-
-def _packed(name: str, explanation: Explanation) -> Sums:
-    """Return an explanation as named arrays, which a job can store."""
-    values, *scores = explanation
-    return {f"{name} values": values.astype(np.float32), f"{name} scores": np.array(scores)}
 
 
 def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
     """Return a task for each explanation of the picks and for each restart.
 
-    The first task also finds the depth of investigation of a surface line.
+    Under a surface line, one more task finds the depth of investigation.
     """
     smooth_fit = cache(partial(_smooth_fit, run))
-    survey = run.setup.survey
     mesh = run.grid.mesh
 
-    def smooth() -> Sums:
-        """Return the smooth explanation and the depth of investigation, where each applies."""
-        sums = {}
-        if not is_linear(run):
-            explanation = explanations.smooth_explanation(smooth_fit(), mesh, run.random("smooth"))
-            sums = _packed(_SMOOTH, explanation)
-        if survey.is_line:
-            depths = cell_depths(mesh, run.setup.layout.surface)
-            longest = survey.distances.max()
-            sums["investigation"] = depth_of_investigation(smooth_fit(), mesh, depths, longest)
-        return sums
+    def investigation() -> Sums:
+        depths = cell_depths(mesh, run.setup.layout.surface)
+        longest = run.setup.survey.distances.max()
+        return {"investigation": depth_of_investigation(smooth_fit(), mesh, depths, longest)}
 
-    def of_feature(name: str) -> Sums:
-        """Compute the explanation `name` that a feature adds, as arrays that a job can store."""
-        return _packed(name, _feature_explanations(run)[name](run.plain))
+    def smooth() -> Explanation:
+        return explanations.smooth_explanation(smooth_fit(), mesh, run.random("smooth"))
+
+    def explain(name: str, find: Callable[[], Explanation]) -> Sums:
+        """Compute an explanation, and return it as named arrays that a job can store."""
+        draws, score = find()
+        arrays = {f"{name}/{key}": values.astype(np.float32) for key, values in draws.items()}
+        return arrays | {f"{name} score": np.array(score)}
 
     def restart(number: int) -> Sums:
-        """Return ln(slowness) from one randomised repeat of the smooth inversion."""
+        """Return ln(slowness) from one inversion of noisier picks about a random reference."""
         rng = run.random("restart", number)
         return {f"restart {number}": explanations.restart(smooth_fit(), rng)}
 
-    if is_linear(run):
-        return [smooth]
-    others = [partial(of_feature, name) for name in _feature_explanations(run)]
-    restarts = [partial(restart, number) for number in range(run.setup.config.appraisal.restarts)]
-    return [smooth, *others, *restarts]
+    tasks: list[Callable[[], Sums]] = [investigation] if run.setup.survey.is_line else []
+    if not is_linear(run):
+        named = _feature_explanations(run) or {_SMOOTH: smooth}
+        tasks += [partial(explain, *each) for each in named.items()]
+        tasks += [partial(restart, number) for number in range(run.setup.config.appraisal.restarts)]
+    return tasks
 
 
-def weighted_explanations(run: Run, sums: Sums) -> dict[str, tuple[Array, float]]:
-    """Return each explanation's draws of ln(slowness) and its weight, or {} for a linear run."""
+def weighted_explanations(run: StoredRun, sums: Sums) -> dict[str, tuple[Values, float]]:
+    """Return each explanation's draws and its weight, or {} for a linear interval."""
     if is_linear(run):
         return {}
-    names = [_SMOOTH, *_feature_explanations(run)]
-    unpacked = [Explanation(sums[f"{name} values"], *sums[f"{name} scores"]) for name in names]
-    weights = weights_of(unpacked)
-    weighted = {name: (unpacked[i].values, weights[i]) for i, name in enumerate(names)}
+    names = list(_feature_explanations(run) or [_SMOOTH])
+    weights = weights_of(np.array([sums[f"{name} score"] for name in names]))
+    weighted = {}
+    for name, weight in zip(names, weights, strict=True):
+        own = [key for key in sums if key.startswith(f"{name}/")]
+        weighted[name] = {key.removeprefix(f"{name}/"): sums[key] for key in own}, weight
     if count := run.setup.config.appraisal.restarts:
         values = np.array([sums[f"restart {number}"] for number in range(count)])
-        weighted[f"{count} restarts"] = values, weight_of_restarts(count, weights[0])
+        weighted[f"{count} restarts"] = {LOG_SLOWNESS: values}, weight_of_restarts(count)
     return weighted
 
 
-def _velocity_draws(run: Run, sums: Sums, variances: Values) -> Draws:
-    """Return draws of the velocity, which keep to the bounds and to the fixed cells."""
+def pooled_draws(run: StoredRun, sums: Sums, variances: Values) -> dict[str, Draws]:
+    """Return the draws of "velocity", and of any other quantity that some explanation holds.
+
+    The velocities keep to the bounds and to the fixed cells.
+    """
+    pooled = pooled_by_name(weighted_explanations(run, sums).values())
     if is_linear(run):
-        draws = explanations.linear_velocities(run.fit.values["slowness"], variances["slowness"])
+        velocity = explanations.linear_velocities(run.fit.values["slowness"], variances["slowness"])
     else:
-        draws = explanations.mixed_velocities(weighted_explanations(run, sums).values())
-    return Draws(constrained_velocity(run.setup, draws.values), draws.weights)
+        logarithms, weights = pooled.pop(LOG_SLOWNESS)
+        velocity = Draws(np.exp(-logarithms, dtype=float), weights)
+    values = constrained_velocity(run.setup, velocity.values)
+    return pooled | {"velocity": Draws(values, velocity.weights)}
 
 
-def interval_variables(run: StoredRun, sums: Sums, variances: Values) -> Variables:
+def interval_variables(
+    run: StoredRun, source: StoredRun, variances: Values, velocity: Draws
+) -> Variables:
     """Return the `_low` and `_high` variable of every interval, widened to hold the stored model.
 
-    `variances` are those of the blocks of `interval_run(run)`.
+    The features' intervals come from the run `source`, whose blocks have these `variances`.
     """
-    source = interval_run(run)
-    velocity = _velocity_draws(source, sums, variances)
     intervals = {"velocity": interval(*velocity)}
     for feature in features_of(run.setup):
         intervals |= feature.intervals(source, variances, velocity)
-    variables = {}
+    variables: Variables = {}
     for name, ends in intervals.items():
         stored = run.model[name].variable
         models = np.array([stored.values, source.model[name].values])
-        low, high = widened(ends, models, positive=name == "velocity")
-        kept = {key: stored.attrs[key] for key in ("units", "grid_mapping") if key in stored.attrs}
-        for end, percent, values in (("low", 5, low), ("high", 95, high)):
-            about = {"long_name": f"{percent} % point of the true {name.replace('_', ' ')}"}
-            variables[f"{name}_{end}"] = xr.Variable(stored.dims, values, about | kept)
+        variables |= end_variables(name, stored, widened(ends, models, name == "velocity"))
     return variables

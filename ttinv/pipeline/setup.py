@@ -11,8 +11,8 @@ from ttinv.errors import InputError
 from ttinv.features import all_features
 from ttinv.limits import require_few_periods
 from ttinv.messages import notes_and_warnings
+from ttinv.preparation.defaults import with_defaults
 from ttinv.preparation.layout import lay_out, on_given_ground, ray_kind
-from ttinv.preparation.norm import with_defaults
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
 from ttinv.survey.geometry.checks import with_check_messages

@@ -23,17 +23,12 @@ from ttinv.pipeline.api import Result, invert_setup
 from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.preparation.layout import Layout
 from ttinv.preparation.plain import is_plain, plain_setup
-from ttinv.preparation.setup import Cells, Run, Setup
+from ttinv.preparation.setup import Cells, KnownNoise, Setup, StoredFit
 
 
 @dataclass(frozen=True)
-class StoredRun(Run):
-    """A run that is ready to be appraised, with the Dataset of its model.nc.
-
-    The survey in `setup` has the errors that the fit used, whether stated or estimated.
-    """
-
-    model: xr.Dataset
+class StoredRun(StoredFit):
+    """A run that is ready to be appraised. Its setup has the errors that the fit used."""
 
     @cached_property
     def plain(self) -> "StoredRun":
@@ -41,13 +36,16 @@ class StoredRun(Run):
 
         Hyperparameters are relative to the norm and to beta, so they are chosen again too.
         """
-        if self.fit.problem.forward.derived or is_plain(self.setup):
+        if is_plain(self.setup):
             return self
         survey = replace(survey_of(self.model), unpaired=None)
-        reopened = dict.fromkeys(hyperparameters_of(self.setup), "auto") | {"model.layers": None}
-        setup = plain_setup(replace(self.setup, survey=survey)).with_settings(reopened)
+        reopened = dict.fromkeys(hyperparameters_of(self.setup), "auto")
+        setup = plain_setup(replace(self.setup, survey=survey, noise=None)).with_settings(reopened)
         inputs = json.loads(self.model.attrs["input_sha256"])
-        return stored_run(invert_setup(setup, self.cells, inputs), setup.config.appraisal)
+        cells = replace(self.cells, norm=None)
+        if setup.config.regularization.ground:  # which has no weights of its own in the cells
+            cells = replace(cells, weights=1.0 * cells.active)
+        return stored_run(invert_setup(setup, cells, inputs), setup.config.appraisal)
 
 
 def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
@@ -57,13 +55,15 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     surface = points_in(model, "surface")
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
-        replace(survey_of(model), errors=model["time_error"].values),
+        survey_of(model),
         Layout(mesh_of(model), surface if surface.size else None, model.attrs["ray_kind"]),
+        KnownNoise(model["time_error"].values, delays=np.asarray(model.get("trigger_error", 0.0))),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)
     cells = Cells(rays.matrix, reference, _flat(model, "norm_weight", 0.0))
-    restored = (feature.restore(setup, model) for feature in features_of(setup))
-    problem = next(filter(None, restored), None) or appraised_problem(setup, cells)
+    for feature in features_of(setup):
+        cells = feature.restore(setup, cells, model)
+    problem = appraised_problem(setup, cells)
     backend = "svd" if problem.settings.kind == "truncated_svd" else "auto"
     settings = replace(problem.settings, backend=backend, stopping=Stopping())
     problem = replace(problem, settings=settings)

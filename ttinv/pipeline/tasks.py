@@ -16,14 +16,11 @@ from ttinv.progress import ticker
 
 
 def probe_tasks(run: Run) -> list[Callable[[], Sums]]:
-    """Return a task for each batch of random probes, or none if the appraisal is exact.
-
-    A model with a derived slowness has few parameters, so its appraisal is always exact.
-    """
+    """Return a task for each batch of random probes, or none if the appraisal is exact."""
     fit = run.fit
     config = run.setup.config
     entries = int(fit.tikhonov.jacobian.operator.matrix.nnz)
-    if fit.problem.forward.derived or config.resolves_exactly(fit.tikhonov.system.shape, entries):
+    if config.resolves_exactly(fit.tikhonov.system.shape, entries):
         return []
     probes = config.appraisal.probes or default_probes(fit.problem.space.size, entries)
 

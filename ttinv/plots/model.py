@@ -83,7 +83,9 @@ def _title(model: xr.Dataset, scene: Scene) -> str:
     prefix = f"{attrs['period']:g} s: " if "period" in attrs else ""
     prefix += f"{model['epoch'].values[0]}: " if "epoch" in model.dims else ""
     fit = f"χ² {attrs['chi2']:.2f}, RMS {time_text(attrs['rms'], attrs['time_unit'])}"
-    return prefix + fit + ("; grey: not resolved by the picks" if scene.is_line else "")
+    if "outlier" in model and model["outlier"].any():
+        fit += f"; χ² {attrs['chi2_inliers']:.2f} without outliers"
+    return prefix + fit + ("; grey: not resolved" if scene.is_line else "")
 
 
 def periods_figure(scene: Scene) -> Figure:

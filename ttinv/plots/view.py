@@ -58,17 +58,17 @@ class View:
         """The axis limits, as ([left, right], [bottom, top]).
 
         They are the mesh's edges, except that a surface line is cropped to its sensors, and to a
-        little below its deepest resolved cell or interface.
+        little below its deepest resolved cell, interface or contour.
         """
         mesh = self.mesh
         x_limits = mesh.x_edges[[0, -1]]
         bottom, top = mesh.z_edges[[0, -1]][:: -int(mesh.down)]
         if self.is_line and self.resolved.any():
             levels = mesh.down * mesh.z[self.resolved.any(axis=1)]
-            if "interface_depth" in self.dataset:
-                lines = z_below_ground(self.dataset, "interface_depth")
-                levels = np.append(levels, mesh.down * lines)
-            deepest = levels.max() + _DEPTH_MARGIN * (levels.max() - mesh.down * top)
+            for name in filter(self.dataset.__contains__, ("interface_depth", "contour_depth")):
+                levels = np.append(levels, mesh.down * z_below_ground(self.dataset, name))
+            deepest = np.nanmax(levels)
+            deepest += _DEPTH_MARGIN * (deepest - mesh.down * top)
             edges = np.sort(mesh.down * mesh.z_edges)
             bottom = mesh.down * edges[min(np.searchsorted(edges, deepest), edges.size - 1)]
             x = np.append(*(points_in(self.dataset, end)[:, 0] for end in ("source", "receiver")))

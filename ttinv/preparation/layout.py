@@ -15,6 +15,7 @@ from ttinv.mesh import fitting
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import highest_level
+from ttinv.preparation.defaults import uses_ground
 from ttinv.rays.mercator import require_regional
 from ttinv.surfaces import depth_below, upper_envelope
 from ttinv.survey.geometry.kind import Kind
@@ -193,6 +194,10 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
         depth = section_depth(survey.distances, survey.times, bool(config.model.delays))
         if not config.mesh.cell_size and z_axis == Axis():
             levels = fitting.graded_levels(top, bottom, depth, step, survey.site.bed is not None)
+            if uses_ground(config, survey) and x_axis == Axis():
+                x_edges, levels = fitting.refined_for_ground(
+                    x_edges, levels, survey.sensors, survey.distances.max()
+                )
             return Mesh(x_edges, np.sort(down * levels), survey.coordinates)
         bottom += depth
     elif kind == "bent" and surface is not None and over_holes:

@@ -4,7 +4,6 @@ import numpy as np
 
 from ttinv.arrays import Array
 from ttinv.config.model import Gradient, Regularization, Smallness
-from ttinv.config.schema import Config
 from ttinv.errors import InputError
 from ttinv.inversion.mappings import Linear, Mapping
 from ttinv.inversion.slowness import parameter_std
@@ -15,29 +14,8 @@ from ttinv.regularization import terms
 from ttinv.regularization.covariance import Correlation, CovarianceNorm
 from ttinv.regularization.norms import Norm, TermNorm
 from ttinv.regularization.roots.separable import separable_root
-from ttinv.survey.picks import Survey
 
-
-def with_defaults(config: Config, survey: Survey) -> Regularization:
-    """Return the `regularization` section with the default terms and weights filled in."""
-    given = config.regularization
-    if given.covariance:
-        return given
-    smallness = given.smallness
-    gradient = given.gradient
-    if not (smallness or gradient or given.laplacian):
-        smallness = Smallness()
-        gradient = Gradient() if config.solver.kind == "regularized" else None
-    if smallness and smallness.alpha is None:
-        smallness = smallness.model_copy(update={"alpha": survey.longer_side**-2})
-    second = "alpha_z" if survey.coordinates in ("depth", "elevation") else "alpha_y"
-    if gradient and getattr(gradient, second) is None:
-        gradient = gradient.model_copy(update={second: 1.0})
-    laplacian = given.laplacian
-    if laplacian and laplacian.alpha is None:
-        laplacian = laplacian.model_copy(update={"alpha": (survey.longer_side / 10) ** 2})
-    filled = {"smallness": smallness, "gradient": gradient, "laplacian": laplacian}
-    return given.model_copy(update=filled)
+_GROUND_WEIGHT = 10.0  # on the default terms, which then allow as much variation as the ground
 
 
 def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Mapping) -> Norm:
@@ -110,6 +88,8 @@ def added_block_norm(
         )
         return build_norm(settings, mesh, 1.0 * cells.active, Linear(np.zeros(mesh.size)))
 
+    if cells.norm:
+        return norm(_GROUND_WEIGHT * smallness, _GROUND_WEIGHT * gradient, power)
     waves = (np.cos(np.linspace(0, 2 * np.pi, count)) for count in mesh.shape)
     pattern = np.outer(*waves).ravel() * cells.active
     scale = slowness.norm.of_change().value(pattern) / norm(1, 1, 2).value(pattern) or 1.0

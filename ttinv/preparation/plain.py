@@ -2,29 +2,34 @@
 
 from dataclasses import replace
 
-from ttinv.config.model import Gradient, Smallness
+from ttinv.config.changes import changed
+from ttinv.config.model import Gradient, Regularization, Smallness
 from ttinv.config.solving import Solver
-from ttinv.preparation.norm import with_defaults
+from ttinv.preparation.defaults import can_model_ground, with_defaults
 from ttinv.preparation.setup import Setup
 
 
 def plain_setup(setup: Setup) -> Setup:
     """Return the setup with the default solver and a quadratic norm.
 
-    What the user knows of the ground stays: a covariance, the ratio of the gradient's weights,
-    interfaces, bounds and fixed cells.
+    Bounds and fixed cells stay. Under a line the norm is the model of the ground. Elsewhere the
+    user's covariance, interfaces and ratio of the gradient's weights stay too.
     """
     config = setup.config
     norm = config.regularization
     solver = Solver(misfit=config.solver.misfit, huber_threshold=config.solver.huber_threshold)
-    if not norm.covariance:
+    if can_model_ground(config, setup.survey):
+        norm = Regularization(ground=True)
+        config = changed(config, {"model.parameter": "log_slowness", "model.reference": "auto"})
+    elif not norm.covariance:
         given = norm.gradient
         gradient = Gradient()
         if given and given.alpha_x and (given.alpha_z or given.alpha_y):
             gradient = given.model_copy(update={"p": 2.0, "use_reference": True})
         terms = {"smallness": Smallness(), "gradient": gradient, "laplacian": None}
         norm = norm.model_copy(update=terms)
-    config = config.model_copy(update={"solver": solver, "regularization": norm})
+    model = config.model.model_copy(update={"layers": None})
+    config = config.model_copy(update={"solver": solver, "regularization": norm, "model": model})
     norm = with_defaults(config, setup.survey)
     return replace(setup, config=config.model_copy(update={"regularization": norm}))
 
@@ -35,6 +40,7 @@ def is_plain(setup: Setup) -> bool:
     def choices(each: Setup) -> tuple[object, ...]:
         """Return the settings of the solver and the norm that decide which model is found."""
         solver = each.config.solver
-        return solver.kind, solver.beta, solver.chi2, each.config.regularization
+        config = each.config
+        return solver.kind, solver.beta, solver.chi2, config.regularization, config.model.layered
 
     return choices(setup) == choices(plain_setup(setup))

@@ -13,7 +13,7 @@ from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import SolverSettings
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.norm import build_norm
-from ttinv.preparation.setup import Cells, Setup
+from ttinv.preparation.setup import Cells, KnownNoise, Setup
 from ttinv.preparation.tracing import tracer
 
 
@@ -34,7 +34,7 @@ def slowness_block(setup: Setup, cells: Cells) -> Block:
         x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
         line = Interface(line=np.column_stack([x, np.interp(x, *bed.T)]).tolist(), factor=0.01)
         settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
-    norm = build_norm(settings, mesh, cells.weights, mapping)
+    norm = cells.norm or build_norm(settings, mesh, cells.weights, mapping)
     return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)
 
 
@@ -61,10 +61,12 @@ def problem_of(setup: Setup, forward: Forward) -> Problem:
         seed=setup.config.seed,
         **solver.model_dump(exclude={"kind", "tolerance", "max_iterations"}),
     )
+    noise = setup.noise or KnownNoise(survey.first_errors)
     return Problem(
-        times=survey.times,
-        errors=survey.first_errors,
-        errors_known=survey.errors is not None,
+        times=survey.times - noise.delays,
+        errors=noise.errors,
+        errors_known=survey.errors is not None or setup.noise is not None,
+        pick_weights=noise.weights,
         forward=forward,
         norm=forward.space.norm,
         statics=setup.statics.marks,

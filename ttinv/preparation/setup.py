@@ -2,9 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import xarray as xr
 
 from ttinv.arrays import Array, Sparse
 from ttinv.config.changes import changed
@@ -14,16 +15,33 @@ from ttinv.inversion.statics import Statics
 from ttinv.output.model_grid import ModelGrid
 from ttinv.preparation.layout import Layout
 from ttinv.rays.matrix import coverage
+from ttinv.regularization.norms import Norm
 from ttinv.survey.picks import Survey
+
+
+class KnownNoise(NamedTuple):
+    """The picks' errors as an earlier fit found them, with a value for each pick.
+
+    `errors` are standard deviations. `weights` are below 1 for doubtful picks, and `delays` are
+    subtracted from the times.
+    """
+
+    errors: Array
+    weights: Array | None = None
+    delays: Array | float = 0.0
 
 
 @dataclass(frozen=True)
 class Setup:
-    """One run, ready to invert: a config with all defaults filled in, its picks and its layout."""
+    """One run, ready to invert: a config with all defaults filled in, its picks and its layout.
+
+    If there is a known `noise`, it takes the place of the survey's errors.
+    """
 
     config: Config
     survey: Survey
     layout: Layout
+    noise: KnownNoise | None = None
 
     @property
     def frequency(self) -> float | None:
@@ -49,12 +67,14 @@ class Cells:
     """What is known of the cells before the inversion.
 
     `matrix` is G if the rays are fixed. `reference` is each cell's reference slowness, and
-    `weights` its weight in the norm, which is 0 outside the model.
+    `weights` its weight in the norm, which is 0 outside the model. A `norm` of
+    log-slowness about that reference takes the place of the config's terms.
     """
 
     matrix: Sparse | None
     reference: Array
     weights: Array
+    norm: Norm | None = None
 
     @property
     def active(self) -> Array:
@@ -81,3 +101,10 @@ class Run:
     def random(self, purpose: str, number: int = 0) -> np.random.Generator:
         """Return a generator that depends only on the config's seed, `purpose` and `number`."""
         return np.random.default_rng([self.setup.config.seed, number, *purpose.encode()])
+
+
+@dataclass(frozen=True)
+class StoredFit(Run):
+    """A run that was rebuilt for its appraisal, with the Dataset of its model.nc."""
+
+    model: xr.Dataset

@@ -28,9 +28,9 @@ def _linearised(run: Run) -> list[str]:
     on_bounds = int(np.sum(run.fit.state.constrained & ~problem.space.fixed))
     applies = {
         "the ray paths": problem.rays_move,
-        "log-slowness": logarithmic and not problem.forward.derived,
+        "log-slowness": logarithmic,
         **{feature.linearised(run): True for feature in features_of(run.setup)},
-        "the robust misfit's weights": problem.robust,
+        "the robust misfit's weights": problem.robust or problem.pick_weights is not None,
         "the Lp norm's weights": run.fit.state.irls_scales,
         f"{on_bounds:,} cells held on their bounds": on_bounds,
     }

@@ -64,10 +64,15 @@ def _fit(model: xr.Dataset) -> str:
     origin = "estimated" if about["errors_estimated"] else "stated"
     aside = f" ({count:,} more were set aside)" if (count := about["picks_set_aside"]) else ""
     unfinished = "" if about["converged"] else " The inversion did not converge."
+    outliers = ""
+    if "outlier" in model and (count := int(model["outlier"].sum())):
+        others = np.sqrt(np.mean(model["residual"].values[model["outlier"].values == 0] ** 2))
+        closer = time_text(others, about["time_unit"], rms)
+        outliers = f" Without {count:,} outlier{'s' * (count > 1)}, the RMS is {closer}."
     return (
         f"The model predicts the {about['picks_used']:,} picks{aside} to "
         f"{time_text(rms, about['time_unit'])} RMS; their {origin} error is "
-        f"{time_text(error, about['time_unit'], rms)}.{unfinished}"
+        f"{time_text(error, about['time_unit'], rms)}.{outliers}{unfinished}"
     )
 
 
@@ -75,7 +80,7 @@ def trust(dataset: xr.Dataset) -> str:
     """Say where to trust one epoch of a model or of its appraisal, and how wide its interval is."""
     mask = resolved(dataset)
     if not mask.any():
-        return "The picks decide no cell."
+        return "The picks determine no cell."
     if is_line(dataset):
         deepest = np.where(mask, depths_of(dataset), 0).max(axis=0)
         unit = units_of(dataset).length
@@ -97,6 +102,6 @@ def trust(dataset: xr.Dataset) -> str:
         number_text(each, 2) for each in np.percentile(half_width(dataset).values[mask], [50, 95])
     )
     return (
-        f"{where}. Where the picks decide, the 90 % interval of velocity is typically ±{typical} "
+        f"{where}. In the resolved cells, the 90 % interval of velocity is typically ±{typical} "
         f"%, and seldom over ±{worst} %."
     )

@@ -42,7 +42,7 @@ def _time(model: xr.Dataset, value: float) -> str:
 def _solver(run: Run, model: xr.Dataset) -> Iterator[Message]:
     """Name the backend and the mean of any delays, and warn if the steps did not converge."""
     fit = run.fit
-    if not fit.problem.forward.derived:
+    if not fit.problem.settings.fitted_prior:
         yield note("Backend {}: {}.".format(*fit.tikhonov.backend_choice))
     if "time_offset" in model.attrs:
         offset = _time(model, model.attrs["time_offset"])
@@ -123,7 +123,7 @@ def _missed_target(run: Run, model: xr.Dataset, reason: str) -> Message:
 def _stated_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
     """Warn if the scatter that the evidence finds contradicts the stated errors."""
     about = model.attrs
-    if about["errors_estimated"] or run.fit.problem.forward.derived:
+    if about["errors_estimated"] or run.fit.problem.settings.fitted_prior:
         return
     scale = about.get("evidence_error_scale", 1)
     is_rough = about.get("beta_evidence", 0) > 1.2 * about["beta"]
@@ -161,7 +161,7 @@ def _estimated_noise(run: Run, model: xr.Dataset) -> Iterator[Message]:
     survey = run.setup.survey
     noise = typical_error(model)
     level = _time(model, noise)
-    yield note(f"No errors were given, so the noise level was estimated with beta: {level}.")
+    yield note(f"No errors were given, so the noise level was estimated with the model: {level}.")
     repeats, implied = repeat_error(survey)
     freedom = run.fit.tikhonov.system.freedom
     parameters = np.interp(model.attrs["beta"], model["curve_beta"], model["curve_parameters"])

@@ -95,6 +95,9 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
     if steps > 1 or irregular or norm.laplacian:  # the norm may need a sparse factorisation
         base_bytes += 4000 * cells
 
+    if bent:  # several fits, each with a dense Jacobian and a sparse basis
+        base_bytes += 2e4 * size.picks + 6000 * cells
+
     if solves_densely(config, shape):
         solve = Needs(svd.bytes, steps * svd.seconds)
     elif config.solver.backend == "gram":
@@ -108,8 +111,6 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
         gram = Needs(8.0 * short**2 + 200 * vector_bytes, exact_seconds(shape, entries))
         resolution = gram if config.damped else svd
     appraise_bytes = base_bytes + resolution.bytes + solve.bytes
-    if config.model.layered:  # dense factors, of a few hundred parameters
-        appraise_bytes += 3000 * vector_bytes
 
     result_bytes = vector_bytes * (3 * appraisal.samples + 6 * len(appraisal.points))
     if appraisal.full_matrix:
@@ -163,7 +164,7 @@ def _least_bytes(config: Config, size: Size) -> dict[str, float]:
         solution = gram
     if config.resolves_exactly(shape, size.entries):
         exact = gram if config.damped else dense_bytes(shape)
-    elif not config.model.layered:
+    else:
         probes = 4 * min(appraisal.probes or _PROBES_AT_ONCE, _PROBES_AT_ONCE) * vector
     full_matrix = 24.0 * size.cells**2 if appraisal.full_matrix else 0.0
     return {

@@ -20,7 +20,7 @@ from ttinv.survey.geometry.checks import pick_count_lines
 from ttinv.units import time_text
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
-_VIEWER_VARIABLES = re.compile(r"(velocity|interface_depth).*_(low|high)|depth_of_.*|resolved")
+_VIEWER_VARIABLES = re.compile(r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved")
 _MOST_LINES = 30
 
 
@@ -81,7 +81,7 @@ def read_row(
             with open_netcdf(folder / run / f"{name}.nc") as extra:
                 values[statistic] = extra.attrs[statistic].item()
                 settings = extra.attrs["config"] if rule == "appraise" else settings
-                shown = [name for name in extra.data_vars if _VIEWER_VARIABLES.fullmatch(str(name))]
+                shown = [name for name in extra.variables if _VIEWER_VARIABLES.fullmatch(str(name))]
                 model = model.assign({name: extra[name].variable.load() for name in shown})
                 notes = notes + attribute_lines(extra, "notes")
                 warnings = warnings + attribute_lines(extra, "warnings")

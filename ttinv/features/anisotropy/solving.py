@@ -55,7 +55,7 @@ def _physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
     blocks = [slowness]
     for name in anisotropy.axes:
         if settings.uniform:  # one number, which costs as much as that value in every cell
-            prior = GaussianNorm(np.array([[1 / norm.value(1.0 * cells.active)]]), ())
+            prior = GaussianNorm(np.array([norm.value(1.0 * cells.active) ** -0.5]))
             zero = Linear(np.zeros(1))
             blocks.append(Block(name, _LONG_NAMES[name], "1", zero, prior, dimension="uniform"))
         else:

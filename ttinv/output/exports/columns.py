@@ -12,6 +12,12 @@ DEPTHS = (
     "interface_depth",
     "interface_depth_low",
     "interface_depth_high",
+    "interface_width",
+    "interface_width_low",
+    "interface_width_high",
+    "contour_depth",
+    "contour_depth_low",
+    "contour_depth_high",
     "depth_of_investigation",
 )
 
@@ -51,9 +57,10 @@ def _step_labels(variables: xr.Dataset, dim: str) -> list[str]:
 
 
 def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
-    """Return columns along x for each of the named depths below the ground, and its elevation.
+    """Return columns along x for the named depths and widths, and for each depth's elevation.
 
-    Interfaces are numbered from 1, as in `interface_1_depth` and `interface_1_elevation`.
+    Interfaces are numbered from 1, as in `interface_1_depth` and `interface_1_elevation`, and a
+    contour is named by its velocity, as in `contour_2000_depth`.
     """
     columns = {}
     for name in names:
@@ -62,8 +69,10 @@ def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
         opposite_end = {"low": "high", "high": "low"}.get(end, end)
         elevation_name = f"{stem}_{opposite_end}".replace("depth", "elevation")
         elevation = -mesh_of(dataset).down * z_below_ground(dataset, name)
-        for label, values in ((name, dataset[name].values), (elevation_name, elevation)):
-            for number, row in enumerate(np.atleast_2d(values), 1):
-                numbered = label.replace("interface", f"interface_{number}")
+        both = {name: dataset[name].values, elevation_name: elevation}
+        for label, values in both.items() if "depth" in name else [(name, dataset[name].values)]:
+            dim = str(dataset[name].dims[0])
+            for step, row in zip(_step_labels(dataset, dim), np.atleast_2d(values), strict=False):
+                numbered = label.replace(f"{dim}_", f"{dim}_{step}_")
                 columns[numbered] = xr.Variable("x", row, {"units": dataset[name].units})
     return xr.Dataset(columns, {"x": dataset["x"]} if columns else {})

@@ -52,7 +52,8 @@ function drawCells(pen, box, frame, name) {
 }
 
 // Blank out what lies above the ground. Then draw the rays if asked, and whichever the frame has of
-// the ground surface, coasts, interfaces with their intervals, and bars of fast direction.
+// the ground surface, coasts, contours and interfaces with their intervals, and bars of fast
+// direction.
 function drawOverlays(pen, box, frame, withRays) {
   const draw = (name, ...style) => {
     if (frame.lines[name]) drawLine(pen, box, ...frame.lines[name].map(numbers), ...style);
@@ -67,6 +68,8 @@ function drawOverlays(pen, box, frame, withRays) {
   if (withRays) draw("rays", "rgba(232, 89, 12, 0.6)", 0.6);
   draw("surface", INK, 1);
   draw("coast", INK, 0.7);
+  draw("contour_bands", "#d6336c", 0.7, [3, 2]);
+  draw("contours", "#d6336c", 1.5);
   draw("bands", INK, 0.6, [3, 2]);
   draw("interfaces", INK, 1.5);
   draw("bars", "white", 3.4);

@@ -18,6 +18,8 @@ from ttinv.units import number_text
 if TYPE_CHECKING:
     from ttinv.plots.view import View
 
+_SHARP = 1 / 3  # an interface counts as sharp if its width is under this share of its depth
+
 
 def _description(model: xr.Dataset, resolved: Array) -> str:
     """Describe the velocity of each layer, and the depth of each interface with its error."""
@@ -31,7 +33,7 @@ def _description(model: xr.Dataset, resolved: Array) -> str:
         for number in range(len(interfaces) + 1)
         if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
     ]
-    along = resolved.any(axis=0)
+    along = np.asarray(resolved.any(axis=0))
     depths = [range_text(depth[along], units.length) for depth in interfaces]
     text = (
         f"The ground has {len(interfaces) + 1} layers, of about {' over '.join(speeds)} "
@@ -43,7 +45,27 @@ def _description(model: xr.Dataset, resolved: Array) -> str:
         return text + "."
     reach = (model["interface_depth_high"] - model["interface_depth_low"]).values[:, along] / 2
     each = " and ".join(number_text(value, 2) for value in np.median(reach, axis=1))
-    return f"{text}, give or take {each} {units.length}."
+    return f"{text}, typically to within {each} {units.length}.{_sharpness(model, along)}"
+
+
+def _sharpness(model: xr.Dataset, along: Array) -> str:
+    """Say whether the deepest interface is sharp or gradual, from the interval of its width."""
+    if "interface_width_low" not in model:
+        return ""
+    deepest = model.isel(interface=-1, x=along)
+    depth, low, high = (
+        float(deepest[f"interface_{name}"].median())
+        for name in ("depth", "width_low", "width_high")
+    )
+    subject = "the interface" if model.sizes["interface"] == 1 else "the deepest interface"
+    thickness = f"{number_text(low, 2)} to {number_text(high, 2)} {units_of(model).length}"
+    if low < _SHARP * depth < high:
+        return (
+            f" The picks cannot tell whether {subject} is sharp or gradual: velocity may change "
+            f"over {thickness}."
+        )
+    kind = "sharp" if high <= _SHARP * depth else "gradual"
+    return f" {subject.capitalize()} is {kind}: velocity changes over {thickness}."
 
 
 def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:

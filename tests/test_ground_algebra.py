@@ -1,0 +1,111 @@
+"""The linear algebra of the ground's model, against dense matrices and finite differences."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import ttinv
+from ttinv.features.ground.fields import Chain, depth_modes
+from ttinv.features.ground.fitting import Linearisation, first_estimate
+from ttinv.features.ground.intercepts import LevelLayers
+from ttinv.features.ground.line import Line
+from ttinv.features.ground.normal_equations import Jacobian
+from ttinv.features.ground.prior import Knowledge, Shape, ground_model
+from ttinv.linear.block_tridiagonal import BlockTridiagonal
+from ttinv.regularization.basis import BasisNorm
+
+
+@pytest.mark.parametrize("bandwidth", [7, 60])
+def test_a_banded_factor_agrees_with_the_dense_matrix(bandwidth):
+    rng = np.random.default_rng(0)
+    matrix, dense = BlockTridiagonal.zeros(60, bandwidth), np.zeros((60, 60))
+    for first in range(0, 54, 3):
+        rows = rng.normal(size=(9, 7))
+        matrix.add_square(first, rows.T @ rows)
+        dense[first : first + 7, first : first + 7] += rows.T @ rows
+    prior = sparse.diags_array([-0.4, 1, -0.4], offsets=[-2, 0, 2], shape=(60, 60))
+    factor, dense = matrix.plus(prior).cholesky(), dense + prior.toarray()
+    inverse, root = np.linalg.inv(dense), factor.backward(np.eye(60))
+    assert len(factor.parts) == (8 if bandwidth == 7 else 1)
+    assert_allclose(factor.solve(np.eye(60)), inverse, atol=1e-12)
+    assert_allclose(root @ root.T, inverse, atol=1e-12)
+    assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
+    assert_allclose(factor.inverse_band().product_diagonal(prior), np.diag(inverse @ prior))
+
+
+def test_a_chain_and_the_depth_modes_have_their_stated_covariances():
+    places = np.array([0, 0.1, 0.35, 0.4, 1])
+    whitening = Chain("a", places, 0.3, 1, None).whitening.toarray()
+    expected = np.exp(-np.abs(places[:, None] - places) / 0.3)
+    assert_allclose(np.linalg.inv(whitening.T @ whitening), expected)
+    rows = np.linspace(0, 3, 40)
+    lags = np.sqrt(3) * np.abs(rows[:, None] - rows) / 0.5
+    modes = depth_modes(rows, 0.5)
+    assert_allclose(modes @ modes.T, (1 + lags) * np.exp(-lags), atol=0.08)
+
+
+@pytest.mark.parametrize("held", [[], [2, 11]])
+def test_a_basis_norm_is_the_gaussian_with_its_covariance(held):
+    rng = np.random.default_rng(1)
+    basis, whitening = rng.normal(size=(20, 5)), np.tril(rng.normal(size=(5, 5))) + 3 * np.eye(5)
+    centre, values = rng.normal(size=(2, 20))
+    norm = BasisNorm(sparse.csr_array(basis), sparse.csr_array(whitening), centre)
+    covariance = basis @ np.linalg.solve(whitening.T @ whitening, basis.T) + 4e-6 * np.eye(20)
+    assert_allclose(norm.half_gradient(values), np.linalg.solve(covariance, values - centre), 1e-6)
+    prior = norm.prior(np.isin(np.arange(20), held), values)
+    gain = covariance[:, held] @ np.linalg.inv(covariance[np.ix_(held, held)])
+    root = prior.root.apply(np.eye(prior.root.size))
+    assert_allclose(prior.centre, centre + gain @ (values - centre)[held], atol=1e-8)
+    assert_allclose(root @ root.T, covariance - gain @ covariance[held], atol=5e-6)
+    assert_allclose(prior.root.adjoint(np.eye(20)), root.T, atol=1e-12)
+    assert_allclose(prior.root.variance(), np.sum(root**2, axis=1))
+
+
+@pytest.fixture(scope="module")
+def model():
+    """Three layers under a hilly roll-along line, with every kind of delay that has a prior."""
+    shots = np.arange(0, 241, 12.0).repeat(12)
+    phones = shots + np.tile(np.arange(-27, 30, 5), 21)
+    ends = [np.c_[x, 2 * np.sin(x / 20)] for x in (shots, phones)]
+    survey = ttinv.Survey(*ends, np.abs(shots - phones) / 700, "depth", ttinv.Units("m", "s"))
+    line = Line.of(survey, survey.sensors)
+    layers = LevelLayers(np.array([0, 0.04, 0.12]), np.array([0.3, 0.7, 1.5]), 0.0)
+    return ground_model(line, Shape(2), Knowledge(delays=("offset", "receiver")), layers)
+
+
+def test_the_jacobian_is_the_derivative_of_the_times_along_fixed_rays(model):
+    at, direction = 0.3 * np.random.default_rng(2).normal(size=(2, model.parameters.size))
+    matrix = model.trace(at).matrix().astype(float)
+
+    def times(parameters):
+        return matrix @ model.slowness(parameters).ravel() + model.delay_matrix @ parameters
+
+    slope = (times(at + 1e-5 * direction) - times(at - 1e-5 * direction)) / 2e-5
+    found = Jacobian.of(model, at, model.trace(at).matrix()).forward(direction)
+    assert_allclose(found, slope, atol=1e-5)
+
+
+def test_the_basis_is_the_derivative_of_the_cells(model):
+    at, direction = 0.3 * np.random.default_rng(3).normal(size=(2, model.parameters.size))
+    x = np.linspace(0, model.line.x[-1], 50)
+    points = model.line.points(x, np.linspace(0, 0.3, 40)[:, None] + 0 * x, 0.01)
+    after, before = (
+        model.blend(model.quantities(at + step * direction), points).values
+        for step in (1e-6, -1e-6)
+    )
+    assert_allclose(model.basis(at, points) @ direction, (after - before) / 2e-6, atol=2e-4)
+
+
+def test_the_banded_posterior_of_a_long_line_is_the_dense_one(model):
+    estimate = first_estimate(model)
+    linear = Linearisation(estimate.with_hyperparameters(estimate.sizes, estimate.scales / 50))
+    jacobian = linear.jacobian.forward(np.eye(model.parameters.size))
+    normal = jacobian.T @ (linear.estimate.weights[:, None] * jacobian)
+    normal += (model.measurements[0].T @ model.measurements[0]).toarray()
+    precision = normal + (estimate.whitening.T @ estimate.whitening).toarray()
+    assert len(linear.factor.parts) > 2
+    assert linear.factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
+    assert linear.determined.sum() == pytest.approx(
+        np.trace(np.linalg.solve(precision, normal)), 1e-4
+    )

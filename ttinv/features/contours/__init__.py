@@ -1,0 +1,1 @@
+"""The depth at which the ground under a line reaches a given velocity."""

@@ -1,0 +1,79 @@
+"""Contours in an appraisal: their depths in the model, and the intervals of those depths."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ttinv.appraisal.intervals import Draws, interval
+from ttinv.config.schema import Config
+from ttinv.errors import InputError
+from ttinv.features.contours.depths import contour_depth, steepest_levels
+from ttinv.features.feature import Feature
+from ttinv.mesh.ground import cell_depths
+from ttinv.messages import Message, warning
+from ttinv.output.grids import first_epoch
+from ttinv.output.netcdf import Variables, end_variables, variable
+from ttinv.preparation.setup import StoredFit
+from ttinv.survey.picks import Survey
+
+
+def _check(config: Config, survey: Survey) -> Iterator[Message]:
+    """Refuse contours without a vertical axis, and warn of velocities that suggest a wrong unit."""
+    levels = config.appraisal.contours or []
+    if levels and survey.coordinates not in ("depth", "elevation"):
+        raise InputError("appraisal.contours: a map has no depths. Contours need a section.")
+    apparent = survey.distances / survey.times
+    for level in levels:
+        if not apparent.min() / 10 < level < 10 * apparent.max():
+            yield warning(
+                f"appraisal.contours has {level:g} {survey.units.velocity}, but the apparent "
+                f"velocities are {apparent.min():.3g} to {apparent.max():.3g}. Check its unit."
+            )
+
+
+def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
+    """Return the depth of each contour at the first epoch, with its interval.
+
+    A depth is NaN where the velocity is not reached within the mesh.
+    """
+    mesh, units = run.grid.mesh, run.setup.survey.units
+    downwards = np.s_[..., :: int(mesh.down), :]
+    velocity = first_epoch(run.model)["velocity"].values[downwards]
+    depths = cell_depths(mesh, run.setup.layout.surface).reshape(mesh.shape)[downwards]
+    asked = run.setup.config.appraisal.contours
+    levels = sorted(set(asked or []))
+    if asked is None and run.setup.survey.is_line:  # round in m/s, so the same in any unit
+        per_metre = units.factor("m/s")
+        resolved = maps["resolved"].values[downwards] == 1
+        chosen = steepest_levels(velocity / per_metre, depths, resolved)
+        levels = [float(f"{per_metre * each:.12g}") for each in chosen]
+    if not levels:
+        return {}
+    values, weights = draws["velocity"]
+    drawn = np.where(run.cells.active, values, np.nan).reshape(-1, *mesh.shape)[downwards]
+    own = np.array([contour_depth(velocity, depths, level) for level in levels])
+    low, high = np.stack(
+        [interval(contour_depth(drawn, depths, each), weights) for each in levels], 1
+    )
+    own, low, high = (
+        np.where(np.isinf(each), np.nan, each)
+        for each in (own, np.minimum(low, own), np.maximum(high, own))
+    )
+    about = "depth below the ground at which the velocity is first reached"
+    depth = variable(("contour", "x"), own, about, units.length)
+    origin = "steepest rise with depth" if asked is None else "appraisal.contours"
+    return {
+        "contour": variable(
+            "contour", levels, "velocity of the contour", units.velocity, chosen_by=origin
+        ),
+        "contour_depth": depth,
+        **end_variables("contour_depth", depth, (low, high)),
+    }
+
+
+FEATURE = Feature(
+    is_used=lambda setup: setup.survey.coordinates in ("depth", "elevation"),
+    check=_check,
+    final_variables=_final_variables,
+)

@@ -1,0 +1,1 @@
+"""The ground under a surface line: cover, layers and texture in one model."""

@@ -1,0 +1,238 @@
+"""One model of the ground under a line: a cover, any number of layers, and texture throughout.
+
+With the vertical coordinate u = ln(1 + depth / shift) and the logistic function S,
+
+    f_0 = cover(x, u)
+    f_k = f_(k-1) + S((u - top_k(x)) / width_k(x)) (layer_k(x, u) - f_(k-1))
+    ln v = f_K + texture(x, u).
+
+Each quantity on the right, and the logarithm of each width, is a mean plus random fields. A width
+near 0 makes a sharp top, such as bedrock or a water table, and a large width a gradual one, such
+as saprolite. An interface that rises above the one before it pinches that layer out, and one that
+rises above the ground makes an outcrop. Without interfaces ln v is linear in the parameters.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.special import expit
+
+from ttinv.arrays import Array, Sparse
+from ttinv.features.ground.fields import Chain, Field, Parameters
+from ttinv.features.ground.line import Line, Points
+
+_BLUR = (
+    0.3  # of a row or a cell; an interface is at least so wide, so that times follow it smoothly
+)
+_WIDEST = 1.0  # the logarithm of a width beyond which an interface is only a gentle gradient
+_NEGLIGIBLE = 1e-4  # a smaller share of a layer is left out of sparse matrices
+_EXTREME = 8.0  # bounds ln v in wild trial steps, which would otherwise overflow
+Quantities = dict[str, Array]  # each has the shape (columns, rows), or (columns, 1)
+
+
+class Traced(NamedTuple):
+    """The picks' `times` without delays. `matrix` gives their derivative by the nodes' slowness."""
+
+    times: Array
+    matrix: Callable[[], Sparse]
+
+
+Trace = Callable[[Array], Traced]  # from the parameters
+
+
+class Delay(NamedTuple):
+    """Unknown times that add to groups of picks. `groups` holds each pick's place in the chain."""
+
+    chain: Chain
+    groups: Array
+    std: float
+
+
+class Condition(NamedTuple):
+    """A measurement, in units of its error, of a weighted sum of the parameters of some chains.
+
+    `weights` holds, by the name of each chain, a weight for each of the chain's places.
+    """
+
+    weights: dict[str, Array]
+    value: float
+
+
+class Channels(NamedTuple):
+    """Every mode of every field, in the arrays that the Jacobian's kernel takes.
+
+    At a column, a channel is the sum of three parameters, with the `indices` and the `weights`
+    that these (columns, channels, 3) arrays hold.
+    """
+
+    indices: Array
+    weights: Array
+
+
+@dataclass(frozen=True)
+class GroundModel:
+    """The prior of the ground under a `line`, with so many `interfaces`.
+
+    `means` holds the mean of each quantity. ln v is kept within `limits`, and has the value in
+    `fixed` wherever that is not NaN. Each of the `conditions` is a linear measurement.
+    """
+
+    line: Line
+    interfaces: int
+    means: Quantities
+    fields: Sequence[Field]
+    delays: Sequence[Delay]
+    limits: tuple[float, float] = (-np.inf, np.inf)
+    fixed: Array | None = None
+    conditions: Sequence[Condition] = ()
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return Parameters(
+            [each.chain for each in self.fields] + [each.chain for each in self.delays]
+        )
+
+    @cached_property
+    def channels(self) -> Channels:
+        indices, weights = [], []
+        for field in self.fields:
+            knots = field.first_knot[:, None] + np.arange(3)
+            indices.append(self.parameters.indices[field.chain.name][knots].transpose(0, 2, 1))
+            weights.append(np.repeat(field.splines[:, None], field.chain.count, axis=1))
+        return Channels(np.hstack(indices).astype(np.int32), np.hstack(weights).astype(np.float32))
+
+    @cached_property
+    def _modes(self) -> dict[str, tuple[Array, Array]]:
+        """The channels of each quantity, and their modes as (channels, rows)."""
+        owners = np.array([each.quantity for each in self.fields for _ in each.modes.T])
+        return {
+            name: (
+                np.flatnonzero(owners == name),
+                np.hstack([each.modes for each in self.fields if each.quantity == name]).T,
+            )
+            for name in self.means
+        }
+
+    @cached_property
+    def delay_matrix(self) -> Sparse:
+        """The (picks, parameters) matrix that gives each pick's delay."""
+        picks = np.arange(self.line.times.size)
+        matrix = sparse.csr_array((picks.size, self.parameters.size))
+        for delay in self.delays:
+            columns = self.parameters.indices[delay.chain.name][delay.groups, 0]
+            matrix += sparse.csr_array(
+                (np.full(picks.size, delay.std), (picks, columns)), matrix.shape
+            )
+        return matrix
+
+    def trigger_errors(self, parameters: Array) -> Array:
+        """Return the trigger error of each pick's shot, or 0 if the shots' delays are free."""
+        is_trigger = np.array([chain.name == "trigger" for chain in self.parameters.chains])
+        return self.delay_matrix @ (parameters * is_trigger[self.parameters.chain_numbers])
+
+    @cached_property
+    def measurements(self) -> tuple[Sparse, Array]:
+        """The `conditions` as a matrix and as the values that `matrix @ parameters` should have."""
+        matrix = sparse.lil_array((len(self.conditions), self.parameters.size))
+        for row, condition in enumerate(self.conditions):
+            for name, weights in condition.weights.items():
+                matrix[row, self.parameters.indices[name][:, 0]] = weights
+        return matrix.tocsr(), np.array([condition.value for condition in self.conditions])
+
+    def quantities(self, parameters: Array) -> Quantities:
+        amplitudes = np.sum(parameters[self.channels.indices] * self.channels.weights, axis=2)
+        return {
+            name: self.means[name] + amplitudes[:, channels] @ modes
+            for name, (channels, modes) in self._modes.items()
+        }
+
+    def blend(self, quantities: Quantities, points: Points | None = None) -> "Blend":
+        """Return ln v at the nodes or at other `points`, ignoring limits and fixed values."""
+        rows, heights = self.line.rows, self.line.rows[1]
+        if points is not None:
+            matrix, rows, heights = points
+            quantities = {
+                name: matrix @ np.broadcast_to(values, self.line.depths.shape).ravel()
+                for name, values in quantities.items()
+            }
+        blended = quantities["cover"]
+        terms = []
+        for k in range(1, self.interfaces + 1):
+            own_width = np.exp(quantities[f"width {k}"].clip(max=_WIDEST))
+            width = np.hypot(own_width, _BLUR * heights)
+            place = (rows - quantities[f"top {k}"]) / width
+            share = expit(place)
+            jump = quantities[f"layer {k}"] - blended
+            blended = blended + share * jump
+            by_top = -jump * share * (1 - share) / width
+            terms.append((share, by_top, by_top * place * own_width**2 / width))
+        return Blend(blended + quantities["texture"], terms)
+
+    def _constrained(self, values: Array) -> Array:
+        values = values.clip(*self.limits).clip(-_EXTREME, _EXTREME)
+        return values if self.fixed is None else np.where(np.isnan(self.fixed), values, self.fixed)
+
+    def slowness(self, parameters: Array) -> Array:
+        """Return the slowness at the nodes, as (columns, rows)."""
+        return np.exp(-self._constrained(self.blend(self.quantities(parameters)).values))
+
+    def trace(self, parameters: Array) -> Traced:
+        times, paths = self.line.tracer.paths(self.slowness(parameters))
+        return Traced(times, paths.matrix)
+
+    def times(self, parameters: Array) -> Array:
+        """Return the time of each pick, with its delays."""
+        return self.line.tracer.times(self.slowness(parameters)) + self.delay_matrix @ parameters
+
+    def sensitivity(self, parameters: Array) -> Array:
+        """Return the slowness's derivative by each channel, as (columns, rows, channels)."""
+        blend = self.blend(self.quantities(parameters))
+        constrained = self._constrained(blend.values)
+        derivatives = blend.derivatives(-np.exp(-constrained) * (blend.values == constrained))
+        result = np.empty((*constrained.shape, self.channels.indices.shape[1]), np.float32)
+        for name, (channels, modes) in self._modes.items():
+            result[..., channels] = derivatives[name][..., None] * modes.T
+        return result
+
+    def basis(self, parameters: Array, points: Points) -> Sparse:
+        """Return the derivative of ln v at the `points` by the parameters, without constraints."""
+        blend = self.blend(self.quantities(parameters), points)
+        derivatives = blend.derivatives(np.ones(points.rows.size))
+        columns, size = self.line.x.size, self.parameters.size
+        total = sparse.csr_array((points.rows.size, size))
+        for name, (channels, modes) in self._modes.items():
+            indices, weights = (each[:, channels].ravel() for each in self.channels)
+            amplitudes = sparse.csr_array(
+                (weights, indices, 3 * np.arange(columns * channels.size + 1)),
+                (columns * channels.size, size),
+            )
+            by_row = np.broadcast_to(modes.T, (self.line.rows.size, channels.size))
+            at_nodes = sparse.kron(sparse.eye_array(columns), by_row, format="csr")
+            factors = np.where(np.abs(derivatives[name]) > _NEGLIGIBLE, derivatives[name], 0.0)
+            total += sparse.diags_array(factors) @ points.matrix @ at_nodes @ amplitudes
+        return total
+
+
+class Blend(NamedTuple):
+    """The `values` of ln v, and three `terms` for each interface.
+
+    The terms are the share of the layer below, and the derivatives of ln v by the interface's top
+    and by the logarithm of its width, before any deeper layer is blended in.
+    """
+
+    values: Array
+    terms: list[tuple[Array, Array, Array]]
+
+    def derivatives(self, factor: Array) -> Quantities:
+        """Return `factor` times the derivative of ln v by each quantity."""
+        derivatives = {"texture": factor}
+        for k, (share, by_top, by_width) in reversed(list(enumerate(self.terms, 1))):
+            derivatives[f"layer {k}"] = factor * share
+            derivatives[f"top {k}"] = factor * by_top
+            derivatives[f"width {k}"] = factor * by_width
+            factor = factor * (1 - share)
+        return derivatives | {"cover": factor}

@@ -1,0 +1,130 @@
+"""The Jacobian J of a line's times by the ground's parameters, and the products `J^T W J`.
+
+By Fermat's principle a time changes by `-sum(length * slowness * d ln v)` along its ray. A ray
+meets only the parameters of the columns that it crosses, and those are consecutive. Picks are
+therefore grouped by the stretch of line that they cross, and each group is one small dense matrix.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas
+
+from ttinv.arrays import Array, Sparse
+from ttinv.features.ground.model import GroundModel
+from ttinv.kernels import kernel
+from ttinv.linear.block_tridiagonal import BlockTridiagonal
+
+_STRETCH = 0.34  # picks whose two ends fall in the same stretches of this length form a group
+
+
+class Group(NamedTuple):
+    """The rows of J for some `picks`, and the `parameters` outside which those rows are 0."""
+
+    picks: Array
+    parameters: slice
+    matrix: Array
+
+
+@dataclass(frozen=True)
+class Jacobian:
+    groups: list[Group]
+    shape: tuple[int, int]
+
+    @classmethod
+    def of(cls, model: GroundModel, parameters: Array, matrix: Sparse) -> "Jacobian":
+        """Return J at the `parameters`, whose rays are the `matrix` G on the nodes."""
+        line = model.line
+        by_channel = model.sensitivity(parameters)
+        rows = line.rows.size
+        left, right = (
+            extreme.reduceat(matrix.indices, matrix.indptr[:-1]) // rows
+            for extreme in (np.minimum, np.maximum)
+        )
+        stretch = (line.x // _STRETCH).astype(int)
+        key = stretch[left] * line.x.size + stretch[right]
+        order = np.argsort(key, kind="stable")
+        indices = model.channels.indices
+        delays = model.delay_matrix
+        per_pick = len(model.delays)
+        delayed, stds = (each.reshape(-1, per_pick) for each in (delays.indices, delays.data))
+        groups = []
+        for picks in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
+            first = min(indices[left[picks].min()].min(), delayed[picks].min())
+            stop = max(indices[right[picks].max()].max(), delayed[picks].max()) + 1
+            block = np.zeros((picks.size, stop - first), np.float32)
+            _fill(
+                block,
+                first,
+                picks,
+                left,
+                right,
+                matrix.indptr,
+                matrix.indices,
+                matrix.data,
+                by_channel.reshape(line.depths.size, -1),
+                *model.channels,
+            )
+            block[np.arange(picks.size)[:, None], delayed[picks] - first] = stds[picks]
+            groups.append(Group(picks, slice(first, stop), block.astype(float)))
+        return cls(groups, (line.times.size, parameters.size))
+
+    def forward(self, change: Array) -> Array:
+        """Return `J change`."""
+        times = np.empty((self.shape[0], *change.shape[1:]))
+        for picks, parameters, matrix in self.groups:
+            times[picks] = matrix @ change[parameters]
+        return times
+
+    def adjoint(self, values: Array) -> Array:
+        """Return `J^T values`."""
+        product = np.zeros((self.shape[1], *values.shape[1:]))
+        for picks, parameters, matrix in self.groups:
+            product[parameters] += matrix.T @ values[picks]
+        return product
+
+    def normal_matrix(self, weights: Array, least_bandwidth: int) -> BlockTridiagonal:
+        """Return `J^T diag(weights) J`."""
+        bandwidth = max(least_bandwidth, *(group.matrix.shape[1] for group in self.groups))
+        normal = BlockTridiagonal.zeros(self.shape[1], bandwidth)
+        for picks, parameters, matrix in self.groups:
+            weighted = np.sqrt(weights[picks, None]) * matrix
+            normal.add_square(parameters.start, blas.dsyrk(1.0, weighted.T).T)
+        return normal
+
+
+@kernel
+def _fill(
+    block: Array,
+    first: int,
+    picks: Array,
+    left: Array,
+    right: Array,
+    row_starts: Array,
+    nodes: Array,
+    lengths: Array,
+    by_channel: Array,
+    indices: Array,
+    weights: Array,
+) -> None:
+    """Write the rows of J for `picks` into `block`, whose first column is the parameter `first`.
+
+    A ray's derivatives are first summed for each column and channel, from `left` to `right`.
+    """
+    columns, channels, _ = indices.shape
+    rows = len(by_channel) // columns
+    sums = np.zeros((columns, channels), np.float32)
+    for place in range(picks.size):
+        pick = picks[place]
+        for entry in range(row_starts[pick], row_starts[pick + 1]):
+            length, node = lengths[entry], np.uint32(nodes[entry])
+            own = np.uint32(node // np.uint32(rows))
+            for channel in range(channels):
+                sums[own, channel] += length * by_channel[node, channel]
+        for column in range(left[pick], right[pick] + 1):
+            for channel in range(channels):
+                for knot in range(3):
+                    index = np.uint32(indices[column, channel, knot] - first)
+                    block[place, index] += sums[column, channel] * weights[column, channel, knot]
+                sums[column, channel] = 0.0

@@ -1,0 +1,167 @@
+"""The fits of several shapes of ground to one line, and the choice among them by the evidence."""
+
+import hashlib
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.features.ground.fitting import GroundFit, fit_ground
+from ttinv.features.ground.interfaces import steps
+from ttinv.features.ground.line import Line, Points
+from ttinv.features.ground.prior import (
+    GRADUAL,
+    SHARP,
+    SMOOTH,
+    Borehole,
+    Knowledge,
+    Shape,
+)
+from ttinv.features.ground.starts import starting_model
+from ttinv.kernels import serial_blas
+from ttinv.mesh.grid import Mesh
+from ttinv.mesh.ground import surface_or_top
+from ttinv.preparation.setup import Setup
+from ttinv.progress import ticker
+from ttinv.surfaces import depth_below
+
+MOST_LAYERS = 5
+LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
+_CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
+_PREFERENCE = 25.0  # for a clear interface; see `Site.score`
+_UNCLEAR_COST = 10.0  # about the error of a score
+
+
+def shapes_with(layers: int) -> list[Shape]:
+    """Return the shapes of ground that are tried for this number of layers."""
+    return [GRADUAL, SHARP] if layers == 2 else [Shape(layers - 1)]
+
+
+@dataclass(frozen=True)
+class Site:
+    """A `line` with what is `known` of it. Each shape is fitted once, when first needed."""
+
+    line: Line
+    known: Knowledge
+    max_steps: int
+    _fits: dict[Shape, GroundFit] = field(default_factory=dict)
+
+    def fit(self, shape: Shape) -> GroundFit:
+        if shape not in self._fits:
+            ticker()(f"Fitting ground with {shape.interfaces} interfaces")
+            with serial_blas():
+                model = starting_model(self.line, shape, self.known, self.fit)
+                self._fits[shape] = fit_ground(model, self.max_steps)
+        return self._fits[shape]
+
+    def clear_interfaces(self, shape: Shape) -> int:
+        """Return the number of fitted interfaces across which velocity clearly jumps."""
+        return int(np.sum(steps(self.fit(shape).estimate) >= _CLEAR_STEP))
+
+    def layers(self, shape: Shape) -> int:
+        """Return the layers that `auto` counts in a shape. A gentle transition is no interface."""
+        return 1 + (self.clear_interfaces(shape) if shape == GRADUAL else shape.interfaces)
+
+    def score(self, shape: Shape) -> float:
+        """Return minus twice the logarithm of the shape's probability, but for a constant.
+
+        Ground with a clear interface is preferred beforehand. Such ground is common, and a smooth
+        model can mimic it with a hidden slow zone, which costs the evidence almost nothing. An
+        interface that is not clear counts against its shape.
+        """
+        clear = self.clear_interfaces(shape)
+        unclear = self.layers(shape) - 1 - clear
+        return self.fit(shape).score + _UNCLEAR_COST * unclear - _PREFERENCE * (clear > 0)
+
+    def best(self, shapes: list[Shape]) -> Shape:
+        return min(shapes, key=self.score)
+
+    @property
+    def fewest_layers(self) -> int:
+        """The number of layers that the boreholes require."""
+        return 1 + max((each.interface or 1 for each in self.known.boreholes), default=0)
+
+    @property
+    def usual_shapes(self) -> list[Shape]:
+        """The shapes of up to three layers, or of as few as the boreholes allow."""
+        counts = range(self.fewest_layers, max(self.fewest_layers, 3) + 1)
+        return [shape for layers in counts for shape in shapes_with(layers)]
+
+    def candidates(self, layers: int | str | None) -> list[Shape]:
+        """Return the shapes among which `model.layers` chooses.
+
+        A model without interfaces may still pass gradually from cover to rock. `auto` adds layers
+        for as long as the last one was clear and raised the evidence.
+        """
+        if layers in (None, 1):
+            return [SMOOTH, GRADUAL]
+        if isinstance(layers, int):
+            return shapes_with(layers)
+        shapes = self.usual_shapes
+        while (
+            self.best(shapes) == shapes[-1]
+            and self.clear_interfaces(shapes[-1]) == shapes[-1].interfaces < MOST_LAYERS - 1
+        ):
+            shapes += shapes_with(shapes[-1].interfaces + 2)
+        return shapes
+
+    def cells(self, mesh: Mesh, surface: Array | None, share: float = 0.5) -> Points:
+        """Return a point in each cell, at this `share` of the way down its part in the ground.
+
+        The middles stand for whole cells, and other points for themselves.
+        """
+        frame = self.line.frame
+        middles = depth_below(surface_or_top(mesh, surface), mesh.centres, mesh.down)
+        half = mesh.metric.height[:, None] / 2
+        top, bottom = (
+            frame.lengths(middles.reshape(mesh.shape) + each).clip(min=0) for each in (-half, half)
+        )
+        heights = (bottom - top) * (share == 0.5)
+        return self.line.points(frame.along(mesh.x), top + share * (bottom - top), heights)
+
+
+_LAST_SITE: dict[bytes, Site] = {}
+
+
+def site_of(setup: Setup) -> Site:
+    """Return the site of a run. With several epochs, it has the picks of the first.
+
+    The last site is kept, because an appraisal needs the same fits as the inversion before it.
+    """
+    survey = setup.survey.subset(setup.survey.epoch_index == 0)
+    line = Line.of(survey, surface_or_top(setup.layout.mesh, setup.layout.surface))
+    site = Site(line, _knowledge(setup, line), setup.config.solver.max_steps)
+    arrays = line.order, line.sources, line.receivers, line.times, line.errors, line.surface
+    settings = line.frame, line.errors_known, setup.config.model.fixed, site.known, site.max_steps
+    key = hashlib.sha256(b"".join(map(np.ndarray.tobytes, arrays)) + repr(settings).encode())
+    site = _LAST_SITE.get(key.digest(), site)
+    _LAST_SITE.clear()
+    _LAST_SITE[key.digest()] = site
+    return site
+
+
+def _knowledge(setup: Setup, line: Line) -> Knowledge:
+    settings = setup.config.model
+    frame = line.frame
+    bounds = settings.bounds
+    limits = frame.log_velocity(bounds.min or 0.0), frame.log_velocity(bounds.max or np.inf)
+    boreholes = []
+    for each in settings.boreholes if settings.layered else []:
+        depth, error = frame.lengths(np.array([each.depth, each.error]))
+        boreholes.append(Borehole(frame.along(np.array([each.x]))[0], depth, error, each.interface))
+    return Knowledge(limits, _fixed_nodes(setup, line), tuple(settings.delays), tuple(boreholes))
+
+
+def _fixed_nodes(setup: Setup, line: Line) -> Array | None:
+    """Return ln v of the nodes within `model.fixed`, and NaN elsewhere; None without regions."""
+    if not setup.config.model.fixed:
+        return None
+    from matplotlib.path import Path  # slow to import, and seldom needed
+
+    nodes = np.broadcast_arrays(line.x[:, None], line.ground[:, None] + line.depths)
+    values = np.full(line.depths.shape, np.nan)
+    for region in setup.config.model.fixed:
+        outline = Path(line.frame.points(np.array(region.polygon)))
+        inside = outline.contains_points(np.reshape(nodes, (2, -1)).T).reshape(values.shape)
+        values[inside] = line.frame.log_velocity(region.velocity)
+    return values

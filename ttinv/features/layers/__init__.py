@@ -1,1 +1,0 @@
-"""Layers with sharp interfaces under a surface line."""

@@ -1,0 +1,50 @@
+"""The norm that a config gets for its survey, where the config leaves it open."""
+
+from ttinv.config.model import Gradient, Regularization, Smallness
+from ttinv.config.schema import Config
+from ttinv.survey.picks import Survey
+
+
+def can_model_ground(config: Config, survey: Survey) -> bool:
+    """Return whether the survey is a line on land with bent rays. `config` must be settled."""
+    return survey.is_line and config.rays.kind == "bent" and not config.model.water
+
+
+def uses_ground(config: Config, survey: Survey) -> bool:
+    """Return whether the prior is the model of the ground. `config` must be settled.
+
+    That model is the default under a line, unless the config says how the model is to be found.
+    """
+    norm, solver = config.regularization, config.solver
+    if config.model.layered or norm.ground is not None:
+        return bool(config.model.layered or norm.ground)
+    is_unspecified = (
+        norm == Regularization()
+        and (config.model.reference, config.model.parameter) == ("auto", "log_slowness")
+        and (solver.beta, solver.chi2) == ("auto", 1)
+    )
+    return is_unspecified and can_model_ground(config, survey)
+
+
+def with_defaults(config: Config, survey: Survey) -> Regularization:
+    """Return the `regularization` section with the default terms and weights filled in."""
+    if uses_ground(config, survey):
+        return Regularization(ground=True)
+    given = config.regularization
+    if given.covariance:
+        return given
+    smallness = given.smallness
+    gradient = given.gradient
+    if not (smallness or gradient or given.laplacian):
+        smallness = Smallness()
+        gradient = Gradient() if config.solver.kind == "regularized" else None
+    if smallness and smallness.alpha is None:
+        smallness = smallness.model_copy(update={"alpha": survey.longer_side**-2})
+    second = "alpha_z" if survey.coordinates in ("depth", "elevation") else "alpha_y"
+    if gradient and getattr(gradient, second) is None:
+        gradient = gradient.model_copy(update={second: 1.0})
+    laplacian = given.laplacian
+    if laplacian and laplacian.alpha is None:
+        laplacian = laplacian.model_copy(update={"alpha": (survey.longer_side / 10) ** 2})
+    filled = {"smallness": smallness, "gradient": gradient, "laplacian": laplacian}
+    return given.model_copy(update=filled)
