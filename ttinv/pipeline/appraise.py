@@ -86,7 +86,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     for feature in features_of(run.setup):
         dataset = dataset.assign(feature.final_variables(run, dataset, draws))
     for name, labels in run.model.coords.items():
-        if set(labels.dims) <= set(dataset.dims):
+        if name not in dataset.coords and set(labels.dims) <= set(dataset.dims):
             dataset.coords[name] = labels.variable
     dataset = dataset.assign_attrs(
         blocks=" ".join(run.fit.problem.space.parts),

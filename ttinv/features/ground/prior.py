@@ -164,7 +164,7 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
     at_middle = np.log(start.velocities[0] * (1 + start.growth * middle))
     means = {"cover": at_middle + _STIFFENING * (line.rows - log_depth(0.9 * middle))}
     tops = log_depth(start.tops)
-    fields = _cover(line, line.rows, (0.2, 0.04), tops[1] + 0.7)
+    fields = _cover(line, line.rows, (0.12, 0.05), tops[1] + 0.7)
     one = np.ones((1, 1))
     spacing = max(0.015, 0.7 * line.spacing)
     for k in range(1, shape.interfaces + 1):
