@@ -14,7 +14,7 @@ import numpy as np
 from ttinv.appraisal.intervals import even_normals
 from ttinv.arrays import Array
 from ttinv.features.ground.fitting import GroundFit
-from ttinv.features.ground.model import Quantities
+from ttinv.features.ground.model import GroundModel, Quantities
 from ttinv.features.ground.prior import Borehole
 from ttinv.kernels import map_in_threads
 
@@ -22,6 +22,7 @@ _CORRECTIONS = 1
 _STEP_LENGTH = 0.8  # of a correction, as the Jacobian is not that of the draw
 _FAR_MISS = 4.5  # in errors; a ray that has jumped to another branch must not steer a correction
 _HOLLOWS = 0.7  # stds by which a rough top lies below the fit, as first arrivals skip its hollows
+_WIDTH_KEPT = 0.5  # the share of a sharp interface's fitted width that is not relief
 _FINE_STD = 0.05  # of ln v; logs in boreholes scatter so much within any one unit
 
 
@@ -41,29 +42,45 @@ def drawn_parameters(fit: GroundFit, count: int, rng: np.random.Generator) -> Ar
 
 
 def with_fine_detail(
-    fit: GroundFit, draws: Array, boreholes: tuple[Borehole, ...], rng: np.random.Generator
+    fit: GroundFit,
+    draws: Array,
+    boreholes: tuple[Borehole, ...],
+    is_sharp: bool,
+    rng: np.random.Generator,
 ) -> Iterator[Quantities]:
     """Yield the quantities of each of the `draws`, with the detail that the fields leave out.
 
     Only the spread at each point matters for an interval, so one number stands for a field's detail
     everywhere. An interface has no unknown detail at a borehole.
+
+    To first arrivals, a sharp top with pinnacles or boulders looks like a gradual one. If the ground
+    `is_sharp`, much of each interface's fitted width is therefore taken to be relief.
     """
     model = fit.model
-    variances = {"texture": np.full((model.line.x.size, 1), _FINE_STD**2)}
+    interfaces = range(1, model.interfaces + 1)
+    variances = {"texture": np.array(_FINE_STD**2)}
     for field, size in zip(model.fields, fit.estimate.sizes, strict=False):
-        unknown = np.ones((model.line.x.size, 1))
-        for each in boreholes:
-            if field.quantity == f"top {each.interface or model.interfaces}":
-                unknown[:, 0] *= np.minimum(np.abs(model.line.x - each.x) / field.spacing, 1)
         if field.has_detail:
-            variance = unknown * (size * field.unresolved_std) ** 2
+            variance = (size * field.unresolved_std) ** 2
             variances[field.quantity] = variances.get(field.quantity, 0.0) + variance
     normals = {name: rng.permutation(even_normals(len(draws))) for name in variances}
-    for k in range(1, model.interfaces + 1):
-        normals[f"top {k}"] += _HOLLOWS
+    unknown = {k: _away_from_boreholes(model, k, boreholes) for k in interfaces}
     for number, parameters in enumerate(draws):
         quantities = model.quantities(parameters)
-        yield quantities | {
-            name: quantities[name] + normals[name][number] * np.sqrt(variance)
-            for name, variance in variances.items()
-        }
+        detail = {name: normals[name][number] * np.sqrt(each) for name, each in variances.items()}
+        for k in interfaces:
+            top, width = f"top {k}", f"width {k}"
+            relief = np.sqrt(variances[top]) + is_sharp * np.exp(quantities[width].clip(max=0))
+            detail[top] = (normals[top][number] + _HOLLOWS) * relief * unknown[k]
+            detail[width] = is_sharp * np.log(_WIDTH_KEPT)
+        yield quantities | {name: quantities[name] + each for name, each in detail.items()}
+
+
+def _away_from_boreholes(model: GroundModel, k: int, boreholes: tuple[Borehole, ...]) -> Array:
+    """Return a factor for each column that is 0 where a borehole meets interface `k`, and soon 1."""
+    reach = min(field.spacing for field in model.fields if field.quantity == f"top {k}")
+    factor = np.ones(model.line.x.size)
+    for each in boreholes:
+        if (each.interface or model.interfaces) == k:
+            factor *= np.minimum(np.abs(model.line.x - each.x) / reach, 1)
+    return factor[:, None]

@@ -10,8 +10,8 @@ from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, interval
 from ttinv.arrays import Array
 from ttinv.features.ground import interfaces
 from ttinv.features.ground.draws import drawn_parameters, with_fine_detail
-from ttinv.features.ground.prior import GRADUAL, SHARP, SMOOTH, Shape
-from ttinv.features.ground.site import shapes_with, site_of
+from ttinv.features.ground.prior import GRADUAL, SMOOTH, Shape, shapes_with
+from ttinv.features.ground.site import site_of
 from ttinv.kernels import serial_blas
 from ttinv.output.netcdf import Variables, end_variables
 from ttinv.preparation.defaults import can_model_ground
@@ -19,11 +19,6 @@ from ttinv.preparation.setup import StoredFit
 
 _DRAWS = 48
 _SHARES = 1 / 8, 3 / 8, 5 / 8, 7 / 8  # of a cell's height, at which the draws take turns to sample
-_NAMES = {
-    SMOOTH: "smooth ground",
-    GRADUAL: "2 layers with a gradual interface",
-    SHARP: "2 layers with a sharp interface",
-}
 _MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces.widths}
 
 
@@ -40,10 +35,16 @@ def explanations(run: StoredFit) -> dict[str, Callable[[], Explanation]]:
     shapes = site_of(run.setup).usual_shapes
     if "interface" in run.model.dims:
         shapes += shapes_with(run.model.sizes["interface"] + 1)
-    return {
-        _NAMES.get(shape, f"{shape.interfaces + 1} layers"): partial(_explanation, run, shape)
-        for shape in shapes
-    }
+    return {_name(shape): partial(_explanation, run, shape) for shape in shapes}
+
+
+def _name(shape: Shape) -> str:
+    if shape == SMOOTH:
+        return "smooth ground"
+    layers = f"{shape.interfaces + 1} layers"
+    if shape.texture is None:
+        return f"{layers} with a uniform cover"
+    return f"{layers} with a gradual interface" if shape == GRADUAL else layers
 
 
 def _explanation(run: StoredFit, shape: Shape) -> Explanation:
@@ -54,7 +55,7 @@ def _explanation(run: StoredFit, shape: Shape) -> Explanation:
     rng = run.random(f"ground {shape}")
     with serial_blas():
         parameters = drawn_parameters(fit, _DRAWS, rng)
-    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, rng))
+    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape != GRADUAL, rng))
     points = [site.cells(layout.mesh, layout.surface, share) for share in _SHARES]
     values = [
         fit.model.blend(each, points[at % len(points)]).values for at, each in enumerate(drawn)

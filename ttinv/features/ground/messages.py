@@ -8,8 +8,8 @@ import xarray as xr
 from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
 from ttinv.errors import InputError
-from ttinv.features.ground.prior import GRADUAL, SHARP
-from ttinv.features.ground.site import LEAST_JUMP, site_of
+from ttinv.features.ground.prior import GRADUAL, SHARP, UNIFORM
+from ttinv.features.ground.site import LEAST_JUMP, Site, site_of
 from ttinv.messages import Message, note, warning
 from ttinv.preparation.setup import Run
 from ttinv.survey.picks import Survey
@@ -94,6 +94,11 @@ def _about_choice(model: xr.Dataset) -> str:
     )
 
 
+def _is_sharpness_open(site: Site) -> bool:
+    """Return whether a sharp and a gradual interface explain the picks about equally well."""
+    return abs(site.score(site.best([SHARP, UNIFORM])) - site.score(GRADUAL)) < _CLEAR_LEAD
+
+
 def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
     for number in model["interface"].values:
         one = model.sel(interface=number)
@@ -104,8 +109,7 @@ def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
             f"over about {one['interface_width'].median():.2g} {depth.units}."
         )
     count = model.sizes["interface"]
-    site = site_of(run.setup)
-    if count == 1 and abs(site.score(SHARP) - site.score(GRADUAL)) < _CLEAR_LEAD:
+    if count == 1 and _is_sharpness_open(site_of(run.setup)):
         yield note(
             "The picks cannot tell a sharp interface from a gradual one. The depth is that of the "
             "middle of the transition, and its interval allows for both."

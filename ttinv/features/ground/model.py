@@ -25,9 +25,7 @@ from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.fields import Chain, Field, Parameters
 from ttinv.features.ground.line import Line, Points
 
-_BLUR = (
-    0.3  # of a row or a cell; an interface is at least so wide, so that times follow it smoothly
-)
+_BLUR = 0.3  # of a row or a cell: the least width, with which times follow an interface smoothly
 _WIDEST = 1.0  # the logarithm of a width beyond which an interface is only a gentle gradient
 _NEGLIGIBLE = 1e-4  # a smaller share of a layer is left out of sparse matrices
 _EXTREME = 8.0  # bounds ln v in wild trial steps, which would otherwise overflow
@@ -115,6 +113,7 @@ class GroundModel:
                 np.hstack([each.modes for each in self.fields if each.quantity == name]).T,
             )
             for name in self.means
+            if name in owners
         }
 
     @cached_property
@@ -145,7 +144,7 @@ class GroundModel:
 
     def quantities(self, parameters: Array) -> Quantities:
         amplitudes = np.sum(parameters[self.channels.indices] * self.channels.weights, axis=2)
-        return {
+        return self.means | {
             name: self.means[name] + amplitudes[:, channels] @ modes
             for name, (channels, modes) in self._modes.items()
         }

@@ -3,6 +3,7 @@
 Soil stiffens as a power of depth, so the cover's ln v rises in a straight line with the vertical
 coordinate. Rock stiffens slowly. Each unit has its own texture, whose features grow with depth, and
 a skin just below the geophones varies from one geophone to the next. The top of a layer is rough.
+A cover of clay or of compacted fill is different: it is nearly uniform, and has its own prior.
 
 Lengths are fractions of the longest offset. Standard deviations of velocity are those of ln v, and
 those of a top are in the vertical coordinate, so both are roughly relative changes.
@@ -21,31 +22,51 @@ from ttinv.features.ground.line import DEPTH_SHIFT, Line, depth_at, log_depth
 from ttinv.features.ground.model import Condition, Delay, GroundModel, Quantities
 from ttinv.inversion.reference import fitted_profile
 
-_STIFFENING = 0.2  # the usual power of depth in the velocity of soil
+_STIFFENING = 0.27  # the usual power of depth in the velocity of granular soil
+_UNIFORM_RISE = 0.12  # of ln v from the top to the base of a nearly uniform cover
 _ROCK_STIFFENING = 0.08  # the same for a layer, with depth counted from a tenth of an offset higher
 _TEXTURE_STD = 0.08
-_ROUGHEST = (
-    1.5  # the largest factor on a texture; more would be another unit, or errors of the picks
-)
+_ROUGHEST = 1.5  # the largest factor on a texture; more would be another unit, or bad picks
 _TAIL = 0.15  # the share of its slope that a smooth profile keeps below the deepest rays
 _TRIGGER_STD = 0.01  # as a share of the median time
 _FREE_DELAY_STD = 1.0
 
 
-class Shape(NamedTuple):
-    """A kind of ground: its number of `interfaces`, and the prior of their widths.
+class Texture(NamedTuple):
+    """The `spacing` of the knots of a cover's texture, its `reach`, and its `largest` size."""
 
-    A width is log-normal, with the median `width` and the standard deviation `spread`.
+    spacing: float
+    reach: float
+    largest: float
+
+
+_SOIL = Texture(0.05, 0.12, _ROUGHEST)
+_SOIL_WITH_BLOCKS = Texture(0.035, 0.07, 2.5)
+
+
+class Shape(NamedTuple):
+    """A kind of ground: its number of `interfaces`, the prior of their widths, and its cover.
+
+    A width is log-normal, with the median `width` and the standard deviation `spread`. A cover
+    without a `texture` is nearly uniform.
     """
 
     interfaces: int
     width: float = 0.04
     spread: float = 1.2
+    texture: Texture | None = _SOIL
 
 
 SMOOTH = Shape(0)
 GRADUAL = Shape(1, 0.2, 0.5)
-SHARP = Shape(1, 0.025, 0.8)
+SHARP = Shape(1, 0.025, 0.8, _SOIL_WITH_BLOCKS)
+UNIFORM = Shape(1, 0.02, 0.6, texture=None)
+
+
+def shapes_with(layers: int) -> list[Shape]:
+    """Return the shapes of ground that are tried for this number of layers."""
+    few = {1: [SMOOTH], 2: [GRADUAL, SHARP, UNIFORM]}
+    return few.get(layers) or [Shape(layers - 1), UNIFORM._replace(interfaces=layers - 1)]
 
 
 class Borehole(NamedTuple):
@@ -75,7 +96,8 @@ def ground_model(
 ) -> GroundModel:
     """Return the prior of one `shape` of ground, whose mean has the level `layers`, if any."""
     means, fields = _layered(line, shape, layers) if layers else _smooth(line, bool(known.delays))
-    fields.append(_skin(line))
+    if shape.texture:
+        fields.append(_skin(line))
     means["texture"] = np.zeros(1)
     on_nodes = {name: values + np.zeros((line.x.size, 1)) for name, values in means.items()}
     delays = _delays(line, known.delays)
@@ -95,28 +117,36 @@ def _below(line: Line, top: float) -> Array:
     return expit((line.rows - top) / 0.2)
 
 
-def _cover(line: Line, rows: Array, stds: tuple[float, float], base: float) -> list[Field]:
-    """Return the fields of the cover, whose texture fades out below the coordinate `base`.
+def _cover(
+    line: Line, rows: Array, stds: tuple[float, float], texture: Texture, base: float
+) -> list[Field]:
+    """Return the fields of the cover, whose `texture` fades out below the coordinate `base`.
 
     Its profile is a function of `rows`. `stds` are those of the profile's slope and of its bends.
     """
     level = np.ones((rows.size, 1))
     trend = np.column_stack([0.5 * level, stds[0] * rows])
-    texture = _TEXTURE_STD * depth_modes(line.rows, 0.5, 1 - _below(line, base))
+    modes = _TEXTURE_STD * depth_modes(line.rows, 0.5, 1 - _below(line, base))
+    along = max(texture.spacing, line.spacing), texture.reach, texture.largest
     return [
         Field.constant(line.x, "cover trend", "cover", trend),
         Field.constant(line.x, "cover profile", "cover", stds[1] * depth_modes(rows, 1.0)),
         Field.along(line.x, "cover changes", "cover", 0.12 * level, 0.125, 0.6, _ROUGHEST),
-        Field.along(
-            line.x,
-            "cover texture",
-            "cover",
-            texture,
-            max(0.05, line.spacing),
-            0.12,
-            _ROUGHEST,
-            True,
-        ),
+        Field.along(line.x, "cover texture", "cover", modes, *along, has_detail=True),
+    ]
+
+
+def _uniform_cover(line: Line, thickness: float) -> tuple[Array, list[Field]]:
+    """Return the mean change of ln v from the middle of a nearly uniform cover, and its fields.
+
+    First arrivals hardly see a gentle gradient, so the prior leaves room for one.
+    """
+    below_middle = np.minimum(depth_at(line.rows) / thickness, 2) - 0.5
+    level = np.ones((below_middle.size, 1))
+    trend = np.column_stack([0.5 * level, 0.15 * below_middle])
+    return _UNIFORM_RISE * below_middle, [
+        Field.constant(line.x, "cover trend", "cover", trend),
+        Field.along(line.x, "cover changes", "cover", 0.04 * level, 0.06, 0.4, 2),
     ]
 
 
@@ -149,7 +179,7 @@ def _smooth(line: Line, with_offset: bool) -> tuple[Quantities, list[Field]]:
     levelled = -np.logaddexp(-4 * line.rows, -4 * (knee + 0.1)) / 4
     rows = (1 - _TAIL) * (levelled - levelled[0]) + _TAIL * line.rows
     base = min(knee, 1.6)
-    fields = [*_cover(line, rows, (0.2, 0.3), base), _deep_texture(line, "cover", base)]
+    fields = [*_cover(line, rows, (0.2, 0.3), _SOIL, base), _deep_texture(line, "cover", base)]
     mean = top + max(rise, 0.1) / max(knee, 0.5) * rows
     # A cover that thickens and thins moves the upper part of the profile down and up.
     shift = 0.12 * np.gradient(mean, line.rows) * (1 - _below(line, base - 0.5))
@@ -162,9 +192,13 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
     """Return the means and the fields of ground with interfaces, about the level layers `start`."""
     middle = start.tops[1] / 2
     at_middle = np.log(start.velocities[0] * (1 + start.growth * middle))
-    means = {"cover": at_middle + _STIFFENING * (line.rows - log_depth(0.9 * middle))}
     tops = log_depth(start.tops)
-    fields = _cover(line, line.rows, (0.12, 0.05), tops[1] + 0.7)
+    if shape.texture is None:
+        rise, fields = _uniform_cover(line, start.tops[1])
+    else:
+        rise = _STIFFENING * (line.rows - log_depth(0.9 * middle))
+        fields = _cover(line, line.rows, (0.1, 0.05), shape.texture, tops[1] + 0.7)
+    means = {"cover": at_middle + rise}
     one = np.ones((1, 1))
     spacing = max(0.015, 0.7 * line.spacing)
     for k in range(1, shape.interfaces + 1):

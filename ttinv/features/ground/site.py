@@ -9,14 +9,7 @@ from ttinv.arrays import Array
 from ttinv.features.ground.fitting import GroundFit, fit_ground
 from ttinv.features.ground.interfaces import steps
 from ttinv.features.ground.line import Line, Points
-from ttinv.features.ground.prior import (
-    GRADUAL,
-    SHARP,
-    SMOOTH,
-    Borehole,
-    Knowledge,
-    Shape,
-)
+from ttinv.features.ground.prior import GRADUAL, SMOOTH, Borehole, Knowledge, Shape, shapes_with
 from ttinv.features.ground.starts import starting_model
 from ttinv.kernels import serial_blas
 from ttinv.mesh.grid import Mesh
@@ -30,11 +23,6 @@ LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gr
 _CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
 _PREFERENCE = 25.0  # for a clear interface; see `Site.score`
 _UNCLEAR_COST = 10.0  # about the error of a score
-
-
-def shapes_with(layers: int) -> list[Shape]:
-    """Return the shapes of ground that are tried for this number of layers."""
-    return [GRADUAL, SHARP] if layers == 2 else [Shape(layers - 1)]
 
 
 @dataclass(frozen=True)
@@ -98,12 +86,11 @@ class Site:
         if isinstance(layers, int):
             return shapes_with(layers)
         shapes = self.usual_shapes
-        while (
-            self.best(shapes) == shapes[-1]
-            and self.clear_interfaces(shapes[-1]) == shapes[-1].interfaces < MOST_LAYERS - 1
-        ):
-            shapes += shapes_with(shapes[-1].interfaces + 2)
-        return shapes
+        while True:
+            most = shapes[-1].interfaces
+            if most == MOST_LAYERS - 1 or self.clear_interfaces(self.best(shapes)) < most:
+                return shapes
+            shapes += shapes_with(most + 2)
 
     def cells(self, mesh: Mesh, surface: Array | None, share: float = 0.5) -> Points:
         """Return a point in each cell, at this `share` of the way down its part in the ground.
