@@ -20,7 +20,7 @@ LOG_SLOWNESS = "log_slowness"
 _TAIL = 0.05  # the probability beyond either end
 _QUANTILES = 30  # that stand for a Gaussian; with this number the second is exactly its 5 % point
 _VALUES_AT_ONCE = 20_000
-_SCORE_SCALE = 20.0  # a lead in the score that multiplies a weight by e; Bayes's rule would take 2
+_SCORE_SCALE = 12.0  # a lead in the score that multiplies a weight by e; Bayes's rule would take 2
 _ENOUGH_RESTARTS = 20  # so many restarts weigh as much as all the explanations
 
 

@@ -10,7 +10,7 @@ from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, interval
 from ttinv.arrays import Array
 from ttinv.features.ground import interfaces
 from ttinv.features.ground.draws import drawn_parameters, with_fine_detail
-from ttinv.features.ground.prior import GRADUAL, SMOOTH, Shape, shapes_with
+from ttinv.features.ground.prior import GRADUAL, SHARP, SMOOTH, Shape, shapes_with
 from ttinv.features.ground.site import site_of
 from ttinv.kernels import serial_blas
 from ttinv.output.netcdf import Variables, end_variables
@@ -55,7 +55,7 @@ def _explanation(run: StoredFit, shape: Shape) -> Explanation:
     rng = run.random(f"ground {shape}")
     with serial_blas():
         parameters = drawn_parameters(fit, _DRAWS, rng)
-    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape != GRADUAL, rng))
+    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape == SHARP, rng))
     points = [site.cells(layout.mesh, layout.surface, share) for share in _SHARES]
     values = [
         fit.model.blend(each, points[at % len(points)]).values for at, each in enumerate(drawn)

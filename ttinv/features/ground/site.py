@@ -21,7 +21,7 @@ from ttinv.surfaces import depth_below
 MOST_LAYERS = 5
 LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
 _CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
-_PREFERENCE = 25.0  # for a clear interface; see `Site.score`
+_PREFERENCE = 20.0  # for a clear interface; see `Site.score`
 _UNCLEAR_COST = 10.0  # about the error of a score
 
 
