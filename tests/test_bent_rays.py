@@ -119,8 +119,8 @@ def line(**more):
     return crosshole(made, mesh=None, **more)
 
 
-def test_a_refraction_line_is_inverted_on_defaults():
-    result = ttinv.invert(line())
+def test_a_refraction_line_is_inverted_with_the_default_terms():
+    result = ttinv.invert(line(regularization={"ground": False}))
     model = result.model
     assert (model.ray_kind, model.converged) == ("bent", 1) and model.chi2 == pytest.approx(
         1, abs=0.05
@@ -140,7 +140,8 @@ def test_a_refraction_line_is_inverted_on_defaults():
 
 
 def test_a_run_goes_on_from_a_saved_state_to_the_same_model(tmp_path):
-    setup, states = set_up(ttinv.load_config(line()), ttinv.read_survey(line())), []
+    config = line(regularization={"ground": False})
+    setup, states = set_up(ttinv.load_config(config), ttinv.read_survey(config)), []
     whole = invert_setup(setup, prepare_cells(setup, None), {}, save=states.append).model
     with (tmp_path / "state").open("w+b") as file:
         states[2].write(file)

@@ -106,7 +106,7 @@ def test_progress_shows_chi2_at_the_estimated_noise(monkeypatch, caplog):
     survey = replace(ground.section("smooth", 21).survey, errors=None)
     with caplog.at_level(logging.INFO, "ttinv"):
         model = ttinv.invert(
-            {},
+            {"regularization": {"ground": False}},
             replace(
                 survey,
                 times=survey.times + 0.05 * survey.times * np.cos(np.arange(survey.size) ** 2),

@@ -53,7 +53,9 @@ def test_bent_volumes_lie_about_their_rays_and_give_their_times():
 def test_koenigsee_is_fitted_and_its_resolution_has_no_holes():
     def diagonal(frequency):
         data = {"picks": field("koenigsee/koenigsee.sgt"), "error": {"absolute": 8e-4}}
-        result = ttinv.invert({"data": data, "rays": {"frequency": frequency}})
+        result = ttinv.invert(
+            {"data": data, "rays": {"frequency": frequency}, "regularization": {"ground": False}}
+        )
         assert abs(result.model.chi2 - 1) < 0.1
         return ttinv.appraise(result).resolution.sel(x=slice(8, 42), z=slice(-13, -1)).values
 

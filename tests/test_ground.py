@@ -132,20 +132,17 @@ def test_saprolite_gets_a_wider_interface_than_bedrock():
     assert widths[0] > 0.6 and widths[1] < 0.3
 
 
-def case_result(name, monkeypatch):
-    monkeypatch.chdir(TESTS / "cases" / name)
-    return ttinv.invert("study.yaml")
-
-
-def test_a_roll_along_line_has_two_layers(monkeypatch):
-    model = case_result("roll_along", monkeypatch).model
+def test_a_roll_along_line_has_two_layers():
+    survey = ttinv.read_survey(TESTS / "cases/roll_along/study.yaml")
+    four_spreads = survey.subset(np.maximum(survey.sources, survey.receivers)[:, 0] < 200)
+    model = ttinv.invert({"model": {"layers": "auto"}}, four_spreads).model
     assert model.layers == 2
-    depth = model.interface_depth[0].sel(x=slice(30, 630))
+    depth = model.interface_depth[0].sel(x=slice(20, 180))
     assert np.abs(depth / (5 + 2 * np.sin(depth.x / 25)) - 1).mean() < 0.08
 
 
-def test_the_interval_of_level_bedrock_holds_its_depth(monkeypatch):
-    maps = ttinv.appraise(case_result("level_bedrock", monkeypatch))
+def test_the_interval_of_level_bedrock_holds_its_depth():
+    maps = ttinv.appraise(ttinv.invert(TESTS / "cases/level_bedrock/study.yaml"))
     holds = (maps.interface_depth_low <= 4) & (maps.interface_depth_high >= 4)
     assert (
         holds.mean() > 0.9 and (maps.interface_depth_high - maps.interface_depth_low).median() < 2

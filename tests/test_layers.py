@@ -96,10 +96,11 @@ def test_the_cells_neither_widen_nor_move_the_interface(dipping):
     height = model.z_bounds.diff("edge").squeeze()
     is_near = np.abs(model.z - model.interface_depth) < (model.interface_width + 2 * height) / 2
     assert not ((model.velocity > 700) & (model.velocity < 1700) & ~is_near).any()
-    coarse = two_layers(plane(), mesh={"cell_size": 4}).model
-    assert_allclose(
-        middle(coarse), dipping.model.interface_depth[0].interp(x=middle(coarse).x), rtol=2e-3
+    fine, coarse = (
+        middle(two_layers(plane(), mesh={"x": {"start": 0, "stop": 72}, "cell_size": size}).model)
+        for size in (1, 3)
     )
+    assert_allclose(coarse, fine.sel(x=coarse.x), rtol=1e-5)
 
 
 def test_buried_shots():
@@ -162,8 +163,11 @@ def test_interfaces_never_cross():
     assert "interfaces have a clear jump" in model.warnings
 
 
-@pytest.mark.parametrize(("kind", "seed"), [("step", 11), ("three layers", 12), ("smooth", 13)])
-def test_auto_finds_the_layers_of_ground_from_another_solver(kind, seed):
+@pytest.mark.parametrize(
+    ("kind", "seed", "miss"), [("step", 11, 0.12), ("three layers", 12, 0.08), ("smooth", 13, 0)]
+)
+def test_auto_finds_the_layers_of_ground_from_another_solver(kind, seed, miss):
+    """The cover at the step hides a rise of 30 %, which alone adds a tenth to the true depth."""
     case = ground.section(kind, seed)
     model = ttinv.invert({"model": {"layers": "auto"}}, case.survey).model
     assert model.layers == len(case.interfaces) + 1 and "The choice is" in model.notes
@@ -172,7 +176,7 @@ def test_auto_finds_the_layers_of_ground_from_another_solver(kind, seed):
     if case.interfaces:
         depths = model.interface_depth.sel(x=slice(*case.box[:2]))
         true = np.array([interface(depths.x.values) for interface in case.interfaces])
-        assert np.mean(np.abs(depths.values / true - 1)) <= 0.08
+        assert np.mean(np.abs(depths.values / true - 1)) <= miss
 
 
 def test_a_saved_result_takes_every_appraisal(dipping, tmp_path):

@@ -1,8 +1,12 @@
 """The norm that a config gets for its survey, where the config leaves it open."""
 
+import numpy as np
+
 from ttinv.config.model import Gradient, Regularization, Smallness
 from ttinv.config.schema import Config
 from ttinv.survey.picks import Survey
+
+_CLIFF = 60.0  # degrees; behind so steep a face, depth below the ground means little
 
 
 def can_model_ground(config: Config, survey: Survey) -> bool:
@@ -13,7 +17,8 @@ def can_model_ground(config: Config, survey: Survey) -> bool:
 def uses_ground(config: Config, survey: Survey) -> bool:
     """Return whether the prior is the model of the ground. `config` must be settled.
 
-    That model is the default under a line, unless the config says how the model is to be found.
+    That model is the default under a line, unless the line runs down a cliff or the config says
+    how the model is to be found.
     """
     norm, solver = config.regularization, config.solver
     if config.model.layered or norm.ground is not None:
@@ -23,7 +28,9 @@ def uses_ground(config: Config, survey: Survey) -> bool:
         and (config.model.reference, config.model.parameter) == ("auto", "log_slowness")
         and (solver.beta, solver.chi2) == ("auto", 1)
     )
-    return is_unspecified and can_model_ground(config, survey)
+    run, rise = np.abs(survey.sensors[-1] - survey.sensors[0])
+    is_cliff = np.degrees(np.arctan2(rise, run)) > _CLIFF
+    return is_unspecified and can_model_ground(config, survey) and not is_cliff
 
 
 def with_defaults(config: Config, survey: Survey) -> Regularization:

@@ -97,8 +97,7 @@ def ground_run(
 
         return Traced(line.frame.times((rays.matrix @ slowness)[line.order]), on_nodes)
 
-    shaping = [each.name.startswith(("top", "width")) for each in model.parameters.chains]
-    held = np.array(shaping)[model.parameters.chain_numbers] & is_layered
+    held = model.named("top", "width") & is_layered
     with serial_blas():
         fit = refit(fit, trace, _STEPS_IN_CELLS, held)
     slowness, rays = traced[fit.estimate.parameters.tobytes()]

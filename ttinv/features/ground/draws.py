@@ -23,7 +23,7 @@ _STEP_LENGTH = 0.8  # of a correction, as the Jacobian is not that of the draw
 _FAR_MISS = 4.5  # in errors; a ray that has jumped to another branch must not steer a correction
 _HOLLOWS = 0.7  # stds by which a rough top lies below the fit, as first arrivals skip its hollows
 _WIDTH_KEPT = 0.5  # the share of a sharp interface's fitted width that is not relief
-_FINE_STD = 0.05  # of ln v; logs in boreholes scatter so much within any one unit
+_FINE_STD = 0.055  # of ln v; logs in boreholes scatter so much within any one unit
 
 
 def drawn_parameters(fit: GroundFit, count: int, rng: np.random.Generator) -> Array:

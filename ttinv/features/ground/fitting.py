@@ -21,9 +21,10 @@ import numpy as np
 from scipy import sparse
 
 from ttinv.arrays import Array, Sparse
-from ttinv.features.ground.model import GroundModel, Trace, Traced
+from ttinv.features.ground.model import UNSEEN, GroundModel, Trace, Traced
 from ttinv.features.ground.normal_equations import Jacobian
 from ttinv.linear.block_tridiagonal import BlockTridiagonal, Factor
+from ttinv.progress import ticker
 
 _FREEDOM = 4.0  # of Student's t
 _OUTLIER = 3.5  # standard deviations
@@ -131,20 +132,21 @@ class Linearisation:
         shares = 1 - self.factor.inverse_band().product_diagonal(self._prior_precision)
         return self.estimate.model.parameters.sum_by_chain(shares).clip(min=0)
 
-    def step(self, damping: float, held: Array | None = None) -> tuple[Estimate, float]:
+    def step(self, damping: float, held: Array | bool = False) -> tuple[Estimate, float]:
         """Return a better estimate, or this one if none is found, and the next step's damping.
 
-        The parameters in the mask `held` do not move.
+        The parameters in the mask `held` do not move, nor do those that the picks cannot see.
         """
         start = self.estimate
+        fixed = start.model.named(UNSEEN) | held
         matrix, values = start.model.measurements
         descent = self.jacobian.adjoint(start.weights * start.residual)
         descent += matrix.T @ (values - matrix @ start.parameters)
         descent -= self._prior_precision @ start.parameters
         for _ in range(_TRIALS):
             factor = self.factor
-            if damping > 0.2 or held is not None:
-                stiffness = sparse.diags_array(0 * descent if held is None else 1e14 * held)
+            if damping > 0.2 or fixed.any():
+                stiffness = sparse.diags_array(1e14 * fixed)
                 factor = self._normal_matrix.plus(
                     (1 + damping) * self._prior_precision + stiffness
                 ).cholesky()
@@ -256,10 +258,12 @@ def fit_ground(model: GroundModel, max_steps: int) -> GroundFit:
     enough = _LEAST_GAIN[0] + _LEAST_GAIN[1] * estimate.scales.size
     history: list[Step] = []
     damping = 1.0
+    tick = ticker()
     while True:
         last = Linearisation(estimate)
         estimate, damping = last.step(damping)
         history.append(_record(estimate, last))
+        tick(f"Fitting the ground with {model.interfaces + 1} layers: step {len(history)}")
         converged = len(history) > 4 and history[-3].score - history[-1].score < enough
         if converged or len(history) >= max_steps:
             return GroundFit(estimate, last, tuple(history), converged)

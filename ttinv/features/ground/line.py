@@ -18,7 +18,7 @@ from ttinv.rays.draped import ROWS, DrapedTracer
 from ttinv.survey.picks import Survey
 
 DEPTH_SHIFT = 0.012  # the rows are evenly spaced in ln(depth + this shift)
-_DEEPEST = 0.45  # the depth of the last row, unless sensors lie deeper
+_DEEPEST = 0.45  # of the last row below the line's chord, unless sensors lie deeper
 _COLUMN_STEP = 1 / 110  # the largest gap between columns
 _SMOOTHING = 0.5  # a row follows the ground as averaged over this multiple of the row's depth
 _DIGITS = 6
@@ -92,15 +92,26 @@ class Line:
     surface: Array
 
     @classmethod
-    def of(cls, survey: Survey, surface: Array) -> "Line":
+    def of(cls, survey: Survey, surface: Array, has_delays: bool = False) -> "Line":
+        """Return the line of a `survey` under the polyline `surface`.
+
+        If the picks `has_delays`, the zero of their times means nothing, and is put just before the
+        earliest pick.
+        """
+        earliest = survey.times.min()
+        zero = earliest - 0.1 * (survey.times.mean() - earliest) if has_delays else 0.0
         signs = np.array([survey.orientation[0], downwards(survey.coordinates)])
         origin = (survey.sensors * signs).min(axis=0)
-        frame = Frame(signs, origin, float(survey.distances.max()), float(np.median(survey.times)))
+        frame = Frame(
+            signs, origin, float(survey.distances.max()), float(np.median(survey.times) - zero)
+        )
         order = np.argsort(survey.ranks)
         sources, receivers = (
             frame.points(end[order]) for end in (survey.sources, survey.receivers)
         )
-        times, errors = (frame.times(each[order]) for each in (survey.times, survey.first_errors))
+        times, errors = (
+            frame.times(each[order]) for each in (survey.times - zero, survey.first_errors)
+        )
         surface = frame.points(surface)[:: int(signs[0])]
         known = survey.errors is not None
         return cls(frame, order, sources, receivers, times, errors, known, surface)
@@ -136,7 +147,8 @@ class Line:
         """The vertical coordinate of each row, which under level ground is its `log_depth`."""
         sensors = np.vstack([self.sources, self.receivers])
         deepest = (sensors[:, 1] - np.interp(sensors[:, 0], *self.surface.T)).max()
-        return np.linspace(0, log_depth(_DEEPEST + deepest), ROWS)
+        steepness = np.hypot(1, (self.ground[-1] - self.ground[0]) / self.x[-1])
+        return np.linspace(0, log_depth(_DEEPEST * steepness + deepest), ROWS)
 
     def smoothed_ground(self, width: float) -> Array:
         """Return the level of the ground at each column, averaged over a Gaussian of `width`."""

@@ -29,6 +29,7 @@ _BLUR = 0.3  # of a row or a cell: the least width, with which times follow an i
 _WIDEST = 1.0  # the logarithm of a width beyond which an interface is only a gentle gradient
 _NEGLIGIBLE = 1e-4  # a smaller share of a layer is left out of sparse matrices
 _EXTREME = 8.0  # bounds ln v in wild trial steps, which would otherwise overflow
+UNSEEN = "unseen"  # the name of a chain that keeps its mean in a fit
 Quantities = dict[str, Array]  # each has the shape (columns, rows), or (columns, 1)
 
 
@@ -128,10 +129,14 @@ class GroundModel:
             )
         return matrix
 
+    def named(self, *starts: str) -> Array:
+        """Return whether the name of each parameter's chain begins with one of the `starts`."""
+        found = np.array([chain.name.startswith(starts) for chain in self.parameters.chains])
+        return found[self.parameters.chain_numbers]
+
     def trigger_errors(self, parameters: Array) -> Array:
         """Return the trigger error of each pick's shot, or 0 if the shots' delays are free."""
-        is_trigger = np.array([chain.name == "trigger" for chain in self.parameters.chains])
-        return self.delay_matrix @ (parameters * is_trigger[self.parameters.chain_numbers])
+        return self.delay_matrix @ (parameters * self.named("trigger"))
 
     @cached_property
     def measurements(self) -> tuple[Sparse, Array]:

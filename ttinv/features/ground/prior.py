@@ -19,11 +19,11 @@ from ttinv.arrays import Array, unique_points
 from ttinv.features.ground.fields import Chain, Field, depth_modes
 from ttinv.features.ground.intercepts import LevelLayers
 from ttinv.features.ground.line import DEPTH_SHIFT, Line, depth_at, log_depth
-from ttinv.features.ground.model import Condition, Delay, GroundModel, Quantities
+from ttinv.features.ground.model import UNSEEN, Condition, Delay, GroundModel, Quantities
 from ttinv.inversion.reference import fitted_profile
 
 _STIFFENING = 0.27  # the usual power of depth in the velocity of granular soil
-_UNIFORM_RISE = 0.12  # of ln v from the top to the base of a nearly uniform cover
+_UNIFORM_RISE = 0.1, 0.11  # the mean and the std of the rise of ln v through a uniform cover
 _ROCK_STIFFENING = 0.08  # the same for a layer, with depth counted from a tenth of an offset higher
 _TEXTURE_STD = 0.08
 _ROUGHEST = 1.5  # the largest factor on a texture; more would be another unit, or bad picks
@@ -139,13 +139,15 @@ def _cover(
 def _uniform_cover(line: Line, thickness: float) -> tuple[Array, list[Field]]:
     """Return the mean change of ln v from the middle of a nearly uniform cover, and its fields.
 
-    First arrivals hardly see a gentle gradient, so the prior leaves room for one.
+    First arrivals hardly see a gentle gradient, and cannot see a fall. The gradient is therefore
+    not fitted, but it varies in the draws.
     """
-    below_middle = np.minimum(depth_at(line.rows) / thickness, 2) - 0.5
+    mean, std = _UNIFORM_RISE
+    below_middle = np.minimum(depth_at(line.rows) / thickness, 1) - 0.5
     level = np.ones((below_middle.size, 1))
-    trend = np.column_stack([0.5 * level, 0.15 * below_middle])
-    return _UNIFORM_RISE * below_middle, [
-        Field.constant(line.x, "cover trend", "cover", trend),
+    return mean * below_middle, [
+        Field.constant(line.x, "cover level", "cover", 0.5 * level),
+        Field.constant(line.x, UNSEEN, "cover", std * below_middle[:, None]),
         Field.along(line.x, "cover changes", "cover", 0.04 * level, 0.06, 0.4, 2),
     ]
 

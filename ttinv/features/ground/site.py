@@ -15,7 +15,6 @@ from ttinv.kernels import serial_blas
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
 from ttinv.preparation.setup import Setup
-from ttinv.progress import ticker
 from ttinv.surfaces import depth_below
 
 MOST_LAYERS = 5
@@ -36,7 +35,6 @@ class Site:
 
     def fit(self, shape: Shape) -> GroundFit:
         if shape not in self._fits:
-            ticker()(f"Fitting ground with {shape.interfaces} interfaces")
             with serial_blas():
                 model = starting_model(self.line, shape, self.known, self.fit)
                 self._fits[shape] = fit_ground(model, self.max_steps)
@@ -116,7 +114,8 @@ def site_of(setup: Setup) -> Site:
     The last site is kept, because an appraisal needs the same fits as the inversion before it.
     """
     survey = setup.survey.subset(setup.survey.epoch_index == 0)
-    line = Line.of(survey, surface_or_top(setup.layout.mesh, setup.layout.surface))
+    surface = surface_or_top(setup.layout.mesh, setup.layout.surface)
+    line = Line.of(survey, surface, bool(setup.config.model.delays))
     site = Site(line, _knowledge(setup, line), setup.config.solver.max_steps)
     arrays = line.order, line.sources, line.receivers, line.times, line.errors, line.surface
     settings = line.frame, line.errors_known, setup.config.model.fixed, site.known, site.max_steps
