@@ -21,6 +21,7 @@ LINES = (
     "rayinvr/tx2.in",
     *(f"dry-creek/TL{number}.txt" for number in (1, 2, 3)),
 )
+READING = {"yilmaz/picks.csv": {"coordinates": "depth"}, "rayinvr/tx2.in": {"phases": [1]}}
 RUNS = {
     "Smallness and gradient": {"regularization": {"ground": False}},
     "Default": {},
@@ -31,7 +32,7 @@ DEPTHS = np.arange(2, 25.5)
 
 
 def read_line(name: str) -> ttinv.Survey:
-    return ttinv.read_survey({"data": {"picks": str(DATA / name)}})
+    return ttinv.read_survey({"data": {"picks": str(DATA / name)} | READING.get(name, {})})
 
 
 def left_out_residuals(config: dict, survey: ttinv.Survey, fold: int) -> np.ndarray:

@@ -53,8 +53,8 @@ def with_fine_detail(
     Only the spread at each point matters for an interval, so one number stands for a field's detail
     everywhere. An interface has no unknown detail at a borehole.
 
-    To first arrivals, a sharp top with pinnacles or boulders looks like a gradual one. If the ground
-    `is_sharp`, much of each interface's fitted width is therefore taken to be relief.
+    To first arrivals, a sharp top with pinnacles or boulders looks like a gradual one. If the
+    ground `is_sharp`, much of each interface's fitted width is therefore taken to be relief.
     """
     model = fit.model
     interfaces = range(1, model.interfaces + 1)
@@ -77,7 +77,7 @@ def with_fine_detail(
 
 
 def _away_from_boreholes(model: GroundModel, k: int, boreholes: tuple[Borehole, ...]) -> Array:
-    """Return a factor for each column that is 0 where a borehole meets interface `k`, and soon 1."""
+    """Return a factor for each column, which falls from 1 to 0 at a borehole to interface `k`."""
     reach = min(field.spacing for field in model.fields if field.quantity == f"top {k}")
     factor = np.ones(model.line.x.size)
     for each in boreholes:
