@@ -207,12 +207,14 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
         top, width, layer = (f"{name} {k}" for name in ("top", "width", "layer"))
         rise = np.log((depth_at(line.rows) + 0.1) / (start.tops[k] + 0.1))
         trend = np.column_stack([np.full(rise.size, 0.5), 0.1 * rise])
+        # A water table or a soil horizon is smoother than the top of the rock can be.
+        roughest = 2.5 if k == shape.interfaces else 1.0
         means[top] = tops[k : k + 1]
         means[width] = np.log([shape.width])
         means[layer] = np.log(start.velocities[k]) + _ROCK_STIFFENING * rise
         fields += [
             Field.constant(line.x, f"{top} level", top, 0.6 * one),
-            Field.along(line.x, f"{top} relief", top, 0.33 * one, spacing, 0.45, 2.5, True),
+            Field.along(line.x, f"{top} relief", top, 0.33 * one, spacing, 0.45, roughest, True),
             Field.constant(line.x, width, width, shape.spread * one),
             Field.constant(line.x, f"{layer} trend", layer, trend),
             _deep_texture(line, layer, tops[k] - 1.2),
