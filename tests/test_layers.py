@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 import ttinv
 from benchmarks import ground
 from ttinv.features.ground.intercepts import level_layers
+from ttinv.output.mask import depths_of
 
 UNITS = ttinv.Units("m", "s")
 SHOTS, PHONES = np.arange(0, 73, 12.0), np.arange(1.5, 72, 3)
@@ -227,8 +228,11 @@ def test_init_gives_a_line_a_smooth_and_a_layered_run(tmp_path):
 
 def test_a_field_line():
     config = {"data": {"picks": field("refrapy/pick_comp.vs")}, "model": {"layers": "auto"}}
-    model = ttinv.invert(config | {"units": {"length": "m", "time": "ms"}}).model
-    assert model.layers > 1 and model.rms < 1
+    result = ttinv.invert(config | {"units": {"length": "m", "time": "ms"}})
+    assert result.model.layers > 1 and result.model.rms < 1
+    maps = ttinv.appraise(result, {"interval": "linear"})
+    is_cover = (depths_of(maps) < maps.interface_depth.values[-1]) & maps.resolved.notnull()
+    assert (maps.resolved.where(is_cover, 1).sel(x=slice(0, 90)) == 1).all()
 
 
 def test_layers_need_a_surface_line():

@@ -106,10 +106,10 @@ def _covered_depth(hits: Array, depths: Array, above: Array) -> Array:
 def _without_notches(deepest: Array, width: float) -> Array:
     """Return the `deepest` resolved depth of each column, deepened in any narrow notch.
 
-    A notch counts as narrow if it is less wide than the usual depth, as the picks that determine
-    the ground on both sides of it have crossed it too. `width` is that of a column.
+    A notch counts as narrow if it is less wide than the greatest depth, as the picks that
+    determine the ground on both sides of it have crossed it too. `width` is a column's.
     """
-    radius = int(np.median(deepest) / width / 2)
+    radius = int(deepest.max() / width / 2)
     window = np.lib.stride_tricks.sliding_window_view
     widened = window(np.pad(deepest, 2 * radius), 2 * radius + 1).max(axis=1)
     return np.asarray(window(widened, 2 * radius + 1).min(axis=1))

@@ -18,6 +18,7 @@ from ttinv.errors import InputError
 from ttinv.features import features_of
 from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import provenance, stored_config
+from ttinv.output.study import with_appraisal
 from ttinv.pipeline.api import Result
 from ttinv.pipeline.interval import (
     interval_run,
@@ -82,7 +83,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     intervals = interval_variables(run, source, variances, draws["velocity"])
     dataset = _base_dataset(run, "resolution", "Resolution and uncertainty of a travel-time model")
     dataset = dataset.assign(intervals | resolution_variables(run, maps, sums))
-    dataset = dataset.assign(resolved=resolved_variable(dataset))
+    dataset = dataset.assign(resolved=resolved_variable(with_appraisal(run.model, dataset)))
     for feature in features_of(run.setup):
         dataset = dataset.assign(feature.final_variables(run, dataset, draws))
     for name, labels in run.model.coords.items():

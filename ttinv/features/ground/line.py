@@ -18,7 +18,7 @@ from ttinv.rays.draped import ROWS, DrapedTracer
 from ttinv.survey.picks import Survey
 
 DEPTH_SHIFT = 0.012  # the rows are evenly spaced in ln(depth + this shift)
-_DEEPEST = 0.45  # of the last row below the line's chord, unless sensors lie deeper
+_DEEPEST = 0.45  # the depth of the last row, unless sensors lie deeper
 _COLUMN_STEP = 1 / 110  # the largest gap between columns
 _SMOOTHING = 0.5  # a row follows the ground as averaged over this multiple of the row's depth
 _DIGITS = 6
@@ -147,8 +147,7 @@ class Line:
         """The vertical coordinate of each row, which under level ground is its `log_depth`."""
         sensors = np.vstack([self.sources, self.receivers])
         deepest = (sensors[:, 1] - np.interp(sensors[:, 0], *self.surface.T)).max()
-        steepness = np.hypot(1, (self.ground[-1] - self.ground[0]) / self.x[-1])
-        return np.linspace(0, log_depth(_DEEPEST * steepness + deepest), ROWS)
+        return np.linspace(0, log_depth(_DEEPEST + deepest), ROWS)
 
     def smoothed_ground(self, width: float) -> Array:
         """Return the level of the ground at each column, averaged over a Gaussian of `width`."""
