@@ -96,53 +96,34 @@ def test_the_share_that_velocity_mimics_is_that_of_a_dense_isotropic_fit():
 
 # Time-lapse
 
-SMOOTH_CHANGE = {"change": {"norm": "smooth", "weight": 1, "shared_error": 0}}
 
-
-def test_later_epochs_and_their_intervals_are_cut_to_the_bounds():
+def test_later_epochs_are_solved_within_the_bounds():
     bodies = [
         {"centre": [5, 3], "radius": 2, "velocity": 1750},
         {"centre": [5, 9], "radius": 2, "velocity": 2300},
     ]
     made = {"shapes": [], "epochs": {"before": [], "after": bodies}}
     free, bounded = (
-        ttinv.invert(crosshole(made, model=SMOOTH_CHANGE | more, solver={"beta": 3000}))
+        ttinv.invert(crosshole(made, model={"change": {"norm": "smooth"}} | more))
         for more in ({}, {"bounds": {"min": 1900, "max": 2100}})
     )
     unbounded, model = free.model.velocity, bounded.model
-    outside = (unbounded < 1900) | (unbounded > 2100)
-    assert not outside[0].any() and unbounded.min() < 1880 and unbounded.max() > 2120
-    assert_allclose(model.velocity, unbounded.clip(1900, 2100), rtol=1e-5)
+    assert unbounded.min() < 1880 and unbounded.max() > 2120
+    assert (model.velocity.min(), model.velocity.max()) == (1900, 2100)
     assert_allclose(model.velocity_change, model.velocity - model.velocity[0], atol=1e-9)
-    assert model.cells_clipped == outside.sum() and "model.bounds" in model.warnings
+    clipped = bounded.matrix[144:] @ (1 / unbounded[1].clip(1900, 2100).values.ravel())
+    assert model.epoch_rms[1] < 0.95 * np.sqrt(np.mean((model.observed_time[144:] - clipped) ** 2))
     maps = ttinv.appraise(bounded)
     assert maps.velocity_low.min() >= 1900 and maps.velocity_high.max() <= 2100
 
 
-@pytest.mark.parametrize("parameter", ["slowness", "log_slowness"])
-def test_the_std_and_interval_of_no_change_match_a_dense_posterior(parameter):
-    config = crosshole(
-        {"epochs": {"before": [], "after": []}}, model=SMOOTH_CHANGE | {"parameter": parameter}
-    )
-    survey = ttinv.read_survey(config)
-    survey = replace(survey, times=np.tile(survey.times[:144], 2))
-    result = ttinv.invert(config, survey)
-    model, maps = result.model, ttinv.appraise(result)
-    first = model.isel(epoch=0)
-    # The derivative of the slowness by its parameter, and by the relative change.
-    scale = 1 / flat(first, "velocity" if parameter == "log_slowness" else "reference_velocity")
-    matrix = result.matrix.toarray() * scale / survey.errors[:, None]
-    jacobian = np.hstack([matrix, survey.epoch_index[:, None] * matrix])
-    base, step = (dense_norm(first, alpha / 144, 1, 1) for alpha in (1, 10))
-    normal = jacobian.T @ jacobian
-    normal[:96, :96] += model.beta * base.T @ base
-    normal[96:, 96:] += model.beta * step.T @ step
-    std = model.error_scale * np.sqrt(np.diag(np.linalg.inv(normal))[96:])
-    std *= scale * flat(first, "velocity") ** 2
-    assert np.median(flat(maps, "velocity_change_std")[1] / std) == pytest.approx(1, abs=0.2)
-    low, high = (flat(maps, f"velocity_change_{end}")[1] for end in ("low", "high"))
-    assert np.median((high - low) / (WIDTH_90 * std)) == pytest.approx(1, abs=SAMPLING)
-    assert np.mean((low < 0) & (high > 0)) > 0.9
+def test_a_greater_weight_allows_less_change():
+    def size(weight):
+        made = {"epochs": {"a": [], "b": [{"centre": [5, 6], "radius": 2, "velocity": 1900}]}}
+        change = {"norm": "smooth", "weight": weight, "shared_error": 0}
+        return -ttinv.invert(crosshole(made, model={"change": change})).model.velocity_change.min()
+
+    assert size(1) > 80 and size(1e4) < 0.3 * size(1)
 
 
 # Layers

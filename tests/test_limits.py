@@ -27,16 +27,19 @@ def elsewhere(tmp_path, monkeypatch):
 
 @pytest.fixture
 def many_epochs(write, monkeypatch):
-    """Return a study of 500 epochs of 64 picks, on a machine with 23 GB of memory."""
+    """Return a study of 20 epochs on 60,000 cells that wants all of R, on a machine with 23 GB."""
     monkeypatch.setenv("TTINV_MEMORY_GB", "23")
     rows = [
         [epoch, 0, source, 6, receiver, np.hypot(6, source - receiver) / 1500, 1e-5]
-        for epoch in range(500)
+        for epoch in range(20)
         for source in range(1, 9)
         for receiver in range(1, 9)
     ]
     write(table_text(rows, ["survey", *HEADER]))
-    return from_file("picks.csv", {"columns": {"epoch": "survey"}})
+    return from_file("picks.csv", {"columns": {"epoch": "survey"}}) | {
+        "mesh": {"cell_size": 0.026},
+        "appraisal": {"full_matrix": True},
+    }
 
 
 def test_check_warns_of_a_job_that_does_not_fit(many_epochs, write, capsys, monkeypatch):

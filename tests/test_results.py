@@ -25,7 +25,8 @@ ALL = {
     "alternatives": 1,
     "full_matrix": True,
 }
-LAYERS = ROOT / "tests/released/1.1/layers"  # made by a method that has since been replaced
+# Both were made by methods that have since been replaced.
+LAYERS, EPOCHS = (ROOT / "tests/released/1.1" / name for name in ("layers", "epochs"))
 KEPT = sorted((ROOT / "tests/released").rglob("*.nc"))
 
 
@@ -186,7 +187,13 @@ def test_files_of_every_release_open_whole(path, tmp_path):
 
 @pytest.mark.parametrize(
     "folder",
-    sorted({path.parent for path in KEPT if path.name == "model.nc" and path.parent != LAYERS}),
+    sorted(
+        {
+            path.parent
+            for path in KEPT
+            if path.name == "model.nc" and path.parent not in (LAYERS, EPOCHS)
+        }
+    ),
     ids=lambda path: path.name,
 )
 def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
@@ -197,6 +204,22 @@ def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
         ttinv.invert(folder / "study.yaml").model.velocity, result.model.velocity, close
     )
     assert_allclose(ttinv.appraise(result).resolution, kept.resolution, rtol=1e-6, atol=1e-12)
+
+
+def test_a_result_of_epochs_keeps_all_that_release_1_1_wrote():
+    result, kept = ttinv.invert(EPOCHS / "study.yaml"), ttinv.Result.open(EPOCHS)
+    true = kept.model.true_velocity - kept.model.true_velocity[0]
+    now, before = (np.abs(each.model.velocity_change - true).mean() for each in (result, kept))
+    assert now <= before and np.abs(result.model.velocity / kept.model.velocity - 1).mean() < 0.01
+    pairs = [(result.model, kept.model)]
+    pairs += [
+        (ttinv.appraise(each), ttinv.open_result(EPOCHS / "resolution.nc"))
+        for each in (result, kept)
+    ]
+    for new, old in pairs:
+        names = [name for name in old.variables if "step" not in old[name].dims]
+        assert {name: new[name].dims for name in names} == {name: old[name].dims for name in names}
+        assert {name for name in old.attrs if "typical" not in name} <= set(new.attrs)
 
 
 def test_a_layered_result_of_release_1_1_is_appraised_with_the_present_ground(tmp_path):

@@ -1,27 +1,29 @@
-"""Epochs: how they are read, the joint solution against a dense one, and what it finds."""
+"""Epochs: how they are read, and what the inversion finds of known changes."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import (
     HEADER,
     crosshole,
-    dense_norm,
     field,
-    flat,
     from_file,
     pick_rows,
-    problem_of,
     table_text,
-    taylor_orders,
 )
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
+from benchmarks import changes, repeats
 from ttinv.cli import main
 from ttinv.output.netcdf import stored_config
+from ttinv.pipeline.setup import set_up
+from ttinv.survey.repeats import distinct_rays
 
+CASES = Path(__file__).parent / "cases"
 PLUME = [{"centre": [6, 8], "radius": 2, "velocity": 1900}]
 THREE = {"epochs": {"before": [], "during": PLUME, "after": PLUME}}
 
@@ -76,48 +78,6 @@ def test_files_give_the_epochs_and_faults_are_named(write):
         ttinv.read_survey(
             from_file(write(table_text(rows, [*HEADER, "e"])), {"columns": {"epoch": "e"}})
         )
-
-
-@pytest.mark.parametrize("more", [{"parameter": "log_slowness"}, {"anisotropy": True}])
-def test_the_jacobian_passes_a_taylor_test(more):
-    forward = problem_of(crosshole(THREE, model=more)).forward
-    model, direction = np.random.default_rng(0).normal(size=(2, forward.space.size))
-    assert_allclose(taylor_orders(forward, 0.05 * model, 0.002 * direction), 2, atol=0.05)
-
-
-@pytest.mark.parametrize("backend", ["svd", "golub_kahan"])
-def test_three_epochs_with_shared_errors_and_offsets_match_a_dense_solution(backend):
-    change = {"norm": "smooth", "weight": 3, "shared_error": 0.8}
-    config = crosshole(
-        THREE,
-        model={"change": change, "delays": "offset"},
-        solver={"beta": 500, "backend": backend},
-    )
-    survey = ttinv.read_survey(config)
-    survey = survey.subset(np.random.default_rng(0).permutation(survey.size)[:350])
-    result = ttinv.invert(config, survey)
-    model, maps = result.model, ttinv.appraise(result)
-    reference = 1 / flat(model, "reference_velocity")[0]
-    matrix, epochs = result.matrix.toarray() * reference, survey.epochs[:, None]
-    jacobian = np.hstack(
-        [matrix, (epochs == 1) * matrix, (epochs == 2) * matrix, epochs == range(3)]
-    )
-    correlation = 0.2 * np.eye(350) + 0.8 * (survey.pairs[:, None] == survey.pairs)
-    weighted = jacobian.T @ np.linalg.inv(2e-5**2 * correlation)
-    first, step = (dense_norm(model.isel(epoch=0), alpha / 144, 1, 1) for alpha in (1, 10))
-    normal = weighted @ jacobian
-    normal[:96, :96] += 500 * first.T @ first
-    normal[96:288, 96:288] += 500 * 3 * np.kron([[2, -1], [-1, 1]], step.T @ step)
-    covariance = np.linalg.inv(normal)
-    found = covariance @ weighted @ (survey.times - matrix.sum(axis=1))
-    slowness = reference * (1 + found[:96] + np.append(np.zeros(96), found[96:288]).reshape(3, 96))
-    assert_allclose(flat(model, "slowness"), slowness, rtol=1e-6)
-    assert_allclose(model.epoch_delay, found[288:], atol=1e-8)
-    std = np.sqrt(np.diag(covariance)[96:288]).reshape(2, 96)
-    assert_allclose(flat(maps, "change_std"), std, rtol=1e-6)
-    assert_allclose(
-        flat(maps, "velocity_change_std")[1:], std * reference / slowness[1:] ** 2, rtol=0.08
-    )
 
 
 @pytest.mark.parametrize("kind", ["straight", "bent"])
@@ -191,3 +151,126 @@ def test_init_finds_a_column_of_dates_only_if_it_repeats_the_survey(write, tmp_p
         assert main(["init", str(tmp_path / name), "--picks", str(picks)]) == 0
         config = ttinv.load_config(tmp_path / name / "study.yaml")
         assert config.data.time_lapse == (name == "two")
+
+
+def test_repeats_of_the_same_rays_do_not_refine_the_mesh():
+    def mesh(survey):
+        return set_up(ttinv.load_config({"data": {"picks": "unread"}}), survey).layout.mesh.shape
+
+    many = repeats.season(100, 8, 8).survey
+    jitter = np.random.default_rng(0).normal(0, 0.03, (100, 2))[many.epoch_index] * [0, 1]
+    assert mesh(many) == mesh(repeats.season(2, 8, 8).survey)
+    assert mesh(replace(many, sources=many.sources + jitter))[1] == mesh(many)[1]
+
+
+def test_a_sensor_that_is_put_back_a_little_off_repeats_its_rays():
+    sources = np.array([[0, 1], [0, 2], [0, 3], [0, 1.1], [0, 2.5], [0, 2.9]])
+    survey = ttinv.Survey(
+        sources, [[9, 2]] * 6, [1] * 6, "depth", ttinv.Units("m", "s")
+    ).validated()
+    distinct = distinct_rays(replace(survey, epochs=np.repeat([0, 1], 3)))
+    assert distinct.tolist() == [True, True, True, False, True, False]
+
+
+@pytest.mark.parametrize("delays", [["offset", "source"], []])
+def test_a_trigger_error_belongs_to_one_epoch(delays):
+    config = ttinv.load_config(CASES / "epoch_triggers/study.yaml").plain()
+    model = ttinv.invert(config | {"model": {"delays": delays}}).model
+    assert np.abs(model.velocity_change / model.velocity[0]).max() < 0.01
+    assert (model.chi2 < 1.2) == bool(delays)
+    assert ("Set model.delays: source" in model.warnings) != bool(delays)
+
+
+def test_a_delay_can_be_the_same_in_all_epochs():
+    config = crosshole(model={"delays": "source", "change": {"same_delays": "source"}})
+    survey = ttinv.read_survey(config)
+    late = replace(survey, times=survey.times + 1e-4 * np.cos(3 * survey.sources[:, 1]))
+    model = ttinv.invert(config, repeated(late, 0.02 * survey.times, 2e-6)).model
+    by_source = model.source_delay.groupby(model.source_z)
+    assert (by_source.std() < 1e-12).all() and by_source.mean().std() > 5e-5
+    assert (model.velocity_change[1] / model.velocity[0]).mean() == pytest.approx(-0.02, abs=0.003)
+    with pytest.raises(ttinv.InputError, match=r"same_delays: receiver is not among"):
+        ttinv.invert(crosshole(THREE, model={"change": {"same_delays": "receiver"}}))
+
+
+def test_chi2_is_that_of_the_stored_model_within_its_bounds():
+    result = ttinv.invert(CASES / "epoch_bounds/study.yaml")
+    model = result.model
+    times = result.matrix @ model.slowness.values.reshape(2, -1).T
+    residual = model.observed_time - times[np.arange(len(times)), model.pick_epoch.astype(int)]
+    assert model.chi2 == pytest.approx(np.mean((residual / model.time_error) ** 2))
+    assert model.velocity.max() == 2500 and model.change_held.any()
+    assert "model.bounds" in model.warnings
+
+
+def test_a_change_grows_with_the_time_that_has_passed():
+    """The middle epoch has only three rays, so its change comes from its neighbours in time."""
+    config = crosshole({"noise": {}}, data={"error": {"absolute": 2e-5}})
+    survey = ttinv.read_survey(config)
+    picks = np.r_[: survey.size, :3, : survey.size]
+    epochs = np.repeat([0, 1, 2], [survey.size, 3, survey.size])
+    slower = survey.times[picks] * (1 + 0.03 * (epochs == 2))
+    errors = np.where(epochs == 1, 1, 2e-5)
+    three = replace(survey.subset(picks), times=slower, errors=errors, epochs=epochs)
+    for middle, share in (("2024-01-11", 0.1), ("2024-03-21", 0.8)):
+        dated = replace(three, epoch_names=("2024-01-01", middle, "2024-04-10"))
+        change = ttinv.invert({"mesh": config["mesh"]}, dated).model.change.mean(("x", "z"))
+        assert change[0] / change[1] == pytest.approx(share, abs=0.03)
+
+
+@pytest.mark.parametrize("body", ["Dipping lens", "Upright slab"])
+def test_a_change_between_untidy_repeats_is_found_within_its_interval(body):
+    row = changes.row(body, 0.05, 200)
+    assert row["Size found"] > 0.75 and row["Held in the body"] > 0.8
+    assert row["False change, RMS (%)"] < 0.5
+
+
+@pytest.mark.parametrize(("velocity", "warned"), [(1900, 0), (1400, 2)])
+def test_a_body_that_becomes_much_slower_is_warned_of(velocity, warned):
+    made = {"epochs": {"a": [], "b": [PLUME[0] | {"velocity": velocity}]}}
+    warnings = ttinv.invert(crosshole(made)).model.warnings
+    assert ("bends the rays" in warnings) + ("go round" in warnings) == warned
+
+
+def test_a_large_shallow_change_does_not_leak_into_the_depths():
+    case = repeats.wetted_line(200)
+    model = ttinv.invert({}, case.survey).model
+    change = (model.velocity_change[1] / model.velocity[0]).sel(x=slice(12, 62))
+    true = model.hit_count.copy(data=case.true_change(model)).sel(x=change.x)
+    top = {"z": slice(0, 1.2)}
+    assert abs(change.sel(top).mean() - true.sel(top).mean()) < 0.04
+    assert np.abs(change.sel(z=slice(5, None))).max() < 0.01
+    inliers = model.residual.where(model.outlier == 0)
+    assert np.sqrt((inliers**2).groupby(model.pick_epoch).mean()).max() < 5e-4
+
+
+def test_a_water_table_is_followed_through_time(tmp_path):
+    case, table = repeats.falling_water_table([3, 3, 3.6, 4.5], 200)
+    result = ttinv.invert({"model": {"layers": 2}}, case.survey)
+    maps = ttinv.appraise(result)
+    middle = maps.sel(interface=1, x=slice(12, 62))
+    true = np.array([table(middle.x.values, epoch) for epoch in range(4)])
+    assert_allclose(middle.interface_depth_change.mean("x"), [0, 0, 0.6, 1.5], atol=0.2)
+    for name, values in (("depth", true), ("depth_change", true - true[0])):
+        low, high = (middle[f"interface_{name}_{end}"] for end in ("low", "high"))
+        assert ((low <= values) & (values <= high)).mean() > 0.8
+    assert (middle.interface_depth_change_low[-1] > 0.8).all()
+    titles = [axes.get_title() for axes in ttinv.plot(result, resolution=maps)["model"].axes]
+    assert any(title.startswith("Interface 1 at x") for title in titles)
+    for name, variable in (("depth", "interface_depth"), ("all", None)):
+        ttinv.export(maps, tmp_path / f"{name}.csv", variable)
+    rows = pd.read_csv(tmp_path / "depth.csv").query("epoch == 3")
+    assert_allclose(rows["interface_1_depth_high (m)"], maps.interface_depth_high[3, 0])
+    assert_allclose(rows["interface_1_depth_change (m)"], maps.interface_depth_change[3, 0])
+
+
+def test_a_season_is_drawn_against_time():
+    case = repeats.season(30, 12, 12)
+    model = ttinv.invert({}, case.survey).model
+    true = np.array([case.true_change(model, epoch) for epoch in range(30)])
+    found = (model.velocity_change / model.velocity[0]).values
+    assert found[true < -0.02].sum() / true[true < -0.02].sum() > 0.75
+    panels = ttinv.plot(model, names=["model"])["model"].axes
+    (curve,) = panels[-1].lines
+    assert len(panels) < 10 and np.array_equal(curve.get_xdata(), model.time)
+    assert curve.get_ydata().min() / curve.get_ydata()[0] - 1 == pytest.approx(np.nanmin(found))

@@ -57,20 +57,19 @@ def recovery_test(
     """Add a pattern to the fitted model, and return it as put in and as recovered, as (2, cells).
 
     The pattern is a `relative` change of slowness, and is 0 in constrained cells. If `name` is
-    another block, the pattern itself is added to each of that block's grids, and is read from the
-    last one. With `rng`, the times get noise of the size of the picks' errors.
+    another block, the pattern itself is added to that block. With `rng`, the times get noise of the
+    size of the picks' errors.
     """
     problem = fit.problem
     slowness = fit.values["slowness"]
     noise = np.zeros(problem.errors.size) if rng is None else fit.noise * problem.noise(rng)
     part = problem.space.parts[name]
-    last = slice(part.stop - slowness.size, part.stop)
-    relative = relative * ~fit.tikhonov.constrained[last]
+    relative = relative * ~fit.tikhonov.constrained[part]
     unit = slowness if name == "slowness" else 1.0
     change = np.zeros(problem.space.size)
-    change[part] = np.resize(relative * unit, part.stop - part.start)
+    change[part] = relative * unit
     recover = _through_new_rays if problem.rays_move else _through_fixed_rays
-    return np.array([relative, recover(fit, change, noise)[last] / unit])
+    return np.array([relative, recover(fit, change, noise)[part] / unit])
 
 
 def correlation(true: Array, recovered: Array) -> Array:

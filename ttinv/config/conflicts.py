@@ -184,9 +184,9 @@ def _anisotropy_and_epoch_conflicts(config: Config) -> Iterator[str]:
     """Yield a message for each setting that an anisotropic or time-lapse inversion cannot have."""
     model = config.model
     rays = config.rays
+    if model.anisotropy and model.layered:
+        yield "model.layers cannot go with model.anisotropy, which only a model of cells can have."
     for name, used in (("model.anisotropy", model.anisotropy), ("epochs", config.data.time_lapse)):
-        if used and model.layered:
-            yield f"model.layers cannot go with {name}, as only a model of cells can have that."
         if used and rays.check_bending is True:
             yield (
                 f"rays.check_bending cannot go with {name}. Compare a run that has rays.kind: bent."

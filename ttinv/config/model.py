@@ -142,10 +142,14 @@ class AnisotropySettings(Section):
 class Change(Section):
     norm: Literal["smooth", "compact"] = "compact"
     """The norm of the change. `compact` confines the change to where the picks require it, and
-    allows sharp edges. `smooth` is quicker."""
+    allows sharp edges. `smooth` expects as much change everywhere."""
     weight: Literal["auto"] | Positive = "auto"
-    """The weight of the norm of each change between epochs, relative to the norm of the first
-    epoch. `auto` chooses the weight by the Bayesian evidence."""
+    """The variance of the first epoch's prior, over that of the change from one epoch to the next.
+    `auto` chooses the size of the change by the Bayesian evidence."""
+    same_delays: Annotated[list[Literal["offset", "source", "receiver"]], Listed] = Field(
+        default_factory=list
+    )
+    """The kinds of `model.delays` that are the same in all epochs. Other delays belong to one."""
     shared_error: Literal["auto"] | Annotated[NotNegative, Field(lt=1)] = "auto"
     """The fraction of a pick's error variance that is common to its repeats in other epochs. `auto`
     chooses the fraction by the Bayesian evidence."""

@@ -18,7 +18,6 @@ import numpy as np
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Problem
 from ttinv.linear import scores, search
-from ttinv.linear.shared_errors import Decorrelation
 from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.progress import ticker
@@ -31,22 +30,13 @@ _PILOT_STEPS = 12  # bring the rays and the outliers near to their final state
 class Hyperparameter(NamedTuple):
     """A positive number that is sought from `start`, between `low` and `high`.
 
-    `given` is the number if the config fixes it. `setting` converts it to the config's value.
+    `given` is the number if the config fixes it.
     """
 
     start: float
     low: float
     high: float
     given: float | None = None
-    setting: Callable[[float], float] = float
-
-
-class Trial(NamedTuple):
-    """The evidence score of one set of hyperparameters, with its likeliest beta and noise level."""
-
-    score: float
-    beta: float
-    noise: float
 
 
 @dataclass(frozen=True)
@@ -58,7 +48,7 @@ class Evidence:
 
     build: Callable[[Numbers], Problem]
     pilot: Tikhonov
-    trials: dict[tuple[float, ...], Trial] = field(default_factory=dict)
+    trials: dict[tuple[float, ...], float] = field(default_factory=dict)
     tick: Callable[[str], None] = field(default_factory=ticker)
 
     @classmethod
@@ -77,12 +67,11 @@ class Evidence:
         return cls(build, replace(problem.linearised(state, response), settings=loose))
 
     def linearised(self, problem: Problem) -> Tikhonov:
-        """Return the pilot's linear problem with the norm and the shared errors of `problem`."""
-        jacobian = replace(self.pilot.jacobian, shared=problem.shared)
-        return replace(self.pilot, jacobian=jacobian, norm=problem.norm, repeated=True)
+        """Return the pilot's linear problem with the norm of `problem`."""
+        return replace(self.pilot, norm=problem.norm, repeated=True)
 
-    def trial(self, numbers: Numbers) -> Trial:
-        """Return the evidence for the hyperparameters `numbers`, computing it only once."""
+    def score(self, numbers: Numbers) -> float:
+        """Return the evidence score of the hyperparameters `numbers`, computing it only once."""
         if (key := tuple(numbers.values())) not in self.trials:
             self.tick(f"Choosing weights: trial {len(self.trials) + 1}")
             self.trials[key] = _likeliest(self.linearised(self.build(numbers)))
@@ -94,7 +83,7 @@ class Evidence:
         for key, limits in free.items():
 
             def score(value: float, key: str = key) -> float:
-                return self.trial(numbers | {key: value}).score
+                return self.score(numbers | {key: value})
 
             grid = numbers[key] * _RATIO ** np.arange(-20, 21)
             grid = grid[(limits.low <= grid) & (grid <= limits.high)]
@@ -108,23 +97,20 @@ def free_among(hyperparameters: dict[str, Hyperparameter]) -> dict[str, Hyperpar
 
 def maximise_evidence(
     build: Callable[[Numbers], Problem], hyperparameters: dict[str, Hyperparameter]
-) -> tuple[Evidence, Numbers]:
-    """Return the evidence function and the best numbers. Several free numbers get two passes."""
+) -> Numbers:
+    """Return the best numbers. Several free numbers get two passes."""
     numbers = {key: each.given or each.start for key, each in hyperparameters.items()}
     evidence = Evidence.about(build, numbers)
     free = free_among(hyperparameters)
     for _ in range(min(len(free), 2)):
         numbers = evidence.improved(numbers, free)
-    return evidence, numbers
+    return numbers
 
 
-def _likeliest(tikhonov: Tikhonov) -> Trial:
-    """Return the lowest evidence score over all betas, allowing for errors that picks share."""
+def _likeliest(tikhonov: Tikhonov) -> float:
+    """Return the lowest evidence score over all betas."""
     spectrum = tikhonov.spectrum(
         lambda known: scores.best_beta("evidence", known) > 1.3 * known.lowest
     )
     beta = scores.best_beta("evidence", spectrum)
-    score = float(scores.evidence(spectrum, np.array([beta]))[0])
-    if isinstance(decorrelation := tikhonov.jacobian.decorrelated, Decorrelation):
-        score += decorrelation.log_determinant * spectrum.freedom / tikhonov.jacobian.picks_used
-    return Trial(score, beta, float(spectrum.noise(beta)))
+    return float(scores.evidence(spectrum, np.array([beta]))[0])

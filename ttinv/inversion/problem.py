@@ -11,7 +11,6 @@ from ttinv.inversion.space import ModelSpace, Values
 from ttinv.inversion.state import State
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
-from ttinv.linear.shared_errors import Decorrelation, SharedErrors
 from ttinv.linear.spectrum import Damping
 from ttinv.linear.tikhonov import SolverSettings, Tikhonov
 from ttinv.regularization.norms import Norm
@@ -38,8 +37,6 @@ class Problem:
         in cross-validation.
     ranks
         The order in which the picks receive random numbers.
-    shared
-        The part of the errors that a pick has in common with its repeats in other epochs.
     pick_weights
         Weights of at most 1 with which the squared residuals start, if bad picks are known.
     """
@@ -53,7 +50,6 @@ class Problem:
     pairs: Array
     ranks: Array
     settings: SolverSettings
-    shared: SharedErrors | None = None
     pick_weights: Array | None = None
 
     @property
@@ -96,9 +92,7 @@ class Problem:
         # The unknown is the whole of u, so the data are the residuals extrapolated to u = 0.
         times_at_zero = response.times - operator.matrix @ (derivative * state.model)
         return Tikhonov(
-            jacobian=WeightedJacobian(
-                operator, weights, derivative, self.statics, self.shared, self.ranks
-            ),
+            jacobian=WeightedJacobian(operator, weights, derivative, self.statics, self.ranks),
             data=self.times - times_at_zero,
             norm=norm,
             constrained=state.constrained,
@@ -110,15 +104,11 @@ class Problem:
 
     def chi2(self, residual: Array, inliers: Array) -> float:
         """Return the mean square of the inliers' `residual`, in units of their errors."""
-        scaled = residual / self.errors
-        if self.shared:
-            scaled = Decorrelation(self.shared, inliers / self.errors)(inliers * scaled)
-        return float(np.mean(scaled[inliers] ** 2))
+        return float(np.mean((residual / self.errors)[inliers] ** 2))
 
     def noise(self, rng: np.random.Generator) -> Array:
         """Draw a random error for each pick, in the unit of time."""
-        own = rng.standard_normal(self.errors.size)[self.ranks]
-        return self.errors * (self.shared.mixed(own, self.ranks, rng) if self.shared else own)
+        return self.errors * rng.standard_normal(self.errors.size)[self.ranks]
 
     def fitted_statics(self, response: Response, jacobian: WeightedJacobian) -> Array:
         return jacobian.fit_statics((self.times - response.times)[:, None])[:, 0]

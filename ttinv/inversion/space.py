@@ -37,8 +37,6 @@ class Block:
         Bounds on the parameters. Equal bounds fix a parameter.
     dimension
         The dimension along which the values lie, or None if there is one value in each cell.
-    along
-        A further dimension, if the block holds several grids of cells one after another.
     """
 
     name: str
@@ -49,7 +47,6 @@ class Block:
     lower: Array | float = -np.inf
     upper: Array | float = np.inf
     dimension: str | None = None
-    along: str | None = None
 
     @property
     def size(self) -> int:

@@ -16,9 +16,9 @@ class Statics:
     groups: dict[str, Array]
 
     @classmethod
-    def of(cls, kinds: Sequence[str], sources: Array, receivers: Array, epochs: Array) -> "Statics":
-        """Group the picks by source, by receiver, or (for the kind "offset") by epoch."""
-        points = {"offset": 0 * sources + epochs[:, None], "source": sources, "receiver": receivers}
+    def of(cls, kinds: Sequence[str], sources: Array, receivers: Array) -> "Statics":
+        """Group the picks by source, by receiver, or (for the kind "offset") all together."""
+        points = {"offset": 0 * sources, "source": sources, "receiver": receivers}
         return cls({kind: unique_points(points[kind])[1] for kind in points if kind in kinds})
 
     @property

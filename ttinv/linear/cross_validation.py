@@ -46,7 +46,7 @@ def prediction_errors(
     """
     jacobian = problem.jacobian
     weighted = jacobian.weights[:, None] * left_out_residuals(problem, pairs, betas, enough)
-    return np.sum(jacobian.decorrelated(weighted) ** 2, axis=0) / jacobian.picks_used
+    return np.sum(weighted**2, axis=0) / jacobian.picks_used
 
 
 def left_out_residuals(

@@ -1,19 +1,17 @@
 """The weighted Jacobian A, which maps a change of the parameters to times in units of error.
 
-    A = P D diag(weights) J diag(derivative)
+    A = P diag(weights) J diag(derivative)
 
-D decorrelates errors that picks share. P is the orthogonal projection that removes whatever the
-statics (unknown delays added to groups of picks) can explain. The statics carry no penalty, so
-projecting them out is the same as solving for them, and no solver needs to know of them.
+P is the orthogonal projection that removes whatever the statics (unknown delays added to groups of
+picks) can explain. The statics carry no penalty, so projecting them out is the same as solving for
+them, and no solver needs to know of them.
 
 Reference for weighted least squares: Aster, Borchers and Thurber (2018), Parameter Estimation and
 Inverse Problems, 3rd edition, Elsevier.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import linalg, sparse
@@ -21,7 +19,6 @@ from scipy import linalg, sparse
 from ttinv.arrays import Array, Sparse, row_dots
 from ttinv.limits import require_memory
 from ttinv.linear.products import MatrixOperator
-from ttinv.linear.shared_errors import Decorrelation, SharedErrors
 
 _DEPENDENT = 1e-12  # times the largest eigenvalue; below this, statics are linearly dependent
 _ROWS_AT_ONCE = 4096  # bounds the dense (rows, statics) array of the leverage
@@ -29,9 +26,7 @@ _ROWS_AT_ONCE = 4096  # bounds the dense (rows, statics) array of the leverage
 
 @dataclass(frozen=True)
 class WeightedJacobian:
-    """The operator `A = P D diag(weights) J diag(derivative)`.
-
-    P projects the statics out, and D decorrelates the errors that picks share.
+    """The operator `A = P diag(weights) J diag(derivative)`, in which P projects the statics out.
 
     Attributes
     ----------
@@ -45,8 +40,6 @@ class WeightedJacobian:
         (parameters,): the derivative of each physical value by its parameter.
     statics
         (picks, statics): 1 where an unknown static is added to a pick.
-    shared
-        The errors that picks share, if any.
     ranks
         (picks,): the order in which the picks receive random numbers. Default: the pick order.
     """
@@ -55,16 +48,7 @@ class WeightedJacobian:
     weights: Array
     derivative: Array
     statics: Sparse | None = None
-    shared: SharedErrors | None = None
     ranks: Array | None = None
-
-    @cached_property
-    def decorrelated(self) -> Callable[[Any], Any]:
-        """The function that multiplies weighted data by the symmetric decorrelation matrix D.
-
-        D is the identity if the picks share no errors.
-        """
-        return Decorrelation(self.shared, self.weights) if self.shared else lambda block: block
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,7 +63,7 @@ class WeightedJacobian:
         design = sparse.csr_array((self.shape[0], 0)) if self.statics is None else self.statics
         count = design.shape[1]
         require_memory(40.0 * count**2, f"Solving for {count:,} delays", "Solve for fewer.")
-        design = sparse.csr_array(self.decorrelated(sparse.diags_array(self.weights) @ design))
+        design = sparse.csr_array(sparse.diags_array(self.weights) @ design)
         if count == 0:
             return design, np.empty((0, 0))
         values, vectors = linalg.eigh((design.T @ design).toarray())
@@ -106,7 +90,7 @@ class WeightedJacobian:
     def fit_statics(self, residual: Array) -> Array:
         """Return the least-squares statics for each column of unweighted residuals."""
         design, transform = self._statics_basis
-        weighted = self.decorrelated(self.weights[:, None] * residual)
+        weighted = self.weights[:, None] * residual
         return transform @ (transform.T @ (design.T @ weighted))
 
     def statics_leverage(self) -> Array:
@@ -124,8 +108,8 @@ class WeightedJacobian:
         return block - design @ (transform @ (transform.T @ (design.T @ block)))
 
     def whiten(self, times: Array) -> Array:
-        """Return columns of `times` weighted, decorrelated and with the statics projected out."""
-        return self.project(self.decorrelated(self.weights[:, None] * times))
+        """Return columns of `times` weighted, and with the statics projected out."""
+        return self.project(self.weights[:, None] * times)
 
     def dense(self) -> Array:
         """Return the weighted Jacobian A as a dense array. The operator's matrix must be sparse."""
@@ -137,7 +121,7 @@ class WeightedJacobian:
 
     def adjoint(self, block: Array) -> Array:
         """Return `A^T block`, of shape (parameters, columns), for columns of whitened data."""
-        weighted = self.weights[:, None] * self.decorrelated(self.project(block))
+        weighted = self.weights[:, None] * self.project(block)
         product = self.operator.adjoint(weighted)
         product *= self.derivative[:, None]
         return product

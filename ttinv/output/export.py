@@ -116,7 +116,7 @@ def _all_variables(dataset: xr.Dataset, grids: list[str], depths: list[str]) -> 
     variables = dataset[grids]
     for name, values in depth_columns(dataset, depths).items():
         in_model = dataset["hit_count"].notnull()
-        repeated = values.where(in_model).transpose(*in_model.dims)
+        repeated = values.where(in_model).transpose(..., *in_model.dims)
         variables[name] = repeated.assign_attrs(values.attrs)
     return variables
 

@@ -41,11 +41,9 @@ class ModelGrid:
     ) -> xr.Variable:
         """Return `values`, whose last axis is the parameters of `block`, as a variable.
 
-        The parameters lie along the block's dimension if it has one, and otherwise form one or more
-        grids. `along` names the other axes of `values`.
+        The parameters lie along the block's dimension if it has one, and otherwise form a grid.
+        `along` names the other axes of `values`.
         """
         if block.dimension:
             return variable((*along, block.dimension), values, long_name, units)
-        if block.along:
-            values = values.reshape(*values.shape[:-1], -1, self.mesh.size)
-        return self.variable(values, long_name, units, *along, block.along)
+        return self.variable(values, long_name, units, *along)

@@ -26,7 +26,7 @@ _COLUMNS = {
     "periods": ("pick_period", "period", "s"),
     "major_arc": ("major_arc", "1 if the path goes the long way round", "1"),
     "epochs": ("pick_epoch", "index into the attribute epoch_names, or else the epoch", "1"),
-    "unpaired": ("unpaired", "1 if it differs too much from its repeats to share an error", "1"),
+    "unpaired": ("unpaired", "1 if it differs far more from its repeats than the rest do", "1"),
     "correction": ("time_correction", "added to the time for the distance in the section", None),
     "file": ("pick_file", "index into the attribute files", "1"),
     "line": ("pick_line", "line in the file", "1"),

@@ -14,7 +14,7 @@ import ttinv
 from ttinv.arrays import Sparse
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
-from ttinv.datasets.model import model_dataset
+from ttinv.datasets.model import model_dataset, with_true_velocity
 from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.state import State
@@ -149,19 +149,29 @@ def invert_setup(
     `save` receives the state after each step, and a killed run goes on from such a `state`.
     """
 
-    def invert_cells(setup: Setup, cells: Cells) -> Run:
-        setup = with_hyperparameters(setup, cells)
-        return Run(setup, cells, gauss_newton(build_problem(setup, cells), state, save))
+    def invert_survey(setup: Setup, cells: Cells, is_saved: bool) -> tuple[Run, xr.Dataset]:
+        def invert_cells(setup: Setup, cells: Cells) -> Run:
+            setup = with_hyperparameters(setup, cells)
+            problem = build_problem(setup, cells)
+            fit = gauss_newton(problem, state, save) if is_saved else gauss_newton(problem)
+            return Run(setup, cells, fit)
 
-    solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
-    run, extras = (
-        solve(setup, cells, invert_cells) if solve else (invert_cells(setup, cells), xr.Dataset())
-    )
-    setup = run.setup
-    model = with_messages(
-        run, model_dataset(run).assign(extras.variables).assign_attrs(extras.attrs)
-    )
-    rays = rays_dataset(run.fit.response.rays, setup.layout.mesh, setup.survey)
+        solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
+        run, extras = (
+            solve(setup, cells, invert_cells)
+            if solve
+            else (invert_cells(setup, cells), xr.Dataset())
+        )
+        model = model_dataset(run).assign(extras.variables).assign_attrs(extras.attrs)
+        return run, with_messages(run, model)
+
+    if extension := next((each.extension for each in features_of(setup) if each.extension), None):
+        setup, model, traced = extension.invert(setup, cells, invert_survey)
+    else:
+        run, model = invert_survey(setup, cells, True)
+        setup, traced = run.setup, run.fit.response.rays
+    model = with_true_velocity(setup, model)
+    rays = rays_dataset(traced, setup.layout.mesh, setup.survey)
     config = setup.config.of_model()
     return Result(
         model.assign_attrs(provenance("model", "Travel-time tomography model", config, inputs)),

@@ -97,7 +97,11 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
         interval="linear" if is_linear(run) else "mixture",
     )
     weights = {name: weight for name, (_, weight) in weighted_explanations(run, sums).items()}
-    return with_appraisal_messages(run, maps, weights, dataset)
+    dataset = with_appraisal_messages(run, maps, weights, dataset)
+    if run.whole is None:
+        return dataset
+    extension, result = run.whole
+    return extension.appraise(run, result.model, result.matrix, dataset)
 
 
 def diagnosis_dataset(run: StoredRun) -> xr.Dataset:

@@ -24,7 +24,8 @@ from ttinv.inversion.space import Values
 from ttinv.limits import MOST_INTERVAL_CELLS
 from ttinv.mesh.ground import cell_depths
 from ttinv.output.netcdf import Variables, end_variables
-from ttinv.pipeline.stored import StoredRun, appraised_problem
+from ttinv.pipeline.problem import build_problem
+from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
 from ttinv.preparation.plain import plain_setup
 from ttinv.preparation.setup import Run
@@ -54,7 +55,7 @@ def _smooth_fit(run: StoredRun) -> Fit:
     setup = plain_setup(run.setup)
     if setup.config.regularization.ground and not run.cells.norm:
         setup = run.setup
-    return explanations.at_evidence(run.fit, appraised_problem(setup, run.cells), run.fit.noise)
+    return explanations.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
 
 
 def _feature_explanations(run: StoredRun) -> dict[str, Callable[[], Explanation]]:

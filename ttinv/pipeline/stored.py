@@ -9,13 +9,14 @@ import xarray as xr
 
 from ttinv.arrays import Array
 from ttinv.config.solving import Appraisal
-from ttinv.features import features_of
-from ttinv.inversion.problem import Fit, Problem
+from ttinv.features import all_features, features_of
+from ttinv.features.feature import Extension
+from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import ModelSpace
 from ttinv.inversion.state import Phase, Schedule, State
 from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
-from ttinv.output.grids import first_epoch, mesh_of
+from ttinv.output.grids import mesh_of
 from ttinv.output.netcdf import stored_config
 from ttinv.output.picks import points_in, survey_of
 from ttinv.output.rays import rays_of
@@ -24,11 +25,17 @@ from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.preparation.layout import Layout
 from ttinv.preparation.plain import is_plain, plain_setup
 from ttinv.preparation.setup import Cells, KnownNoise, Setup, StoredFit
+from ttinv.rays.matrix import chosen_rays
 
 
 @dataclass(frozen=True)
 class StoredRun(StoredFit):
-    """A run that is ready to be appraised. Its setup has the errors that the fit used."""
+    """A run that is ready to be appraised. Its setup has the errors that the fit used.
+
+    If the result extends a baseline, this is the baseline's run, and `whole` is that result.
+    """
+
+    whole: tuple[Extension, Result] | None = None
 
     @cached_property
     def plain(self) -> "StoredRun":
@@ -38,7 +45,7 @@ class StoredRun(StoredFit):
         """
         if is_plain(self.setup):
             return self
-        survey = replace(survey_of(self.model), unpaired=None)
+        survey = survey_of(self.model)
         reopened = dict.fromkeys(hyperparameters_of(self.setup), "auto")
         setup = plain_setup(replace(self.setup, survey=survey, noise=None)).with_settings(reopened)
         inputs = json.loads(self.model.attrs["input_sha256"])
@@ -50,8 +57,11 @@ class StoredRun(StoredFit):
 
 def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     """Rebuild the last linearised problem of `result`, for an appraisal with these settings."""
-    model = first_epoch(result.model)
-    rays = rays_of(result.rays)
+    model, rays, whole = result.model, rays_of(result.rays), None
+    for extension in filter(None, (feature.extension for feature in all_features())):
+        if extension.dimension in model.dims:
+            model, picks = extension.baseline(model)
+            rays, whole = chosen_rays(rays, np.flatnonzero(picks)), (extension, result)
     surface = points_in(model, "surface")
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
@@ -63,21 +73,14 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     cells = Cells(rays.matrix, reference, _flat(model, "norm_weight", 0.0))
     for feature in features_of(setup):
         cells = feature.restore(setup, cells, model)
-    problem = appraised_problem(setup, cells)
+    problem = build_problem(setup, cells)
     backend = "svd" if problem.settings.kind == "truncated_svd" else "auto"
     settings = replace(problem.settings, backend=backend, stopping=Stopping())
     problem = replace(problem, settings=settings)
     state = _final_state(model, problem.space)
     response = problem.forward(state.model, rays)
     tikhonov = replace(problem.linearised(state, response), repeated=True)
-    return StoredRun(setup, cells, Fit(problem, state, response, tikhonov), result.model)
-
-
-def appraised_problem(setup: Setup, cells: Cells) -> Problem:
-    """Return the problem for the cells, with the settings that features want in an appraisal."""
-    for feature in features_of(setup):
-        setup = setup.with_settings(feature.appraisal_settings)
-    return build_problem(setup, cells)
+    return StoredRun(setup, cells, Fit(problem, state, response, tikhonov), model, whole)
 
 
 def _flat(model: xr.Dataset, name: str, outside: Array | float) -> Array:

@@ -30,6 +30,7 @@ from ttinv.units import Units
 _CELLS = (250_000, 60_000)
 _PICKS = (60_000, 20_000)
 _RAYS = (3_000, 400)
+_EPOCHS = 40  # the most that are kept of one run
 _VERTICES = 24  # the most that are kept of one ray
 _COLOURS = 64  # samples of a colour map, between which the script interpolates
 
@@ -59,9 +60,9 @@ class Frames:
         view = View(model, self.style)
         survey = survey_of(model)
         self.units = self.units or survey.units
-        epochs = model.sizes.get("epoch", 1)
+        epochs = even_indices(model.sizes.get("epoch", 1), _EPOCHS)
         cells, picks, paths = (
-            max(min(in_total // (self.runs * epochs), per_frame), 1)
+            max(min(in_total // (self.runs * len(epochs)), per_frame), 1)
             for in_total, per_frame in (_CELLS, _PICKS, _RAYS)
         )
         stride = int(np.ceil(np.sqrt(view.mesh.size / cells)))
@@ -71,7 +72,7 @@ class Frames:
             "warnings": attribute_lines(model, "warnings"),
         }
         shared |= self._geometry(view, stride) | self._lines(view, survey, rays, paths)
-        for epoch in range(epochs):
+        for epoch in epochs:
             epoch_key = (
                 {"epoch": str(model["epoch"].values[epoch])} if "epoch" in model.dims else {}
             )

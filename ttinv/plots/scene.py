@@ -126,12 +126,14 @@ class Scene(View):
         grey: bool = True,
         title: str = "",
         faded: Array | None = None,
+        epoch: int = 0,
     ) -> None:
         """Draw `grid` on the mesh, with the ground, interfaces, coasts, sensors and colour bar.
 
         `label` is the colour bar's. `colours` names a colour map, by default the style's map for
         velocity. `scale` defaults to the range of the resolved cells. With `grey`, unresolved cells
-        are grey. Resolved cells in the mask `faded` are mixed with white.
+        are grey. Resolved cells in the mask `faded` are mixed with white. The interfaces are
+        those of the `epoch` with this index.
         """
         mesh = self.mesh
         colours = colours or self.style.colormap
@@ -145,7 +147,7 @@ class Scene(View):
             x, z = self.surface.T
             axes.fill_between(x, z, y_limits[1], color="white", linewidth=0)
             axes.plot(x, z, color="black", linewidth=0.7)
-        overlays.draw_interfaces(axes, self.dataset, mesh)
+        overlays.draw_interfaces(axes, self.dataset.isel(epoch=epoch, missing_dims="ignore"), mesh)
         self.draw_lines(axes, self.coast, "0.1", 0.5)
         overlays.draw_sensors(axes, self.dataset, mesh)
         xlabel, ylabel = self.axis_labels

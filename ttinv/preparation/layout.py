@@ -20,6 +20,7 @@ from ttinv.rays.mercator import require_regional
 from ttinv.surfaces import depth_below, upper_envelope
 from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
+from ttinv.survey.repeats import distinct_rays
 from ttinv.survey.tables.columns import read_points
 
 _GRADIENT_CELLS = 100  # across a survey with holes, for cells to follow the rise of velocity
@@ -181,7 +182,8 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     x, z = ((float(along.min()), float(along.max())) for along in survey.sensors.T)
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
-    step = config.mesh.cell_size or _default_step(survey, x, z, kind)
+    distinct = survey.subset(distinct_rays(survey)) if survey.epoch_labels else survey
+    step = config.mesh.cell_size or _default_step(distinct, x, z, kind)
     if survey.spherical:
         return _spherical_mesh(survey, (x_axis, z_axis), (x, z), step)
     x_edges = _edges(x_axis, x, x_axis.step or step, names[0])
@@ -196,7 +198,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
             levels = fitting.graded_levels(top, bottom, depth, step, survey.site.bed is not None)
             if uses_ground(config, survey) and x_axis == Axis():
                 x_edges, levels = fitting.refined_for_ground(
-                    x_edges, levels, survey.sensors, survey.distances.max()
+                    x_edges, levels, distinct.sensors, survey.distances.max()
                 )
             return Mesh(x_edges, np.sort(down * levels), survey.coordinates)
         bottom += depth

@@ -70,27 +70,27 @@ def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Ma
 
 
 def added_block_norm(
-    setup: Setup, cells: Cells, slowness: Block, smallness: float, gradient: float, power: float = 2
+    setup: Setup, cells: Cells, slowness: Block, smallness: float, gradient: float
 ) -> Norm:
     """Return a norm for a feature's block of one dimensionless value in each cell.
 
-    `smallness` and `gradient` are multiples of the default weights, and `power` is the gradient's.
+    `smallness` and `gradient` are multiples of the default weights.
     The norm is scaled so that, at multiples of 1, a broad wave costs as much as it does under the
     norm of the `slowness` block. The multiples then mean the same whichever norm the user chose.
     """
     mesh = setup.layout.mesh
 
-    def norm(smallness: float, gradient: float, power: float) -> Norm:
+    def norm(smallness: float, gradient: float) -> Norm:
         """Return the norm with these multiples of the default weights, on the active cells."""
         settings = Regularization(
             smallness=Smallness(alpha=setup.survey.longer_side**-2 * smallness),
-            gradient=Gradient(alpha_x=gradient, alpha_z=gradient, p=power),
+            gradient=Gradient(alpha_x=gradient, alpha_z=gradient),
         )
         return build_norm(settings, mesh, 1.0 * cells.active, Linear(np.zeros(mesh.size)))
 
     if cells.norm:
-        return norm(_GROUND_WEIGHT * smallness, _GROUND_WEIGHT * gradient, power)
+        return norm(_GROUND_WEIGHT * smallness, _GROUND_WEIGHT * gradient)
     waves = (np.cos(np.linspace(0, 2 * np.pi, count)) for count in mesh.shape)
     pattern = np.outer(*waves).ravel() * cells.active
-    scale = slowness.norm.of_change().value(pattern) / norm(1, 1, 2).value(pattern) or 1.0
-    return norm(scale * smallness, scale * gradient, power)
+    scale = slowness.norm.of_change().value(pattern) / norm(1, 1).value(pattern) or 1.0
+    return norm(scale * smallness, scale * gradient)

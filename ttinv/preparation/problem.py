@@ -38,9 +38,9 @@ def slowness_block(setup: Setup, cells: Cells) -> Block:
     return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)
 
 
-def added_block_bounds(slowness: Block, grids: int = 1) -> tuple[Array, Array]:
-    """Return bounds that fix a block of `grids` grids at 0 wherever the slowness is fixed."""
-    upper = np.tile(np.where(slowness.lower == slowness.upper, 0.0, np.inf), grids)
+def added_block_bounds(slowness: Block) -> tuple[Array, Array]:
+    """Return bounds that fix another block at 0 wherever the slowness is fixed."""
+    upper = np.where(slowness.lower == slowness.upper, 0.0, np.inf)
     return 0.0 - upper, upper
 
 

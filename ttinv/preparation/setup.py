@@ -53,9 +53,7 @@ class Setup:
     def statics(self) -> Statics:
         """The unknown delays that `model.delays` adds to groups of picks."""
         survey = self.survey
-        return Statics.of(
-            self.config.model.delays, survey.sources, survey.receivers, survey.epoch_index
-        )
+        return Statics.of(self.config.model.delays, survey.sources, survey.receivers)
 
     def with_settings(self, changes: dict[str, Any]) -> "Setup":
         """Return the setup with new values for some dotted keys of its config."""

@@ -89,6 +89,8 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
     svd = Needs(dense_bytes(shape), short**2 * max(shape) / 2e9)
 
     steps = _expected_steps(config, size)
+    if config.data.time_lapse:  # each epoch's Jacobian by the nodes, and the draws of the errors
+        matrix_bytes = 3 * matrix_bytes + 1000.0 * size.picks
     base_bytes = 40 * vector_bytes + (7 * matrix_bytes + 2000 * cells if bent else 2 * matrix_bytes)
     norm = config.regularization
     irregular = config.model.fixed or norm.interfaces or config.mesh.near_rays is not None
@@ -139,7 +141,7 @@ def _expected_steps(config: Config, size: Size) -> int:
     steps = 30 if config.rays.kind == "bent" or reweighted or bounded else 1
     if config.model.layered:
         steps *= 4
-    return steps + 20 if size.grids > 1 else steps
+    return steps + 20 if size.grids > 1 or config.data.time_lapse else steps
 
 
 def solves_densely(config: Config, shape: tuple[int, int]) -> bool:

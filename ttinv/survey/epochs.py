@@ -1,4 +1,4 @@
-"""The epochs of a time-lapse survey: their order, and which picks repeat one another."""
+"""The epochs of a time-lapse survey: their order, their names and their dates."""
 
 import re
 from collections.abc import Sequence
@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array, unique_points
+from ttinv.arrays import Array
 from ttinv.config.data import Data
 from ttinv.config.loading import file_name
 from ttinv.errors import InputError, first_few
 from ttinv.limits import require_few_epochs
 from ttinv.survey.epoch_labels import is_plain_number, possible_readings, settle_reading
-from ttinv.survey.picks import Survey, place
+from ttinv.survey.picks import place
 from ttinv.survey.rows import Rows
 
 
@@ -126,20 +126,9 @@ def epoch_dates(labels: Sequence[str], reading: str) -> Array | None:
     return dates if (dates[1:] > dates[:-1]).all() else None
 
 
-def repeat_groups(survey: Survey) -> Array:
-    """Return a group number for each pick, which it shares only with its repeats in other epochs.
-
-    A repeat has the same source, receiver and arc. If an epoch has several picks of one pair, they
-    are matched in order of travel time with those of the epochs that have equally many.
-    """
-    sources, receivers = (unique_points(end)[1] for end in (survey.sources, survey.receivers))
-    picks = pd.DataFrame({"source": sources, "receiver": receivers, "major": survey.major})
-    times = pd.Series(survey.times).groupby([*(picks[key] for key in picks), survey.epoch_index])
-    picks = picks.assign(count=times.transform("size"), rank=times.rank(method="first"))
-    return picks.groupby(list(picks)).ngroup().to_numpy()
-
-
-def repeated_share(survey: Survey) -> float:
-    """Return the fraction of the picks that have a repeat in another epoch."""
-    groups = repeat_groups(survey)
-    return float(np.mean(np.bincount(groups)[groups] > 1))
+def epoch_times(labels: Sequence[str], reading: str) -> Array:
+    """Return the time of each epoch, in any unit: from its date, or else its place in the order."""
+    dates = epoch_dates(labels, reading)
+    return (
+        np.arange(len(labels), dtype=float) if dates is None else (dates - dates[0]).astype(float)
+    )

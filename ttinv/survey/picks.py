@@ -70,7 +70,7 @@ class Survey:
     correction : (picks,) ndarray or None
         What was added to each time of such a section, because unfolding changed the distance.
     unpaired : (picks,) ndarray or None
-        Marks the picks that an inversion found to share no error with their repeats.
+        Marks the picks that an inversion found to differ far too much from their repeats.
     zero_offset_times : ndarray
         The times of the picks that were set aside because their receiver is at their source.
     file_units : dict

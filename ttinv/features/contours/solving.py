@@ -12,7 +12,6 @@ from ttinv.features.contours.depths import contour_depth, steepest_levels
 from ttinv.features.feature import Feature
 from ttinv.mesh.ground import cell_depths
 from ttinv.messages import Message, warning
-from ttinv.output.grids import first_epoch
 from ttinv.output.netcdf import Variables, end_variables, variable
 from ttinv.preparation.setup import StoredFit
 from ttinv.survey.picks import Survey
@@ -33,13 +32,13 @@ def _check(config: Config, survey: Survey) -> Iterator[Message]:
 
 
 def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
-    """Return the depth of each contour at the first epoch, with its interval.
+    """Return the depth of each contour, with its interval.
 
     A depth is NaN where the velocity is not reached within the mesh.
     """
     mesh, units = run.grid.mesh, run.setup.survey.units
     downwards = np.s_[..., :: int(mesh.down), :]
-    velocity = first_epoch(run.model)["velocity"].values[downwards]
+    velocity = run.model["velocity"].values[downwards]
     depths = cell_depths(mesh, run.setup.layout.surface).reshape(mesh.shape)[downwards]
     asked = run.setup.config.appraisal.contours
     levels = sorted(set(asked or []))

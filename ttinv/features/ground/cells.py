@@ -11,6 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ttinv.arrays import Array, Sparse
+from ttinv.features.feature import Shifted, ShiftInterfaces
+from ttinv.features.ground import interfaces
 from ttinv.features.ground.fitting import GroundFit, refit
 from ttinv.features.ground.line import Line, Points
 from ttinv.features.ground.model import Traced
@@ -50,6 +52,29 @@ def with_ground_norm(setup: Setup, cells: Cells, site: Site, fit: GroundFit) -> 
         linearised = log_slowness(fit, parameters, points) - basis @ parameters
         centre = free * (linearised - np.log(cells.reference))
     return replace(cells, norm=BasisNorm(basis, fit.estimate.whitening, centre))
+
+
+def interface_shifter(setup: Setup, site: Site, fit: GroundFit) -> ShiftInterfaces:
+    """Return the function that moves the interfaces of `fit` in their vertical coordinate."""
+    mesh, line, model = setup.layout.mesh, site.line, fit.model
+    points = site.cells(mesh, setup.layout.surface)
+    x = line.frame.along(mesh.x)
+    rising = np.argsort(x)
+    tops = [f"top {k}" for k in range(1, model.interfaces + 1)]
+    first = model.quantities(fit.estimate.parameters)
+    unmoved = model.blend(first, points).values
+
+    def shifted(shifts: Array | float) -> Shifted:
+        moved = first | {
+            top: first[top] + np.interp(line.x, x[rising], own[rising])[:, None]
+            for top, own in zip(tops, np.broadcast_to(shifts, (len(tops), x.size)), strict=True)
+        }
+        blend = model.blend(moved, points)
+        slopes = blend.derivatives(-np.ones(unmoved.size))
+        depths = line.frame.length * line.at_columns(interfaces.depths(line, moved).T, x).T
+        return Shifted(unmoved - blend.values, np.array([slopes[top] for top in tops]), depths)
+
+    return shifted
 
 
 def _in_survey(line: Line, times: Array) -> Array:

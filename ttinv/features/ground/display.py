@@ -9,7 +9,7 @@ import xarray as xr
 
 from ttinv.arrays import Array
 from ttinv.features.display import Display
-from ttinv.output.grids import units_of
+from ttinv.output.grids import first_epoch, units_of
 from ttinv.output.mask import depths_of
 from ttinv.output.phrases import range_text
 from ttinv.output.picks import z_below_ground
@@ -70,14 +70,16 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
 
 def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:
     if "interface_depth" in model:
-        return [_description(model, resolved)]
+        return [_description(first_epoch(model), resolved)]
     return [*sentences, "The picks support no sharp interface."]
 
 
 def _viewer_lines(view: View) -> dict[str, list[Array]]:
+    first = first_epoch(view.dataset)
+
     def lines(*names: str) -> list[Array]:
         present = [name for name in names if name in view.dataset]
-        levels = [level for name in present for level in z_below_ground(view.dataset, name)]
+        levels = [level for name in present for level in z_below_ground(first, name)]
         return [np.column_stack([view.mesh.x, level]) for level in levels]
 
     bands = lines("interface_depth_low", "interface_depth_high")

@@ -25,7 +25,7 @@ _MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces
 def explanations(run: StoredFit) -> dict[str, Callable[[], Explanation]]:
     """Return the usual shapes of ground, and those with as many layers as the run's model has.
 
-    There are none for a model with anisotropy or epochs, which one slowness does not describe.
+    There are none for a model with anisotropy, which one slowness does not describe.
     """
     if not (
         can_model_ground(run.setup.config, run.setup.survey)

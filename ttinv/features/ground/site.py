@@ -109,13 +109,12 @@ _LAST_SITE: dict[bytes, Site] = {}
 
 
 def site_of(setup: Setup) -> Site:
-    """Return the site of a run. With several epochs, it has the picks of the first.
+    """Return the site of a run.
 
     The last site is kept, because an appraisal needs the same fits as the inversion before it.
     """
-    survey = setup.survey.subset(setup.survey.epoch_index == 0)
     surface = surface_or_top(setup.layout.mesh, setup.layout.surface)
-    line = Line.of(survey, surface, bool(setup.config.model.delays))
+    line = Line.of(setup.survey, surface, bool(setup.config.model.delays))
     site = Site(line, _knowledge(setup, line), setup.config.solver.max_steps)
     arrays = line.order, line.sources, line.receivers, line.times, line.errors, line.surface
     settings = line.frame, line.errors_known, setup.config.model.fixed, site.known, site.max_steps

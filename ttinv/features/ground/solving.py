@@ -6,9 +6,15 @@ import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.intervals import Draws
-from ttinv.features.feature import Feature, Invert
+from ttinv.features.feature import Feature, Invert, ShiftInterfaces
 from ttinv.features.ground import messages, variables
-from ttinv.features.ground.cells import ground_run, known_noise, log_slowness, with_ground_norm
+from ttinv.features.ground.cells import (
+    ground_run,
+    interface_shifter,
+    known_noise,
+    log_slowness,
+    with_ground_norm,
+)
 from ttinv.features.ground.draws import drawn_parameters
 from ttinv.features.ground.explanations import explanations, interface_intervals
 from ttinv.features.ground.fitting import GroundFit
@@ -25,7 +31,6 @@ def _is_only_ground(setup: Setup) -> bool:
     config = setup.config
     asks_for_more = (
         config.model.anisotropy
-        or setup.survey.epoch_labels
         or config.rays.frequency
         or config.model.reference != "auto"
         or config.solver.beta not in ("auto", "evidence")
@@ -46,8 +51,7 @@ def _solve(setup: Setup, cells: Cells, invert: Invert) -> tuple[Run, xr.Dataset]
     fit = site.fit(shape)
     cells = with_ground_norm(setup, cells, site, fit)
     if not _is_only_ground(setup):
-        noise = None if setup.survey.epoch_labels else known_noise(setup, fit)
-        return invert(replace(setup, noise=noise), cells), extras
+        return invert(replace(setup, noise=known_noise(setup, fit)), cells), extras
     has_interfaces = site.layers(shape) > 1 if layers == "auto" else setup.config.model.layered
     run, fit = ground_run(setup, cells, site, fit, has_interfaces)
     if layers == "auto":
@@ -72,6 +76,17 @@ def _restore(setup: Setup, cells: Cells, model: xr.Dataset) -> Cells:
     if not (setup.config.regularization.ground or "interface_depth" in model):
         return cells
     return with_ground_norm(setup, cells, site_of(setup), _stored_fit(setup, model))
+
+
+def _movable_interfaces(run: Run) -> ShiftInterfaces | None:
+    layers = run.setup.config.model.layers
+    if not run.setup.config.model.layered:
+        return None
+    site = site_of(run.setup)
+    shape = site.best(site.candidates(layers))
+    if layers == "auto" and site.layers(shape) == 1:
+        return None
+    return interface_shifter(run.setup, site, site.fit(shape))
 
 
 def _with_trigger_errors(run: Run, model: xr.Dataset) -> xr.Dataset:
@@ -131,4 +146,5 @@ FEATURE = Feature(
     linearised=lambda run: "the ground's prior" if run.cells.norm else None,
     explanations=explanations,
     final_variables=_final_variables,
+    movable_interfaces=_movable_interfaces,
 )

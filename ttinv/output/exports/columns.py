@@ -12,6 +12,9 @@ DEPTHS = (
     "interface_depth",
     "interface_depth_low",
     "interface_depth_high",
+    "interface_depth_change",
+    "interface_depth_change_low",
+    "interface_depth_change_high",
     "interface_width",
     "interface_width_low",
     "interface_width_high",
@@ -60,19 +63,25 @@ def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
     """Return columns along x for the named depths and widths, and for each depth's elevation.
 
     Interfaces are numbered from 1, as in `interface_1_depth` and `interface_1_elevation`, and a
-    contour is named by its velocity, as in `contour_2000_depth`.
+    contour is named by its velocity, as in `contour_2000_depth`. Epochs stay a dimension.
     """
     columns = {}
     for name in names:
-        # The low end of a depth is the high end of its elevation.
-        stem, _, end = name.rpartition("_")
-        opposite_end = {"low": "high", "high": "low"}.get(end, end)
-        elevation_name = f"{stem}_{opposite_end}".replace("depth", "elevation")
-        elevation = -mesh_of(dataset).down * z_below_ground(dataset, name)
-        both = {name: dataset[name].values, elevation_name: elevation}
-        for label, values in both.items() if "depth" in name else [(name, dataset[name].values)]:
-            dim = str(dataset[name].dims[0])
-            for step, row in zip(_step_labels(dataset, dim), np.atleast_2d(values), strict=False):
-                numbered = label.replace(f"{dim}_", f"{dim}_{step}_")
-                columns[numbered] = xr.Variable("x", row, {"units": dataset[name].units})
-    return xr.Dataset(columns, {"x": dataset["x"]} if columns else {})
+        stored = dataset[name]
+        quantities = {name: stored}
+        if "depth" in name and "change" not in name:
+            # The low end of a depth is the high end of its elevation.
+            stem, _, end = name.rpartition("_")
+            opposite_end = {"low": "high", "high": "low"}.get(end, end)
+            elevation = -mesh_of(dataset).down * z_below_ground(dataset, name)
+            label = f"{stem}_{opposite_end}".replace("depth", "elevation")
+            quantities[label] = stored.copy(data=elevation)
+        for label, values in quantities.items():
+            own = xr.Variable(values.dims, values.values, {"units": stored.units})
+            if (dim := label.partition("_")[0]) not in own.dims:
+                columns[label] = own
+                continue
+            for index, step in enumerate(_step_labels(dataset, dim)):
+                columns[label.replace(f"{dim}_", f"{dim}_{step}_")] = own.isel({dim: index})
+    dims = {dim for each in columns.values() for dim in each.dims}
+    return xr.Dataset(columns, {dim: dataset[dim].variable for dim in dims})
