@@ -4,7 +4,7 @@ import re
 import subprocess
 import sys
 
-from benchmarks import algebra, peers, release, workflow
+from benchmarks import algebra, monitoring, peers, release, workflow
 from benchmarks.measuring import DATA
 
 ON_FIELD_DATA = (
@@ -24,6 +24,8 @@ CASES = {
         peers.anisotropic,
         algebra.resolution,
         algebra.discrepancy,
+        monitoring.epochs,
+        monitoring.year,
         workflow.planning,
         workflow.million,
     )

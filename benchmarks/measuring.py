@@ -23,6 +23,8 @@ LINES = {
         1e-3,
     ),
 }
+# The norm with which the lines are timed, since their peers solve for smooth cells too.
+SMOOTH_CELLS = {"regularization": {"smallness": True, "gradient": True}}
 
 
 class Line(NamedTuple):

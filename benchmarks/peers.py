@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 import ttinv
-from benchmarks.measuring import DATA, LINES, Line, faster, timed
+from benchmarks.measuring import DATA, LINES, SMOOTH_CELLS, Line, faster, timed
 from ttinv.features.anisotropy.forward import ellipses_of, elliptical
 from ttinv.features.anisotropy.solving import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
@@ -171,7 +171,7 @@ def lines() -> Iterator[Line]:
         theirs, manager = timed(partial(pygimli_inversion, stated, **settings[name]), 1)
         rms = float(np.sqrt(np.mean((survey.times - np.array(manager.inv.response)) ** 2)))
         matched = replace(survey, errors=np.full(survey.size, rms))
-        ours, result = timed(partial(ttinv.invert, config, matched), 2)
+        ours, result = timed(partial(ttinv.invert, config | SMOOTH_CELLS, matched), 2)
         cells = np.isfinite(result.model.velocity).sum().item()
         yield faster(
             f"{name} to RMS {1e3 * result.model.rms:.2f} ms, on {cells:,} cells",

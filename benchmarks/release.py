@@ -1,4 +1,4 @@
-"""Beside release 1.0.0, on the defaults, and timed as a user waits."""
+"""Beside release 1.0.0, and timed as a user waits."""
 
 import functools
 import json
@@ -13,7 +13,7 @@ from typing import Any
 
 import ttinv
 from benchmarks import ground
-from benchmarks.measuring import DATA, LINES, Line, command, faster, timed
+from benchmarks.measuring import DATA, LINES, SMOOTH_CELLS, Line, command, faster, timed
 
 RELEASE = "4559cdf"
 ROOT = Path(__file__).parents[1]
@@ -57,7 +57,7 @@ def _inverted(name: str, error: float | None, env: dict[str, str] | None) -> tup
     """The seconds, and how good the model is."""
     first = {"data": KOENIGSEE["data"] | {"error": {"absolute": 8e-4}}}
     with tempfile.TemporaryDirectory() as folder:
-        asked = json.dumps([first, LINES[name][0], error])
+        asked = json.dumps([first | SMOOTH_CELLS, LINES[name][0] | SMOOTH_CELLS, error])
         command([sys.executable, "-P", "-c", _INVERT, asked], Path(folder), env)
         model = ttinv.open_result(Path(folder) / "model.nc")
         quality = f"RMS {1e3 * model.rms:.3f} ms"
