@@ -25,11 +25,11 @@ from ttinv.kernels import serial_blas
 from ttinv.preparation.setup import Run, Setup
 from ttinv.progress import ticker
 from ttinv.survey.epochs import epoch_times
-from ttinv.survey.repeats import ray_numbers
+from ttinv.survey.repeats import ray_numbers, repeated_share
 
 _TOLERANCE = 0.03  # of the last solution, in standard deviations
 _BASELINE_STD = 0.1  # the likely error of the baseline's ln(slowness)
-_BASELINE_STD_UNDER_LINE = 0.25  # soil varies far more than the ground between holes
+_UNCHECKED_STD = 0.4  # the same in soil, if few repeats cancel that error
 _LINEAR = 0.02  # a step of ln(slowness) within which the times count as linear
 
 
@@ -105,13 +105,13 @@ class TimeLapse:
     @cached_property
     def settings(self) -> Settings:
         change = self.setup.config.model.change or Change()
-        kinds = self.sensors.kinds
+        survey, kinds = self.setup.survey, self.sensors.kinds
         return Settings(
             self.nodes.boxes,
             np.unique(kinds, return_inverse=True)[1],
             np.isin(kinds, self.sensors.free),
             change.norm == "compact",
-            _BASELINE_STD_UNDER_LINE if self.setup.survey.is_line else _BASELINE_STD,
+            _UNCHECKED_STD if survey.is_line and repeated_share(survey) < 0.5 else _BASELINE_STD,
             None if change.weight == "auto" else self._prior_std / np.sqrt(change.weight),
             None if change.shared_error == "auto" else change.shared_error,
             self.nodes.limits,
