@@ -170,15 +170,19 @@ class TimeLapse:
 class ChangeFit:
     """The fitted changes of a time `lapse`, with their `last` linearisation and their `variances`.
 
-    `solution` is that of the last linear problem, as `Series.values` gives it. `values` holds the
-    nodes' change from the first epoch.
+    `solution` is that of the last linear problem, as `Series.values` gives it.
     """
 
     lapse: TimeLapse
     last: Linearisation
     variances: Variances
     solution: Array
-    values: Array
+
+    @cached_property
+    def values(self) -> Array:
+        """The nodes' change from the first epoch, as (epochs, nodes)."""
+        nodes = self.solution[:, : self.lapse.nodes.size]
+        return nodes - nodes[0]
 
     @property
     def delay_changes(self) -> dict[str, Array]:
@@ -213,8 +217,7 @@ def fit_changes(lapse: TimeLapse) -> ChangeFit:
             variances, solution = revised(
                 variances, last.design, lapse.settings, last.data, tolerance
             )
-            nodes = solution[:, : lapse.nodes.size]
-            fit = ChangeFit(lapse, last, variances, solution, nodes - nodes[0])
+            fit = ChangeFit(lapse, last, variances, solution)
             if step < REVISIONS and np.abs(fit.values - last.values).max() > _LINEAR:
                 last = _stepped(fit)
             tick(f"Changes between the epochs: step {step} of {REVISIONS}")

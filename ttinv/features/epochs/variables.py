@@ -93,11 +93,9 @@ def _errors(fit: ChangeFit) -> Array:
     return lapse.errors * (levels / levels[0])[survey.epoch_index]
 
 
-def _delay_variables(fit: ChangeFit) -> Variables:
-    lapse = fit.lapse
+def _delay_variables(lapse: TimeLapse, delays: dict[str, Array]) -> Variables:
     if "delay" not in lapse.model:
         return {}
-    delays = _delays(fit)
     kinds = {"delay": "total", "source_delay": "source", "receiver_delay": "receiver"}
     variables = {
         name: xr.Variable("pick", delays[kind], lapse.model[name].attrs)
@@ -117,7 +115,8 @@ def _picks(fit: ChangeFit, times: Array) -> xr.Dataset:
     trust = fit.variances.trust[np.argsort(lapse.order)]
     unpaired = trust < _UNPAIRED
     picks = survey_dataset(replace(survey, unpaired=unpaired))
-    predicted = times + _delays(fit)["total"]
+    delays = _delays(fit)
+    predicted = times + delays["total"]
     residual, errors = survey.times - predicted, _errors(fit)
     columns = {"predicted_time": predicted, "residual": residual, "time_error": errors}
     scaled = residual / errors
@@ -135,7 +134,7 @@ def _picks(fit: ChangeFit, times: Array) -> xr.Dataset:
     variables = {
         name: xr.Variable("pick", each, baseline[name].attrs) for name, each in columns.items()
     }
-    variables |= _delay_variables(fit) | {
+    variables |= _delay_variables(lapse, delays) | {
         "baseline_time": variable("pick", used, "time for the first epoch's model, if used", unit),
         "epoch_rms": variable("epoch", rms, "root-mean-square residual of the epoch", unit),
         "epoch_noise": variable("epoch", noise, "usual error that a pick's repeats lack", unit),
