@@ -1,5 +1,6 @@
 """Every feature gives the same result in any unit, origin, direction and order of the picks."""
 
+import tempfile
 from dataclasses import dataclass, replace
 from functools import cache
 
@@ -84,6 +85,7 @@ LAYOUTS = {
     "holes": ("depth", {"geometry": "crosshole", "box": [[0, 0], [9, 11]], "receivers": 9}),
     "map": ("map", {"geometry": "stations", "box": [[0, 0], [9, 11]], "sources": 14}),
     "sphere": ("geographic", {"geometry": "stations", "box": [[0, 0], [9, 11]], "sources": 14}),
+    "ring": ("map", {"geometry": "ring", "box": [[0, 0], [9, 11]], "sources": 13}),
     "line": (
         "depth",
         {
@@ -124,6 +126,14 @@ def borehole(frame):
     return {"model": {"layers": 2, "boreholes": [known]}}
 
 
+def hollow_body(frame):
+    edge = frame.points([[-0.2, -0.1], [9.3, -0.3], [9.1, 11.2], [-0.1, 11.3], [-0.2, -0.1]])
+    hole = frame.points([[5.2, 6.3], [6.9, 6.6], [5.7, 8.2]])
+    with tempfile.NamedTemporaryFile("w", suffix=".txt", delete=False) as file:
+        np.savetxt(file, np.vstack([edge, hole]), "%.17g")
+    return {"mesh": {"outline": {"file": file.name}}}
+
+
 # The layout, what else is true of the ground, and the settings or a function that makes them.
 CASES = {
     "straight": ("holes", {}, {}),
@@ -144,6 +154,8 @@ CASES = {
     "bent fresnel": ("holes", {}, {"rays": {"kind": "bent", "frequency": 3000}}),
     "bent anisotropy": ("holes", TILTED, BENT | ANISOTROPY),
     "bent epochs": ("holes", LATER, BENT | SMOOTH_CHANGE),
+    "body": ("ring", {}, {"mesh": {"outline": "sensors"}}),
+    "hollow body": ("ring", {}, hollow_body),
     "great circles": ("sphere", {}, {}),
     "azimuthal": ("sphere", TILTED, ANISOTROPY),
     "bent sphere": ("sphere", {}, BENT),

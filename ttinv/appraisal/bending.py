@@ -7,8 +7,9 @@ straight rays. The rule for when the check is worthwhile is this project's own.
 import numpy as np
 
 from ttinv.arrays import Array
+from ttinv.mesh.body import Boundary
 from ttinv.mesh.grid import Mesh
-from ttinv.rays.tracers import bent_rays
+from ttinv.rays.tracers import bent_tracer
 
 _STRONG_CONTRAST = 1.3  # the ratio of velocities from which rays bend enough to matter
 _MOST_WORK = 5e7  # the product of cells and sensors that is traced in seconds
@@ -32,11 +33,11 @@ def is_worth_checking(slowness: Array, hits: Array, sensors: int, is_misfit: boo
 
 
 def bent_times(
-    mesh: Mesh, sources: Array, receivers: Array, slowness: Array, surface: Array | None
+    mesh: Mesh, sources: Array, receivers: Array, slowness: Array, boundary: Boundary
 ) -> Array:
     """Return each pick's first-arrival time along a bent ray through the cells' `slowness`.
 
     Cells outside the model, which are NaN, get the model's largest slowness.
     """
     filled = np.nan_to_num(_positive(slowness), nan=np.nanmax(slowness))
-    return bent_rays(mesh, sources, receivers, filled, surface=surface).matrix @ filled
+    return bent_tracer(mesh, sources, receivers, boundary, nodes=2)(filled).matrix @ filled

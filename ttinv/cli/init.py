@@ -14,6 +14,7 @@ from ttinv.config.validation import validate
 from ttinv.errors import InputError, UnsettledError, flow_text
 from ttinv.files import write_text
 from ttinv.study.settings import bundled
+from ttinv.survey.geometry.bodies import surrounds_body
 from ttinv.survey.geometry.checks import (
     is_plausible,
     pick_count_lines,
@@ -72,6 +73,9 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
                 f"{survey}\nWrote {target} all the same. Correct the lines marked GUESS, and run "
                 "ttinv check on it."
             )
+        if surrounds_body(survey):
+            settings["mesh"] = {"outline": "sensors"}
+            guessed["mesh.outline"] = "the sensors go round a body; {file: ...} gives its true edge"
         _write_study(target, _config_text(name, settings, guessed, survey))
         print("\n".join(pick_count_lines(survey)))
         warnings = [*survey.warnings, *(trigger_warnings(survey) if survey.is_line else ())]
@@ -185,9 +189,9 @@ def _revisited_share(survey: Survey) -> float:
 
 
 def _setting_lines(name: str, settings: dict[str, Any], guessed: dict[str, str]) -> list[str]:
-    """Return the YAML lines of a study's name, units and data, with each guess marked GUESS."""
+    """Return the YAML lines of a study's name and `settings`, with each guess marked GUESS."""
     lines = [f"name: {flow_text(name)}  # results go to results/{name}/"]
-    for section in ("units", "data"):
+    for section in filter(settings.__contains__, ("units", "data", "mesh")):
         lines.append(f"{section}:")
         for key, value in settings[section].items():
             prefix = f"{section}.{key}."
@@ -221,4 +225,6 @@ def _config_text(
     step = np.median(survey.distances) / 20
     step = np.degrees(step / survey.radius) if survey.spherical else step
     low, high = velocity.min() / 2, headroom * velocity.max()
-    return "\n".join([*lines, _OPTIONAL_SETTINGS.format(step=step, low=low, high=high)])
+    optional = _OPTIONAL_SETTINGS.format(step=step, low=low, high=high).split("\n")
+    unset = [line for line in optional if line.removeprefix("# ").split(":")[0] not in settings]
+    return "\n".join([*lines, *unset])

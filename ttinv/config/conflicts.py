@@ -13,6 +13,7 @@ def conflicts(config: Config) -> Iterator[str]:
     yield from _solver_conflicts(config)
     yield from _regularization_conflicts(config)
     yield from _ray_conflicts(config)
+    yield from _boundary_conflicts(config)
     yield from _ground_conflicts(config)
     yield from _layer_conflicts(config)
     yield from _anisotropy_and_epoch_conflicts(config)
@@ -132,6 +133,22 @@ def _ray_conflicts(config: Config) -> Iterator[str]:
         )
     if rays.check_bending is True and rays.kind not in ("auto", "straight"):
         yield f"rays.check_bending is for straight rays, not for rays.kind: {rays.kind}."
+
+
+def _boundary_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that an outline or a sea bed needs or excludes."""
+    if config.mesh.seabed and not config.model.water:
+        yield "mesh.seabed needs the velocity of the water above it. Set model.water."
+    of_ground = {
+        "mesh.topography": config.mesh.topography not in ("auto", "none"),
+        "model.water": config.model.water,
+        "model.layers": config.model.layered,
+        "regularization.ground": config.regularization.ground,
+        "geographic coordinates": config.data.coordinates == "geographic",
+    }
+    for setting, used in of_ground.items():
+        if used and config.mesh.outline:
+            yield f"mesh.outline puts air all round a body, so it cannot go with {setting}."
 
 
 def _ground_conflicts(config: Config) -> Iterator[str]:

@@ -61,6 +61,16 @@ class SurfaceFile(Section):
     """A table of x and z along the ground surface."""
 
 
+class OutlineFile(Section):
+    file: File
+    """A table of the points round the body, in order. Each hole follows after a blank line."""
+
+
+class SeabedFile(Section):
+    file: File
+    """A table of x and z along the bed, with z measured as for the sensors."""
+
+
 class MeshSettings(Section):
     cell_size: Positive | None = None
     """The cell size along both axes, in degrees on the sphere. Default: fitted to the picks."""
@@ -77,6 +87,12 @@ class MeshSettings(Section):
     topography: Literal["auto", "none", "sensors"] | SurfaceFile = "auto"
     """The ground surface. With bent rays, `auto` draws the surface through the topmost sensors. If
     a file gives the surface, sensors without heights are placed on it."""
+    outline: Literal["sensors"] | OutlineFile | None = None
+    """The edge of a body, such as a trunk or a pillar. Outside the edge is air, which rays go
+    round. `sensors` joins neighbouring sensors by straight lines."""
+    seabed: SeabedFile | None = None
+    """The bed between the water of `model.water` and the ground. Default: straight lines between
+    the instruments on the bed."""
     near_rays: NotNegative | None = None
     """Keep only the cells within this distance of a cell that a ray crosses."""
 
@@ -84,10 +100,11 @@ class MeshSettings(Section):
 class RaySettings(Section):
     kind: Literal["auto", "straight", "bent", "great_circle", "matrix"] = "auto"
     """The kind of rays. `auto` is `great_circle` on the sphere, `bent` where sensors lie on the
-    ground of a section, `matrix` if `file` is given, and otherwise `straight`."""
+    ground of a section or `mesh.outline` is given,
+    `matrix` if `file` is given, and otherwise `straight`."""
     nodes: Annotated[Whole, Field(ge=1, le=12)] = 2
     """For bent rays: the number of nodes on each cell edge in the shortest-path search. More nodes
-    are slower and slightly more accurate. Anisotropic runs add two."""
+    are slower and slightly more accurate. Anisotropy adds two, and so does an outline."""
     frequency: Positive | None = None
     """The frequency of the waves in Hz, whatever the unit of time. Each pick is then sensitive to
     its first Fresnel volume, in place of a thin ray."""
@@ -167,7 +184,7 @@ class ModelSettings(Section):
     fixed: list[FixedRegion] = Field(default_factory=list)
     """Regions of known velocity."""
     water: Positive | None = None
-    """The velocity of the water between sensors on the water's surface and sensors on its bed."""
+    """The velocity of the water, which lies between the sensors on its surface and the bed."""
     delays: Annotated[list[Literal["offset", "source", "receiver"]], Listed] = Field(
         default_factory=list
     )

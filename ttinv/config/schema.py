@@ -88,6 +88,8 @@ class Config(Section):
             "data.sources": self.data.sources,
             "data.receivers": self.data.receivers,
             "mesh.topography": self.mesh.topography,
+            "mesh.outline": self.mesh.outline,
+            "mesh.seabed": self.mesh.seabed,
             "rays": self.rays,
             "model.reference": self.model.reference,
             "regularization.weights": self.regularization.weights,

@@ -14,7 +14,12 @@ from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
 from ttinv.output.grids import grid_dataset
 from ttinv.output.netcdf import Variables, variable
-from ttinv.output.picks import easting_northing_variables, points_variables, survey_dataset
+from ttinv.output.picks import (
+    boundary_variables,
+    easting_northing_variables,
+    points_variables,
+    survey_dataset,
+)
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.setup import Run, Setup
 from ttinv.synthetic import true_velocity
@@ -37,6 +42,7 @@ def geometry_dataset(run: Run) -> xr.Dataset:
     variables = {
         "hit_count": run.grid.variable(run.coverage[0], "rays that cross the cell"),
         **easting_northing_variables(survey, mesh),
+        **boundary_variables(survey),
         **points_variables("source", "pick", survey.sources, survey),
         **points_variables("receiver", "pick", survey.receivers, survey),
     }
@@ -130,7 +136,7 @@ def _with_bending(run: Run, model: xr.Dataset) -> xr.Dataset:
         and not is_worth_checking(slowness, run.coverage[0], len(survey.sensors), is_misfit)
     ):
         return model
-    bent = bent_times(layout.mesh, survey.sources, survey.receivers, slowness, layout.surface)
+    bent = bent_times(layout.mesh, survey.sources, survey.receivers, slowness, layout.boundary)
     lead = (model["predicted_time"] - model.get("delay", 0)).values - bent
     about = "straight minus bent time through this model"
     model = model.assign(bending_time=variable("pick", lead, about, survey.units.time))

@@ -11,6 +11,7 @@ from ttinv.arrays import Array
 from ttinv.coordinates import AXES
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
+from ttinv.outlines import Outline
 from ttinv.output.grids import axis_units, mesh_of, survey_attributes, units_of
 from ttinv.output.netcdf import attribute_lines, variable
 from ttinv.survey.geometry.track import Track
@@ -56,6 +57,21 @@ def points_in(dataset: xr.Dataset, prefix: str) -> Array:
     return np.column_stack([dataset[name].values for name in names])
 
 
+def boundary_variables(survey: Survey) -> dict[str, xr.Variable]:
+    """Return variables for the outline and the sea bed that were given for the survey, if any."""
+    variables: dict[str, xr.Variable] = {}
+    if survey.outline:
+        variables |= points_variables("outline", "outline_point", survey.outline.points, survey)
+    if survey.seabed is not None:
+        variables |= points_variables("seabed", "seabed_point", survey.seabed, survey)
+    return variables
+
+
+def outline_in(dataset: xr.Dataset) -> Outline | None:
+    points = points_in(dataset, "outline")
+    return Outline(points) if points.size else None
+
+
 def easting_northing_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Variable]:
     """Return variables for the easting and northing of each mesh column's centre and two sides.
 
@@ -98,6 +114,7 @@ def survey_dataset(survey: Survey) -> xr.Dataset:
     """
     variables = points_variables("source", "pick", survey.sources, survey)
     variables |= points_variables("receiver", "pick", survey.receivers, survey)
+    variables |= boundary_variables(survey)
     for field, (name, long_name, unit) in _COLUMNS.items():
         if (values := getattr(survey, field)) is not None:
             variables[name] = variable("pick", values, long_name, unit or survey.units.time)
@@ -147,6 +164,7 @@ def survey_of(dataset: xr.Dataset) -> Survey:
             name: dataset[key].values for name in aside if (key := f"set_aside_{name}") in dataset
         }
         aside = pd.DataFrame({"period": np.nan} | stored)
+    seabed = points_in(dataset, "seabed")
     return Survey(
         points_in(dataset, "source"),
         points_in(dataset, "receiver"),
@@ -161,5 +179,7 @@ def survey_of(dataset: xr.Dataset) -> Survey:
         file_units=json.loads(dataset.attrs.get("file_units", "{}")),
         notes=tuple(attribute_lines(dataset, "notes")),
         warnings=tuple(attribute_lines(dataset, "warnings")),
+        outline=outline_in(dataset),
+        seabed=seabed if seabed.size else None,
         **columns,
     )

@@ -11,8 +11,9 @@ from ttinv.errors import InputError
 from ttinv.features import all_features
 from ttinv.limits import require_few_periods
 from ttinv.messages import notes_and_warnings
+from ttinv.preparation.boundaries import with_boundaries
 from ttinv.preparation.defaults import with_defaults
-from ttinv.preparation.layout import lay_out, on_given_ground, ray_kind
+from ttinv.preparation.layout import lay_out, ray_kind
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
 from ttinv.survey.geometry.checks import with_check_messages
@@ -43,7 +44,7 @@ def read_survey(config: ConfigLike) -> Survey:
     """
     config = load_config(config)
     if config.data.synthetic is None:
-        return on_given_ground(config, read_picks(config))
+        return with_boundaries(config, read_picks(config))
     return make_survey(config)
 
 
@@ -62,7 +63,7 @@ def periods_of(config: Config, survey: Survey) -> list[float]:
 
 def set_up(config: Config, survey: Survey) -> Setup:
     """Return the setup of one inversion. The config must choose one period of `survey`."""
-    survey = on_given_ground(config, survey)
+    survey = with_boundaries(config, survey)
     messages = [each for feature in all_features() for each in feature.check(config, survey)]
     rays = ray_kind(config, survey)
     config = settled(config, survey.units, survey.coordinates, rays, survey.errors is not None)

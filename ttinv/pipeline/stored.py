@@ -18,7 +18,7 @@ from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
 from ttinv.output.grids import mesh_of
 from ttinv.output.netcdf import stored_config
-from ttinv.output.picks import points_in, survey_of
+from ttinv.output.picks import outline_in, points_in, survey_of
 from ttinv.output.rays import rays_of
 from ttinv.pipeline.api import Result, invert_setup
 from ttinv.pipeline.problem import build_problem, hyperparameters_of
@@ -66,7 +66,12 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
         survey_of(model),
-        Layout(mesh_of(model), surface if surface.size else None, model.attrs["ray_kind"]),
+        Layout(
+            mesh_of(model),
+            surface if surface.size else None,
+            model.attrs["ray_kind"],
+            outline_in(model),
+        ),
         KnownNoise(model["time_error"].values, delays=np.asarray(model.get("trigger_error", 0.0))),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)

@@ -110,6 +110,9 @@ class Frames:
     ) -> dict[str, Any]:
         """Return a frame's packed polylines: ground, coasts, up to `most` rays, and features'."""
         lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
+        lines["outline"] = view.outline
+        if (seabed := points_in(view.dataset, "seabed")).size:
+            lines["seabed"] = [seabed]
         lines["rays"] = _paths(view, survey, rays, most)
         for display in displays_of(view.dataset):
             lines |= display.viewer_lines(view)

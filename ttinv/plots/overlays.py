@@ -1,4 +1,4 @@
-"""What is drawn over a grid: sensors, interfaces and contours."""
+"""What is drawn over a grid: sensors, outlines, interfaces and contours."""
 
 import math
 from typing import Any
@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
 
 from ttinv.arrays import Array, unique_points
 from ttinv.mesh.grid import Mesh
@@ -31,6 +33,24 @@ def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
         return
     axes.plot(*receivers.T, marker="v", markersize=size, color="white", **style)
     axes.plot(*sources.T, marker="*", markersize=1.4 * size, color="tab:red", **style)
+
+
+def draw_air_round(axes: Axes, rings: list[Array]) -> None:
+    """Draw the `rings` of a body's outline, and show the image on the axes only inside them."""
+    # Matplotlib leaves a ring empty if it runs the opposite way to the ring round it.
+    turned = [
+        ring if (_signed_area(ring) > 0) == (number == 0) else ring[::-1]
+        for number, ring in enumerate(rings)
+    ]
+    path = Path.make_compound_path(*(Path(ring, closed=True) for ring in turned))
+    edge = axes.add_patch(PathPatch(path, fill=False, linewidth=0.8, clip_on=False))
+    axes.images[-1].set_clip_path(edge)
+
+
+def _signed_area(ring: Array) -> float:
+    """Return the area of a closed (n, 2) `ring`, which is positive if it runs anticlockwise."""
+    x, y = (ring - ring[0]).T
+    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
 def draw_interfaces(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:

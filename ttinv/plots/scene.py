@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 
 from ttinv.arrays import Array
 from ttinv.features import displays_of
+from ttinv.output.picks import points_in
 from ttinv.plots import overlays
 from ttinv.plots.scales import round_values, scale_of, velocity_scale
 from ttinv.plots.view import View
@@ -147,6 +148,10 @@ class Scene(View):
             x, z = self.surface.T
             axes.fill_between(x, z, y_limits[1], color="white", linewidth=0)
             axes.plot(x, z, color="black", linewidth=0.7)
+        if self.outline:
+            overlays.draw_air_round(axes, self.outline)
+        if (seabed := points_in(self.dataset, "seabed")).size:
+            axes.plot(*seabed.T, color="black", linewidth=0.7)
         overlays.draw_interfaces(axes, self.dataset.isel(epoch=epoch, missing_dims="ignore"), mesh)
         self.draw_lines(axes, self.coast, "0.1", 0.5)
         overlays.draw_sensors(axes, self.dataset, mesh)

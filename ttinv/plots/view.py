@@ -12,7 +12,7 @@ from ttinv.config.figures import Figures
 from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import mesh_of
 from ttinv.output.mask import is_line, resolved
-from ttinv.output.picks import points_in, z_below_ground
+from ttinv.output.picks import outline_in, points_in, z_below_ground
 from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated
@@ -39,6 +39,12 @@ class View:
             return stored
         x = np.union1d(stored[:, 0], self.mesh.x_edges[[0, -1]])
         return np.column_stack([x, np.interp(x, *stored.T)])
+
+    @cached_property
+    def outline(self) -> list[Array]:
+        """The closed rings round a body and round each of its holes; empty if there is no body."""
+        outline = outline_in(self.dataset)
+        return outline.rings if outline else []
 
     @cached_property
     def resolved(self) -> Array:

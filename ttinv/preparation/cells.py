@@ -8,13 +8,14 @@ from ttinv.config.loading import local_path
 from ttinv.config.model import ModelFile
 from ttinv.errors import InputError
 from ttinv.inversion.reference import fitted_profile, fitted_slowness, gradient_velocity
-from ttinv.mesh.ground import cell_depths, ground_cells
+from ttinv.mesh.body import solid_cells
+from ttinv.mesh.ground import cell_depths
 from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
 from ttinv.output.grids import read_grid
 from ttinv.output.netcdf import is_netcdf
 from ttinv.preparation.layout import fit_gradient
 from ttinv.preparation.setup import Cells, Setup
-from ttinv.preparation.tracing import require_in_ground, tracer
+from ttinv.preparation.tracing import fixed_rays, require_in_ground, tracer
 from ttinv.rays.matrix import coverage
 from ttinv.regularization.weights import coverage_factor, depth_factor
 from ttinv.surfaces import depth_below
@@ -53,7 +54,10 @@ def reference_slowness(setup: Setup) -> Array:
         and survey.site.kind == Kind.LINE_WITH_HOLES
     ):
         return 1 / fit_gradient(setup.config, survey, setup.layout.surface).velocity(depths)
-    slowness = fitted_slowness(survey.distances, survey.times, survey.first_errors, with_offset)
+    lengths = survey.distances
+    if survey.outline:  # rays are longer where they go round the air
+        lengths = tracer(setup, fixed_rays(setup))(np.ones(mesh.size)).matrix.sum(axis=1)
+    slowness = fitted_slowness(lengths, survey.times, survey.first_errors, with_offset)
     return np.full(mesh.size, slowness)
 
 
@@ -62,7 +66,7 @@ def _norm_weights(setup: Setup, matrix: Sparse | None, reference: Array) -> Arra
     mesh = setup.layout.mesh
     settings = setup.config.regularization.weights
     near_rays = setup.config.mesh.near_rays
-    active = ground_cells(mesh, setup.layout.surface)
+    active = solid_cells(mesh, setup.layout.boundary)
     if matrix is not None:
         require_in_ground(setup, matrix, active)
     if settings.coverage or near_rays is not None:

@@ -1,6 +1,6 @@
 """The mesh, the ground and the kind of rays that a config asks for, or that suit its survey."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,9 +12,12 @@ from ttinv.coordinates import AXES, downwards
 from ttinv.errors import InputError
 from ttinv.inversion.reference import Profile, fitted_gradient, section_depth
 from ttinv.mesh import fitting
+from ttinv.mesh.body import Boundary
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import highest_level
+from ttinv.outlines import Outline
+from ttinv.preparation.boundaries import MOST_IN_AIR
 from ttinv.preparation.defaults import uses_ground
 from ttinv.rays.mercator import require_regional
 from ttinv.surfaces import depth_below, upper_envelope
@@ -24,17 +27,22 @@ from ttinv.survey.repeats import distinct_rays
 from ttinv.survey.tables.columns import read_points
 
 _GRADIENT_CELLS = 100  # across a survey with holes, for cells to follow the rise of velocity
+_BODY_CELLS = 40  # across a body, for cells to follow its edge
 _DIVE_MARGIN = 1.15  # on the depth of the deepest starting ray, where holes set the depth
-_MOST_ABOVE_GROUND = 0.02  # how far a sensor may lie above the ground, per extent of the survey
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The mesh, the ground surface if there is one, and the kind of rays."""
+    """The mesh, the kind of rays, and any ground surface or outline of a body."""
 
     mesh: Mesh
     surface: Array | None
     kind: str
+    outline: Outline | None = None
+
+    @property
+    def boundary(self) -> Boundary:
+        return self.outline or self.surface
 
 
 def fit_gradient(config: Config, survey: Survey, surface: Array) -> Profile:
@@ -48,27 +56,6 @@ def fit_gradient(config: Config, survey: Survey, surface: Array) -> Profile:
     )
 
 
-def on_given_ground(config: Config, survey: Survey) -> Survey:
-    """Return the survey on the ground of `mesh.topography`, if its sensors have no heights."""
-    setting = config.mesh.topography
-    if (
-        not isinstance(setting, SurfaceFile)
-        or survey.sensors[:, 1].any()
-        or survey.coordinates not in ("depth", "elevation")
-    ):
-        return survey
-    points = read_points(local_path(setting.file), "mesh.topography", survey.units, 2)
-    surface = upper_envelope(points, downwards(survey.coordinates))
-    sources, receivers = (
-        np.column_stack([end[:, 0], np.interp(end[:, 0], *surface.T)])
-        for end in (survey.sources, survey.receivers)
-    )
-    if not (sources[:, 1].any() or receivers[:, 1].any()):
-        return survey
-    note = "The sensors have no heights, so they are put on the ground of mesh.topography."
-    return replace(survey, sources=sources, receivers=receivers, notes=(*survey.notes, note))
-
-
 def ray_kind(config: Config, survey: Survey) -> str:
     """Return `rays.kind`, with `auto` replaced by the kind that suits the survey."""
     if config.rays.kind != "auto":
@@ -80,7 +67,8 @@ def ray_kind(config: Config, survey: Survey) -> str:
     can_bend = (
         config.damped and config.mesh.near_rays is None and config.rays.check_bending is not True
     )
-    return "bent" if survey.site.surface is not None and can_bend else "straight"
+    has_air = survey.site.surface is not None or survey.outline
+    return "bent" if has_air and can_bend else "straight"
 
 
 def lay_out(config: Config, survey: Survey) -> Layout:
@@ -98,7 +86,7 @@ def lay_out(config: Config, survey: Survey) -> Layout:
                 f"{survey.where(major)}: a bent ray is the first arrival, so cannot go the long "
                 "way round the globe. Use rays.kind: great_circle."
             )
-    return Layout(mesh, surface, kind)
+    return Layout(mesh, surface, kind, survey.outline)
 
 
 def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
@@ -136,7 +124,7 @@ def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
     surface = upper_envelope(points, down)
     depth = depth_below(surface, survey.sensors, down)
     extent = np.ptp(survey.sensors, axis=0).max()
-    if depth.min() < -_MOST_ABOVE_GROUND * extent:
+    if depth.min() < -MOST_IN_AIR * extent:
         x, z = survey.sensors[np.argmin(depth)]
         raise InputError(
             f"mesh.topography: the sensor at ({x:g}, {z:g}) lies {-depth.min():.3g} "
@@ -174,12 +162,15 @@ def _edges(axis: Axis, span: Range, step: float, name: str, anchor: float | None
 def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> Mesh:
     """Return the mesh of the config, with whatever it leaves open fitted to the survey.
 
-    By default the mesh spans the sensors and reaches up to the ground `surface`. Under a surface
-    line it goes down as far as the rays are expected to dive.
+    By default the mesh spans the sensors and any outline, and reaches up to the ground `surface`.
+    Under a surface line it goes down as far as the rays are expected to dive.
     """
     names = AXES[survey.coordinates]
     x_axis, z_axis = (getattr(config.mesh, name) or Axis() for name in names)
-    x, z = ((float(along.min()), float(along.max())) for along in survey.sensors.T)
+    spanned = np.vstack(
+        [survey.sensors, survey.outline.points if survey.outline else survey.sensors]
+    )
+    x, z = ((float(along.min()), float(along.max())) for along in spanned.T)
     if survey.spherical:
         x, z = fitting.arc_ranges(survey.sources, survey.receivers, survey.major)
     distinct = survey.subset(distinct_rays(survey)) if survey.epoch_labels else survey
@@ -219,6 +210,8 @@ def _default_step(survey: Survey, x: Range, z: Range, kind: str) -> float:
     step = fitting.default_step(x, z, picks)
     if survey.is_line:
         step = fitting.surface_step(survey.sensors)
+    elif survey.outline:
+        step = min(step, survey.outline.size / _BODY_CELLS)
     elif kind == "bent" and survey.site.kind == Kind.LINE_WITH_HOLES:
         step = min(step, survey.longer_side / _GRADIENT_CELLS)
     return fitting.round_step(step, 1.0 if survey.spherical else survey.units.factor("m"))

@@ -9,7 +9,7 @@ from ttinv.arrays import Array, Sparse
 from ttinv.config.loading import local_path
 from ttinv.errors import InputError
 from ttinv.linear.api import as_matrix
-from ttinv.mesh.ground import ground_cells
+from ttinv.mesh.body import solid_cells
 from ttinv.preparation.layout import outside_error
 from ttinv.preparation.setup import Setup
 from ttinv.rays.assembly import OutsideMeshError
@@ -36,7 +36,7 @@ def _straight(setup: Setup) -> Sparse:
     if (frequency := setup.frequency) is None:
         return thin
     mesh = setup.layout.mesh
-    ground = ground_cells(mesh, setup.layout.surface)
+    ground = solid_cells(mesh, setup.layout.boundary)
     require_in_ground(setup, thin, ground)
     slowness = np.where(ground, survey.usual_slowness, np.inf)
     return fresnel_volumes(mesh, thin, (survey.sources, survey.receivers), slowness, frequency)
@@ -115,7 +115,7 @@ def tracer(setup: Setup, matrix: Sparse | None, extra_nodes: int = 0) -> Callabl
         survey.orientation,
         survey.sources,
         survey.receivers,
-        layout.surface,
+        layout.boundary,
         setup.config.rays.nodes + extra_nodes,
         setup.frequency,
     )

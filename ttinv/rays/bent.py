@@ -1,4 +1,4 @@
-"""First-arrival rays through cells of constant slowness, under an optional ground surface.
+"""First-arrival rays through cells of constant slowness, which keep out of any air.
 
 By Fermat's principle, a ray is the path that minimises
 
@@ -21,10 +21,11 @@ from ttinv.arrays import Array, Sparse, unique_points
 from ttinv.errors import InputError, first_few
 from ttinv.kernels import map_in_threads
 from ttinv.limits import require_memory
+from ttinv.mesh.body import Boundary, rounding_margin, solid_cells
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import ground_cells
+from ttinv.outlines import Outline
 from ttinv.rays.assembly import assemble, require_inside
-from ttinv.rays.first_arrivals import Medium, link_tables, path_rows, refined_paths
+from ttinv.rays.first_arrivals import Barrier, Medium, link_tables, path_rows, refined_paths
 from ttinv.rays.fresnel import TimeFields, fresnel_volumes
 from ttinv.rays.graph import Costs, Graph, build_graph
 from ttinv.rays.matrix import Rays, chosen_paths, segments_of
@@ -33,6 +34,7 @@ from ttinv.rays.sweeps import LANES, Arrivals, graph_rows, shortest_times, times
 from ttinv.surfaces import depth_below
 
 Used = TypeVar("Used")
+_BODY_NODES = 2  # further nodes on each cell edge in a body
 
 
 class BentTracer:
@@ -48,7 +50,7 @@ class BentTracer:
         mesh: Mesh,
         sources: Array,
         receivers: Array,
-        surface: Array | None,
+        boundary: Boundary,
         nodes: int,
         frequency: float | None = None,
     ) -> None:
@@ -60,8 +62,8 @@ class BentTracer:
         """
         require_inside(mesh, sources, receivers)
         sensors, index = unique_points(np.vstack([sources, receivers]))
-        if surface is not None:
-            depth = depth_below(surface, sensors, mesh.down)
+        if isinstance(boundary, np.ndarray):
+            depth = depth_below(boundary, sensors, mesh.down)
             if depth.min() < -mesh.tolerance:
                 x, z = sensors[np.argmin(depth)]
                 raise InputError(
@@ -70,9 +72,11 @@ class BentTracer:
         self.mesh = mesh
         self.ends = sources, receivers
         self.frequency = frequency
-        self.ground = ground_cells(mesh, surface)
-        self.geometry = _medium_without_slowness(mesh, surface)
-        self.graph = build_graph(mesh, sensors, surface, nodes)
+        self.ground = solid_cells(mesh, boundary)
+        self.geometry = _medium_without_slowness(mesh, boundary)
+        if isinstance(boundary, Outline):  # the graph must find the corner at which a ray bends
+            nodes += _BODY_NODES
+        self.graph = build_graph(mesh, sensors, boundary, nodes)
         self.costs = _link_costs(self.geometry, self.graph)
         self.sensor_nodes = np.arange(len(sensors)) + len(self.graph.points) - len(sensors)
         origins, targets = self.sensor_nodes[index].reshape(2, -1)
@@ -224,19 +228,32 @@ def _link_costs(medium: Medium, graph: Graph) -> Costs:
     return costs
 
 
-def _medium_without_slowness(mesh: Mesh, surface: Array | None) -> Medium:
-    """Return a `Medium` that holds the mesh and the ground surface, but no slowness yet.
+def _medium_without_slowness(mesh: Mesh, boundary: Boundary) -> Medium:
+    """Return a `Medium` that holds the mesh and the boundary with the air, but no slowness yet.
 
-    The surface is extended a little beyond both sides of the mesh. Without a surface,
+    A ground surface is extended a little beyond both sides of the mesh. Without a surface,
     `lowest_level` is minus infinity, so that every point counts as under the ground.
     """
     x = mesh.x_edges[[0, -1]]
     level = np.zeros(2)
     lowest = -np.inf
-    if surface is not None:
-        x = np.union1d(surface[:, 0], x + np.ptp(x) * np.array([-0.01, 0.01]))
-        level = mesh.down * np.interp(x, *surface.T)
+    if isinstance(boundary, np.ndarray):
+        x = np.union1d(boundary[:, 0], x + np.ptp(x) * np.array([-0.01, 0.01]))
+        level = mesh.down * np.interp(x, *boundary.T)
         lowest = float(level.max())
-    return Medium(
+    medium = Medium(
         mesh.x_edges, mesh.z_edges, np.empty(0), x, level, lowest, mesh.down, mesh.tolerance
     )
+    if isinstance(boundary, Outline):
+        return medium._replace(barrier=_barrier(mesh, boundary))
+    return medium
+
+
+def _barrier(mesh: Mesh, outline: Outline) -> Barrier:
+    """Return the `outline` moved a hair outwards, so that no ray along its edge touches it."""
+    import shapely
+
+    grown = outline.polygon.buffer(rounding_margin(mesh), join_style="mitre")
+    distances = shapely.distance(grown.boundary, shapely.points(mesh.centres))
+    half_diagonals = np.hypot(*np.meshgrid(mesh.metric.width, mesh.metric.height)).ravel() / 2
+    return Barrier(Outline.of_polygon(grown).sides.reshape(-1, 4), distances - half_diagonals)

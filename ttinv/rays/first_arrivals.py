@@ -29,6 +29,17 @@ _YES: Any = np.bool_(True)
 _NO: Any = np.bool_(False)
 
 
+class Barrier(NamedTuple):
+    """The edge of a body, which no ray crosses.
+
+    Each row of `sides` holds x and z of one end of a straight side, and then of its other end.
+    `clearance` is the least distance from any point of each cell to a side, or less.
+    """
+
+    sides: Array
+    clearance: Array
+
+
 class Medium(NamedTuple):
     """The mesh, the model and the ground surface, in the form that the kernels take.
 
@@ -38,6 +49,7 @@ class Medium(NamedTuple):
 
     `ellipses`, of shape (cells, 3), holds the entries xx, zz and xz of each cell's matrix M in
     `t = slowness sqrt(l' M l)`. If it is None, the kernels are compiled without anisotropy.
+    Likewise only a body has a `barrier`.
     """
 
     x_edges: Array
@@ -49,6 +61,7 @@ class Medium(NamedTuple):
     down: float
     tolerance: float
     ellipses: Array | None = None
+    barrier: Barrier | None = None
 
 
 @inner_kernel
@@ -114,11 +127,41 @@ def _interval(edges: Array, value: float) -> int:
 
 
 @inner_kernel
+def _crosses(
+    barrier: Barrier | None, medium: Medium, x0: float, z0: float, x1: float, z1: float
+) -> bool:
+    """Return whether the segment from (x0, z0) to (x1, z1) crosses the `barrier`, if any.
+
+    Two segments cross if the ends of each lie on opposite sides of the other.
+    """
+    if barrier is None:
+        return False
+    dx = x1 - x0
+    dz = z1 - z0
+    row = _interval(medium.z_edges, z0 + dz / 2)
+    cell = row * (medium.x_edges.size - 1) + _interval(medium.x_edges, x0 + dx / 2)
+    if math.sqrt(dx * dx + dz * dz) < 2 * barrier.clearance[cell]:
+        return False
+    sides = barrier.sides
+    for side in range(len(sides)):
+        ax, az = sides[side, 0] - x0, sides[side, 1] - z0
+        bx, bz = sides[side, 2] - x0, sides[side, 3] - z0
+        if (dx * az - dz * ax > 0) != (dx * bz - dz * bx > 0):
+            from_start = ax * bz - az * bx
+            from_end = (ax - dx) * (bz - dz) - (az - dz) * (bx - dx)
+            if from_start * from_end < 0:
+                return True
+    return False
+
+
+@inner_kernel
 def _in_ground(medium: Medium, x0: float, z0: float, x1: float, z1: float) -> bool:
     """Return whether a segment whose two ends are in the ground stays in the ground.
 
-    It does unless it passes above one of the surface's vertices between its ends.
+    It does unless it leaves a body, or passes above one of the surface's vertices between its ends.
     """
+    if _crosses(medium.barrier, medium, x0, z0, x1, z1):
+        return False
     if x1 < x0:
         x0, z0, x1, z1 = x1, z1, x0, z0
     level0 = medium.down * z0

@@ -1,7 +1,7 @@
 """The graph of the shortest-path method, whose reference is in `bent.py`.
 
-Nodes lie on the cell edges, on the ground surface and at the sensors. Any two nodes of one cell are
-linked, with the cost `length * slowness`, so no list of links is stored.
+Nodes lie on the cell edges, on the boundary with the air and at the sensors. Any two nodes of one
+cell are linked, with the cost `length * slowness`, so no list of links is stored.
 """
 
 from typing import NamedTuple
@@ -11,8 +11,10 @@ from scipy import sparse
 
 from ttinv.arrays import Array, unique_points
 from ttinv.kernels import kernel
+from ttinv.mesh.body import Boundary, edge_cells, edge_points, solid_cells, strictly_inside
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import column_tops, ground_cells
+from ttinv.mesh.ground import column_tops
+from ttinv.outlines import Outline
 from ttinv.surfaces import depth_below
 
 
@@ -31,7 +33,7 @@ class Graph(NamedTuple):
     cell_starts: Array
     cell_nodes: Array
     slot_cells: Array  # the cell of each entry in cell_nodes
-    cut: Array  # whether the surface dips below the top of each cell
+    cut: Array  # whether a part of each cell may be air
     columns: int
 
 
@@ -47,20 +49,25 @@ class Costs(NamedTuple):
     tables: Array
 
 
-def build_graph(mesh: Mesh, sensors: Array, surface: Array | None, nodes: int) -> Graph:
+def build_graph(mesh: Mesh, sensors: Array, boundary: Boundary, nodes: int) -> Graph:
     """Return the graph that has `nodes` nodes on each cell edge, besides the corners.
 
-    Nodes above the `surface` are left out, and nodes along it are added. The `sensors` come last.
+    Nodes in the air are left out, and nodes along the `boundary` are added. The `sensors` come
+    last.
     """
     points = _lattice(mesh.x_edges, mesh.z_edges, nodes)
     cut = np.zeros(mesh.size, dtype=bool)
-    if surface is not None:
-        below = points[depth_below(surface, points, mesh.down) > mesh.tolerance]
-        points = np.vstack([below, _surface_nodes(mesh, surface)])
+    if isinstance(boundary, Outline):
+        inside = points[strictly_inside(mesh, boundary, points)]
+        points = np.vstack([inside, edge_points(mesh, boundary)])
+        cut = edge_cells(mesh, boundary)
+    elif boundary is not None:
+        below = points[depth_below(boundary, points, mesh.down) > mesh.tolerance]
+        points = np.vstack([below, _surface_nodes(mesh, boundary)])
         roofs = np.minimum(mesh.down * mesh.z_edges[1:], mesh.down * mesh.z_edges[:-1])
-        cut = (roofs[:, None] < column_tops(mesh, surface)[1] - mesh.tolerance).ravel()
+        cut = (roofs[:, None] < column_tops(mesh, boundary)[1] - mesh.tolerance).ravel()
     points = np.vstack([points, sensors])
-    ground = ground_cells(mesh, surface)
+    ground = solid_cells(mesh, boundary)
     # With half the tolerance, a node touches only cells in which ray refinement also finds it.
     starts, cells = _touching_cells(points, mesh.x_edges, mesh.z_edges, ground, mesh.tolerance / 2)
     by_cell = sparse.csr_array(

@@ -7,7 +7,9 @@ from numpy.typing import ArrayLike
 
 from ttinv.arrays import Array, ray_ends
 from ttinv.errors import InputError
+from ttinv.mesh.body import Boundary
 from ttinv.mesh.grid import Mesh
+from ttinv.outlines import Outline
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
@@ -21,19 +23,19 @@ def bent_tracer(
     mesh: Mesh,
     sources: Array,
     receivers: Array,
-    surface: Array | None,
+    boundary: Boundary,
     nodes: int,
     frequency: float | None = None,
 ) -> BentTracer | SphereTracer:
     """Return a tracer for the mesh: a callable that gives the first-arrival `Rays` of a slowness.
 
-    `nodes` is the number of graph nodes on each cell edge. The ground `surface`, and the
+    `nodes` is the number of graph nodes on each cell edge. The `boundary` with the air, and the
     `frequency` of Fresnel volumes, apply only on a plane.
     """
     if not mesh.spherical:
-        return BentTracer(mesh, sources, receivers, surface, nodes, frequency)
-    if surface is not None:
-        raise InputError("A geographic mesh has no ground surface.")
+        return BentTracer(mesh, sources, receivers, boundary, nodes, frequency)
+    if boundary is not None:
+        raise InputError("A geographic mesh has no ground surface and no outline.")
     return SphereTracer(mesh, sources, receivers, nodes)
 
 
@@ -42,7 +44,7 @@ def oriented_tracer(
     signs: Array,
     sources: Array,
     receivers: Array,
-    surface: Array | None,
+    boundary: Boundary,
     nodes: int,
     frequency: float | None = None,
 ) -> BentRayTracer:
@@ -51,11 +53,13 @@ def oriented_tracer(
     Each sign is 1 or -1. The tracer takes models and returns rays in the original coordinates.
     """
     if (signs > 0).all():
-        return bent_tracer(mesh, sources, receivers, surface, nodes, frequency)
-    if surface is not None:
-        surface = surface[:: int(signs[0])] * signs
+        return bent_tracer(mesh, sources, receivers, boundary, nodes, frequency)
+    if isinstance(boundary, Outline):
+        boundary = Outline(boundary.points * signs)
+    elif boundary is not None:
+        boundary = boundary[:: int(signs[0])] * signs
     image = bent_tracer(
-        mirrored_mesh(mesh, signs), sources * signs, receivers * signs, surface, nodes, frequency
+        mirrored_mesh(mesh, signs), sources * signs, receivers * signs, boundary, nodes, frequency
     )
     return MirroredTracer(mesh, signs, image)
 

@@ -8,6 +8,7 @@ from ttinv.config.schema import Config
 from ttinv.errors import InputError
 from ttinv.messages import Message, note, warning
 from ttinv.preparation.layout import Layout
+from ttinv.survey.geometry.bodies import surrounds_body
 from ttinv.survey.picks import Survey
 
 
@@ -22,6 +23,16 @@ def about_settings(config: Config, survey: Survey, layout: Layout) -> Iterator[M
         yield note(
             "One set of sensors lies level above the other. What is between them stays in the "
             "model; if it is water, model.water gives its velocity."
+        )
+    if config.model.water and survey.site.bed is not None and survey.seabed is None:
+        yield warning(
+            "The bed was guessed, as straight lines between the instruments on it. Any hill or "
+            "hollow between them distorts the velocities below. Give the bathymetry as mesh.seabed."
+        )
+    if not config.data.synthetic and surrounds_body(survey):
+        yield note(
+            "The sensors seem to go round a body. If there is air outside it, set mesh.outline, "
+            "so that rays stay inside."
         )
     yield from _about_velocities(config, survey)
     if layout.kind == "straight" and survey.is_line:

@@ -11,6 +11,7 @@ from ttinv import sphere
 from ttinv.arrays import Array, finite_vector, ray_ends, unique_points
 from ttinv.coordinates import downwards
 from ttinv.errors import InputError, first_few
+from ttinv.outlines import Outline
 from ttinv.survey.geometry.kind import Kind, Site, site_of
 from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
 
@@ -63,6 +64,8 @@ class Survey:
         The file, line, period and reason of each pick that is not used.
     ground : (points, 2) ndarray
         Further points of the surface that the file gave.
+    outline, seabed
+        The edge of the body, and the (points, 2) bed under water, if the config gives them.
     notes, warnings : tuple of str
         Messages for the user from reading and checking the picks.
     track : (corners, 3) ndarray
@@ -109,6 +112,8 @@ class Survey:
     epoch_names: tuple[str, ...] = ()
     unpaired: Array | None = None
     zero_offset_times: Array = field(default_factory=lambda: np.empty(0))
+    outline: Outline | None = None
+    seabed: Array | None = None
 
     def __post_init__(self) -> None:
         """Set the radius to the Earth's, in the length unit, if none is given."""
@@ -164,7 +169,10 @@ class Survey:
     @cached_property
     def site(self) -> Site:
         """Return the kind of the survey, with the ground that its sensors outline."""
-        return site_of(self.sources, self.receivers, self.coordinates)
+        if self.outline:
+            return Site(Kind.BODY)
+        site = site_of(self.sources, self.receivers, self.coordinates)
+        return site if self.seabed is None else site._replace(bed=self.seabed)
 
     @property
     def is_line(self) -> bool:

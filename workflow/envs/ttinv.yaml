@@ -19,6 +19,7 @@ dependencies:
   - pyyaml >=6.0
   - requests >=2.31
   - scipy >=1.14
+  - shapely >=2.0
   - snakemake >=9.27,<10
   - threadpoolctl >=3.5
   - tqdm >=4.66

@@ -51,8 +51,8 @@ function drawCells(pen, box, frame, name) {
   }
 }
 
-// Blank out what lies above the ground. Then draw the rays if asked, and whichever the frame has of
-// the ground surface, coasts, contours and interfaces with their intervals, and bars of fast
+// Blank out the air above the ground or round a body. Then draw the rays if asked, and whichever the
+// frame has of boundaries, coasts, contours and interfaces with their intervals, and bars of fast
 // direction.
 function drawOverlays(pen, box, frame, withRays) {
   const draw = (name, ...style) => {
@@ -65,8 +65,14 @@ function drawOverlays(pen, box, frame, withRays) {
     pen.fillStyle = "white";
     pen.fill();
   }
+  if (frame.lines.outline) {
+    tracePath(pen, box, ...frame.lines.outline.map(numbers));
+    pen.rect(box.left - 1, box.top - 1, box.width + 2, box.height + 2);
+    pen.fillStyle = "white";
+    pen.fill("evenodd");
+  }
   if (withRays) draw("rays", "rgba(232, 89, 12, 0.6)", 0.6);
-  draw("surface", INK, 1);
+  for (const name of ["surface", "outline", "seabed"]) draw(name, INK, 1);
   draw("coast", INK, 0.7);
   draw("contour_bands", "#d6336c", 0.7, [3, 2]);
   draw("contours", "#d6336c", 1.5);

@@ -16,11 +16,15 @@ from ttinv.surfaces import depth_below, upper_envelope
 
 
 class Kind(StrEnum):
-    """How the sensors are laid out. `HOLES` is any section without sensors along its ground."""
+    """How the sensors are laid out.
+
+    `HOLES` is any section without sensors along its ground, and `BODY` any survey with an outline.
+    """
 
     LINE = auto()
     LINE_WITH_HOLES = auto()
     HOLES = auto()
+    BODY = auto()
     MAP = auto()
     SPHERE = auto()
 

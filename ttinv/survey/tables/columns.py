@@ -311,13 +311,18 @@ def _one_row_per_period(rows: Rows, table: Table, data: Data) -> Rows:
 
 
 def read_points(path: Path, key: str, units: Units, width: int) -> Array:
-    """Read a table of points, such as topography, as an (n, `width`) array.
+    """Read a table of points, such as topography, which the config `key` names."""
+    return table_points(read_table(path, TableLayout(), key), units, width)
+
+
+def table_points(table: Table, units: Units, width: int) -> Array:
+    """Return the points in a table as an (n, `width`) array.
 
     The first two columns are the coordinates, converted to `units` if the header states a unit of
     length. With a `width` of 3 the last column is a weight. Columns are found by name, or else
-    taken in order. `key` is the config key that error messages name.
+    taken in order.
     """
-    table = read_table(path, TableLayout(), key)
+    path, key = table.path, table.key
     roles = assign_roles(table, {}, sensors=True)
     pairs = (("lon", "lat"), ("x", "z"), ("x", "y"))
     columns = next(

@@ -1,0 +1,102 @@
+"""Giving a survey the boundaries that its config names: the ground, a body's edge or a sea bed."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.loading import local_path
+from ttinv.config.model import OutlineFile, SurfaceFile
+from ttinv.config.schema import Config
+from ttinv.coordinates import downwards
+from ttinv.errors import InputError
+from ttinv.outlines import Outline
+from ttinv.surfaces import depth_below, upper_envelope
+from ttinv.survey.formats.outline import read_outline
+from ttinv.survey.geometry.bodies import outline_through
+from ttinv.survey.picks import Survey
+from ttinv.survey.tables.columns import read_points
+
+MOST_IN_AIR = 0.02  # how far a sensor may lie outside its boundary, per extent of the survey
+
+
+def with_boundaries(config: Config, survey: Survey) -> Survey:
+    """Return the survey with the ground, the outline and the sea bed of the `mesh` section."""
+    settings = config.mesh
+    if isinstance(settings.topography, SurfaceFile):
+        survey = _on_given_ground(survey, local_path(settings.topography.file))
+    if settings.outline:
+        survey = replace(survey, outline=_outline(settings.outline, survey))
+    if settings.seabed:
+        survey = replace(survey, seabed=_seabed(local_path(settings.seabed.file), survey))
+    return survey
+
+
+def _on_given_ground(survey: Survey, path: Path) -> Survey:
+    """Return the survey on the ground in the file `path`, if its sensors have no heights."""
+    if survey.sensors[:, 1].any() or survey.coordinates not in ("depth", "elevation"):
+        return survey
+    points = read_points(path, "mesh.topography", survey.units, 2)
+    surface = upper_envelope(points, downwards(survey.coordinates))
+    sources, receivers = (
+        np.column_stack([end[:, 0], np.interp(end[:, 0], *surface.T)])
+        for end in (survey.sources, survey.receivers)
+    )
+    if not (sources[:, 1].any() or receivers[:, 1].any()):
+        return survey
+    note = "The sensors have no heights, so they are put on the ground of mesh.topography."
+    return replace(survey, sources=sources, receivers=receivers, notes=(*survey.notes, note))
+
+
+def _outline(setting: str | OutlineFile, survey: Survey) -> Outline:
+    """Return the outline of `mesh.outline`, moved out to the sensors that lie just outside it."""
+    sensors = survey.sensors
+    if not isinstance(setting, OutlineFile):
+        if (outline := outline_through(sensors)) is None:
+            raise InputError(
+                "mesh.outline: the sensors do not go round one body, so they cannot be joined "
+                "into its edge. Give the edge as mesh.outline: {file: ...}."
+            )
+        return outline
+    path = local_path(setting.file)
+    outline = read_outline(path, survey.units).simplified()
+    distances = outline.distance_outside(sensors)
+    if distances.max() > MOST_IN_AIR * outline.size:
+        x, y = sensors[np.argmax(distances)]
+        raise InputError(
+            f"mesh.outline: the sensor at ({x:g}, {y:g}) lies {distances.max():.3g} "
+            f"{survey.units.length} outside the body that {path} outlines. Check that both have "
+            "the same unit and origin."
+        )
+    return outline.extended_to(sensors)
+
+
+def _seabed(path: Path, survey: Survey) -> Array:
+    """Return the bed in the file `path`, after checking that it lies under the survey's water."""
+    if (sea := survey.site.surface) is None:
+        raise InputError("mesh.seabed: needs a line with sources or receivers at the sea surface.")
+    down = downwards(survey.coordinates)
+    unit = survey.units.length
+    bed = upper_envelope(read_points(path, "mesh.seabed", survey.units, 2), down)
+    first, last = survey.sensors[[0, -1], 0]
+    if min(bed[-1, 0], last) - max(bed[0, 0], first) < 0.5 * (last - first):
+        raise InputError(
+            f"mesh.seabed: {path} runs from x {bed[0, 0]:g} to {bed[-1, 0]:g} {unit}, but the "
+            f"sensors from {first:g} to {last:g} {unit}. Check its unit and origin."
+        )
+    x = np.union1d(bed[:, 0], sea[:, 0])
+    x = x[(x >= max(sea[0, 0], bed[0, 0])) & (x <= min(sea[-1, 0], bed[-1, 0]))]
+    depths = depth_below(sea, np.column_stack([x, np.interp(x, *bed.T)]), down)
+    if depths.min() < -MOST_IN_AIR * np.abs(depths).max():
+        raise InputError(
+            f"mesh.seabed: at x {x[np.argmin(depths)]:g} {unit}, the bed in {path} lies "
+            f"{-depths.min():.3g} {unit} above the sea. Its second column must be "
+            f"{survey.coordinates}, as the sensors' is."
+        )
+    if depths.max() > 2 * (last - first):
+        raise InputError(
+            f"mesh.seabed: the bed in {path} is up to {depths.max():g} {unit} deep, under a line "
+            f"that is only {last - first:g} {unit} long. Check its unit."
+        )
+    return bed

@@ -1,0 +1,61 @@
+"""A table of the points round a body, which may go on with the points round each of its holes."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.data import TableLayout
+from ttinv.errors import InputError
+from ttinv.outlines import Outline, closed_rings
+from ttinv.survey.tables.columns import table_points
+from ttinv.survey.tables.table import Table, read_table
+from ttinv.units import Units
+
+_KEY = "mesh.outline"
+_RING_NAMES = ("ring", "part", "loop", "polygon", "hole")
+
+
+def read_outline(path: Path, units: Units) -> Outline:
+    """Return the outline in a table of x and y, in `units`. The largest ring is the outer edge.
+
+    A ring ends where its first point comes again, at a gap between the rows, or where the value in
+    a column `ring` changes.
+    """
+    import shapely
+
+    table = read_table(path, TableLayout(), _KEY)
+    points = table_points(table, units, 2)
+    parts = np.split(points, _ring_starts(table))
+    rings = [ring for part in parts for ring in closed_rings(_without_repeats(part))]
+    if short := [ring for ring in rings if len(ring) < 4]:
+        x, y = short[0][0]
+        raise InputError(
+            f"{_KEY}: in {path}, the ring that starts at ({x:g}, {y:g}) has fewer than 3 points."
+        )
+    rings.sort(key=lambda ring: -shapely.Polygon(ring).area)
+    outline = Outline(np.vstack(rings))
+    if not outline.polygon.is_valid:
+        reason, _, where = shapely.is_valid_reason(outline.polygon).rstrip("]").partition("[")
+        place = ", ".join(f"{float(value):.6g}" for value in where.split())
+        problem = "crosses itself" if "ntersection" in reason else "has a ring outside the body"
+        raise InputError(
+            f"{_KEY}: the outline in {path} {problem} at ({place}). List the points in order round "
+            "the edge, with a blank line before each hole."
+        )
+    return outline
+
+
+def _ring_starts(table: Table) -> Array:
+    """Return the rows at which the table itself marks the start of a further ring."""
+    for column, name in enumerate(table.names):
+        if name.lower() in _RING_NAMES:
+            labels = table.labels(column)
+            return np.flatnonzero(labels[1:] != labels[:-1]) + 1
+    gaps = np.diff(table.lines)
+    return np.flatnonzero(gaps > np.median(gaps)) + 1 if gaps.size else gaps
+
+
+def _without_repeats(points: Array) -> Array:
+    """Return the (n, 2) `points` without those that equal the point before."""
+    return points[np.append(True, np.diff(points, axis=0).any(axis=1))]
