@@ -30,6 +30,7 @@ _SCHEMA = ".ttinv-schema.json"
 _GUESS_REMARKS = {
     "data.columns": "with these, distances and times agree best",
     "data.coordinates": "depth (z down), elevation (z up), map (x, y) or geographic",
+    "data.sources.file": "it lists as many sensors as the matrix has rows",
     "data.phases": "the file has several, and only first arrivals can be used",
     "data.component": "the file has several, which may record different waves",
     "data.epoch_labels": "numbers, day_first, month_first, year_first or text (the file's order)",
@@ -66,6 +67,8 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
     else:
         settings, guessed, survey = _settings_for_file(picks)
         settings["data"]["picks"] = _relative_path(picks, folder)
+        if (listed := settings["data"].get("sources")) and not isinstance(survey, UnsettledError):
+            listed["file"] = _relative_path(Path(listed["file"]), folder)
         name = folder_name(picks.stem) or "study"
         if isinstance(survey, InputError):
             _write_study(target, "\n".join(_setting_lines(name, settings, guessed)) + "\n")

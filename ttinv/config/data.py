@@ -137,6 +137,7 @@ class Data(TableLayout):
         "geotomcg",
         "barmin",
         "fmst",
+        "matrix",
     ] = "auto"
     """The format of the pick file. `auto` recognises the format from the contents."""
     columns: dict[str, Column] = Field(default_factory=dict)
@@ -151,7 +152,7 @@ class Data(TableLayout):
     """The units of a table's columns, where they differ from `units` and the header does not state
     them, such as `{velocity: km/s}`."""
     sources: SensorTable | None = None
-    """Positions for the ids in the column `source`."""
+    """Positions for the ids in the column `source`, or for the rows of a matrix of times."""
     receivers: SensorTable | None = None
     """Positions for the ids in the column `receiver`. If only one of `sources` and `receivers` is
     given, that table serves for both."""

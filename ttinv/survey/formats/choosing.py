@@ -18,6 +18,7 @@ from ttinv.survey.formats import (
     rayinvr,
     refrapy,
     seisimager,
+    time_matrix,
     tomo2d,
     unified,
 )
@@ -27,6 +28,7 @@ from ttinv.survey.tables.table import geoeas_column_names, parse_table, read_lin
 
 # Each module has `fits`, which recognises its format, and `read`. They are tried in this order.
 _FORMATS = {
+    "matrix": time_matrix,
     "seisimager": seisimager,
     "unified": unified,
     "dsurftomo": dsurftomo,

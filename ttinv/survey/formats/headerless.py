@@ -11,8 +11,9 @@ import numpy as np
 from ttinv.config.data import Data
 from ttinv.errors import InputError
 from ttinv.survey.rows import ENDS, FASTEST_KM_PER_S, Rows
-from ttinv.survey.tables.columns import assign_roles, table_rows
+from ttinv.survey.tables.columns import table_rows
 from ttinv.survey.tables.guessing import guess_roles, sample_numeric_columns
+from ttinv.survey.tables.roles import assign_roles
 from ttinv.survey.tables.table import Table
 
 _XYZ = "source_x source_y source_z receiver_x receiver_y receiver_z"

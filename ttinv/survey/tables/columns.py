@@ -8,84 +8,15 @@ import numpy as np
 import pandas as pd
 
 from ttinv.arrays import Array
-from ttinv.config.data import SENSOR_ROLES, Data, SensorTable, TableLayout
-from ttinv.config.loading import local_path
+from ttinv.config.data import Data, TableLayout
 from ttinv.errors import InputError, UnsettledError, first_few
 from ttinv.survey.rows import ENDS, EPOCH_NAMES, QUANTITIES, Rows, position_roles
 from ttinv.survey.tables.guessing import guess_roles
 from ttinv.survey.tables.names import column_meaning, period_in_name
+from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
+from ttinv.survey.tables.sensors import SensorList, read_sensors
 from ttinv.survey.tables.table import Table, label, read_table
 from ttinv.units import METRES, Units
-
-
-def assign_roles(
-    table: Table, given: dict[str, int | str], sensors: bool = False
-) -> dict[str, int]:
-    """Return the column index of each role, from the config's `given` columns and from the header.
-
-    The header only fills what the config leaves open: if the config gives all the positions, or the
-    measured quantity, header names of that kind are ignored. Two columns with one role are an
-    UnsettledError, except that an elevation and a depth are a borehole's collar and the depth below
-    it, and that the first of two id columns is taken. `sensors` is true for a table of sensors.
-    """
-    roles = {
-        role: table.find(column, f"{table.key}.columns.{role}") for role, column in given.items()
-    }
-    if len(set(roles.values())) < len(roles):
-        raise InputError(f"{table.key}.columns: one column of {table.path} is given two roles.")
-    position_count = sum(bool(re.search(r"(^|_)(x|y|z|lon|lat)$", role)) for role in given)
-    positions_given = position_count >= (2 if sensors else 4) or set(ENDS) <= set(given)
-    quantity_given = bool(set(QUANTITIES) & set(given))
-    for column, name in enumerate(table.names):
-        role = column_meaning(name, sensors).role
-        if role is None or role in given or column in roles.values():
-            continue
-        if (
-            (positions_given and re.search(r"(^|_)(x|y|z|depth|lon|lat)$", role))
-            or (quantity_given and role in QUANTITIES)
-            or (quantity_given and positions_given and role in ("error", "weight"))
-        ):
-            continue
-        if role in roles and role.endswith("z") and (depth := role[:-1] + "depth") not in roles:
-            first_is_depth, second_is_depth = (
-                column_meaning(each).vertical == "depth" for each in (table.name(roles[role]), name)
-            )
-            if first_is_depth != second_is_depth:
-                pair = roles[role], column
-                roles[role], roles[depth] = pair[::-1] if first_is_depth else pair
-                continue
-        if role in roles and role not in ENDS:
-            first = roles[role]
-            both = f"columns {first + 1} ('{table.name(first)}') and {column + 1} ('{name}')"
-            problem = f"{table.path}: {both} could both be {role}."
-            raise UnsettledError(problem, f"{table.key}.columns.{role}", first + 1)
-        roles.setdefault(role, column)
-    return roles
-
-
-def _implied_coordinates(table: Table, roles: dict[str, int]) -> str | None:
-    """Return "geographic", "depth" or "elevation" if the column names imply it, or else None."""
-    if any(role.endswith("lat") for role in roles):
-        return "geographic"
-    verticals = {
-        column_meaning(table.name(column)).vertical
-        for role, column in roles.items()
-        if role.endswith("z")
-    }
-    if {"depth", "elevation"} <= verticals:
-        raise InputError(
-            f"{table.path}: gives depths for one end and elevations for the other. Convert one."
-        )
-    if any(role.endswith("depth") for role in roles) and "depth" not in verticals:
-        return "elevation"
-    return verticals.pop() if len(verticals) == 1 else None
-
-
-def _column_unit(table: Table, column: int, sensors: bool = False) -> str:
-    """Return the unit that a column's cells (%) or name state, or "" if they state none."""
-    return (
-        "%" if table.in_percent(column) else column_meaning(table.name(column), sensors).unit or ""
-    )
 
 
 def table_rows(table: Table, data: Data) -> Rows:
@@ -109,16 +40,16 @@ def table_rows(table: Table, data: Data) -> Rows:
     unused |= {role for role in roles if by_id and role.startswith(ENDS)}
     used = {role: column for role, column in roles.items() if role not in unused}
     columns = {role: table.numbers(column) for role, column in used.items() if role != "epoch"}
-    units = {role: _column_unit(table, used[role]) for role in columns}
-    coordinates = _implied_coordinates(table, used)
+    units = {role: column_unit(table, used[role]) for role in columns}
+    coordinates = implied_coordinates(table, used)
     if by_id:
         for end, other in (ENDS, ENDS[::-1]):
             key = f"{end}s" if getattr(data, f"{end}s") else f"{other}s"
-            positions, position_units, coordinates = _look_up_sensors(
-                table, roles[end], getattr(data, key), f"data.{key}"
-            )
+            sensors = read_sensors(getattr(data, key), f"data.{key}")
+            positions = _look_up_sensors(table, roles[end], sensors)
+            coordinates = sensors.coordinates
             columns |= {f"{end}_{axis}": values for axis, values in positions.items()}
-            units |= {f"{end}_{axis}": unit for axis, unit in position_units.items()}
+            units |= {f"{end}_{axis}": unit for axis, unit in sensors.units.items()}
             used[end] = roles[end]
             if key != f"{end}s":
                 notes.append(
@@ -234,41 +165,16 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
     raise UnsettledError(problem, "data.columns", guess, blind=not by_id)
 
 
-def _look_up_sensors(
-    picks: Table, column: int, settings: SensorTable, key: str
-) -> tuple[dict[str, Array], dict[str, str], str | None]:
-    """Return the positions of the sensors whose ids are in a `column` of the table of `picks`.
-
-    `settings` describes the table of sensors, under the config `key`. The result is each pick's
-    coordinate by axis, the unit of each axis, and the coordinate system that the header implies.
-    """
-    table = read_table(local_path(settings.file), settings, key, settings.columns.values())
-    roles = assign_roles(table, settings.columns, sensors=True)
-    axes = [axis for axis in SENSOR_ROLES[1:] if axis in roles]
-    if "id" not in roles or len(axes) < 2:
-        problem = f"{table.path}: cannot tell which columns hold the id and the position."
-        raise UnsettledError(problem, f"{key}.columns", {"id": 1, "x": 2, "z": 3})
-    sensors = pd.DataFrame(
-        {axis: table.numbers(roles[axis]) for axis in axes} | {"id": table.labels(roles["id"])}
-    )
-    sensors = sensors.drop_duplicates()
-    if (duplicates := sensors[sensors.id.duplicated()]).size:
-        line, name = table.lines[duplicates.index[0]], duplicates.id.iloc[0]
-        problem = f"the id '{name}' is listed twice, at different positions."
-        raise InputError(f"{table.path}, line {line}: {problem}")
+def _look_up_sensors(picks: Table, column: int, sensors: SensorList) -> dict[str, Array]:
+    """Return each pick's coordinates by axis, from the ids in a `column` of the `picks`."""
     ids = picks.labels(column)
-    found = pd.Index(sensors.id).get_indexer(ids)
+    found = pd.Index(sensors.ids).get_indexer(ids)
     if (found < 0).any():
         row = int(np.argmin(found))
         raise InputError(
-            f"{picks.path}, line {picks.lines[row]}: the id '{ids[row]}' is not in {table.path}."
+            f"{picks.path}, line {picks.lines[row]}: the id '{ids[row]}' is not in {sensors.path}."
         )
-    units = {axis: _column_unit(table, roles[axis], True) for axis in axes}
-    return (
-        {axis: sensors[axis].to_numpy()[found] for axis in axes},
-        units,
-        _implied_coordinates(table, roles),
-    )
+    return {axis: values[found] for axis, values in sensors.positions.items()}
 
 
 def _one_row_per_period(rows: Rows, table: Table, data: Data) -> Rows:
@@ -283,7 +189,7 @@ def _one_row_per_period(rows: Rows, table: Table, data: Data) -> Rows:
     units = {
         unit
         for column in period_columns
-        if "/" in (unit := _column_unit(table, column))
+        if "/" in (unit := column_unit(table, column))
         or (unit and quantity == "time" and "(" in table.name(column))
     }
     if len(units) > 1:
@@ -336,7 +242,7 @@ def table_points(table: Table, units: Units, width: int) -> Array:
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
     for axis, column in enumerate(columns[:2]):
-        if (unit := _column_unit(table, column, True)) in METRES:
+        if (unit := column_unit(table, column, True)) in METRES:
             points[:, axis] *= units.factor(unit)
         elif unit not in ("", "deg"):
             raise InputError(
