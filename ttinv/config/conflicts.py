@@ -139,7 +139,15 @@ def _boundary_conflicts(config: Config) -> Iterator[str]:
     """Yield a message for each setting that an outline or a sea bed needs or excludes."""
     if config.mesh.seabed and not config.model.water:
         yield "mesh.seabed needs the velocity of the water above it. Set model.water."
-    of_ground = {
+    of_rays: dict[str, object] = {
+        "model.anisotropy": config.model.anisotropy,
+        "rays.frequency": config.rays.frequency,
+        f"rays.kind: {config.rays.kind}": config.rays.kind not in ("auto", "bent"),
+    }
+    for setting, used in of_rays.items():
+        if used and config.mesh.seabed:
+            yield f"mesh.seabed needs thin, bent, isotropic rays, so it cannot go with {setting}."
+    of_ground: dict[str, object] = {
         "mesh.topography": config.mesh.topography not in ("auto", "none"),
         "model.water": config.model.water,
         "model.layers": config.model.layered,

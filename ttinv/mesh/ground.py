@@ -56,3 +56,9 @@ def ground_cells(mesh: Mesh, surface: Array | None) -> Array:
         return np.ones(mesh.size, dtype=bool)
     floors = np.maximum(mesh.down * mesh.z_edges[1:], mesh.down * mesh.z_edges[:-1])
     return (floors[:, None] > column_tops(mesh, surface)[0] + mesh.tolerance).ravel()
+
+
+def ground_cell_tops(mesh: Mesh, surface: Array) -> Array:
+    """Return the second coordinate of the top of the highest cell of ground in each column."""
+    rows_above = (~ground_cells(mesh, surface)).reshape(mesh.shape).sum(axis=0)
+    return mesh.z_edges[:: int(mesh.down)][rows_above]

@@ -18,11 +18,11 @@ from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
 from ttinv.output.grids import mesh_of
 from ttinv.output.netcdf import stored_config
-from ttinv.output.picks import outline_in, points_in, survey_of
+from ttinv.output.picks import points_in, survey_of
 from ttinv.output.rays import rays_of
 from ttinv.pipeline.api import Result, invert_setup
 from ttinv.pipeline.problem import build_problem, hyperparameters_of
-from ttinv.preparation.layout import Layout
+from ttinv.preparation.layout import layout_of
 from ttinv.preparation.plain import is_plain, plain_setup
 from ttinv.preparation.setup import Cells, KnownNoise, Setup, StoredFit
 from ttinv.rays.matrix import chosen_rays
@@ -63,15 +63,11 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
             model, picks = extension.baseline(model)
             rays, whole = chosen_rays(rays, np.flatnonzero(picks)), (extension, result)
     surface = points_in(model, "surface")
+    survey = survey_of(model)
     setup = Setup(
         stored_config(model).model_copy(update={"appraisal": appraisal}),
-        survey_of(model),
-        Layout(
-            mesh_of(model),
-            surface if surface.size else None,
-            model.attrs["ray_kind"],
-            outline_in(model),
-        ),
+        survey,
+        layout_of(survey, mesh_of(model), surface if surface.size else None, model.ray_kind),
         KnownNoise(model["time_error"].values, delays=np.asarray(model.get("trigger_error", 0.0))),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)

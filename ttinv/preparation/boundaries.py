@@ -73,7 +73,10 @@ def _outline(setting: str | OutlineFile, survey: Survey) -> Outline:
 
 
 def _seabed(path: Path, survey: Survey) -> Array:
-    """Return the bed in the file `path`, after checking that it lies under the survey's water."""
+    """Return the bed in the file `path`, after checking that it lies under the survey's water.
+
+    Where the bed ends at a shore, it goes on through the sensors on land.
+    """
     if (sea := survey.site.surface) is None:
         raise InputError("mesh.seabed: needs a line with sources or receivers at the sea surface.")
     down = downwards(survey.coordinates)
@@ -99,4 +102,6 @@ def _seabed(path: Path, survey: Survey) -> Array:
             f"mesh.seabed: the bed in {path} is up to {depths.max():g} {unit} deep, under a line "
             f"that is only {last - first:g} {unit} long. Check its unit."
         )
-    return bed
+    ashore = depth_below(sea, bed[[0, -1]], down) < MOST_IN_AIR * depths.max()
+    land = (ashore[0] & (sea[:, 0] < bed[0, 0])) | (ashore[1] & (sea[:, 0] > bed[-1, 0]))
+    return upper_envelope(np.vstack([bed, sea[land]]), down)

@@ -8,7 +8,7 @@ from ttinv.config.loading import local_path
 from ttinv.config.model import ModelFile
 from ttinv.errors import InputError
 from ttinv.inversion.reference import fitted_profile, fitted_slowness, gradient_velocity
-from ttinv.mesh.body import solid_cells
+from ttinv.mesh.boundaries import solid_cells, water_cells
 from ttinv.mesh.ground import cell_depths
 from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
 from ttinv.output.grids import read_grid
@@ -16,6 +16,7 @@ from ttinv.output.netcdf import is_netcdf
 from ttinv.preparation.layout import fit_gradient
 from ttinv.preparation.setup import Cells, Setup
 from ttinv.preparation.tracing import fixed_rays, require_in_ground, tracer
+from ttinv.preparation.water import picks_on_bed
 from ttinv.rays.matrix import coverage
 from ttinv.regularization.weights import coverage_factor, depth_factor
 from ttinv.surfaces import depth_below
@@ -47,7 +48,9 @@ def reference_slowness(setup: Setup) -> Array:
         return np.full(mesh.size, 1 / setting)
     with_offset = bool(setup.config.model.delays)
     if setup.layout.kind == "bent" and survey.is_line:
-        return 1 / fitted_profile(survey.distances, survey.times, with_offset).velocity(depths)
+        water = setup.config.model.water
+        depths = cell_depths(mesh, survey.site.bed) if water else depths
+        return 1 / fitted_profile(*picks_on_bed(survey, water), with_offset).velocity(depths)
     if (
         setup.layout.kind == "bent"
         and setup.layout.surface is not None
@@ -127,15 +130,17 @@ def constrained_velocity(setup: Setup, velocity: Array) -> Array:
 
 
 def _in_water(setup: Setup) -> Array:
-    """Return whether each cell's centre lies above the bed that the lower sensors outline."""
+    """Return whether each cell lies above the bed; for a guessed bed, whether its centre does."""
     mesh = setup.layout.mesh
     if (bed := setup.survey.site.bed) is None:
         raise InputError(
             "model.water: needs a line with its sources or its receivers level above the others. "
-            "Give other water as a polygon in model.fixed."
+            "Otherwise give the bed as mesh.seabed, or the water as a polygon in model.fixed."
         )
-    if not (inside := depth_below(bed, mesh.centres, mesh.down) < 0).any():
-        raise InputError("model.water: no cell's centre lies above the bed. Use smaller cells.")
+    sea = setup.layout.sea
+    inside = water_cells(mesh, sea) if sea else depth_below(bed, mesh.centres, mesh.down) < 0
+    if not inside.any():
+        raise InputError("model.water: no cell lies above the bed. Use smaller cells.")
     return inside
 
 

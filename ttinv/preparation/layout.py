@@ -12,13 +12,14 @@ from ttinv.coordinates import AXES, downwards
 from ttinv.errors import InputError
 from ttinv.inversion.reference import Profile, fitted_gradient, section_depth
 from ttinv.mesh import fitting
-from ttinv.mesh.body import Boundary
+from ttinv.mesh.boundaries import Boundary, Sea
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import highest_level
+from ttinv.mesh.ground import highest_level, surface_or_top
 from ttinv.outlines import Outline
 from ttinv.preparation.boundaries import MOST_IN_AIR
 from ttinv.preparation.defaults import uses_ground
+from ttinv.preparation.water import deepest_bed_level, picks_on_bed
 from ttinv.rays.mercator import require_regional
 from ttinv.surfaces import depth_below, upper_envelope
 from ttinv.survey.geometry.kind import Kind
@@ -33,12 +34,13 @@ _DIVE_MARGIN = 1.15  # on the depth of the deepest starting ray, where holes set
 
 @dataclass(frozen=True)
 class Layout:
-    """The mesh, the kind of rays, and any ground surface or outline of a body."""
+    """The mesh, the kind of rays, and any ground surface, outline of a body or sea."""
 
     mesh: Mesh
     surface: Array | None
     kind: str
     outline: Outline | None = None
+    sea: Sea | None = None
 
     @property
     def boundary(self) -> Boundary:
@@ -74,7 +76,7 @@ def ray_kind(config: Config, survey: Survey) -> str:
 def lay_out(config: Config, survey: Survey) -> Layout:
     """Return the layout of a survey. Pass the picks of all periods, so that they share a mesh."""
     kind = ray_kind(config, survey)
-    surface = _surface(config, survey, kind)
+    surface = ground_surface(config, survey, kind)
     mesh = _mesh(config, survey, surface, kind)
     outside = np.flatnonzero(~(mesh.contains(survey.sources) & mesh.contains(survey.receivers)))
     if outside.size:
@@ -86,7 +88,13 @@ def lay_out(config: Config, survey: Survey) -> Layout:
                 f"{survey.where(major)}: a bent ray is the first arrival, so cannot go the long "
                 "way round the globe. Use rays.kind: great_circle."
             )
-    return Layout(mesh, surface, kind, survey.outline)
+    return layout_of(survey, mesh, surface, kind)
+
+
+def layout_of(survey: Survey, mesh: Mesh, surface: Array | None, kind: str) -> Layout:
+    """Return the layout with the survey's own outline or sea bed."""
+    sea = None if survey.seabed is None else Sea(surface_or_top(mesh, surface), survey.seabed)
+    return Layout(mesh, surface, kind, survey.outline, sea)
 
 
 def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
@@ -110,7 +118,7 @@ def outside_error(survey: Survey, mesh: Mesh, picks: Array) -> InputError:
     )
 
 
-def _surface(config: Config, survey: Survey, kind: str) -> Array | None:
+def ground_surface(config: Config, survey: Survey, kind: str) -> Array | None:
     """Return the ground surface of `mesh.topography`, or None if the whole mesh is ground."""
     setting = config.mesh.topography
     down = downwards(survey.coordinates)
@@ -184,7 +192,9 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
         top = min(top, highest_level(surface, x, x_edges, down))
     over_holes = surface is not None and survey.site.kind == Kind.LINE_WITH_HOLES
     if survey.is_line and kind != "matrix":
-        depth = section_depth(survey.distances, survey.times, bool(config.model.delays))
+        depth = section_depth(*picks_on_bed(survey, config.model.water), bool(config.model.delays))
+        if survey.seabed is not None:
+            bottom = max(bottom, deepest_bed_level(survey, survey.seabed))
         if not config.mesh.cell_size and z_axis == Axis():
             levels = fitting.graded_levels(top, bottom, depth, step, survey.site.bed is not None)
             if uses_ground(config, survey) and x_axis == Axis():

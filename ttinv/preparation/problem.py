@@ -11,6 +11,7 @@ from ttinv.inversion.slowness import isotropic, slowness_bounds, slowness_mappin
 from ttinv.inversion.space import Block
 from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import SolverSettings
+from ttinv.mesh.ground import ground_cell_tops
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.norm import build_norm
 from ttinv.preparation.setup import Cells, KnownNoise, Setup
@@ -32,7 +33,10 @@ def slowness_block(setup: Setup, cells: Cells) -> Block:
     if model.water and (bed := setup.survey.site.bed) is not None:
         # The ground is not smoothed towards the velocity of the water.
         x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
-        line = Interface(line=np.column_stack([x, np.interp(x, *bed.T)]).tolist(), factor=0.01)
+        z = np.interp(x, *bed.T)
+        if setup.layout.sea:  # the cells that a given bed cuts are ground
+            x, z = np.repeat(mesh.x_edges, 2)[1:-1], np.repeat(ground_cell_tops(mesh, bed), 2)
+        line = Interface(line=np.column_stack([x, z]).tolist(), factor=0.01)
         settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
     norm = cells.norm or build_norm(settings, mesh, cells.weights, mapping)
     return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)

@@ -9,7 +9,7 @@ from ttinv.arrays import Array, Sparse
 from ttinv.config.loading import local_path
 from ttinv.errors import InputError
 from ttinv.linear.api import as_matrix
-from ttinv.mesh.body import solid_cells
+from ttinv.mesh.boundaries import solid_cells
 from ttinv.preparation.layout import outside_error
 from ttinv.preparation.setup import Setup
 from ttinv.rays.assembly import OutsideMeshError
@@ -115,7 +115,7 @@ def tracer(setup: Setup, matrix: Sparse | None, extra_nodes: int = 0) -> Callabl
         survey.orientation,
         survey.sources,
         survey.receivers,
-        layout.boundary,
+        layout.sea or layout.boundary,
         setup.config.rays.nodes + extra_nodes,
         setup.frequency,
     )

@@ -21,7 +21,7 @@ from ttinv.arrays import Array, Sparse, unique_points
 from ttinv.errors import InputError, first_few
 from ttinv.kernels import map_in_threads
 from ttinv.limits import require_memory
-from ttinv.mesh.body import Boundary, rounding_margin, solid_cells
+from ttinv.mesh.boundaries import Boundary, rounding_margin, solid_cells
 from ttinv.mesh.grid import Mesh
 from ttinv.outlines import Outline
 from ttinv.rays.assembly import assemble, require_inside
@@ -91,7 +91,7 @@ class BentTracer:
 
         `ellipses`, of shape (cells, 3), gives elliptical anisotropy as described in `Medium`.
         """
-        medium = self._medium_with(slowness, ellipses)
+        medium = self.medium_with(slowness, ellipses)
 
         def refine(found: Arrivals, lanes: Array, targets: Array) -> list[tuple[Array, Array]]:
             """Return the refined paths of a group's picks, as `sizes, points` for each source."""
@@ -126,7 +126,7 @@ class BentTracer:
                 graph_rows, targets.size, self.mesh, self.graph, found.slots, lanes, targets
             )
 
-        matrix = sparse.vstack(self._search(self._medium_with(slowness), group_rows), format="csr")
+        matrix = sparse.vstack(self._search(self.medium_with(slowness), group_rows), format="csr")
         return matrix[np.argsort(self.order)] if (np.diff(self.order) < 0).any() else matrix
 
     def segment_rows(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Sparse:
@@ -136,7 +136,7 @@ class BentTracer:
         """
         ends = np.stack(segments_of(rays)[:2], axis=1)
         starts = 2 * np.arange(len(ends) + 1)
-        medium = self._medium_with(slowness, ellipses)
+        medium = self.medium_with(slowness, ellipses)
         return assemble(path_rows, len(ends), self.mesh, medium, starts, ends.reshape(-1, 2))
 
     def pieces(self, rays: Rays, slowness: Array, ellipses: Array | None) -> Pieces:
@@ -145,7 +145,7 @@ class BentTracer:
         rows = self.segment_rows(rays, slowness, ellipses)
         return join_rows(pieces_of(self.mesh, rows, first, second), starts)
 
-    def _medium_with(self, slowness: Array, ellipses: Array | None = None) -> Medium:
+    def medium_with(self, slowness: Array, ellipses: Array | None = None) -> Medium:
         """Return the `Medium` for this model, after checking it. The air gets infinite slowness."""
         mesh = self.mesh
         if slowness.shape not in (mesh.shape, (mesh.size,)):
@@ -164,7 +164,7 @@ class BentTracer:
         `lanes` holds its source's column in `found`, and `targets` holds the node at its other
         end.
         """
-        slowness = _relative_slowness(medium)
+        slowness = relative_slowness(medium)
         costs = self.costs if medium.ellipses is None else _link_costs(medium, self.graph)
 
         def search_group(group: Array) -> Used:
@@ -180,14 +180,14 @@ class BentTracer:
                 )
             return use(found, lanes, self.targets[picks])
 
-        return map_in_threads(search_group, _source_groups(self.origins.size))
+        return map_in_threads(search_group, source_groups(self.origins.size))
 
     def _time_fields(self, medium: Medium) -> TimeFields:
         """Return the first-arrival time on the graph from every sensor to every cell's centre."""
         shape = self.sensor_nodes.size, self.mesh.size
         require_memory(4.0 * shape[0] * shape[1], "Fresnel volumes", "Use larger cells.")
         fields = np.full(shape, np.inf, np.float32)
-        slowness = _relative_slowness(medium)
+        slowness = relative_slowness(medium)
         width = float(np.ptp(self.mesh.x_edges))
         centres = self.mesh.centres
 
@@ -197,16 +197,16 @@ class BentTracer:
             rows = fields[group[0] : group[-1] + 1]
             times_at_centres(self.graph, slowness, times, centres, width, rows)
 
-        map_in_threads(fill_group, _source_groups(shape[0]))
+        map_in_threads(fill_group, source_groups(shape[0]))
         return TimeFields(fields, width * float(medium.slowness.min()))
 
 
-def _relative_slowness(medium: Medium) -> Array:
+def relative_slowness(medium: Medium) -> Array:
     """Return the slowness over its minimum, which is the same in single precision in any unit."""
     return (medium.slowness / medium.slowness.min()).astype(np.float32)
 
 
-def _source_groups(sources: int) -> list[Array]:
+def source_groups(sources: int) -> list[Array]:
     """Split the indices of the sources into consecutive groups of at most `LANES`.
 
     If there are several groups, their number is made even to keep two threads busy.

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from ttinv.arrays import Array, unique_points
 from ttinv.kernels import kernel
-from ttinv.mesh.body import Boundary, edge_cells, edge_points, solid_cells, strictly_inside
+from ttinv.mesh.boundaries import Boundary, edge_cells, edge_points, solid_cells, strictly_inside
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import column_tops
 from ttinv.outlines import Outline

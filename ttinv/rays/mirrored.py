@@ -16,6 +16,7 @@ from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
 from ttinv.rays.pieces import Pieces, convert_direction
+from ttinv.rays.seabed import SeabedTracer
 
 
 def mirrored_mesh(mesh: Mesh, signs: Array) -> Mesh:
@@ -30,7 +31,9 @@ def mirrored_mesh(mesh: Mesh, signs: Array) -> Mesh:
 class MirroredTracer:
     """A tracer for `mesh` that hands its work to a tracer on `mirrored_mesh(mesh, signs)`."""
 
-    def __init__(self, mesh: Mesh, signs: Array, image: BentTracer | SphereTracer) -> None:
+    def __init__(
+        self, mesh: Mesh, signs: Array, image: BentTracer | SphereTracer | SeabedTracer
+    ) -> None:
         self.mesh = mesh
         self.signs = signs
         self.image = image

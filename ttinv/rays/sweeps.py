@@ -137,15 +137,23 @@ class Arrivals(NamedTuple):
     slots: Array
 
 
-def shortest_times(graph: Graph, costs: Costs, slowness: Array, sources: Array) -> Arrivals:
+def shortest_times(
+    graph: Graph, costs: Costs, slowness: Array, sources: Array, starts: Array | None = None
+) -> Arrivals:
     """Return the shortest times and paths to every node, from up to `LANES` nodes `sources`.
 
     A link costs its length in `costs` times the single-precision `slowness` of its cell. Sweeps are
     repeated, in the four orders in turn, until one finds no cell to visit.
+
+    If `starts` is given, as (sources, lanes), each lane is instead one wave that leaves every one
+    of the `sources` at these times.
     """
     shape = len(graph.points), LANES
     found = Arrivals(np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32))
-    found.times[sources, np.arange(sources.size)] = 0
+    if starts is None:
+        found.times[sources, np.arange(sources.size)] = 0
+    else:
+        found.times[sources, : starts.shape[1]] = starts
     fresh = np.zeros((np.diff(graph.cell_starts).max() + 1, 2), np.uint32)
     changed, due = np.zeros(shape[0], np.int64), np.zeros(slowness.size, np.int64)
     changed[sources] = 1

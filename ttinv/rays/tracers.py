@@ -7,31 +7,34 @@ from numpy.typing import ArrayLike
 
 from ttinv.arrays import Array, ray_ends
 from ttinv.errors import InputError
-from ttinv.mesh.body import Boundary
+from ttinv.mesh.boundaries import Boundary, Sea
 from ttinv.mesh.grid import Mesh
 from ttinv.outlines import Outline
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
 from ttinv.rays.mirrored import MirroredTracer, mirrored_mesh
+from ttinv.rays.seabed import SeabedTracer
 from ttinv.surfaces import upper_envelope
 
-BentRayTracer: TypeAlias = BentTracer | SphereTracer | MirroredTracer
+BentRayTracer: TypeAlias = BentTracer | SphereTracer | SeabedTracer | MirroredTracer
 
 
 def bent_tracer(
     mesh: Mesh,
     sources: Array,
     receivers: Array,
-    boundary: Boundary,
+    boundary: Boundary | Sea,
     nodes: int,
     frequency: float | None = None,
-) -> BentTracer | SphereTracer:
+) -> BentTracer | SphereTracer | SeabedTracer:
     """Return a tracer for the mesh: a callable that gives the first-arrival `Rays` of a slowness.
 
     `nodes` is the number of graph nodes on each cell edge. The `boundary` with the air, and the
     `frequency` of Fresnel volumes, apply only on a plane.
     """
+    if isinstance(boundary, Sea):
+        return SeabedTracer(mesh, sources, receivers, boundary, nodes)
     if not mesh.spherical:
         return BentTracer(mesh, sources, receivers, boundary, nodes, frequency)
     if boundary is not None:
@@ -44,7 +47,7 @@ def oriented_tracer(
     signs: Array,
     sources: Array,
     receivers: Array,
-    boundary: Boundary,
+    boundary: Boundary | Sea,
     nodes: int,
     frequency: float | None = None,
 ) -> BentRayTracer:
@@ -56,6 +59,8 @@ def oriented_tracer(
         return bent_tracer(mesh, sources, receivers, boundary, nodes, frequency)
     if isinstance(boundary, Outline):
         boundary = Outline(boundary.points * signs)
+    elif isinstance(boundary, Sea):
+        boundary = Sea(*(line[:: int(signs[0])] * signs for line in boundary))
     elif boundary is not None:
         boundary = boundary[:: int(signs[0])] * signs
     image = bent_tracer(

@@ -1,6 +1,6 @@
-"""The cells of a mesh that belong to a body, and the points where the body's edge meets them."""
+"""The cells of a mesh that are solid or water, and the points where a body's edge meets them."""
 
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -11,6 +11,18 @@ from ttinv.outlines import Outline
 
 # What parts the air from the solid: a ground surface, the outline of a body, or nothing.
 Boundary: TypeAlias = Array | Outline | None
+
+
+class Sea(NamedTuple):
+    """The water between two surfaces: its own `surface`, and its `bed`."""
+
+    surface: Array
+    bed: Array
+
+
+def water_cells(mesh: Mesh, sea: Sea) -> Array:
+    """Return whether each cell lies under the surface of the `sea`, and holds none of its bed."""
+    return ground_cells(mesh, sea.surface) & ~ground_cells(mesh, sea.bed)
 
 
 def solid_cells(mesh: Mesh, boundary: Boundary) -> Array:
