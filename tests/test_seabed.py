@@ -42,9 +42,7 @@ def times_along_bed():
 )
 def test_times_over_a_rough_bed_are_the_least_of_all_paths(tmp_path, stations):
     np.savetxt(tmp_path / "bed.txt", np.column_stack([X, BED]))
-    down, up = (
-        np.hypot(each[:, :1] - X, each[:, 1:] - BED) / WATER for each in (stations, SHOTS)
-    )
+    down, up = (np.hypot(each[:, :1] - X, each[:, 1:] - BED) / WATER for each in (stations, SHOTS))
     on_bed = (down[:, :, None] + times_along_bed()).min(axis=1)
     direct = np.linalg.norm(stations[:, None] - SHOTS, axis=-1) / WATER
     exact = np.minimum((on_bed[:, None] + up).min(axis=2), direct).ravel()

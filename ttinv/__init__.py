@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ttinv.rays.matrix import Rays
     from ttinv.rays.straight import straight_rays
     from ttinv.rays.tracers import bent_rays
+    from ttinv.study.forward import forward
     from ttinv.survey.formats.unified import write_sgt
     from ttinv.survey.picks import Survey
     from ttinv.units import Units
@@ -50,6 +51,7 @@ _HOMES = {
     "load_config": "config.loading",
     "read_survey": "pipeline.setup",
     "Result": "pipeline.api",
+    "forward": "study.forward",
     "invert": "pipeline.api",
     "appraise": "pipeline.appraise",
     "open_result": "output.netcdf",
@@ -73,6 +75,7 @@ __all__ = [
     "bent_rays",
     "diagnose",
     "export",
+    "forward",
     "great_circle_rays",
     "invert",
     "load_config",

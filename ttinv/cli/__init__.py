@@ -44,6 +44,18 @@ def _parser() -> argparse.ArgumentParser:
         help="for Snakemake, such as -n, --cores 4 or --profile slurm",
     )
 
+    forward = commands.add_parser(
+        "forward", help="write and draw the picks of a planned survey, without an inversion"
+    )
+    forward.add_argument("config", type=Path, metavar="study.yaml")
+    forward.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="a .csv or .sgt file; default: in results/",
+    )
+
     show = commands.add_parser("show", help="say what a result file holds and how it was made")
     show.add_argument("file", type=Path, metavar="FILE.nc", help="or a run's folder")
     show.add_argument(
@@ -94,6 +106,10 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         from ttinv.cli.check import check
 
         return check(arguments.config, arguments.plot)
+    if arguments.command == "forward":
+        from ttinv.cli.forward import write_predictions
+
+        return write_predictions(arguments.config, arguments.output)
     if arguments.command == "init":
         from ttinv.cli.init import init
 

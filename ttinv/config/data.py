@@ -224,7 +224,9 @@ class Data(TableLayout):
         The PyRefra and FMST formats keep positions in such a pair of files, with fixed names. A
         pair counts only if both of its files exist.
         """
-        folders = [Path(file).parent for file in self.pick_files if isinstance(file, str)]
+        layout = getattr(self.synthetic and self.synthetic.geometry, "file", None)
+        files = [*self.pick_files, layout]
+        folders = [Path(file).parent for file in files if isinstance(file, str)]
         paths: list[File] = []
         for folder, names in product(dict.fromkeys(folders), COMPANIONS.values()):
             if all((folder / name).expanduser().is_file() for name in names):

@@ -87,6 +87,8 @@ class Config(Section):
         sections = {
             "data.sources": self.data.sources,
             "data.receivers": self.data.receivers,
+            "data.synthetic.geometry": getattr(self.data.synthetic, "geometry", None),
+            "data.synthetic.velocity": getattr(self.data.synthetic, "velocity", None),
             "mesh.topography": self.mesh.topography,
             "mesh.outline": self.mesh.outline,
             "mesh.seabed": self.mesh.seabed,

@@ -6,6 +6,7 @@ from pydantic import Field, model_validator
 
 from ttinv.config.base import (
     Count,
+    File,
     Label,
     Number,
     Point,
@@ -57,18 +58,29 @@ class TrueAnisotropy(Section):
     """The fast direction in degrees, measured as in the results."""
 
 
+class GeometryFile(Section):
+    file: File
+    """Your own sensors: any pick file, with or without times, or a list of sensors. The keys of
+    `data` say how it is read."""
+
+
+class VelocityFile(Section):
+    file: File
+    """Your own model: an earlier model.nc, a NetCDF grid, or a table of x, z and velocity."""
+
+
 class Synthetic(Section):
-    geometry: Literal["crosshole", "ring", "stations", "surface"]
+    geometry: Literal["crosshole", "ring", "stations", "surface"] | GeometryFile
     """The layout of the sensors: two boreholes at the sides of the box, a ring within the box,
-    scattered stations, or a line along the top."""
-    box: tuple[Point, Point]
-    """Two opposite corners of the survey."""
+    scattered stations, a line along the top, or your own."""
+    box: tuple[Point, Point] | None = None
+    """Two opposite corners of the model. Your own sensors need a box only for a gradient."""
     sources: Count = 20
     """The number of sources. `ring` and `stations` pair each source with every other."""
     receivers: Count = 20
     """The number of receivers of `crosshole` and `surface`."""
-    velocity: Positive | VelocityGradient
-    """The background velocity."""
+    velocity: Positive | VelocityGradient | VelocityFile
+    """The background velocity. A gradient follows the ground, over the height of the box."""
     layers: list[Layer] = Field(default_factory=list)
     """Horizontal layers."""
     shapes: list[Shape] = Field(default_factory=list)
@@ -83,7 +95,8 @@ class Synthetic(Section):
     noise: TimeError = TimeError()
     """The standard deviation of Gaussian noise, drawn with `seed` and stated as the error."""
     bent: bool = False
-    """Whether the times are computed along bent rays. `surface` always uses bent rays."""
+    """Whether the times are computed along bent rays. They always are under a ground surface and
+    in an outline, and for your own sensors or model if `rays.kind` is `bent`."""
     cells: Annotated[Count, Field(le=5000)] = 300
     """The number of cells along the longer side of the mesh on which the times are computed."""
 
@@ -95,6 +108,9 @@ class Synthetic(Section):
         picks *= max(len(self.epochs), 1)
         if picks > MOST_SYNTHETIC_PICKS:
             raise ValueError(f"{picks:,} picks are over the limit of {MOST_SYNTHETIC_PICKS:,}.")
-        if any(one == other for one, other in zip(*self.box, strict=True)):
+        if self.box is None:
+            if isinstance(self.geometry, str) or isinstance(self.velocity, VelocityGradient):
+                raise ValueError("needs a box, with two opposite corners of the model.")
+        elif any(one == other for one, other in zip(*self.box, strict=True)):
             raise ValueError("the corners of box must differ along both axes.")
         return self

@@ -22,7 +22,6 @@ from ttinv.output.picks import (
 )
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.setup import Run, Setup
-from ttinv.synthetic import true_velocity
 
 Attributes = dict[str, Any]
 _CURVE = {
@@ -71,19 +70,6 @@ def model_dataset(run: Run) -> xr.Dataset:
     for feature in features_of(setup):
         model = feature.model_variables(run, model)
     return _with_bending(run, model)
-
-
-def with_true_velocity(setup: Setup, model: xr.Dataset) -> xr.Dataset:
-    """Add the true velocity of each epoch to model.nc, if the survey is synthetic."""
-    if synthetic := setup.config.data.synthetic:
-        own = model["velocity"].variable
-        epochs = range(model.sizes.get("epoch", 1))
-        truth = np.reshape(
-            [true_velocity(synthetic, setup.layout.mesh, at) for at in epochs], own.shape
-        )
-        about = own.attrs | {"long_name": "true velocity"}
-        model["true_velocity"] = own.dims, np.where(own.notnull(), truth, np.nan), about
-    return model
 
 
 def _cells(run: Run) -> Variables:

@@ -108,14 +108,36 @@ def mesh_of(dataset: xr.Dataset) -> Mesh:
     )
 
 
+def edges_around(centres: Array) -> Array:
+    """Return cell edges midway between the `centres`, and half a step beyond either end."""
+    half = np.diff(centres) / 2 if centres.size > 1 else np.array([1e-6])
+    return np.concatenate(
+        [[centres[0] - half[0]], (centres[1:] + centres[:-1]) / 2, [centres[-1] + half[-1]]]
+    )
+
+
+def _as_section(dataset: xr.Dataset) -> xr.Dataset:
+    """Return a file's grids on the axis z, if they have a depth or an elevation, or GMT's y.
+
+    The y of a grid for GMT points up.
+    """
+    for name, positive in (("depth", "down"), ("elevation", "up"), ("y", "up")):
+        if name in dataset.dims and "z" not in dataset.dims and "length_unit" not in dataset.attrs:
+            grid_name = {"z": "velocity"} if "z" in dataset else {}  # GMT calls any grid z
+            dataset = dataset.rename(grid_name).rename({name: "z"})
+            dataset["z"].attrs.setdefault("positive", positive)
+    return dataset
+
+
 def read_grid(path: Path, names: tuple[str, ...], like: Mesh, units: Units) -> tuple[Array, Mesh]:
     """Read a grid from a NetCDF file, and return its values, one for each cell, and its mesh.
 
     The grid is the first of the variables `names` that lies on the axes of the mesh `like`, or else
-    the file's only variable on those axes. Lengths are in_units to `units`, and so are the values
+    the file's only variable on those axes. Lengths are converted to `units`, and so are the values
     if `names[0]` is "velocity". The grid is not resampled.
     """
-    with open_netcdf(path) as dataset:
+    with open_netcdf(path) as opened:
+        dataset = _as_section(opened) if like.axes[1] == "z" else opened
         dims = set(like.axes)
         grids = [
             str(name) for name, values in dataset.data_vars.items() if set(values.dims) == dims
@@ -143,20 +165,16 @@ def read_grid(path: Path, names: tuple[str, ...], like: Mesh, units: Units) -> t
             )
         return values.values * units.factor(unit)
 
-    def edges(centres: Array) -> Array:
-        """Return cell edges midway between the `centres`, and half a step beyond either end."""
-        half = np.diff(centres) / 2 if centres.size > 1 else np.array([1e-6])
-        return np.concatenate(
-            [[centres[0] - half[0]], (centres[1:] + centres[:-1]) / 2, [centres[-1] + half[-1]]]
-        )
-
     if np.isnan(grid.values).all():
         raise InputError(f"{path}: '{found}' holds no numbers.")
     positive = str(grid[like.axes[1]].attrs.get("positive", "")).strip().lower()
     if positive not in ("", "down", "up"):
         raise InputError(f"{path}: {like.axes[1]} is positive '{positive}', and not up or down.")
     vertical = {"down": "depth", "up": "elevation"}.get(positive)
-    x, z = (edges(in_units(grid[name], None if like.spherical else "length")) for name in like.axes)
+    x, z = (
+        edges_around(in_units(grid[name], None if like.spherical else "length"))
+        for name in like.axes
+    )
     if stored_mesh:
         factor = 1 if like.spherical else units.factor(dataset.attrs["length_unit"])
         x = stored_mesh.x_edges * factor

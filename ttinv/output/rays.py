@@ -5,6 +5,7 @@ import os
 import numpy as np
 import xarray as xr
 
+from ttinv import sphere
 from ttinv.arrays import Array, Sparse
 from ttinv.errors import InputError
 from ttinv.mesh.grid import Mesh
@@ -55,6 +56,19 @@ def sample_paths(dataset: xr.Dataset, most: int) -> list[Array]:
     points = points_in(dataset, "path")
     shown = np.random.default_rng(0).permutation(starts.size - 1)[:most]
     return [points[starts[ray] : starts[ray + 1]] for ray in shown]
+
+
+def direct_paths(survey: Survey, mesh: Mesh) -> list[Array]:
+    """Return the (vertices, 2) path of each pick's straight line or great circle.
+
+    A path that leaves a global map at one side, and comes back at the other, is split there.
+    """
+    if not survey.spherical:
+        return list(np.stack([survey.sources, survey.receivers], axis=1))
+    starts, points = sphere.arc_paths(survey.sources, survey.receivers, survey.major)
+    points = mesh.wrap(points)
+    jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
+    return np.split(points, np.union1d(starts[1:-1], jumps))
 
 
 def load_rays(path: str | os.PathLike[str]) -> Sparse:

@@ -14,7 +14,7 @@ import ttinv
 from ttinv.arrays import Sparse
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
-from ttinv.datasets.model import model_dataset, with_true_velocity
+from ttinv.datasets.model import model_dataset
 from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.state import State
@@ -29,6 +29,7 @@ from ttinv.sentences.findings import findings
 from ttinv.sentences.inversion import with_messages
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import apply_data_settings
+from ttinv.synthetic.recovery import with_true_velocity
 
 
 @dataclass(frozen=True)

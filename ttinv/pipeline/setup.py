@@ -20,7 +20,7 @@ from ttinv.survey.geometry.checks import with_check_messages
 from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
-from ttinv.synthetic import make_survey
+from ttinv.synthetic.survey import simulate
 
 
 def read_survey(config: ConfigLike) -> Survey:
@@ -45,7 +45,7 @@ def read_survey(config: ConfigLike) -> Survey:
     config = load_config(config)
     if config.data.synthetic is None:
         return with_boundaries(config, read_picks(config))
-    return make_survey(config)
+    return simulate(config).survey
 
 
 def periods_of(config: Config, survey: Survey) -> list[float]:

@@ -93,7 +93,7 @@ def fit_figure(model: xr.Dataset) -> Figure:
         axes.pop().remove()
         axes += list(lower_row.subgridspec(1, 2).subplots(squeeze=False)[0])
         first_epoch = survey.epoch_index == 0
-        _shot_curves(
+        shot_curves(
             axes[0],
             survey.subset(first_epoch),
             observed[first_epoch],
@@ -115,7 +115,7 @@ def fit_figure(model: xr.Dataset) -> Figure:
     return figure
 
 
-def _shot_curves(
+def shot_curves(
     axes: Axes, survey: Survey, observed: Array, predicted: Array, time_unit: str
 ) -> None:
     """Plot observed and predicted times against receiver x, for evenly chosen shots of a line.

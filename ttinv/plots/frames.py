@@ -8,7 +8,6 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
-from ttinv import sphere
 from ttinv.arrays import Array, even_indices, unique_points
 from ttinv.config.figures import Figures
 from ttinv.features import displays_of
@@ -16,7 +15,7 @@ from ttinv.output.grids import units_of
 from ttinv.output.mask import half_width
 from ttinv.output.netcdf import attribute_lines
 from ttinv.output.picks import points_in, survey_of
-from ttinv.output.rays import sample_paths
+from ttinv.output.rays import direct_paths, sample_paths
 from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
@@ -215,22 +214,14 @@ def _thinned(grid: Array, stride: int) -> Array:
 def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> list[Array]:
     """Return the paths of up to `most` randomly chosen rays, as (vertices, 2) arrays.
 
-    Without stored `rays`, the paths are straight lines or great circles. Long paths are thinned,
-    and a path that crosses the side of a global map is split there.
+    Without stored `rays`, the paths are straight lines or great circles. Long paths are thinned.
     """
     if rays is not None:
         paths = sample_paths(rays, most)
     else:
         sample = survey.subset(np.random.default_rng(0).permutation(survey.size)[:most])
-        paths = list(np.stack([sample.sources, sample.receivers], axis=1))
-        if survey.spherical:
-            starts, points = sphere.arc_paths(sample.sources, sample.receivers, sample.major)
-            paths = np.split(view.mesh.wrap(points), starts[1:-1])
-    paths = [path[even_indices(len(path), _VERTICES)] for path in paths]
-    if view.mesh.periodic:  # a path leaves at one side and comes back at the other
-        cuts = (np.flatnonzero(np.abs(np.diff(path[:, 0])) > 180) + 1 for path in paths)
-        return [part for path, cut in zip(paths, cuts, strict=True) for part in np.split(path, cut)]
-    return paths
+        paths = direct_paths(sample, view.mesh)
+    return [path[even_indices(len(path), _VERTICES)] for path in paths]
 
 
 def _common_range(ends: Array) -> Array:

@@ -25,7 +25,9 @@ def with_boundaries(config: Config, survey: Survey) -> Survey:
     """Return the survey with the ground, the outline and the sea bed of the `mesh` section."""
     settings = config.mesh
     if isinstance(settings.topography, SurfaceFile):
-        survey = _on_given_ground(survey, local_path(settings.topography.file))
+        key = "mesh.topography"
+        points = read_points(local_path(settings.topography.file), key, survey.units, 2)
+        survey = on_ground(survey, points, key)
     if settings.outline:
         survey = replace(survey, outline=_outline(settings.outline, survey))
     if settings.seabed:
@@ -33,11 +35,13 @@ def with_boundaries(config: Config, survey: Survey) -> Survey:
     return survey
 
 
-def _on_given_ground(survey: Survey, path: Path) -> Survey:
-    """Return the survey on the ground in the file `path`, if its sensors have no heights."""
+def on_ground(survey: Survey, points: Array, key: str) -> Survey:
+    """Return the survey on the ground through the `points`, if its sensors have no heights.
+
+    `key` is the config key that gave the points.
+    """
     if survey.sensors[:, 1].any() or survey.coordinates not in ("depth", "elevation"):
         return survey
-    points = read_points(path, "mesh.topography", survey.units, 2)
     surface = upper_envelope(points, downwards(survey.coordinates))
     sources, receivers = (
         np.column_stack([end[:, 0], np.interp(end[:, 0], *surface.T)])
@@ -45,7 +49,7 @@ def _on_given_ground(survey: Survey, path: Path) -> Survey:
     )
     if not (sources[:, 1].any() or receivers[:, 1].any()):
         return survey
-    note = "The sensors have no heights, so they are put on the ground of mesh.topography."
+    note = f"The sensors have no heights, so they are put on the ground of {key}."
     return replace(survey, sources=sources, receivers=receivers, notes=(*survey.notes, note))
 
 

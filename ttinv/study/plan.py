@@ -234,7 +234,14 @@ def _add_inversion(plan: Plan, entry: Entry, given: Config, checksums: dict[str,
     planning = planning_settings(given)
     reading = {section: planning[section] for section in ("units", "data", "seed")}
     reading["data"].pop("periods", None)
-    data_files = [files for key, files in given.files().items() if key.startswith("data.")]
+    sections: tuple[str, ...] = ("data.",)
+    if given.data.synthetic:  # whose times depend on the boundaries
+        sections += ("mesh.",)
+        boundaries = ("topography", "outline", "seabed")
+        reading["mesh"] = {key: planning["mesh"].get(key) for key in boundaries}
+        reading["model"] = {"water": given.model.water}
+        reading["rays"] = {"kind": "bent" if given.rays.kind == "bent" else "auto"}
+    data_files = [files for key, files in given.files().items() if key.startswith(sections)]
     data_checksums = [checksums[file_name(file)] for files in data_files for file in files]
     key = f".shared/{digest_of(reading, data_checksums)}"
     jobs = [add("read_picks", key, None, {}, {"picks": f"{key}/picks.nc"}, config=reading)]

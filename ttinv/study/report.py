@@ -30,6 +30,7 @@ from ttinv.version import __version__
 
 _MOST_PICTURES = 12  # runs whose figures are embedded; the others name their folders
 _MOST_VIEWED = 300  # runs in the viewer
+_SCORES = {"model_error": "Off the true model", "shape_error": "Off in the shapes"}
 _RULE_OF_KIND = {  # the rule that writes the result file behind each kind of figure
     "model": "invert",
     "fit": "invert",
@@ -139,6 +140,11 @@ def write_report_files(job: Job) -> None:
         version=__version__,
         rows=rows,
         keys=keys,
+        scores={
+            name: title
+            for name, title in _SCORES.items()
+            if any(name in row.statistics for row in rows)
+        },
         headline=headline,
         errors=runs_by_message(rows, "error"),
         warnings=runs_by_message(rows, "warnings"),

@@ -20,6 +20,7 @@ from ttinv.survey.geometry.checks import pick_count_lines
 from ttinv.units import time_text
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
+_OPTIONAL = ("chi2_inliers", "model_error", "shape_error")
 _VIEWER_VARIABLES = re.compile(r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved")
 _MOST_LINES = 30
 
@@ -62,8 +63,7 @@ def read_row(
     model = open_result(folder / run / "model.nc")
     along_rays = model["velocity"].values[..., model["hit_count"].values > 0]
     values = {name: np.asarray(model.attrs[name]).item() for name in _STATISTICS}
-    if "chi2_inliers" in model.attrs:
-        values["chi2_inliers"] = float(model.attrs["chi2_inliers"])
+    values |= {name: float(model.attrs[name]) for name in _OPTIONAL if name in model.attrs}
     values |= {
         "velocity_min": float(along_rays.min(initial=np.inf)),
         "velocity_max": float(along_rays.max(initial=-np.inf)),
@@ -129,8 +129,16 @@ def headline(row: Row) -> str:
         f"{time_text(values['rms'], values['time_unit'])}, "
         f"beta {values['beta']:.4g}{rule}, velocity "
         f"{values['velocity_min']:.4g} to "
-        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}"
+        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}{_recovery(values)}"
     )
+
+
+def _recovery(values: dict[str, Any]) -> str:
+    """Return the end of a synthetic run's headline, with the error of its model."""
+    if "model_error" not in values:
+        return ""
+    shapes = f" ({values['shape_error']:.1f} % in the shapes)" if "shape_error" in values else ""
+    return f", {values['model_error']:.1f} % off the true model{shapes}"
 
 
 def runs_by_message(rows: list[Row], kind: str) -> dict[str, list[str]]:

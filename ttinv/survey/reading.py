@@ -21,7 +21,7 @@ from ttinv.survey.geometry.lines import advice_for_lines_in_plan, require_one_gr
 from ttinv.survey.geometry.positions import resolve_heights, sensor_points
 from ttinv.survey.geometry.unfolding import NotASectionError, correct_times, unfold
 from ttinv.survey.picks import Survey
-from ttinv.survey.rows import Rows, position_roles
+from ttinv.survey.rows import QUANTITIES, Rows, position_roles
 
 _DEFAULTS = {"valid": 1.0, "major_arc": 0.0, "weight": 1.0}
 
@@ -97,6 +97,7 @@ def read_picks(config: Config) -> Survey:
     file_rows = {}
     for file in data.pick_files:
         rows = normalise_flags(read_rows(file, data), file_name(file))
+        rows = _without_times(rows) if data.synthetic else rows
         file_rows[file_name(file)] = conversion.with_config_units(rows, config)
     if len(file_rows) < len(data.pick_files):
         raise InputError(f"data.{'epochs' if data.epochs else 'picks'}: lists a file twice.")
@@ -158,7 +159,16 @@ def read_picks(config: Config) -> Survey:
     errors = stated_errors(data, times) if data.error else files.errors(times)
     survey = set_aside_unusable(replace(survey, times=times, errors=errors), data, reasons)
     require_one_ground(survey, data)
-    return correct_times(survey, unfolding) if unfolding else survey
+    return correct_times(survey, unfolding) if unfolding and not data.synthetic else survey
+
+
+def _without_times(rows: Rows) -> Rows:
+    """Return the rows of a planned survey, whose times are all 1 until they are computed."""
+    measured = (*QUANTITIES, "error", "weight")
+    columns = {role: values for role, values in rows.columns.items() if role not in measured}
+    units = {role: unit for role, unit in rows.units.items() if role not in measured}
+    units["time"] = rows.units.get("time", "")
+    return replace(rows, columns=columns | {"time": np.ones(len(rows.lines))}, units=units)
 
 
 def _coordinate_warnings(files: dict[str, Rows], coordinates: str) -> Iterator[str]:
@@ -196,9 +206,7 @@ def apply_data_settings(survey: Survey, data: Data) -> Survey:
         numbers = np.arange(survey.size)
         file = np.zeros_like(numbers)
         survey = replace(survey, files=("the survey",), file=file, line=numbers + 1, row=numbers)
-    selected = set_aside_unusable(survey, data, {})
-    set_aside = pd.concat([survey.set_aside, selected.set_aside], ignore_index=True)
-    return replace(selected, set_aside=set_aside)
+    return set_aside_unusable(survey, data, {})
 
 
 def _outside_selection(survey: Survey, data: Data) -> dict[str, Array]:
@@ -233,7 +241,7 @@ def _require_great_circles(survey: Survey, used: Array) -> None:
 
 @np.errstate(all="ignore")
 def set_aside_unusable(survey: Survey, data: Data, reasons: dict[str, Array]) -> Survey:
-    """Return the survey with only its usable picks, and with the others listed in `set_aside`.
+    """Return the survey with only its usable picks, and with the others added to `set_aside`.
 
     `reasons` maps each reason already known to a mask of picks. Picks with zero offset, no valid
     time or period, zero weight, or outside `data.select` are set aside too, each under its first
@@ -276,6 +284,8 @@ def set_aside_unusable(survey: Survey, data: Data, reasons: dict[str, Array]) ->
     aside = pd.DataFrame(
         {"file": unused.file, "line": unused.line, "period": periods, "reason": first_reason}
     )
+    if len(survey.set_aside):
+        aside = pd.concat([survey.set_aside, aside], ignore_index=True)
     at_sources = unused.times[(first_reason == "zero offset") & np.isfinite(unused.times)]
     zero_offset_times = np.append(survey.zero_offset_times, at_sources)
     return replace(survey.subset(used), set_aside=aside, zero_offset_times=zero_offset_times)

@@ -18,6 +18,7 @@ from ttinv.survey.formats import (
     rayinvr,
     refrapy,
     seisimager,
+    sensor_pairs,
     time_matrix,
     tomo2d,
     unified,
@@ -74,6 +75,8 @@ def _read_as_table(path: Path, lines: list[str], delimiter: str | None, data: Da
         )
     wanted = [*data.columns.values(), *data.period_columns.values()]
     table = parse_table(path, lines, delimiter, data, "data", wanted)
+    if data.synthetic and not data.columns and sensor_pairs.lists_sensors(table):
+        return sensor_pairs.read(table)
     return headerless.read(table, data) or table_rows(table, data)
 
 

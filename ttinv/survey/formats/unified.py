@@ -136,7 +136,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
             known = unit is None or unit in SECONDS
             columns[role] = values * SECONDS.get(unit or "s", 1)
             units[role] = "" if role == "valid" else "s" if known else str(unit)
-    if not {"source_x", "receiver_x", "time"} <= set(columns):
+    if not ({"source_x", "receiver_x"} <= set(columns) and ("time" in columns or data.synthetic)):
         raise line_error(path, picks.line, "the picks need the columns s, g and t.")
     marked = [lines[line - 1].rstrip().endswith(_GROUND) for line in blocks[0].lines]
     points = np.column_stack([positions.get(axis, 0 * positions["x"]) for axis in "xyz"])

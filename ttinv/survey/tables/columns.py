@@ -125,7 +125,7 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
     per period, tables of sensors, the columns guessed from the numbers, or the most usual order.
     """
     located = set(ENDS) <= set(roles) if by_id else _has_positions(table, roles, data)
-    if located and (data.period_columns or set(QUANTITIES) & set(roles)):
+    if located and (data.period_columns or data.synthetic or set(QUANTITIES) & set(roles)):
         return
     header = f"Its header is: {first_few(table.names, 12)}." if table.names else "It has no header."
     named_periods = map(period_in_name, table.names)
@@ -139,6 +139,10 @@ def _require_roles(table: Table, roles: dict[str, int], data: Data, by_id: bool)
             "hold them:\n"
             "  data: {picks: ..., sources: {file: shots.txt}, receivers: {file: receivers.txt}}"
         )
+    if data.synthetic and not roles and table.width in (4, 6):
+        order = position_roles("xz" if table.width == 4 else "xyz")
+        guess = {role: column for column, role in enumerate(order, 1)}
+        raise UnsettledError(f"{table.path}: does not name its columns.", "data.columns", guess)
     if not by_id and (
         found := guess_roles(table, roles, data.coordinates)
         or guess_roles(replace(table, names=[]), {}, data.coordinates)
@@ -221,8 +225,8 @@ def read_points(path: Path, key: str, units: Units, width: int) -> Array:
     return table_points(read_table(path, TableLayout(), key), units, width)
 
 
-def table_points(table: Table, units: Units, width: int) -> Array:
-    """Return the points in a table as an (n, `width`) array.
+def table_points(table: Table, units: Units, width: int, read: int = 3) -> Array:
+    """Return the points in a table of `width` columns, of which the first `read` are returned.
 
     The first two columns are the coordinates, converted to `units` if the header states a unit of
     length. With a `width` of 3 the last column is a weight. Columns are found by name, or else
@@ -235,10 +239,10 @@ def table_points(table: Table, units: Units, width: int) -> Array:
         ([roles[axis] for axis in pair] for pair in pairs if set(pair) <= set(roles)), []
     )
     columns += [roles["weight"]] if columns and width == 3 and "weight" in roles else []
-    if len(columns) < width and table.width != width:
+    if len(columns) < min(width, read) and table.width != width:
         raise InputError(f"{key}: {path} should have {width} columns, or a header that names them.")
     columns += [column for column in range(width) if column not in columns][: width - len(columns)]
-    points = np.column_stack([table.numbers(column) for column in columns])
+    points = np.column_stack([table.numbers(column) for column in columns[:read]])
     if not (finite := np.isfinite(points).all(axis=1)).all():
         raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
     for axis, column in enumerate(columns[:2]):
