@@ -149,7 +149,7 @@ def section(kind: str, seed: int) -> Case:
     return Case(kind, survey, velocity, tuple(interfaces), (0.15 * length, 0.85 * length, 0, depth))
 
 
-def _blobs(rng, count, width, depth, strength) -> Field:
+def blobs(rng, count, width, depth, strength) -> Field:
     """The logarithm of a factor on velocity: round bodies, fast and slow."""
     centres = rng.uniform(0.2, 0.8, (count, 2)) * [width, depth]
     radii = rng.uniform(0.1, 0.25, count) * min(width, depth)
@@ -182,7 +182,7 @@ def panel(kind: str, seed: int) -> Case:
     depth = width * rng.uniform(1.3, 2.5)
     background = rng.uniform(1500, 3500)
     rise = rng.uniform(0, 0.1) / depth
-    gentle = _blobs(rng, 4, width, depth, 0.15 if kind == "bodies" else 0.02)
+    gentle = blobs(rng, 4, width, depth, 0.15 if kind == "bodies" else 0.02)
     centre = rng.uniform(0.3, 0.7, 2) * [width, depth]
     radii = rng.uniform(0.1, 0.22, 2) * width
     drop = rng.uniform(0.15, 0.5)
@@ -210,7 +210,7 @@ def station_map(kind: str, seed: int) -> Case:
     rng = np.random.default_rng([seed, 20 + MAP_KINDS.index(kind)])
     size = np.array([1e5, 8e4])
     stations = rng.random((rng.integers(20, 41), 2)) * size
-    gentle = _blobs(rng, 6, *size, 0.12 if kind == "basins" else 0.02)
+    gentle = blobs(rng, 6, *size, 0.12 if kind == "basins" else 0.02)
     seeds = rng.random((6, 2)) * size
     blocks = rng.uniform(-0.08, 0.08, 6) * (kind == "terranes")
 

@@ -1,17 +1,20 @@
 """`python -m benchmarks.truth FAMILY [seeds]`: the defaults against known ground.
 
-The families `rough`, `shared` and `clean` are refraction lines. `intervals` has panels and maps.
+The families `rough`, `shared` and `clean` are refraction lines. `intervals` has panels and maps,
+and `bodies` has trunks, columns and panels with decay and voids.
 """
 
 import importlib.util
 import sys
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import ttinv
-from benchmarks import ground, rough
+from benchmarks import bodies, ground, rough
 from benchmarks.measuring import DATA
 from benchmarks.peers import pygimli_inversion
 
@@ -91,7 +94,7 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
 
 
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["rough"], ["shared"], ["clean"], ["intervals"]):
+    if sys.argv[1:2] not in (["rough"], ["shared"], ["clean"], ["intervals"], ["bodies"]):
         sys.exit(__doc__)
     seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[2] if sys.argv[2:] else 3))
     if sys.argv[1] == "intervals":
@@ -99,6 +102,10 @@ if __name__ == "__main__":
         cases += [ground.station_map(kind, seed) for kind in ground.MAP_KINDS for seed in seeds]
         ttinv.appraise(ttinv.invert({}, cases[0].survey))  # loads the kernels
         print(markdown([interval_row(case) for case in cases], 2))
+    elif sys.argv[1] == "bodies":
+        flawed = [bodies.flawed(kind, seed) for kind in bodies.BODY_KINDS for seed in seeds]
+        with tempfile.TemporaryDirectory() as folder:
+            print(markdown([bodies.body_row(each, Path(folder)) for each in flawed], 0))
     else:
         has_peer = importlib.util.find_spec("pygimli") is not None
         print(markdown([line_row(case, has_peer) for case in lines(sys.argv[1], seeds)]))

@@ -75,6 +75,11 @@ def weights_of(scores: Array) -> Array:
     return weights / weights.sum()
 
 
+def score_lead(odds: float) -> float:
+    """Return the lead in the score that makes one explanation `odds` times as likely as another."""
+    return _SCORE_SCALE * float(np.log(odds))
+
+
 def weight_of_restarts(count: int) -> float:
     return count / _ENOUGH_RESTARTS
 

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from ttinv.preparation.setup import Setup
 
 # A feature's physics wraps that of the features before it.
-NAMES = ["anisotropy", "ground", "contours", "epochs"]
+NAMES = ["anisotropy", "ground", "contours", "voids", "epochs"]
 
 
 def all_features() -> list["Feature"]:

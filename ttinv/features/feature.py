@@ -1,6 +1,6 @@
 """The record through which a feature takes part in an inversion and its appraisal."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -22,6 +22,7 @@ from ttinv.survey.picks import Survey
 
 Physics = Callable[[Setup, Cells, Block], Forward]  # the block is the cells' slowness
 Hyperparameters = dict[str, Hyperparameter]  # by their config keys
+Explainers = Mapping[str, Callable[[], Explanation | None]]  # by their names for the user
 Invert = Callable[[Setup, Cells], Run]
 # Gives the run and its model.nc. The flag says whether the run keeps checkpoints.
 InvertSurvey = Callable[[Setup, Cells, bool], tuple[Run, xr.Dataset]]
@@ -105,12 +106,16 @@ class Feature:
     explanations
         Returns the explanations of the picks for the interval, by their names for the user. They
         take the place of the smooth explanation.
+    further_explanations
+        Returns explanations to add to the smooth one, whose score is 0. Each may turn out None.
     intervals
         Returns the 90 % interval of variables of model.nc, by name, each with the shape (2, ...).
         It receives the blocks' variances, and the draws of velocity.
     final_variables
         Returns the last variables of resolution.nc, given the rest of that file and the draws of
         each quantity that the explanations hold.
+    appraisal_messages
+        Yields notes and warnings about the finished resolution.nc.
     movable_interfaces
         Returns the function that moves the interfaces of a run's model, if it has any.
     extension
@@ -129,9 +134,11 @@ class Feature:
     messages: Callable[[Run, xr.Dataset], Iterable[Message]] = lambda run, model: ()
     linearised: Callable[[Run], str | None] = lambda run: None
     appraisal_variables: Callable[[Run, Values], Variables] = lambda run, variances: {}
-    explanations: Callable[[StoredFit], dict[str, Callable[[], Explanation]]] = lambda run: {}
+    explanations: Callable[[StoredFit], Explainers] = lambda run: {}
+    further_explanations: Callable[[StoredFit], Explainers] = lambda run: {}
     intervals: Callable[[Run, Values, Draws], dict[str, Array]] = lambda run, variances, draws: {}
     final_variables: Callable[[StoredFit, xr.Dataset, dict[str, Draws]], Variables] = lambda *_: {}
+    appraisal_messages: Callable[[xr.Dataset], Iterable[Message]] = lambda maps: ()
     movable_interfaces: Callable[[Run], ShiftInterfaces | None] = lambda run: None
     extension: Extension | None = None
 

@@ -19,6 +19,7 @@ from ttinv.appraisal.intervals import (
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
 from ttinv.features import features_of
+from ttinv.features.feature import Explainers
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
 from ttinv.limits import MOST_INTERVAL_CELLS
@@ -58,10 +59,16 @@ def _smooth_fit(run: StoredRun) -> Fit:
     return explanations.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
 
 
-def _feature_explanations(run: StoredRun) -> dict[str, Callable[[], Explanation]]:
-    """Return, by name, the function that computes each explanation that the features give."""
-    tables = [feature.explanations(run) for feature in features_of(run.setup)]
-    return {name: explain for table in tables for name, explain in table.items()}
+def _explainers(run: StoredRun, smooth_fit: Callable[[], Fit]) -> Explainers:
+    """Return, by name, the function that computes each explanation of the picks."""
+
+    def smooth() -> Explanation:
+        return explanations.smooth_explanation(smooth_fit(), run.grid.mesh, run.random("smooth"))
+
+    features = features_of(run.setup)
+    main = {name: find for each in features for name, find in each.explanations(run).items()}
+    further = [each.further_explanations(run) for each in features]
+    return (main or {_SMOOTH: smooth}) | {name: each[name] for each in further for name in each}
 
 
 def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
@@ -77,12 +84,11 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
         longest = run.setup.survey.distances.max()
         return {"investigation": depth_of_investigation(smooth_fit(), mesh, depths, longest)}
 
-    def smooth() -> Explanation:
-        return explanations.smooth_explanation(smooth_fit(), mesh, run.random("smooth"))
-
-    def explain(name: str, find: Callable[[], Explanation]) -> Sums:
+    def explain(name: str, find: Callable[[], Explanation | None]) -> Sums:
         """Compute an explanation, and return it as named arrays that a job can store."""
-        draws, score = find()
+        if (explanation := find()) is None:
+            return {}
+        draws, score = explanation
         arrays = {f"{name}/{key}": values.astype(np.float32) for key, values in draws.items()}
         return arrays | {f"{name} score": np.array(score)}
 
@@ -93,8 +99,7 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
 
     tasks: list[Callable[[], Sums]] = [investigation] if run.setup.survey.is_line else []
     if not is_linear(run):
-        named = _feature_explanations(run) or {_SMOOTH: smooth}
-        tasks += [partial(explain, *each) for each in named.items()]
+        tasks += [partial(explain, *each) for each in _explainers(run, smooth_fit).items()]
         tasks += [partial(restart, number) for number in range(run.setup.config.appraisal.restarts)]
     return tasks
 
@@ -103,7 +108,8 @@ def weighted_explanations(run: StoredRun, sums: Sums) -> dict[str, tuple[Values,
     """Return each explanation's draws and its weight, or {} for a linear interval."""
     if is_linear(run):
         return {}
-    names = list(_feature_explanations(run) or [_SMOOTH])
+    tried = _explainers(run, partial(_smooth_fit, run))
+    names = [name for name in tried if f"{name} score" in sums]
     weights = weights_of(np.array([sums[f"{name} score"] for name in names]))
     weighted = {}
     for name, weight in zip(names, weights, strict=True):

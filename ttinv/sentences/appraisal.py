@@ -18,6 +18,8 @@ def with_appraisal_messages(
     """Return resolution.nc with its messages. `weights` belong to the explanations."""
     dataset = dataset.assign_attrs(linearised=", ".join(_linearised(run)))
     messages = [_about_interval(run, weights), *_about_maps(run, maps, dataset)]
+    for feature in features_of(run.setup):
+        messages += feature.appraisal_messages(dataset)
     return dataset.assign_attrs(as_attributes(messages))
 
 

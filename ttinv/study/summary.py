@@ -21,7 +21,9 @@ from ttinv.units import time_text
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
 _OPTIONAL = ("chi2_inliers", "model_error", "shape_error")
-_VIEWER_VARIABLES = re.compile(r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved")
+_VIEWER_VARIABLES = re.compile(
+    r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved|avoided"
+)
 _MOST_LINES = 30
 
 
@@ -129,8 +131,8 @@ def headline(row: Row) -> str:
         f"{time_text(values['rms'], values['time_unit'])}, "
         f"beta {values['beta']:.4g}{rule}, velocity "
         f"{values['velocity_min']:.4g} to "
-        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}{_recovery(values)}"
-    )
+        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}"
+    ) + _recovery(values)
 
 
 def _recovery(values: dict[str, Any]) -> str:

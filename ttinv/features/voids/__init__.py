@@ -1,0 +1,1 @@
+"""Voids and decay: compact slow bodies, which first arrivals go round."""
