@@ -77,7 +77,7 @@ if __name__ == "__main__":
     }
     row("Arrenaes", "isotropic", [arrenaes], FOLDS)
     panel = row("Arrenaes", "anisotropic", [arrenaes | anisotropic], FOLDS)[0]
-    for kind in ("great_circle", "bent"):
+    for kind, parameter in (("great_circle", "slowness"), ("great_circle", None), ("bent", None)):
         periods = [
             {
                 "data": {
@@ -86,12 +86,12 @@ if __name__ == "__main__":
                     "periods": [period],
                 },
                 "mesh": {"lon": axis(121.35, 121.65, 0.01), "lat": axis(24.94, 25.2, 0.01)},
-                "model": {"parameter": "log_slowness"},
+                "model": {"parameter": parameter},
                 "rays": {"kind": kind},
             }
             for period in (0.8, 1.1, 1.4, 1.7, 2.0)
         ]
-        row("Taipei", kind.replace("_", " "), periods, FOLDS)
+        row("Taipei", f"{kind.replace('_', ' ')}, {parameter or 'default'}", periods, FOLDS)
     east = (continent.lon > 146) & (continent.lat > -38) & (continent.lat < -30)
     print(f"\nAustralia east of 146 E, from 30 to 38 S: {mean_anisotropy(continent, east)}")
     print(f"Arrenaes: {mean_anisotropy(panel, panel.x > 0)}")

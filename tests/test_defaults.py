@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers import case, crosshole
+from helpers import case, crosshole, field
 from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import ground
 from ttinv import progress
+from ttinv.output.netcdf import stored_config
 
 FINE = {"mesh": {"x": {"step": 0.5}, "z": {"step": 0.5}}}
 DENSE = {"sources": 20, "receivers": 20}
@@ -123,3 +124,25 @@ def test_reweighting_keeps_the_misfit_of_the_evidence_when_the_errors_are_too_sm
     blocky, smooth = (ttinv.invert(each, survey).model for each in (config, crosshole()))
     assert "copies the noise" in blocky.warnings and blocky.converged
     assert blocky.chi2 == pytest.approx(blocky.step_chi2.values[0], rel=1e-3) and smooth.chi2 > 1.2
+
+
+@pytest.mark.parametrize("parameter", [None, "slowness"])
+def test_a_map_with_strong_contrasts_stays_plausible(parameter):
+    steps = {"first_period": 0.5, "period_step": 0.1}
+    data = {"picks": field("taipei/surfdataTB.dat"), "dsurftomo": steps, "periods": [1.0]}
+    result = ttinv.invert({"data": data, "model": {"parameter": parameter}})
+    maps = ttinv.appraise(result)
+    fastest = result.model.velocity.max()  # no path is faster than 2.2 km/s
+    assert parameter or fastest < 2.5
+    assert maps.velocity_high.where(maps.resolved == 1).max() <= max(fastest, 4.5)
+
+
+def test_only_strong_contrasts_make_a_map_nonlinear():
+    def parameter(basin):
+        made = {"geometry": "stations", "box": [[0, 0], [90, 90]], "velocity": 3, "sources": 15}
+        made["shapes"] = [{"centre": [30, 40], "radius": 30, "velocity": basin}]
+        data = {"coordinates": "map", "synthetic": made, "error": {"relative": 0.02}}
+        model = ttinv.invert({"units": {"length": "km", "time": "s"}, "data": data}).model
+        return stored_config(model).model.parameter
+
+    assert (parameter(2.7), parameter(1.5)) == ("slowness", "log_slowness")

@@ -23,7 +23,7 @@ def test_the_interval_opens_in_a_void_and_nowhere_else(rays):
     maps = ttinv.appraise(result)
     radius = np.hypot(maps.x, maps.y).transpose("y", "x").values
     low, avoided = maps.velocity_low.values, maps.avoided.values
-    assert (low[radius < 0.17] <= 300).all() and avoided[radius < 0.17].all()
+    assert (low[radius < 0.17] < 340).all() and avoided[radius < 0.17].all()
     wood = (radius > 0.26) & (radius < 0.38)
     assert (low[wood] > 900).all() and not avoided[wood].any()
     assert np.mean((low < 1500)[wood] & (maps.velocity_high.values > 1500)[wood]) > 0.9

@@ -177,8 +177,8 @@ class ModelSettings(Section):
     """The reference and starting velocity. `auto` is the best-fitting constant, or for a surface
     line with bent rays the best-fitting gradient over a half-space."""
     parameter: Literal["slowness", "log_slowness"] | None = None
-    """The quantity on which the norm acts. Default: `log_slowness` for bent rays, and otherwise
-    `slowness`."""
+    """The quantity on which the norm acts. Default: `log_slowness` for bent rays and for a map
+    with strong contrasts, and otherwise `slowness`."""
     bounds: Range = Range()
     """Limits on velocity."""
     fixed: list[FixedRegion] = Field(default_factory=list)

@@ -67,7 +67,8 @@ def settled(
     plain = config.plain() | {"units": vars(units)}
     plain["data"]["coordinates"] = coordinates
     plain["rays"]["kind"] = rays
-    plain["model"].setdefault("parameter", "log_slowness" if rays == "bent" else "slowness")
+    if rays == "bent":
+        plain["model"].setdefault("parameter", "log_slowness")
     if config.model.layered:  # whose prior is on log-slowness, with thin rays
         plain["model"]["parameter"] = "log_slowness"
         plain["rays"].pop("frequency", None)

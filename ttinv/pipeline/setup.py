@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttinv.config.changes import changed
 from ttinv.config.loading import ConfigLike, load_config
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
@@ -12,7 +13,7 @@ from ttinv.features import all_features
 from ttinv.limits import require_few_periods
 from ttinv.messages import notes_and_warnings
 from ttinv.preparation.boundaries import with_boundaries
-from ttinv.preparation.defaults import with_defaults
+from ttinv.preparation.defaults import default_parameter, with_defaults
 from ttinv.preparation.layout import lay_out, ray_kind
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
@@ -75,6 +76,8 @@ def set_up(config: Config, survey: Survey) -> Setup:
         )
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     survey = survey.at_period(periods[0]) if periods else survey
+    if config.model.parameter is None:
+        config = changed(config, {"model.parameter": default_parameter(config, survey)})
     survey = with_check_messages(
         survey, bool(config.model.delays) or survey.site.kind == Kind.LINE_WITH_HOLES
     )

@@ -1,4 +1,4 @@
-"""The norm that a config gets for its survey, where the config leaves it open."""
+"""The parameter and the norm that a config gets for its survey, where the config leaves it open."""
 
 import numpy as np
 
@@ -7,6 +7,7 @@ from ttinv.config.schema import Config
 from ttinv.survey.picks import Survey
 
 _CLIFF = 60.0  # degrees; behind so steep a face, depth below the ground means little
+_STRONG_CONTRAST = 1.25  # between the apparent velocities of the fast and the slow paths of a map
 
 
 def can_model_ground(config: Config, survey: Survey) -> bool:
@@ -31,6 +32,22 @@ def uses_ground(config: Config, survey: Survey) -> bool:
     run, rise = np.abs(survey.sensors[-1] - survey.sensors[0])
     is_cliff = np.degrees(np.arctan2(rise, run)) > _CLIFF
     return is_unspecified and can_model_ground(config, survey) and not is_cliff
+
+
+def default_parameter(config: Config, survey: Survey) -> str:
+    """Return the quantity on which the norm should act. `config` must be settled.
+
+    A Gaussian prior on slowness keeps the problem linear. On a map with strong contrasts it lets
+    slowness stray towards 0, and so velocity towards infinity, which a prior on its logarithm
+    does not.
+    """
+    if config.rays.kind == "bent":
+        return "log_slowness"
+    is_map = survey.coordinates in ("map", "geographic")
+    if not (is_map and config.damped) or config.regularization.covariance or config.rays.file:
+        return "slowness"
+    slow, fast = np.percentile(survey.distances / survey.times, [10, 90])
+    return "log_slowness" if fast > _STRONG_CONTRAST * slow else "slowness"
 
 
 def with_defaults(config: Config, survey: Survey) -> Regularization:

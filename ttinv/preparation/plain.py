@@ -5,7 +5,7 @@ from dataclasses import replace
 from ttinv.config.changes import changed
 from ttinv.config.model import Gradient, Regularization, Smallness
 from ttinv.config.solving import Solver
-from ttinv.preparation.defaults import can_model_ground, with_defaults
+from ttinv.preparation.defaults import can_model_ground, default_parameter, with_defaults
 from ttinv.preparation.setup import Setup
 
 
@@ -30,6 +30,8 @@ def plain_setup(setup: Setup) -> Setup:
         norm = norm.model_copy(update=terms)
     model = config.model.model_copy(update={"layers": None})
     config = config.model_copy(update={"solver": solver, "regularization": norm, "model": model})
+    if config.rays.kind != "bent" and default_parameter(config, setup.survey) == "log_slowness":
+        config = changed(config, {"model.parameter": "log_slowness"})
     norm = with_defaults(config, setup.survey)
     return replace(setup, config=config.model_copy(update={"regularization": norm}))
 
@@ -41,6 +43,7 @@ def is_plain(setup: Setup) -> bool:
         """Return the settings of the solver and the norm that decide which model is found."""
         solver = each.config.solver
         config = each.config
-        return solver.kind, solver.beta, solver.chi2, config.regularization, config.model.layered
+        model = config.model.layered, config.model.parameter
+        return solver.kind, solver.beta, solver.chi2, config.regularization, model
 
     return choices(setup) == choices(plain_setup(setup))
