@@ -23,6 +23,10 @@ class DownloadError(InputError):
     """A file could not be fetched. Results that were made from the file earlier remain valid."""
 
 
+class RecordsError(InputError):
+    """The field records of a run are unusable as a whole, so that none of them can be picked."""
+
+
 class UnsettledError(InputError):
     """An input file does not determine a setting, so the user must give it in the config.
 

@@ -9,6 +9,7 @@ dependencies:
   - netcdf4 >=1.7
   - numba >=0.61,<0.69
   - numpy >=2.2
+  - obspy >=1.4.1  # only for field records
   - openpyxl >=3.1
   - pandas >=2.2
   - pillow >=10
