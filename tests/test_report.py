@@ -45,7 +45,9 @@ def opened(folder, viewport):
         page.on("request", lambda request: asked.append(request.url))
         page.goto(address := (folder / "report.html").as_uri())
         yield page
-        assert not faults and [url for url in asked if not url.startswith("data:")] == [address]
+        assert not faults and [url for url in asked if not url.startswith(("data:", "blob:"))] == [
+            address
+        ]
 
 
 def at(page, x, z):

@@ -25,6 +25,9 @@ def _parser() -> argparse.ArgumentParser:
     start = init.add_mutually_exclusive_group()
     start.add_argument("--picks", type=Path, metavar="FILE", help="your pick file")
     start.add_argument(
+        "--records", type=Path, metavar="FOLDER", help="your SEG-2, SEG-Y or SU field records"
+    )
+    start.add_argument(
         "--example", metavar="NAME", help="an example, such as bedrock, time_lapse or anisotropy"
     )
 
@@ -73,7 +76,8 @@ def _parser() -> argparse.ArgumentParser:
         "--export",
         type=Path,
         metavar="OUT",
-        help="write OUT.csv, OUT.grd or OUT.nc for GMT and QGIS, OUT.vtk for ParaView, or OUT.xyz",
+        help="write OUT.csv, OUT.grd or OUT.nc for GMT and QGIS, OUT.vtk for ParaView, "
+        "OUT.xyz, or the picks as OUT.sgt",
     )
     show.add_argument(
         "--style", type=Path, metavar="study.yaml", help="draw with this study's figures section"
@@ -113,7 +117,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command == "init":
         from ttinv.cli.init import init
 
-        return init(arguments.folder, arguments.picks, arguments.example)
+        return init(arguments.folder, arguments.picks, arguments.example, arguments.records)
     from ttinv.cli.show import show
 
     return show(

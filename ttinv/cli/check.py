@@ -34,6 +34,7 @@ def check(config: Path, plot: Path | None) -> int:
                 ]
             period_described = True
         print("\n".join(f"  {line}" for line in lines))
+    print("".join(f"Error: {problem}\n" for problem in plan.problems), end="")
     if plot:
         from ttinv.pipeline.setup import read_survey
         from ttinv.plots.fit import picks_figure
@@ -42,7 +43,7 @@ def check(config: Path, plot: Path | None) -> int:
         readable = next(entry for entry in plan.entries if entry.size)
         save_figure(picks_figure(read_survey(readable.config)), plot)
     print(_conclusion(config, plan, too_large))
-    return int(any(entry.error for entry in plan.entries))
+    return int(any(entry.error for entry in plan.entries) or bool(plan.problems))
 
 
 def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
@@ -54,6 +55,8 @@ def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
     count = f"{len(plan.entries):,} runs" if len(plan.entries) > 1 else "1 run"
     if failing := sum(bool(entry.error) for entry in plan.entries):
         return f"{failing:,} of {count} will fail."
+    if plan.problems:
+        return "A run will leave those records out, and end with their errors."
     if not too_large:
         return f"{config} is valid: {count}, into {plan.folder}/."
     if too_large[0].certain:

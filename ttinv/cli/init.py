@@ -35,6 +35,12 @@ _GUESS_REMARKS = {
     "data.component": "the file has several, which may record different waves",
     "data.epoch_labels": "numbers, day_first, month_first, year_first or text (the file's order)",
 }
+_WROTE_ANYWAY = "Wrote {} all the same. Correct the lines marked GUESS, and run ttinv check on it."
+_LINE_RUNS = (
+    "runs:",
+    "  base: {}  # a model without interfaces",
+    "  layered: {model: {layers: auto}}  # interfaces, if the picks support any",
+)
 _OPTIONAL_SETTINGS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.
 # mesh: {{cell_size: {step:.2g}}}
@@ -45,11 +51,14 @@ _OPTIONAL_SETTINGS = """
 """
 
 
-def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
+def init(
+    folder: Path, picks: Path | None, example: str | None = None, records: Path | None = None
+) -> int:
     """Write `folder`/study.yaml, print the next steps, and return the exit status 0.
 
-    The study is the named `example`, or else has settings guessed from the file of `picks`, or else
-    is the demo. If the picks cannot be read even with the guesses, the study is still written, for
+    The study is the named `example`, or else has settings guessed from the `picks` or the
+    `records`, or else is the demo.
+    If the picks cannot be read even with the guesses, the study is still written, for
     the user to correct, and an InputError is raised.
     """
     if (target := folder / "study.yaml").exists():
@@ -59,6 +68,8 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
         if example not in examples:
             raise InputError(f"No example '{example}'. There are: {', '.join(sorted(examples))}.")
         _write_study(target, examples[example].read_text(encoding="utf-8"))
+    elif records is not None:
+        _init_records(target, records)
     elif picks is None:
         (folder / "data").mkdir(parents=True, exist_ok=True)
         if not (copy := folder / "data/demo_picks.csv").exists():
@@ -72,10 +83,7 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
         name = folder_name(picks.stem) or "study"
         if isinstance(survey, InputError):
             _write_study(target, "\n".join(_setting_lines(name, settings, guessed)) + "\n")
-            raise InputError(
-                f"{survey}\nWrote {target} all the same. Correct the lines marked GUESS, and run "
-                "ttinv check on it."
-            )
+            raise InputError(f"{survey}\n{_WROTE_ANYWAY.format(target)}")
         if surrounds_body(survey):
             settings["mesh"] = {"outline": "sensors"}
             guessed["mesh.outline"] = "the sensors go round a body; {file: ...} gives its true edge"
@@ -90,6 +98,25 @@ def init(folder: Path, picks: Path | None, example: str | None = None) -> int:
         "ttinv run study.yaml"
     )
     return 0
+
+
+def _init_records(target: Path, records: Path) -> None:
+    """Write the study `target` for a folder of field records."""
+    from ttinv.cli.init_records import settings_for_records
+
+    settings, guessed, survey, problems = settings_for_records(records, target.parent)
+    data = settings["data"]
+    data["records"] = _relative_path(records, target.parent)
+    for table in filter(None, (data.get("sources"), data.get("receivers"))):
+        table["file"] = _relative_path(Path(table["file"]), target.parent)
+    lines = _setting_lines(folder_name(records.resolve().stem) or "study", settings, guessed)
+    is_line = isinstance(survey, InputError) or survey.is_line
+    _write_study(target, "\n".join([*lines, *(_LINE_RUNS if is_line else ()), ""]))
+    if isinstance(survey, InputError):
+        raise InputError(f"{survey}\n{_WROTE_ANYWAY.format(target)}")
+    print(f"{survey.size:,} traces to pick.")
+    print("".join(f"Error: {problem}\n" for problem in problems), end="")
+    print(f"Guessed, and marked GUESS in the config: {', '.join(guessed)}. Check them.")
 
 
 def _write_study(target: Path, text: str) -> None:
@@ -218,11 +245,7 @@ def _config_text(
         error = implied if repeats >= 10 and implied else 0.02 * np.median(survey.times)
         lines.append(f"  # error: {{absolute: {error:.2g}, relative: 0}}")
     if survey.is_line and not survey.epoch_labels:
-        lines += [
-            "runs:",
-            "  base: {}  # a model without interfaces",
-            "  layered: {model: {layers: auto}}  # interfaces, if the picks support any",
-        ]
+        lines += _LINE_RUNS
     velocity = survey.distances / survey.times
     headroom = 3 if survey.is_line else 1.5  # a head wave is slowed by its way down and up
     step = np.median(survey.distances) / 20

@@ -50,6 +50,9 @@ def show(
         if not results:
             raise InputError(f"{file}: is a folder. Name one of its runs, or a .nc file.")
         file = results[0]
+    if target and file.suffix.lower() == ".csv":  # a study's picks
+        print(f"Wrote {export(file, target)[0]}")
+        return 0
     dataset = open_result(file)
     if config:
         print(dataset.attrs["config"], end="")

@@ -20,7 +20,8 @@ from ttinv.config.base import (
     Whole,
 )
 from ttinv.config.synthetic import Synthetic
-from ttinv.errors import nearest
+from ttinv.errors import RecordsError, nearest
+from ttinv.record_files import record_paths
 from ttinv.units import quantity_of
 
 _POSITIONS = ("x", "y", "z", "depth", "lon", "lat")
@@ -106,9 +107,21 @@ class DSurfTomo(Section):
         return self
 
 
+class Picking(Section):
+    edits: File | None = None
+    """A table of record, channel and time, which replaces those automatic picks. An empty time
+    removes a pick. The report can write this table."""
+
+
 class Data(TableLayout):
     picks: Annotated[list[File], Listed] = Field(default_factory=list)
-    """The pick file, or a list of them. Required unless `epochs` or `synthetic` is given."""
+    """The pick file, or a list of them. Required unless `records`, `epochs` or `synthetic` is
+    given."""
+    records: Annotated[list[File], Listed] = Field(default_factory=list)
+    """In place of `picks`, field records in SEG-2, SEG-Y or SU whose first arrivals are to be
+    picked: a folder, a pattern such as `shots/*.dat`, or a list of files."""
+    picking: Picking | None = None
+    """How the picks of `records` are corrected."""
     epochs: dict[Label, Annotated[list[File], Listed, Field(min_length=1)]] = Field(
         default_factory=dict
     )
@@ -152,10 +165,12 @@ class Data(TableLayout):
     """The units of a table's columns, where they differ from `units` and the header does not state
     them, such as `{velocity: km/s}`."""
     sources: SensorTable | None = None
-    """Positions for the ids in the column `source`, or for the rows of a matrix of times."""
+    """Positions for the ids in the column `source`, or for the rows of a matrix of times. With
+    `records`, an id is a record's file name, or its number in a file of many shots."""
     receivers: SensorTable | None = None
     """Positions for the ids in the column `receiver`. If only one of `sources` and `receivers` is
-    given, that table serves for both."""
+    given, that table serves for both. With `records`, an id is a channel, from 1, and the headers
+    give the positions for which there is no table."""
     error: TimeError | None = None
     """The standard error of the picks, which replaces any errors in the file."""
     select: Selection = Selection()
@@ -211,6 +226,15 @@ class Data(TableLayout):
         """Return all pick files, whether they are listed under `picks` or under `epochs`."""
         return [*self.picks, *(file for files in self.epochs.values() for file in files)]
 
+    def record_files(self) -> list[File]:
+        """Return the files of `records`, with each folder and pattern replaced by its files."""
+        files: list[File] = []
+        for entry in self.records:
+            if not (found := record_paths(entry) if isinstance(entry, str) else [entry]):
+                raise RecordsError(f"data.records: there is no SEG-2, SEG-Y or SU file at {entry}.")
+            files += found
+        return list(dict.fromkeys(files))
+
     @property
     def time_lapse(self) -> bool:
         """Return whether the config asks for epochs: as files, as a column or as synthetic data."""
@@ -237,6 +261,10 @@ class Data(TableLayout):
     def _require_one_source_of_picks(self) -> Self:
         if self.epochs and (self.picks or self.synthetic or "epoch" in self.columns):
             raise ValueError("epochs stands in for picks, synthetic and columns.epoch. Give one.")
-        if bool(self.pick_files) == (self.synthetic is not None):
-            raise ValueError("needs either data.picks (the pick file) or data.synthetic.")
+        if bool(self.pick_files) + bool(self.records) + bool(self.synthetic) != 1:
+            raise ValueError(
+                "needs either data.picks (the pick file), data.records or data.synthetic."
+            )
+        if self.picking and not self.records:
+            raise ValueError("picking corrects the picks of data.records, which is not given.")
         return self

@@ -14,6 +14,7 @@ from ttinv.config.schema import Config
 from ttinv.config.yaml_text import read_yaml
 from ttinv.errors import DownloadError, InputError, first_few, nearest
 from ttinv.files import require_file, sha256
+from ttinv.record_files import record_paths
 
 _PAUSES = (0.5, 2.0, 5.0)  # seconds between tries of a download
 
@@ -32,10 +33,10 @@ def _locate_files(value: Any, folder: Path, key: str, is_file: bool) -> Any:
     """Return the raw config `value`, with `folder` put before each file name that needs it.
 
     A name needs it if nothing of that name exists from the working directory, but such a file
-    exists in `folder`. File names are the strings under a `key` of `picks` or `file`, and under
-    the names of epochs, for which the recursion sets `is_file`.
+    exists in `folder`. File names are the strings under a `key` such as `picks` or `file`, and
+    under the names of epochs, for which the recursion sets `is_file`.
     """
-    is_file = is_file or key.rpartition(".")[2] in ("picks", "file", "epochs")
+    is_file = is_file or key.rpartition(".")[2] in ("picks", "file", "epochs", "records", "edits")
     if isinstance(value, dict):
         return {
             name: _locate_files(item, folder, str(name), key.endswith("epochs"))
@@ -43,8 +44,10 @@ def _locate_files(value: Any, folder: Path, key: str, is_file: bool) -> Any:
         }
     if isinstance(value, list):
         return [_locate_files(item, folder, key, is_file) for item in value]
-    missing = is_file and isinstance(value, str) and not os.path.exists(value)  # noqa: PTH110
-    return str(folder / value) if missing and os.path.isfile(folder / value) else value  # noqa: PTH113
+    if not (is_file and isinstance(value, str)):
+        return value
+    exists = record_paths if key.endswith("records") else os.path.isfile
+    return str(folder / value) if not exists(value) and exists(str(folder / value)) else value
 
 
 def load_runs(source: Mapping[str, Any] | str | os.PathLike[str]) -> list[Run]:

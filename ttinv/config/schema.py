@@ -97,9 +97,13 @@ class Config(Section):
             "regularization.weights": self.regularization.weights,
         }
         named = {f"{key}.file": getattr(section, "file", None) for key, section in sections.items()}
-        return {"data.picks": self.data.pick_files, "data.beside": self.data.companions()} | {
-            key: [file] for key, file in named.items() if file
+        named["data.picking.edits"] = self.data.picking and self.data.picking.edits
+        listed = {
+            "data.picks": self.data.pick_files,
+            "data.records": self.data.record_files(),
+            "data.beside": self.data.companions(),
         }
+        return listed | {key: [file] for key, file in named.items() if file}
 
     def all_files(self) -> list[File]:
         """Return the input files as one list."""

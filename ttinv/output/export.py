@@ -5,6 +5,7 @@ from pathlib import Path
 
 import xarray as xr
 
+from ttinv.config.validation import validate
 from ttinv.errors import InputError, nearest
 from ttinv.output.exports.columns import DEPTHS, depth_columns
 from ttinv.output.exports.grid import write_grid
@@ -13,7 +14,11 @@ from ttinv.output.exports.table import write_table
 from ttinv.output.grids import mesh_of
 from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import ResultLike, as_dataset
+from ttinv.output.picks import survey_of
 from ttinv.output.study import appraisal_beside
+from ttinv.survey.formats.unified import write_sgt
+from ttinv.survey.picks import Survey
+from ttinv.survey.reading import read_picks
 
 _MANY_VARIABLES = (".csv", ".vtk")
 _ONE_VARIABLE = (".grd", ".nc", ".xyz", ".txt")
@@ -36,7 +41,8 @@ def export(
     path : str or path
         Ends in ``.csv`` for a table. A ``.grd`` or ``.nc`` file is a grid with even cells and
         its second axis up, so depths become negative. ``.vtk`` for ParaView and ``.xyz`` text
-        hold the cells placed in space, with z up.
+        hold the cells placed in space, with z up. ``.sgt`` holds the picks of a model, or those of
+        a study's picks.csv, for pyGIMLi or Refrapy.
     variable : str, optional
         Default: all grids for ``.csv`` and ``.vtk``, and otherwise the velocity or the resolution.
         ``interface_depth`` or ``contour_depth`` gives a table of depth and elevation along x.
@@ -54,9 +60,12 @@ def export(
     ...     table.readline().strip()
     'z (m),x (m),velocity (m/ms)'
     """
-    dataset = _with_mask(result)
     target = Path(path)
     suffix = target.suffix.lower()
+    if suffix == ".sgt":
+        write_sgt(_picks_of(result), target)
+        return [target]
+    dataset = _with_mask(result)
     axes = mesh_of(dataset).axes[::-1]
     grids = [str(name) for name, each in dataset.data_vars.items() if each.dims[-2:] == axes]
     grids.sort(key=lambda name: name not in ("velocity", "resolution"))
@@ -64,7 +73,7 @@ def export(
     if variable is not None and variable not in grids + depths:
         raise _unknown_variable(dataset, variable, grids + depths)
     if suffix not in _MANY_VARIABLES + _ONE_VARIABLE:
-        raise InputError(f"{target}: the name must end in .csv, .grd, .nc, .vtk or .xyz.")
+        raise InputError(f"{target}: the name must end in .csv, .grd, .nc, .vtk, .xyz or .sgt.")
     if isinstance(result, str | os.PathLike) and target.exists() and target.samefile(result):
         raise InputError(f"{target}: would overwrite the result itself.")
     if variable in depths:
@@ -82,6 +91,15 @@ def export(
     for name, file in files.items():
         _write(dataset, dataset[[name]], file)
     return list(files.values())
+
+
+def _picks_of(result: ResultLike) -> Survey:
+    """Return the picks of a model, or those in a .csv file that states its units."""
+    if isinstance(result, str | os.PathLike) and Path(result).suffix.lower() == ".csv":
+        return read_picks(validate({"data": {"picks": str(result)}}))
+    if "observed_time" not in (dataset := as_dataset(result)):
+        raise InputError("A .sgt file holds picks, which are in model.nc and in picks.csv.")
+    return survey_of(dataset)
 
 
 def _with_mask(result: ResultLike) -> xr.Dataset:

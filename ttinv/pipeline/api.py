@@ -133,7 +133,7 @@ def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
     if not isinstance(settings, Mapping):
         return config
     data = settings.get("data") or {}
-    if not isinstance(data, Mapping) or {"picks", "epochs", "synthetic"} & set(data):
+    if not isinstance(data, Mapping) or {"picks", "records", "epochs", "synthetic"} & set(data):
         return config
     return {**settings, "data": {**data, "picks": list(survey.files) or "a survey in memory"}}
 

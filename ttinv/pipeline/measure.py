@@ -27,7 +27,13 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
     `settings` is the run's config, and `inputs` holds the checksum of each of its files.
     """
     config = validate(settings)
-    survey = read_survey(config)
+    problems: list[str] = []
+    if config.data.records:
+        from ttinv.survey.records.survey import unpicked_survey
+
+        survey, problems = unpicked_survey(config)
+    else:
+        survey = read_survey(config)
     periods = periods_of(config, survey)
     configs = [config.at_period(period) for period in periods] or [config]
     setups = [set_up(each, survey) for each in configs]
@@ -43,6 +49,7 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
         "coordinates": survey.coordinates,
         "rays": setups[0].layout.kind,
         "errors_known": survey.errors is not None,
+        "problems": problems,
         "several_periods": len(periods) > 1,
         "sizes": [_size(setup, inputs) for setup in setups],
     }
@@ -59,7 +66,7 @@ def _geometry_hash(setup: Setup, inputs: dict[str, str]) -> str:
         digest.update(np.asarray(array).tobytes())
     if setup.frequency:
         digest.update(repr((setup.frequency, survey.usual_slowness, setup.config.mesh)).encode())
-    if kind == "matrix":
+    if kind == "matrix" or setup.config.data.records:
         digest.update(repr((setup.config.rays, inputs, setup.config.data)).encode())
     return digest.hexdigest()
 
@@ -68,7 +75,10 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
     """Return the fields of the study's `Size` for one inversion, with lines for `ttinv check`."""
     survey = setup.survey
     mesh = setup.layout.mesh
-    remarks = [*pick_count_lines(survey), *survey.notes]
+    remarks, warnings = [*pick_count_lines(survey), *survey.notes], list(survey.warnings)
+    if setup.config.data.records:  # whose times are only nominal yet
+        shots = len(np.unique(survey.sources, axis=0))
+        remarks, warnings = [f"{survey.size:,} traces to pick, from {shots:,} shot points."], []
     if survey.epoch_labels:
         remarks.append(f"Epochs, in order: {first_few(survey.epoch_labels, 12)}.")
     spans = (
@@ -87,5 +97,5 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "entries": expected_entries(setup),
         "geometry": _geometry_hash(setup, inputs),
         "remarks": remarks,
-        "warnings": list(survey.warnings),
+        "warnings": warnings,
     }

@@ -25,7 +25,7 @@ from ttinv.synthetic.survey import simulate
 
 
 def read_survey(config: ConfigLike) -> Survey:
-    """Read the picks that a config names, of all periods, or make its synthetic ones.
+    """Read the picks that a config names, of all periods, or else pick or simulate them.
 
     Parameters
     ----------
@@ -44,6 +44,10 @@ def read_survey(config: ConfigLike) -> Survey:
     (441, 2)
     """
     config = load_config(config)
+    if config.data.records:
+        from ttinv.survey.records.survey import picked_survey
+
+        return with_boundaries(config, picked_survey(config))
     if config.data.synthetic is None:
         return with_boundaries(config, read_picks(config))
     return simulate(config).survey

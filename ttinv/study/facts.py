@@ -37,7 +37,8 @@ class SurveyFacts:
     """What reading a run's picks reveals.
 
     `length` and `time` are the units, and `rays` is the kind of rays. `errors_known` says whether
-    the picks have errors. `sizes` has one item per period, or a single item.
+    the picks have errors. `sizes` has one item per period, or a single item. `problems` holds the
+    errors of any field records that cannot be used.
     """
 
     length: str
@@ -47,6 +48,7 @@ class SurveyFacts:
     errors_known: bool
     several_periods: bool
     sizes: list[Size]
+    problems: list[str]
 
 
 def planning_settings(config: Config) -> dict[str, Any]:

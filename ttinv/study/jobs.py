@@ -68,7 +68,7 @@ class Job:
     @property
     def worker_role(self) -> str:
         """Return the kind of worker that suits this job: "draw" or "compute"."""
-        return "draw" if self.rule.startswith(("plot", "write")) else "compute"
+        return "draw" if self.rule.startswith(("plot", "write_report")) else "compute"
 
     def read_receipt(self) -> dict[str, Any]:
         """Return the job's receipt, or {} if it is missing, damaged or for another digest."""

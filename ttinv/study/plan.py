@@ -11,11 +11,12 @@ from ttinv.config.loading import checksum, file_name
 from ttinv.config.runs import Run, study_folder
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
-from ttinv.errors import DownloadError, InputError
+from ttinv.errors import DownloadError, InputError, RecordsError
 from ttinv.plots.names import FIGURES, appraisal_figures
 from ttinv.study.encoding import require_encodable
 from ttinv.study.facts import Size, SurveyFacts, facts_of, planning_settings
 from ttinv.study.jobs import Job, digest_of
+from ttinv.study.record_jobs import PickingJobs, add_picking, folders_of_picks
 from ttinv.study.resources import Needs, needs_of, wants_diagnosis
 from ttinv.units import Units
 
@@ -44,6 +45,8 @@ class Plan:
 
     `jobs` and `needs` are indexed by (rule, key), and a job without an estimate has minimal needs.
     `unfetched` names the runs whose jobs were guessed, because their picks are not downloaded yet.
+    `pickings` holds the jobs that pick the records of each run that has any, and `problems` the
+    errors of the records that cannot be used.
     """
 
     folder: str
@@ -51,6 +54,8 @@ class Plan:
     entries: list[Entry] = field(default_factory=list)
     jobs: dict[tuple[str, str], Job] = field(default_factory=dict)
     needs: dict[tuple[str, str], Needs] = field(default_factory=lambda: defaultdict(Needs))
+    pickings: dict[str, PickingJobs] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
 
     def add(
         self,
@@ -89,6 +94,7 @@ def make_plan(
     plan = Plan(place(f"results/{study_folder(runs[0].config.name)}/").rstrip("/"))
     checksum_once = functools.cache(checksum)
     facts_once = functools.cache(functools.partial(_facts_or_error, cached=cached, fetch=fetch))
+    picking_folders = folders_of_picks(runs)
     for run in runs:
         files = run.config.all_files()
         for path in (f"{plan.folder}/{run.name}", *files):
@@ -97,11 +103,13 @@ def make_plan(
         try:
             checksums = {file_name(file): checksum_once(file) for file in files}
             facts = facts_once(json.dumps([planning_settings(run.config), checksums]))
+            if (folder := picking_folders.get(run.name)) is not None:
+                plan.pickings[run.name] = add_picking(plan, run.config, checksums, folder)
             _add_run(plan, run, facts, checksums)
         except InputError as error:
             where = f"run {run.name}: " if len(runs) > 1 else ""
             raise InputError(f"{where}{error}") from None
-    if all(entry.error for entry in plan.entries):
+    if all(entry.error for entry in plan.entries) and not plan.pickings:
         raise InputError(plan.entries[0].error)
     many = len(plan.entries) > _MANY_INVERSIONS
     for entry in plan.entries:
@@ -119,12 +127,13 @@ def _facts_or_error(arguments: str, cached: bool, fetch: bool) -> SurveyFacts | 
     """Return the result of `facts_of`, or the error message if the run's input is at fault.
 
     `arguments` is the JSON text of [settings, checksums], as text can be the key of a cache. A
-    failed download is raised, because it must stop the whole study.
+    failed download, or a folder of unusable records, is raised, because it must
+    stop the whole study.
     """
     settings, checksums = json.loads(arguments)
     try:
         return facts_of(settings, checksums, cached, fetch)
-    except DownloadError:
+    except (DownloadError, RecordsError):
         raise
     except InputError as error:
         return str(error)
@@ -150,6 +159,7 @@ def _add_run(
         sizes = [Size(None, 1, 1, 1, digest_of(checksums), [], [])]
     else:
         sizes = facts.sizes
+        plan.problems.extend(each for each in facts.problems if each not in plan.problems)
         units = Units(facts.length, facts.time)
         config = settled(config, units, facts.coordinates, facts.rays, facts.errors_known)
     several_periods = facts is not None and facts.several_periods
@@ -181,9 +191,12 @@ def _add_report(plan: Plan, config: Config) -> None:
     ]
     gathered = described([job for job in jobs if job.rule in ("gather_periods", "plot_periods")])
     final = [job for job in jobs if not job.key.startswith(".shared") and job.rule != "probe"]
+    final += [job for job in jobs if job.rule == "check_records"]
     inputs = {"results": [path for job in final for path in job.outputs.values()]}
     outputs = {"report": "report.html", "summary": "summary.csv", "manifest": "runs.json"}
     settings = {"figures": config.plain()["figures"], "rows": rows, "gathered": gathered}
+    settings["pickings"] = {run: described(list(each)) for run, each in plan.pickings.items()}
+    settings["records"] = described([job for job in jobs if job.rule == "pick_record"])
     plan.add("write_report", "study", settings, inputs, outputs, title=config.name, **settings)
 
 
@@ -244,13 +257,14 @@ def _add_inversion(plan: Plan, entry: Entry, given: Config, checksums: dict[str,
     data_files = [files for key, files in given.files().items() if key.startswith(sections)]
     data_checksums = [checksums[file_name(file)] for files in data_files for file in files]
     key = f".shared/{digest_of(reading, data_checksums)}"
-    jobs = [add("read_picks", key, None, {}, {"picks": f"{key}/picks.nc"}, config=reading)]
+    picked = plan.pickings[run].files if run in plan.pickings else {}
+    jobs = [add("read_picks", key, None, picked, {"picks": f"{key}/picks.nc"}, config=reading)]
     if entry.config.rays.kind != "bent":
         # This job reads the picks itself, so that G does not depend on the first run's picks.nc.
         key = f".shared/{digest_of(entry.size.geometry)}"
         outputs = {"matrix": f"{key}/matrix.nc"}
         tracing = planning_settings(given.at_period(entry.size.period))
-        jobs.append(add("trace_rays", key, None, {}, outputs, config=tracing))
+        jobs.append(add("trace_rays", key, None, picked, outputs, config=tracing))
     inputs = {name: path for job in jobs for name, path in job.outputs.items()}
     outputs = {"model": f"{run}/model.nc", "rays": f"{run}/rays.nc"}
     settings = entry.config.of_model()

@@ -17,6 +17,8 @@ from ttinv.output.netcdf import open_netcdf
 from ttinv.plots.frames import Frames
 from ttinv.plots.names import FIGURES, FORMATS
 from ttinv.study.jobs import Job
+from ttinv.study.record_jobs import PickingJobs
+from ttinv.study.review import reviews_of
 from ttinv.study.summary import (
     Row,
     headline,
@@ -135,6 +137,15 @@ def write_report_files(job: Job) -> None:
         undefined=jinja2.StrictUndefined,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    pickings = {
+        run: PickingJobs(*(Job(**each) for each in jobs))
+        for run, jobs in job.settings["pickings"].items()
+    }
+    side_jobs = [Job(**each) for each in job.settings["records"]]
+    side_jobs += [each for jobs in pickings.values() for each in jobs]
+    picking_errors: dict[str, list[str]] = {
+        error: [] for error in map(Job.error, side_jobs) if error
+    }
     page = environment.get_template("report.html.jinja").render(
         title=job.settings["title"],
         version=__version__,
@@ -146,7 +157,8 @@ def write_report_files(job: Job) -> None:
             if any(name in row.statistics for row in rows)
         },
         headline=headline,
-        errors=runs_by_message(rows, "error"),
+        errors=picking_errors | runs_by_message(rows, "error"),
+        reviews=reviews_of(folder, pickings, rows),
         warnings=runs_by_message(rows, "warnings"),
         viewer=viewer,
         time_text=time_text,
@@ -167,4 +179,5 @@ def write_report_files(job: Job) -> None:
         for period_job in period_jobs
         if (error := period_job.error())
     )
+    failures += "".join(f"Error: {error}\n" for error in picking_errors)
     write_text(job.receipt.with_name("summary.txt"), failures + terminal_text(rows, folder))

@@ -14,7 +14,7 @@ from typing import Any
 
 import psutil
 
-from ttinv.errors import DownloadError, InputError
+from ttinv.errors import DownloadError, InputError, RecordsError
 from ttinv.progress import logger
 from ttinv.study.jobs import Job
 from ttinv.study.steps import run_step
@@ -75,7 +75,7 @@ def serve(role: str) -> None:
         try:
             reply = {"answer": _handle_request(json.loads(requests.get()))}
         except (InputError, OSError) as error:
-            kind = DownloadError if isinstance(error, DownloadError) else InputError
+            kind = type(error) if isinstance(error, DownloadError | RecordsError) else InputError
             reply = {"answer": str(error), "error_type": kind.__name__}
         send(reply | {"too_large": psutil.Process().memory_info().rss > _MOST_KEPT_BYTES})
 

@@ -14,6 +14,7 @@ from ttinv.files import atomic, linked
 from ttinv.progress import SECONDS_BETWEEN_LINES, logger
 from ttinv.study.jobs import Job
 from ttinv.study.killed import memory_advice
+from ttinv.study.record_jobs import check_records, combine_picks, pick_record, write_picks
 
 if TYPE_CHECKING:
     from ttinv.config.schema import Config
@@ -36,6 +37,12 @@ def _read_survey(job: Job) -> tuple["Config", "Survey"]:
     for name, checksum in checksums(config).items():
         if checksum != job.settings["checksums"][name]:
             raise InputError(f"{name}: has changed since the study started. Run it again.")
+    if config.data.records:
+        from ttinv.survey.records.survey import survey_in_table
+        from ttinv.survey.records.table import AutomaticPicks
+
+        automatic = AutomaticPicks.read(Path(job.inputs["automatic"]))
+        return config, survey_in_table(config, Path(job.inputs["table"]), automatic)
     return config, read_survey(config)
 
 
@@ -193,7 +200,10 @@ def write_report(job: Job) -> None:
     write_report_files(job)
 
 
-_STEPS = (read_picks, trace_rays, invert, probe, appraise, diagnose, gather_periods, write_report)
+_STEPS = (
+    *(pick_record, combine_picks, write_picks, check_records),
+    *(read_picks, trace_rays, invert, probe, appraise, diagnose, gather_periods, write_report),
+)
 
 
 def run_step(job: Job) -> bool:

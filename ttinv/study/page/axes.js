@@ -2,6 +2,11 @@
 
 const INK = "#1c2430";
 
+// Return a number as text, with so many significant digits.
+function rounded(value, digits = 4) {
+  return value === Infinity ? "∞" : String(Number(value.toPrecision(digits)));
+}
+
 // Resize and clear the canvas, and return its pen. The canvas gets twice the pixels along each
 // side, so that it is also sharp in print.
 function clearedPen(canvas, width, height) {
@@ -48,14 +53,15 @@ function write(pen, text, x, y, align = "center", turned = false) {
   pen.restore();
 }
 
-// Draw the outline of the box, its ticks, and the `labels` of its two axes.
-function drawAxes(pen, box, labels) {
+// Draw the outline of the box, its ticks, and the `labels` of its two axes. `tickText` names
+// the ticks along the bottom.
+function drawAxes(pen, box, labels, tickText = (tick) => rounded(tick, 9)) {
   const bottom = box.top + box.height;
   Object.assign(pen, { strokeStyle: INK, fillStyle: INK, lineWidth: 1 });
   pen.strokeRect(box.left, box.top, box.width, box.height);
   for (const tick of ticksOf(box.limits[0], box.width / 60)) {
     pen.fillRect(box.x(tick) - 0.5, bottom, 1, 4);
-    write(pen, rounded(tick, 9), box.x(tick), bottom + 12);
+    write(pen, tickText(tick), box.x(tick), bottom + 12);
   }
   for (const tick of ticksOf(box.limits[1], box.height / 28)) {
     pen.fillRect(box.left - 4, box.y(tick) - 0.5, 4, 1);

@@ -63,11 +63,6 @@ function cellAt(frame, point) {
   return column < 0 || row < 0 ? -1 : row * (edges[0].length - 1) + column;
 }
 
-// Return a number as text, with so many significant digits.
-function rounded(value, digits = 4) {
-  return value === Infinity ? "∞" : String(Number(value.toPrecision(digits)));
-}
-
 // Return a coordinate as text, with enough decimals to resolve 1/300 of the axis [first, last].
 function placeText(value, [first, last]) {
   return value.toFixed(Math.max(0, Math.ceil(-Math.log10(Math.abs(last - first) / 300))));

@@ -10,6 +10,7 @@ from ttinv.config.base import File
 from ttinv.config.data import Data
 from ttinv.config.loading import local_path
 from ttinv.errors import InputError, UnsettledError, first_few
+from ttinv.record_files import record_format
 from ttinv.survey.formats import (
     dsurftomo,
     fmst,
@@ -49,6 +50,11 @@ def read_rows(file: File, data: Data) -> Rows:
     Picks of other phases or components than those in `data` are marked to be set aside.
     """
     path = local_path(file)
+    if path.is_file() and (record := record_format(path)):
+        raise InputError(
+            f"{path}: is a {record} field record, and not a table of picks. Start the study with "
+            "`ttinv init DIR --records FOLDER`, or name the records under data.records."
+        )
     lines, delimiter = read_lines(path, data, "data")
     kind: str = data.format
     if kind == "auto":

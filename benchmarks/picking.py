@@ -1,0 +1,97 @@
+"""`python -m benchmarks.picking`: automatic picks beside those of the people who shot the lines.
+
+The peer is ObsPy's AIC picker, which sees one trace at a time. It is given the true time of each
+shot, and searches from there to a little after the latest of the authors' picks.
+"""
+
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ttinv
+from benchmarks.measuring import DATA
+
+RECORDS = DATA / "records"
+_SHOT_TIMES = {"pyrefra": 0.2, "refrapy": 0.0, "Rec_00008.seg2": 0.2705}  # s, in the records
+
+
+def config_of(name: str) -> dict[str, Any]:
+    data: dict[str, Any] = {"records": str(RECORDS / name)}
+    if name == "pyrefra":
+        data["sources"] = {"file": str(RECORDS / name / "shots.csv")}
+        data["receivers"] = {"file": str(RECORDS / name / "channels.csv")}
+    return {"data": data}
+
+
+def _table(survey: ttinv.Survey) -> pd.Series:
+    return pd.Series(survey.times, [survey.sources[:, 0].round(2), survey.receivers[:, 0].round(2)])
+
+
+def their_survey(name: str) -> ttinv.Survey:
+    if name == "refrapy":
+        return ttinv.read_survey({"data": {"picks": str(DATA / "refrapy/field_example_01.sgt")}})
+    tables = {key: each for key, each in config_of(name)["data"].items() if key != "records"}
+    columns = {"source": "record", "receiver": "channel", "time": "time"}
+    data = {"picks": str(RECORDS / name / "picks.csv"), "coordinates": "elevation"}
+    units = {"length": "m", "time": "s"}
+    return ttinv.read_survey({"units": units, "data": data | tables | {"columns": columns}})
+
+
+def our_picks(name: str) -> pd.Series:
+    return _table(ttinv.read_survey(config_of(name)))
+
+
+def obspy_picks(name: str) -> pd.Series:
+    from obspy.signal.trigger import aic_simple
+
+    from ttinv.survey.records.positions import Positions
+
+    config, picks = ttinv.load_config(config_of(name)), {}
+    latest = 1.2 * their_survey(name).times.max()
+    for file in config.data.record_files():
+        (record,) = Positions(config).placed_records(Path(file))
+        start = round(_SHOT_TIMES.get(record.name, _SHOT_TIMES[name]) / record.interval)
+        for trace, receiver in zip(record.samples[:, start:], record.receivers, strict=True):
+            criterion = aic_simple(trace[: round(latest / record.interval)])[4:-4]
+            key = record.source[0].round(2), receiver[0].round(2)
+            picks[key] = (4 + np.argmin(criterion)) * record.interval
+    return pd.Series(picks)
+
+
+def agreement(name: str, picks: pd.Series) -> tuple[float, float, float]:
+    """The % of their picks that are made, the median difference in ms, and the % over 5 ms."""
+    theirs = _table(their_survey(name))
+    apart = 1e3 * (picks.reindex(theirs.index) - theirs).abs().dropna()
+    return 100 * apart.size / theirs.size, apart.median(), 100 * (apart > 5).mean()
+
+
+def _models(name: str) -> tuple[float, float, float]:
+    """The % of our model within the interval of theirs, and the seconds to pick and to invert."""
+    theirs = ttinv.invert({}, their_survey(name))
+    maps = ttinv.appraise(theirs)
+    start = time.perf_counter()
+    survey = ttinv.read_survey(config_of(name))
+    middle = time.perf_counter()
+    model = ttinv.invert({}, survey).model
+    end = time.perf_counter()
+    ours = model.velocity.interp(x=maps.x, z=maps.z, method="nearest")
+    held = ((ours >= maps.velocity_low) & (ours <= maps.velocity_high)).values
+    return 100 * held[(maps.resolved == 1) & ours.notnull()].mean(), middle - start, end - middle
+
+
+if __name__ == "__main__":
+    print(
+        "| Line | Picker | Picks made | Median difference | Over 5 ms apart |\n" + "|---" * 5 + "|"
+    )
+    for line in ("pyrefra", "refrapy"):
+        for picker, pick in (("ttinv", our_picks), ("ObsPy's AIC", obspy_picks)):
+            made, median, gross = agreement(line, pick(line))
+            print(f"| {line} | {picker} | {made:.0f} % | {median:.2f} ms | {gross:.1f} % |")
+    for line in ("pyrefra", "refrapy"):
+        print(
+            "{}: {:.0f} % of our model lies within the interval of theirs. Picking takes {:.1f} s, "
+            "and inverting {:.1f} s.".format(line, *_models(line))
+        )

@@ -1,0 +1,56 @@
+"""The data of the report's review of picks: each gather with its picks and the predicted times."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ttinv.output.grids import units_of
+from ttinv.output.netcdf import open_result
+from ttinv.study.record_jobs import PickingJobs
+from ttinv.study.summary import Row
+from ttinv.survey.records.table import REMOVED, AutomaticPicks
+
+
+def reviews_of(
+    folder: Path, pickings: dict[str, PickingJobs], rows: list[Row]
+) -> dict[str, dict[str, Any]]:
+    """Return the review of each picks.csv of the study in `folder`, by the first run that uses it.
+
+    `pickings` holds the jobs of each run. The times are predicted by the first of the finished
+    runs, among the `rows`, that use those picks.
+    """
+    runs_by_table: dict[str, list[str]] = {}
+    for run, jobs in pickings.items():
+        if jobs.writing.is_done():
+            runs_by_table.setdefault(jobs.files["table"], []).append(run)
+    finished = {row.run for row in rows if row.statistics}
+    reviews = {}
+    for table, runs in runs_by_table.items():
+        model = next((folder / run / "model.nc" for run in runs if run in finished), None)
+        reviews[runs[0]] = _review(Path(pickings[runs[0]].files["automatic"]), Path(table), model)
+    return reviews
+
+
+def _review(automatic_file: Path, picks_file: Path, model_file: Path | None) -> dict[str, Any]:
+    """Return the gathers of one picks.csv as plain data, with any model's times for those picks."""
+    automatic = AutomaticPicks.read(automatic_file)
+    picks, unpicked = (
+        pd.read_csv(path, dtype={"record": str})
+        for path in (picks_file, picks_file.with_name("unpicked.csv"))
+    )
+    picks = picks.rename(columns={"time (s)": "time", "error (s)": "error"}).assign(model=np.nan)
+    if model_file:
+        model = open_result(model_file)
+        times = (model["predicted_time"] - model.get("time_correction", 0)).values
+        seconds = times / units_of(model).factor("s")
+        picks.loc[model["pick_line"].values - 2, "model"] = seconds  # line 1 is the header
+    traces = automatic.table.loc[automatic.table.receiver_x.notna(), ["record", "channel"]]
+    traces = traces.merge(picks, "left").merge(unpicked, "left")
+    traces["edited"] = (traces.origin == "edit") | (traces.reason == REMOVED)
+    traces = traces.round(6).astype(object).where(traces.notna(), None)
+    columns = ["channel", "time", "error", "model", "reason", "edited"]
+    by_record = {name: own[columns].to_dict("list") for name, own in traces.groupby("record")}
+    gathers = [view | by_record[view["name"]] for view in automatic.views]
+    return {"gathers": gathers, "notes": automatic.notes + automatic.warnings}
