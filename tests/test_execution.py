@@ -142,7 +142,7 @@ import pathlib, ttinv, ttinv.kernels
 from ttinv.locks import locked
 from ttinv.rays.straight import _rows
 ttinv.kernels._LONGEST_COMPILE = 0.2
-with locked(pathlib.Path(_rows.stats.cache_path) / "kernels.lock"):
+with locked(pathlib.Path(_rows.stats.cache_path) / "_rows.lock"):
     print(ttinv.straight_rays(ttinv.Mesh([0, 3], [0, 4]), [0, 0], [3, 4]).sum())
 """
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

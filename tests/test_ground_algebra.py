@@ -21,9 +21,10 @@ def test_a_banded_factor_agrees_with_the_dense_matrix(bandwidth):
     rng = np.random.default_rng(0)
     matrix, dense = BlockTridiagonal.zeros(60, bandwidth), np.zeros((60, 60))
     for first in range(0, 54, 3):
-        rows = rng.normal(size=(9, 7))
-        matrix.add_square(first, rows.T @ rows)
-        dense[first : first + 7, first : first + 7] += rows.T @ rows
+        rows = rng.normal(size=(9, 5))
+        indices = first + np.array([0, 1, 3, 4, 6])
+        matrix.add_square(indices, rows.T @ rows)
+        dense[np.ix_(indices, indices)] += rows.T @ rows
     prior = sparse.diags_array([-0.4, 1, -0.4], offsets=[-2, 0, 2], shape=(60, 60))
     factor, dense = matrix.plus(prior).cholesky(), dense + prior.toarray()
     inverse, root = np.linalg.inv(dense), factor.backward(np.eye(60))

@@ -74,7 +74,7 @@ def kernel(function: Function) -> Function:
     """Return `function` as a numba kernel that is compiled on first use.
 
     The machine code is cached beside the source, or else in the user's cache folder. A lock keeps
-    two threads or processes from compiling at the same time.
+    two processes from compiling the same kernel at the same time.
     """
     try:
         compiled = numba.njit(cache=True, **_OPTIONS, **_supported(no_cfunc_wrapper=True))(function)
@@ -82,12 +82,12 @@ def kernel(function: Function) -> Function:
         return cast(Function, numba.njit(**_OPTIONS)(function))
     try:
         compile_unlocked = compiled.compile
-        folder = compiled.stats.cache_path
+        folder, name = compiled.stats.cache_path, function.__name__
     except AttributeError:
         return cast(Function, compiled)
 
     def compile_locked(signature: Any) -> Any:
-        """Compile the kernel for `signature`, or load it from the cache, under the cache's lock.
+        """Compile the kernel for `signature`, or load it from the cache, under its lock.
 
         If another process holds the lock for too long, compiling goes ahead without it.
         """
@@ -96,7 +96,7 @@ def kernel(function: Function) -> Function:
         with _compiling, ExitStack() as stack:
             # numba's cache index is not safe against two processes that compile at once.
             with suppress(HeldError):
-                stack.enter_context(locked(Path(folder) / "kernels.lock", _LONGEST_COMPILE))
+                stack.enter_context(locked(Path(folder) / f"{name}.lock", _LONGEST_COMPILE))
             stack.enter_context(event.install_listener("numba:compile", _CompileNotice()))
             _worker.compiling = True
             try:

@@ -11,88 +11,95 @@ Reference: Golub and Van Loan (2013), Matrix Computations, 4th edition, Johns Ho
 Press.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import linalg
 
 from ttinv.arrays import Array, Sparse
+from ttinv.kernels import kernel
+from ttinv.linear import lapack
 
 
 @dataclass(frozen=True)
 class BlockTridiagonal:
-    """The `diagonal` blocks, and the blocks `below` them. Block k has the indices `parts[k]`.
+    """A matrix whose diagonal blocks have `height` rows, except that the last may have fewer.
 
-    Only the lower triangles of the diagonal blocks are ever read.
+    Each of the `rows` holds the entries left of its diagonal block, and then those in that block.
+    A matrix of one block has only the latter. Entries above the diagonal are never read.
     """
 
-    parts: list[slice]
-    diagonal: list[Array]
-    below: list[Array]
+    rows: Array
+    height: int
 
     @classmethod
     def zeros(cls, size: int, bandwidth: int) -> "BlockTridiagonal":
         """Return a matrix with room for entries up to `bandwidth` places from the diagonal."""
         count = size // max(bandwidth, 1)
-        count = count if count > 2 else 1
-        parts = [slice(*ends) for ends in pairwise(size * np.arange(count + 1) // count)]
-        sizes = [part.stop - part.start for part in parts]
-        below = [np.zeros((lower, upper)) for upper, lower in pairwise(sizes)]
-        return cls(parts, [np.zeros((each, each)) for each in sizes], below)
+        height = -(-size // count) if count > 2 else size
+        return cls(np.zeros((size, min(2 * height, size))), height)
 
-    def _blocks(self) -> list[tuple[slice, slice, Array]]:
-        """Return each stored block with its rows and its columns."""
-        rows, columns = self.parts + self.parts[1:], self.parts + self.parts[:-1]
-        return list(zip(rows, columns, self.diagonal + self.below, strict=True))
+    @cached_property
+    def parts(self) -> list[slice]:
+        """The indices of each diagonal block."""
+        size = len(self.rows)
+        return [slice(top, min(top + self.height, size)) for top in range(0, size, self.height)]
 
-    def add_square(self, first: int, square: Array) -> None:
-        """Add a symmetric matrix, whose first entry falls on the diagonal at the index `first`."""
-        for rows, columns, block in self._blocks():
-            top, left = max(rows.start, first), max(columns.start, first)
-            bottom, right = (min(each.stop, first + len(square)) for each in (rows, columns))
-            if top < bottom and left < right:
-                block[
-                    top - rows.start : bottom - rows.start,
-                    left - columns.start : right - columns.start,
-                ] += square[top - first : bottom - first, left - first : right - first]
+    def diagonal_block(self, part: slice) -> Array:
+        return self.rows[part, -self.height :][:, : part.stop - part.start]
 
-    def _entries(self, matrix: Sparse) -> Iterator[tuple[int, Array, tuple[Array, Array]]]:
-        """Yield each block's number, the entries of a COO `matrix` in it, and their places."""
-        row, column = matrix.coords
-        for number, (rows, columns, _) in enumerate(self._blocks()):
-            inside = (rows.start <= row) & (row < rows.stop) & (column <= row)
-            inside = np.flatnonzero(inside & (columns.start <= column) & (column < columns.stop))
-            yield number, inside, (row[inside] - rows.start, column[inside] - columns.start)
+    def left_block(self, part: slice) -> Array:
+        return self.rows[part, : self.height]
+
+    def _origins(self, rows: Array) -> Array:
+        """Return the flat index into `self.rows` that column 0 would have in each of `rows`."""
+        ends = rows.astype(np.int64) + 1
+        return ends * self.rows.shape[1] - (rows // self.height + 1) * self.height
+
+    def add_square(self, indices: Array, square: Array) -> None:
+        """Add a symmetric matrix, whose rows and columns have these rising `indices`."""
+        _add_lower_triangle(self.rows.ravel(), self._origins(indices), indices, square)
 
     def plus(self, matrix: Sparse) -> "BlockTridiagonal":
         """Return the sum with a symmetric sparse `matrix` whose entries lie within the band."""
-        matrix = matrix.tocoo()
-        blocks = [block.copy() for block in self.diagonal + self.below]
-        for number, entries, places in self._entries(matrix):
-            blocks[number][places] += matrix.data[entries]
-        return BlockTridiagonal(self.parts, blocks[: len(self.parts)], blocks[len(self.parts) :])
+        row, column, values = _lower_entries(matrix)
+        rows = self.rows.copy()
+        rows.ravel()[self._origins(row) + column] += values
+        return replace(self, rows=rows)
 
     def product_diagonal(self, matrix: Sparse) -> Array:
         """Return the diagonal of the product with a symmetric sparse `matrix` within the band."""
-        matrix = matrix.tocoo()
-        blocks = self.diagonal + self.below
-        products = np.zeros(matrix.nnz)
-        for number, entries, places in self._entries(matrix):
-            products[entries] = blocks[number][places] * matrix.data[entries]
-        row, column = matrix.coords
+        row, column, values = _lower_entries(matrix)
+        products = self.rows.ravel()[self._origins(row) + column] * values
         return np.bincount(row, products) + np.bincount(column, products * (row != column))
 
     def cholesky(self) -> "Factor":
         lower: list[Array] = []
         below: list[Array] = []
-        for index, block in enumerate(self.diagonal):
-            reduced = block - below[-1] @ below[-1].T if index else block
-            lower.append(linalg.cholesky(reduced.T, check_finite=False).T)
-            if index < len(self.below):
-                below.append(_divide(lower[-1], self.below[index].T).T)
+        for part in self.parts:
+            reduced = self.diagonal_block(part)
+            if lower:
+                below.append(_divide(lower[-1], self.left_block(part).T).T)
+                reduced = reduced - below[-1] @ below[-1].T
+            lower.append(lapack.cholesky(reduced))
         return Factor(self.parts, lower, below)
+
+
+def _lower_entries(matrix: Sparse) -> tuple[Array, Array, Array]:
+    """Return the rows, the columns and the values of the entries on and below the diagonal."""
+    matrix = matrix.tocoo()
+    row, column = matrix.coords
+    lower = column <= row
+    return row[lower], column[lower], matrix.data[lower]
+
+
+@kernel
+def _add_lower_triangle(entries: Array, origins: Array, indices: Array, square: Array) -> None:
+    """Add `square[i, j]` to `entries[origins[i] + indices[j]]`, for all j up to i."""
+    for row in range(indices.size):
+        for column in range(row + 1):
+            entries[np.uint64(origins[row] + indices[column])] += square[row, column]
 
 
 def _divide(lower: Array, values: Array, transposed: bool = False) -> Array:
@@ -135,13 +142,15 @@ class Factor:
 
     def inverse_band(self) -> BlockTridiagonal:
         """Return the blocks of `(L L^T)^-1` that lie on the diagonal and beside it."""
-        diagonal: list[Array] = []
-        below: list[Array] = []
-        for index in reversed(range(len(self.parts))):
-            block = linalg.lapack.dpotri(self.lower[index].T)[0].T
-            if diagonal:
+        size, height = self.parts[-1].stop, self.parts[0].stop
+        inverse = BlockTridiagonal(np.zeros((size, min(2 * height, size))), height)
+        for index, part in reversed(list(enumerate(self.parts))):
+            block = lapack.inverse_from_cholesky(self.lower[index])
+            if index < len(self.below):
+                after = self.parts[index + 1]
                 coupling = _divide(self.lower[index], self.below[index].T, transposed=True).T
-                below.insert(0, linalg.blas.dsymm(-1.0, diagonal[0].T, coupling))
-                block -= coupling.T @ below[0]
-            diagonal.insert(0, block)
-        return BlockTridiagonal(self.parts, diagonal, below)
+                left = linalg.blas.dsymm(-1.0, inverse.diagonal_block(after).T, coupling)
+                inverse.left_block(after)[:] = left
+                block -= coupling.T @ left
+            inverse.diagonal_block(part)[:] = block
+        return inverse

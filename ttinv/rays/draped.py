@@ -35,6 +35,7 @@ _PAD = 20  # rows above and below the grid, so that no link needs a check of its
 _HEIGHT = ROWS + 2 * _PAD
 _COUNT = len(_DIRECTIONS)
 _BACKTRACK = 6  # columns beyond its two ends that a ray may visit
+_LINKS_OF_RAY = 96  # room for the links of an average ray; if they need more, they are traced again
 _FAR = np.float32(1e30)  # stands for infinity
 
 
@@ -125,9 +126,19 @@ class DrapedTracer:
 
     def _arrivals(self, slowness: Array, with_paths: bool) -> tuple[Array, Array, Array]:
         padded = np.pad(slowness.astype(np.float32), ((0, _DIRECTIONS[:, 0].max()), (_PAD, _PAD)))
-        costs = _link_costs(self.lengths, self.stencil, padded)
+        costs = np.zeros_like(self.lengths)
+        _link_costs(self.lengths, self.stencil, padded.ravel(), costs)
         picks = self.origins, self.first_pick, self.targets
-        return _trace(costs, _DIRECTIONS, *picks, with_paths)
+        fields = np.empty((len(costs), _HEIGHT), np.float32), np.empty((len(costs), ROWS), np.int32)
+        arrivals = np.empty(self.order.size, np.float32)
+        starts = np.zeros(self.order.size + 1, np.int64)
+        room = _LINKS_OF_RAY * self.order.size * with_paths
+        while True:
+            links = np.empty((room, 3), np.int32)
+            _trace(costs, _DIRECTIONS, *picks, *fields, arrivals, starts, links)
+            if starts[-1] <= room:
+                return arrivals, starts, links[: starts[-1]]
+            room = starts[-1]
 
     def times(self, slowness: Array) -> Array:
         """Return each pick's time through the nodes' `slowness`, of shape (columns, rows)."""
@@ -158,7 +169,12 @@ class Paths(NamedTuple):
     def matrix(self) -> Sparse:
         """Return G: the share of each ray's length that each node has. Entries may repeat."""
         lengths, stencil = self.tracer.lengths, self.tracer.stencil
-        entries = _rows(lengths, stencil, self.starts, self.stops, self.links)
+        most = np.bincount(self.links[:, 2], minlength=_COUNT) @ np.diff(stencil.starts)
+        values, nodes = np.empty(most, np.float32), np.empty(most, np.int32)
+        row_starts = np.zeros(self.starts.size + 1, np.int32)
+        entry_of = np.full(len(lengths) * ROWS, -1, np.int32)
+        _rows(lengths, stencil, *self[1:], entry_of, values, nodes, row_starts)
+        entries = values[: row_starts[-1]], nodes[: row_starts[-1]], row_starts
         return sparse.csr_array(entries, (self.starts.size, len(lengths) * ROWS))
 
 
@@ -192,23 +208,19 @@ def _lower(_: Any, times: Any, own: Any, known: Any, costs: Any, link: Any) -> A
 
 
 @kernel
-def _link_costs(lengths: Array, stencil: Stencil, slowness: Array) -> Array:
-    """Return the time along each link, through the nodes' padded `slowness`."""
-    costs = np.empty(lengths.shape, np.float32)
-    flat = slowness.ravel()
-    mean = np.zeros(ROWS, np.float32)
+def _link_costs(lengths: Array, stencil: Stencil, slowness: Array, costs: Array) -> None:
+    """Replace the zeros in `costs` by the time along each link, through the padded `slowness`."""
     for column in range(len(lengths)):
         for direction in range(_COUNT):
+            mean = costs[column, direction]
             for term in range(stencil.starts[direction], stencil.starts[direction + 1]):
                 run, rise = stencil.offsets[term, 0], stencil.offsets[term, 1]
                 first, weight = (column + run) * _HEIGHT + _PAD + rise, stencil.weights[term]
                 for row in range(ROWS):
-                    mean[row] += weight * flat[np.uint64(first + row)]
+                    mean[row] += weight * slowness[np.uint64(first + row)]
             for row in range(ROWS):
                 length = lengths[column, direction, row]
-                costs[column, direction, row] = length * mean[row] if length < _FAR else _FAR
-                mean[row] = 0.0
-    return costs
+                mean[row] = length * mean[row] if length < _FAR else _FAR
 
 
 @inner_kernel
@@ -279,12 +291,17 @@ def _trace(
     origins: Array,
     first_pick: Array,
     targets: Array,
-    with_paths: bool,
-) -> tuple[Array, Array, Array]:
-    """Return each pick's time, where its links start, and the links of all rays, as in `Paths`."""
-    arrivals = np.empty(targets.size, np.float32)
-    starts = np.zeros(targets.size + 1, np.int64)
-    links = np.empty((32 * targets.size, 3), np.int32)
+    all_times: Array,
+    last_links: Array,
+    arrivals: Array,
+    starts: Array,
+    links: Array,
+) -> None:
+    """Write each pick's time into `arrivals`, and its ray into `starts` and `links`.
+
+    The links that do not fit are only counted, and with no room at all no ray is followed.
+    `all_times` and `last_links` are workspace, with a row for each column of the grid.
+    """
     count = 0
     for source in range(origins.size):
         origin = left = right = origins[source] // ROWS
@@ -292,41 +309,42 @@ def _trace(
             left, right = min(left, targets[pick] // ROWS), max(right, targets[pick] // ROWS)
         left = max(left - _BACKTRACK, 0)
         near = costs[left : right + _BACKTRACK + 1]
-        times = np.empty((len(near), _HEIGHT), np.float32)
-        last_links = np.full((len(near), ROWS), -1, np.int32)
+        times = all_times[: len(near)]
+        for column in range(len(near)):
+            for row in range(ROWS):
+                last_links[column, row] = -1
         _spread(near, directions, times, origin - left, origins[source] % ROWS)
         for pick in range(first_pick[source], first_pick[source + 1]):
             column, row = targets[pick] // ROWS - left, targets[pick] % ROWS
             arrivals[pick] = times[column, _PAD + row]
-            while with_paths and times[column, _PAD + row] > 0:
+            while len(links) and times[column, _PAD + row] > 0:
                 if last_links[column, row] < 0:
                     last_links[column, row] = _last_link(near, directions, times, column, row)
                 direction, is_reversed = divmod(last_links[column, row], 2)
                 run, rise = directions[direction, 0], directions[direction, 1]
-                if count == len(links):
-                    links = np.concatenate((links, links))
-                links[count, 0] = left + (column if is_reversed else column - run)
-                links[count, 1] = row if is_reversed else row - rise
-                links[count, 2] = direction
+                if count < len(links):
+                    links[count, 0] = left + (column if is_reversed else column - run)
+                    links[count, 1] = row if is_reversed else row - rise
+                    links[count, 2] = direction
                 count += 1
                 sign = 1 if is_reversed else -1
                 column, row = column + sign * run, row + sign * rise
             starts[pick + 1] = count
-    return arrivals, starts, links[:count]
 
 
 @kernel
 def _rows(
-    lengths: Array, stencil: Stencil, starts: Array, stops: Array, links: Array
-) -> tuple[Array, Array, Array]:
-    """Return the values, the nodes and the row starts of G."""
-    most = 0
-    for link in range(len(links)):
-        most += stencil.starts[links[link, 2] + 1] - stencil.starts[links[link, 2]]
-    values = np.empty(most, np.float32)
-    nodes = np.empty(most, np.int32)
-    row_starts = np.zeros(starts.size + 1, np.int32)
-    entry_of = np.full(len(lengths) * ROWS, -1, np.int32)
+    lengths: Array,
+    stencil: Stencil,
+    starts: Array,
+    stops: Array,
+    links: Array,
+    entry_of: Array,
+    values: Array,
+    nodes: Array,
+    row_starts: Array,
+) -> None:
+    """Write the `values`, `nodes` and `row_starts` of G. `entry_of` holds -1 for each node."""
     count = 0
     for pick in range(starts.size):
         for link in range(starts[pick], stops[pick]):
@@ -340,4 +358,3 @@ def _rows(
                     count += 1
                 values[entry_of[node]] += length * stencil.weights[term]
         row_starts[pick + 1] = count
-    return values[:count], nodes[:count], row_starts

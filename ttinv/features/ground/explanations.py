@@ -12,7 +12,7 @@ from ttinv.features.ground import interfaces
 from ttinv.features.ground.draws import drawn_parameters, with_fine_detail
 from ttinv.features.ground.prior import GRADUAL, SHARP, SMOOTH, Shape, shapes_with
 from ttinv.features.ground.site import site_of
-from ttinv.kernels import serial_blas
+from ttinv.kernels import map_in_threads
 from ttinv.output.netcdf import Variables, end_variables
 from ttinv.preparation.defaults import can_model_ground
 from ttinv.preparation.setup import StoredFit
@@ -50,16 +50,20 @@ def _name(shape: Shape) -> str:
 def _explanation(run: StoredFit, shape: Shape) -> Explanation:
     """Fit one `shape` of ground, and draw its cells and the interfaces that the run has too."""
     site = site_of(run.setup)
+    if run.setup.config.appraisal.jobs == 1 and shape in site.usual_shapes:
+        site.fit_together(site.usual_shapes)
     fit = site.fit(shape)
     line, layout = site.line, run.setup.layout
-    rng = run.random(f"ground {shape}")
-    with serial_blas():
-        parameters = drawn_parameters(fit, _DRAWS, rng)
+    parameters = site.once(
+        ("draws", shape, run.setup.config.seed),
+        lambda: drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}")),
+    )
+    rng = run.random(f"detail of ground {shape}")
     drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape == SHARP, rng))
     points = [site.cells(layout.mesh, layout.surface, share) for share in _SHARES]
-    values = [
-        fit.model.blend(each, points[at % len(points)]).values for at, each in enumerate(drawn)
-    ]
+    values = map_in_threads(
+        lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(_DRAWS)
+    )
     draws = {LOG_SLOWNESS: -np.array(values) - np.log(line.frame.velocity)}
     if shape.interfaces and "interface_depth" in run.model:
         x = line.frame.along(layout.mesh.x)

@@ -172,7 +172,19 @@ class Parameters:
 
         `scales` holds a factor on the standard deviation of each chain.
         """
-        return sparse.diags_array(1 / scales[self.chain_numbers]) @ self._whitening
+        unit = self._whitening
+        values = unit.data / scales[self.chain_numbers[unit.indices]]
+        return sparse.csr_array((values, unit.indices, unit.indptr), unit.shape)
+
+    @cached_property
+    def _precision(self) -> Sparse:
+        return (self._whitening.T @ self._whitening).tocoo()
+
+    def precision(self, scales: Array) -> Sparse:
+        """Return the prior's precision matrix `W^T W`, for the same `scales`."""
+        unit = self._precision
+        values = unit.data / scales[self.chain_numbers[unit.row]] ** 2
+        return sparse.coo_array((values, unit.coords), unit.shape)
 
     def sum_by_chain(self, values: Array) -> Array:
         return np.bincount(self.chain_numbers, values)

@@ -18,7 +18,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.model import UNSEEN, GroundModel, Trace, Traced
@@ -33,6 +32,7 @@ _LEAST_ERROR = 0.002  # as a share of the time; the rays themselves are no more 
 _BELIEF = 3.0  # parameters' worth of belief in the usual size of a field
 _LEAST_GAIN = 1.5, 1e-3  # of the score over two steps: a constant, and an amount for each pick
 _REFIT_GAIN = 0.01  # of the objective for each pick, below which steps with other rays end
+_STIFFNESS = 1e14  # the precision that holds a parameter still
 _TRIALS = 4  # of the damping in each step
 
 
@@ -81,7 +81,7 @@ class Estimate:
     def norm(self) -> float:
         return float(np.sum((self.whitening @ self.parameters) ** 2))
 
-    @property
+    @cached_property
     def objective(self) -> float:
         matrix, values = self.model.measurements
         misfit = (_FREEDOM + 1) * np.log1p((self.residual / self.scales) ** 2 / _FREEDOM).sum()
@@ -109,13 +109,12 @@ class Linearisation:
 
     @cached_property
     def _prior_precision(self) -> Sparse:
-        return (self.estimate.whitening.T @ self.estimate.whitening).tocoo()
+        return self.estimate.model.parameters.precision(self.estimate.sizes)
 
     @cached_property
     def _normal_matrix(self) -> BlockTridiagonal:
         """The curvature of the misfits of the picks and of the other measurements."""
-        matrix = self.estimate.model.measurements[0]
-        measured = (matrix.T @ matrix).tocoo()
+        measured = self.estimate.model.measured_precision
         reach = max(
             np.ptp(each.coords, axis=0).max(initial=0) for each in (measured, self._prior_precision)
         )
@@ -146,10 +145,9 @@ class Linearisation:
         for _ in range(_TRIALS):
             factor = self.factor
             if damping > 0.2 or fixed.any():
-                stiffness = sparse.diags_array(1e14 * fixed)
-                factor = self._normal_matrix.plus(
-                    (1 + damping) * self._prior_precision + stiffness
-                ).cholesky()
+                damped = (1 + damping) * self._prior_precision
+                damped.data[(damped.row == damped.col) & fixed[damped.row]] += _STIFFNESS
+                factor = self._normal_matrix.plus(damped).cholesky()
             trial = replace(start, parameters=start.parameters + factor.solve(descent))
             if trial.objective < start.objective:
                 return trial, damping / 3
@@ -258,12 +256,13 @@ def fit_ground(model: GroundModel, max_steps: int) -> GroundFit:
     enough = _LEAST_GAIN[0] + _LEAST_GAIN[1] * estimate.scales.size
     history: list[Step] = []
     damping = 1.0
+    kind = f"{model.interfaces + 1} layers" if model.interfaces else "smooth ground"
     tick = ticker()
     while True:
         last = Linearisation(estimate)
         estimate, damping = last.step(damping)
         history.append(_record(estimate, last))
-        tick(f"Fitting the ground with {model.interfaces + 1} layers: step {len(history)}")
+        tick(f"Fitting {kind}: step {len(history)}")
         converged = len(history) > 4 and history[-3].score - history[-1].score < enough
         if converged or len(history) >= max_steps:
             return GroundFit(estimate, last, tuple(history), converged)

@@ -19,7 +19,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.special import expit
 
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.fields import Chain, Field, Parameters
@@ -147,8 +146,22 @@ class GroundModel:
                 matrix[row, self.parameters.indices[name][:, 0]] = weights
         return matrix.tocsr(), np.array([condition.value for condition in self.conditions])
 
+    @cached_property
+    def measured_precision(self) -> Sparse:
+        """What the `conditions` add to the posterior's precision matrix."""
+        matrix = self.measurements[0]
+        return (matrix.T @ matrix).tocoo()
+
+    @cached_property
+    def _amplitudes(self) -> Sparse:
+        """The matrix from the parameters to each channel's amplitude, column by column."""
+        indices, weights = (each.ravel() for each in self.channels)
+        starts = np.arange(0, indices.size + 1, 3)
+        shape = starts.size - 1, self.parameters.size
+        return sparse.csr_array((weights.astype(float), indices, starts), shape)
+
     def quantities(self, parameters: Array) -> Quantities:
-        amplitudes = np.sum(parameters[self.channels.indices] * self.channels.weights, axis=2)
+        amplitudes = (self._amplitudes @ parameters).reshape(self.line.x.size, -1)
         return self.means | {
             name: self.means[name] + amplitudes[:, channels] @ modes
             for name, (channels, modes) in self._modes.items()
@@ -164,17 +177,16 @@ class GroundModel:
                 for name, values in quantities.items()
             }
         blended = quantities["cover"]
-        terms = []
+        transitions = []
         for k in range(1, self.interfaces + 1):
             own_width = np.exp(quantities[f"width {k}"].clip(max=_WIDEST))
-            width = np.hypot(own_width, _BLUR * heights)
+            width = np.sqrt(own_width**2 + (_BLUR * heights) ** 2)
             place = (rows - quantities[f"top {k}"]) / width
-            share = expit(place)
+            share = 0.5 + 0.5 * np.tanh(place / 2)  # the logistic function
             jump = quantities[f"layer {k}"] - blended
             blended = blended + share * jump
-            by_top = -jump * share * (1 - share) / width
-            terms.append((share, by_top, by_top * place * own_width**2 / width))
-        return Blend(blended + quantities["texture"], terms)
+            transitions.append(Transition(share, jump, place, width, own_width))
+        return Blend(blended + quantities["texture"], transitions)
 
     def _constrained(self, values: Array) -> Array:
         values = values.clip(*self.limits).clip(-_EXTREME, _EXTREME)
@@ -207,13 +219,10 @@ class GroundModel:
         blend = self.blend(self.quantities(parameters), points)
         derivatives = blend.derivatives(np.ones(points.rows.size))
         columns, size = self.line.x.size, self.parameters.size
+        numbers = np.arange(self._amplitudes.shape[0]).reshape(columns, -1)
         total = sparse.csr_array((points.rows.size, size))
         for name, (channels, modes) in self._modes.items():
-            indices, weights = (each[:, channels].ravel() for each in self.channels)
-            amplitudes = sparse.csr_array(
-                (weights, indices, 3 * np.arange(columns * channels.size + 1)),
-                (columns * channels.size, size),
-            )
+            amplitudes = self._amplitudes[numbers[:, channels].ravel()]
             by_row = np.broadcast_to(modes.T, (self.line.rows.size, channels.size))
             at_nodes = sparse.kron(sparse.eye_array(columns), by_row, format="csr")
             factors = np.where(np.abs(derivatives[name]) > _NEGLIGIBLE, derivatives[name], 0.0)
@@ -221,22 +230,34 @@ class GroundModel:
         return total
 
 
-class Blend(NamedTuple):
-    """The `values` of ln v, and three `terms` for each interface.
+class Transition(NamedTuple):
+    """One interface at each point, before any deeper layer is blended in.
 
-    The terms are the share of the layer below, and the derivatives of ln v by the interface's top
-    and by the logarithm of its width, before any deeper layer is blended in.
+    `share` is that of the layer below, and `jump` the change of ln v across the interface. `place`
+    is the distance below the top in units of the `width`, which is `own_width` after blurring.
     """
 
+    share: Array
+    jump: Array
+    place: Array
+    width: Array
+    own_width: Array
+
+
+class Blend(NamedTuple):
+    """The `values` of ln v, and the `transitions` at the interfaces from the top down."""
+
     values: Array
-    terms: list[tuple[Array, Array, Array]]
+    transitions: list[Transition]
 
     def derivatives(self, factor: Array) -> Quantities:
         """Return `factor` times the derivative of ln v by each quantity."""
         derivatives = {"texture": factor}
-        for k, (share, by_top, by_width) in reversed(list(enumerate(self.terms, 1))):
+        for k, transition in reversed(list(enumerate(self.transitions, 1))):
+            share, jump, place, width, own_width = transition
+            by_top = -factor * jump * share * (1 - share) / width
             derivatives[f"layer {k}"] = factor * share
-            derivatives[f"top {k}"] = factor * by_top
-            derivatives[f"width {k}"] = factor * by_width
+            derivatives[f"top {k}"] = by_top
+            derivatives[f"width {k}"] = by_top * place * own_width**2 / width
             factor = factor * (1 - share)
         return derivatives | {"cover": factor}

@@ -1,15 +1,14 @@
 """The Jacobian J of a line's times by the ground's parameters, and the products `J^T W J`.
 
 By Fermat's principle a time changes by `-sum(length * slowness * d ln v)` along its ray. A ray
-meets only the parameters of the columns that it crosses, and those are consecutive. Picks are
-therefore grouped by the stretch of line that they cross, and each group is one small dense matrix.
+meets only the parameters of the columns that it crosses. Picks are therefore
+grouped by the stretch of line that they cross, and each group is one small dense matrix.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas
 
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.model import GroundModel
@@ -23,7 +22,7 @@ class Group(NamedTuple):
     """The rows of J for some `picks`, and the `parameters` outside which those rows are 0."""
 
     picks: Array
-    parameters: slice
+    parameters: Array
     matrix: Array
 
 
@@ -36,10 +35,11 @@ class Jacobian:
     def of(cls, model: GroundModel, parameters: Array, matrix: Sparse) -> "Jacobian":
         """Return J at the `parameters`, whose rays are the `matrix` G on the nodes."""
         line = model.line
-        by_channel = model.sensitivity(parameters)
+        by_node = model.sensitivity(parameters).reshape(line.depths.size, -1)
+        rays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
         rows = line.rows.size
         left, right = (
-            extreme.reduceat(matrix.indices, matrix.indptr[:-1]) // rows
+            extreme.reduceat(rays[1], rays[0][:-1]) // rows
             for extreme in (np.minimum, np.maximum)
         )
         stretch = (line.x // _STRETCH).astype(int)
@@ -49,25 +49,17 @@ class Jacobian:
         delays = model.delay_matrix
         per_pick = len(model.delays)
         delayed, stds = (each.reshape(-1, per_pick) for each in (delays.indices, delays.data))
+        sums = np.zeros(indices.shape[:2], np.float32)
+        places = np.empty(parameters.size, np.uint32)
         groups = []
         for picks in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
-            first = min(indices[left[picks].min()].min(), delayed[picks].min())
-            stop = max(indices[right[picks].max()].max(), delayed[picks].max()) + 1
-            block = np.zeros((picks.size, stop - first), np.float32)
-            _fill(
-                block,
-                first,
-                picks,
-                left,
-                right,
-                matrix.indptr,
-                matrix.indices,
-                matrix.data,
-                by_channel.reshape(line.depths.size, -1),
-                *model.channels,
-            )
-            block[np.arange(picks.size)[:, None], delayed[picks] - first] = stds[picks]
-            groups.append(Group(picks, slice(first, stop), block.astype(float)))
+            crossed = indices[left[picks].min() : right[picks].max() + 1]
+            used = np.union1d(crossed, delayed[picks]).astype(np.int64)
+            places[used] = np.arange(used.size)
+            block = np.zeros((picks.size, used.size), np.float32)
+            _fill(block, places, picks, left, right, *rays, by_node, *model.channels, sums)
+            block[np.arange(picks.size)[:, None], places[delayed[picks]]] = stds[picks]
+            groups.append(Group(picks, used, block))
         return cls(groups, (line.times.size, parameters.size))
 
     def forward(self, change: Array) -> Array:
@@ -86,18 +78,18 @@ class Jacobian:
 
     def normal_matrix(self, weights: Array, least_bandwidth: int) -> BlockTridiagonal:
         """Return `J^T diag(weights) J`."""
-        bandwidth = max(least_bandwidth, *(group.matrix.shape[1] for group in self.groups))
+        bandwidth = max(least_bandwidth, *(np.ptp(group.parameters) for group in self.groups))
         normal = BlockTridiagonal.zeros(self.shape[1], bandwidth)
         for picks, parameters, matrix in self.groups:
             weighted = np.sqrt(weights[picks, None]) * matrix
-            normal.add_square(parameters.start, blas.dsyrk(1.0, weighted.T).T)
+            normal.add_square(parameters, weighted.T @ weighted)
         return normal
 
 
 @kernel
 def _fill(
     block: Array,
-    first: int,
+    places: Array,
     picks: Array,
     left: Array,
     right: Array,
@@ -107,14 +99,15 @@ def _fill(
     by_channel: Array,
     indices: Array,
     weights: Array,
+    sums: Array,
 ) -> None:
-    """Write the rows of J for `picks` into `block`, whose first column is the parameter `first`.
+    """Write the rows of J for `picks` into `block`, in which each parameter has its `places`.
 
-    A ray's derivatives are first summed for each column and channel, from `left` to `right`.
+    A ray's derivatives are first added up in `sums`, for each channel of each column from `left`
+    to `right`. The array `sums` holds zeros before and after.
     """
     columns, channels, _ = indices.shape
     rows = len(by_channel) // columns
-    sums = np.zeros((columns, channels), np.float32)
     for place in range(picks.size):
         pick = picks[place]
         for entry in range(row_starts[pick], row_starts[pick + 1]):
@@ -125,6 +118,6 @@ def _fill(
         for column in range(left[pick], right[pick] + 1):
             for channel in range(channels):
                 for knot in range(3):
-                    index = np.uint32(indices[column, channel, knot] - first)
+                    index = places[np.uint32(indices[column, channel, knot])]
                     block[place, index] += sums[column, channel] * weights[column, channel, knot]
                 sums[column, channel] = 0.0

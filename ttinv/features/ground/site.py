@@ -1,7 +1,10 @@
 """The fits of several shapes of ground to one line, and the choice among them by the evidence."""
 
 import hashlib
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
+from threading import Lock
+from typing import Any, TypeVar, cast
 
 import numpy as np
 
@@ -11,12 +14,13 @@ from ttinv.features.ground.interfaces import steps
 from ttinv.features.ground.line import Line, Points
 from ttinv.features.ground.prior import GRADUAL, SMOOTH, Borehole, Knowledge, Shape, shapes_with
 from ttinv.features.ground.starts import starting_model
-from ttinv.kernels import serial_blas
+from ttinv.kernels import map_in_threads, serial_blas
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
 from ttinv.preparation.setup import Setup
 from ttinv.surfaces import depth_below
 
+Result = TypeVar("Result")
 MOST_LAYERS = 5
 LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
 _CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
@@ -26,23 +30,38 @@ _UNCLEAR_COST = 10.0  # about the error of a score
 
 @dataclass(frozen=True)
 class Site:
-    """A `line` with what is `known` of it. Each shape is fitted once, when first needed."""
+    """A `line` with what is `known` of it. Each fit and each set of draws is made only once."""
 
     line: Line
     known: Knowledge
     max_steps: int
-    _fits: dict[Shape, GroundFit] = field(default_factory=dict)
+    _results: dict[Hashable, Any] = field(default_factory=dict)
+    _locks: dict[Hashable, Lock] = field(default_factory=dict)
+
+    def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
+        """Return the result that is kept under `key`. The first thread to ask computes it."""
+        with self._locks.setdefault(key, Lock()):
+            if key not in self._results:
+                with serial_blas():
+                    self._results[key] = compute()
+        return cast(Result, self._results[key])
 
     def fit(self, shape: Shape) -> GroundFit:
-        if shape not in self._fits:
-            with serial_blas():
-                model = starting_model(self.line, shape, self.known, self.fit)
-                self._fits[shape] = fit_ground(model, self.max_steps)
-        return self._fits[shape]
+        def fitted() -> GroundFit:
+            model = starting_model(self.line, shape, self.known, self.fit)
+            return fit_ground(model, self.max_steps)
+
+        return self.once(shape, fitted)
+
+    def fit_together(self, shapes: list[Shape]) -> None:
+        """Fit the `shapes` on all threads. Those that start from the smooth fit go last."""
+        with serial_blas():
+            map_in_threads(self.fit, sorted(shapes, key=lambda shape: shape.interfaces == 1))
 
     def clear_interfaces(self, shape: Shape) -> int:
         """Return the number of fitted interfaces across which velocity clearly jumps."""
-        return int(np.sum(steps(self.fit(shape).estimate) >= _CLEAR_STEP))
+        rises = self.once(("steps", shape), lambda: steps(self.fit(shape).estimate))
+        return int(np.sum(rises >= _CLEAR_STEP))
 
     def layers(self, shape: Shape) -> int:
         """Return the layers that `auto` counts in a shape. A gentle transition is no interface."""
@@ -60,6 +79,7 @@ class Site:
         return self.fit(shape).score + _UNCLEAR_COST * unclear - _PREFERENCE * (clear > 0)
 
     def best(self, shapes: list[Shape]) -> Shape:
+        self.fit_together(shapes)
         return min(shapes, key=self.score)
 
     @property
@@ -89,6 +109,11 @@ class Site:
             if most == MOST_LAYERS - 1 or self.clear_interfaces(self.best(shapes)) < most:
                 return shapes
             shapes += shapes_with(most + 2)
+
+    def choice(self, layers: int | str | None) -> tuple[Shape, bool]:
+        """Return the likeliest shape that `model.layers` allows, and whether it counts as layered."""
+        shape = self.best(self.candidates(layers))
+        return shape, self.layers(shape) > 1 if layers == "auto" else layers not in (None, 1)
 
     def cells(self, mesh: Mesh, surface: Array | None, share: float = 0.5) -> Points:
         """Return a point in each cell, at this `share` of the way down its part in the ground.

@@ -46,16 +46,14 @@ def _solve(setup: Setup, cells: Cells, invert: Invert) -> tuple[Run, xr.Dataset]
     if not setup.config.regularization.ground:
         return invert(setup, cells), extras
     site = site_of(setup)
-    shapes = site.candidates(layers)
-    shape = site.best(shapes)
+    shape, has_interfaces = site.choice(layers)
     fit = site.fit(shape)
     cells = with_ground_norm(setup, cells, site, fit)
     if not _is_only_ground(setup):
         return invert(replace(setup, noise=known_noise(setup, fit)), cells), extras
-    has_interfaces = site.layers(shape) > 1 if layers == "auto" else setup.config.model.layered
     run, fit = ground_run(setup, cells, site, fit, has_interfaces)
     if layers == "auto":
-        extras = variables.comparison_variables(site, shapes).assign_attrs(extras.attrs)
+        extras = variables.comparison_variables(site).assign_attrs(extras.attrs)
     if has_interfaces:
         extras = extras.assign(variables.layer_variables(setup, fit))
         extras.attrs["layers"] = shape.interfaces + 1
@@ -68,7 +66,7 @@ def _stored_fit(setup: Setup, model: xr.Dataset) -> GroundFit:
     layers = (
         model.sizes["interface"] + 1 if "interface" in model.dims else setup.config.model.layers
     )
-    return site.fit(site.best(site.candidates(layers)))
+    return site.fit(site.choice(layers)[0])
 
 
 def _restore(setup: Setup, cells: Cells, model: xr.Dataset) -> Cells:
@@ -79,14 +77,11 @@ def _restore(setup: Setup, cells: Cells, model: xr.Dataset) -> Cells:
 
 
 def _movable_interfaces(run: Run) -> ShiftInterfaces | None:
-    layers = run.setup.config.model.layers
     if not run.setup.config.model.layered:
         return None
     site = site_of(run.setup)
-    shape = site.best(site.candidates(layers))
-    if layers == "auto" and site.layers(shape) == 1:
-        return None
-    return interface_shifter(run.setup, site, site.fit(shape))
+    shape, has_interfaces = site.choice(run.setup.config.model.layers)
+    return interface_shifter(run.setup, site, site.fit(shape)) if has_interfaces else None
 
 
 def _with_trigger_errors(run: Run, model: xr.Dataset) -> xr.Dataset:

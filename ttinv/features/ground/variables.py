@@ -23,8 +23,9 @@ _ABOUT = {
 _NODES = {"depth": "depth_node", "velocity": "velocity_node", "growth": "growth_node"}
 
 
-def comparison_variables(site: Site, shapes: list[Shape]) -> xr.Dataset:
+def comparison_variables(site: Site) -> xr.Dataset:
     """Return the evidence for each number of layers that `auto` tried, and the winner's lead."""
+    shapes = site.candidates("auto")
     counts = sorted({site.layers(shape) for shape in shapes})
     best = [site.best([each for each in shapes if site.layers(each) == count]) for count in counts]
     scores = np.array([site.score(shape) for shape in best])
