@@ -28,7 +28,7 @@ from numba.core import event
 from threadpoolctl import ThreadpoolController
 
 from ttinv.locks import HeldError, locked
-from ttinv.progress import logger, ticker
+from ttinv.progress import COMPILING, logger, ticker
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -116,7 +116,7 @@ class _CompileNotice(event.Listener):
     def on_start(self, _: event.Event) -> None:
         if not _CompileNotice.shown:
             _CompileNotice.shown = True
-            logger.warning("Compiling kernels for this machine, once. This takes some seconds.")
+            logger.warning(COMPILING)
 
     def on_end(self, _: event.Event) -> None:
         pass

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 logger = logging.getLogger("ttinv")
 SECONDS_BETWEEN_LINES = 5.0
+COMPILING = "Compiling kernels for this machine, once. This takes some seconds."
 
 
 def ticker() -> Callable[[str], None]:

@@ -28,7 +28,8 @@ _IMPORTS = {
         "netCDF4",
     ),
 }
-_MOST_KEPT_BYTES = 6e8  # a worker that has grown beyond this is replaced by a new one
+# A worker that has grown beyond a quarter of one core's memory is replaced by a new one.
+_MOST_KEPT_BYTES = max(psutil.virtual_memory().total / (os.cpu_count() or 1) / 4, 6e8)
 
 
 class _ProgressHandler(logging.Handler):
@@ -80,13 +81,24 @@ def serve(role: str) -> None:
         send(reply | {"too_large": psutil.Process().memory_info().rss > _MOST_KEPT_BYTES})
 
 
+def _compile_ray_kernels() -> None:
+    """Trace a bent and a straight ray through one cell, which leaves their kernels in the cache."""
+    import ttinv
+
+    geometry = ttinv.Mesh([0, 1], [0, 1]), [[0, 0]], [[1, 1]]
+    ttinv.bent_rays(*geometry, [1.0])
+    ttinv.straight_rays(*geometry)
+
+
 def _handle_request(request: dict[str, Any]) -> Any:
     """Carry out one request of the workflow, and return the answer as JSON data.
 
     A "measure" request reads a run's picks, and returns the fields of its `SurveyFacts`. A "job"
     request runs a job, on at most "threads" threads if it computes, and returns whether the job
-    succeeded.
+    succeeded. A "compile" request compiles kernels before another worker needs them.
     """
+    if "compile" in request:
+        return _compile_ray_kernels()
     if "measure" in request:
         from ttinv.pipeline.measure import measure
 

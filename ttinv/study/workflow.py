@@ -4,9 +4,10 @@ import os
 import re
 import shutil
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
@@ -15,6 +16,7 @@ from typing import Any
 from ttinv.config.loading import local_path
 from ttinv.config.runs import expand
 from ttinv.errors import InputError
+from ttinv.progress import COMPILING
 from ttinv.study import killed
 from ttinv.study.encoding import restart_in_utf8_mode
 from ttinv.study.facts import downloads
@@ -32,6 +34,7 @@ _RESULTS = "results/"  # the folder of all results as the rules name it, before 
 
 # Snakemake reads a module's Snakefile again for each `use rule`, but a study has only one lock.
 _STUDIES: dict[tuple[int, str], "StudyWorkflow"] = {}
+_BESIDE_COMPUTING = threading.Lock()  # lets one job at a time run without a core of its own
 
 
 class JobFailedError(Exception):
@@ -205,12 +208,33 @@ class StudyWorkflow:
         """Return a function from Snakemake's wildcards to the threads of that job of `rule`."""
         return lambda wildcards: self._needs(rule, wildcards).threads
 
-    def drawing_threads(self, rule: str) -> int:
-        """Return the cores to reserve for a drawing `rule`: 1, or 0 for the fit of a lone run.
+    def priority(self, wildcards: Any) -> int:
+        """Return a priority that falls from run to run, in the order of the config.
 
-        The fit of a study's only run can then be drawn while the appraisal has all the cores.
+        The runs of one line then follow each other, so that a worker can reuse its fits.
         """
-        return int(rule != "plot_fit" or len(self.plan.entries) > 1)
+        return self._priorities.get(wildcards.key, 0)
+
+    @cached_property
+    def _priorities(self) -> dict[str, int]:
+        return {entry.run: number for number, entry in enumerate(reversed(self.plan.entries))}
+
+    @cached_property
+    def _computing_fills_cores(self) -> bool:
+        """Whether the jobs run here, and each run has a job that takes all the cores."""
+        return self.session.runs_jobs_here and all(
+            max(self.plan.needs[job.rule, job.key].threads for job in entry.jobs)
+            >= self.session.cores
+            > 1
+            for entry in self.plan.entries
+        )
+
+    def drawing_threads(self, wildcards: Any) -> int:
+        """Return the cores to reserve for drawing, which are none if computing fills them all.
+
+        Computing seldom keeps all its cores busy, so the figures are then drawn meanwhile.
+        """
+        return int(not self._computing_fills_cores)
 
     def memory(self, rule: str) -> Callable[[Any, int], int]:
         """Return a function from wildcards and attempt to the megabytes of a job of `rule`."""
@@ -245,12 +269,21 @@ class StudyWorkflow:
                 os.utime(path)
         job.write_receipt(killed.silent_kill_message(job))
         self.progress.job_started(job)
+        is_beside = job.worker_role == "draw" and self._computing_fills_cores
         try:
-            done = _run_in_worker(job, threads, partial(self.progress.show, job))
+            with _BESIDE_COMPUTING if is_beside else nullcontext():
+                done = _run_in_worker(job, threads, partial(self._on_progress, job))
         finally:
             self.progress.job_ended()
         if not done:
             raise JobFailedError(job.error())
+
+    def _on_progress(self, job: Job, text: str) -> None:
+        """Show a job's progress. If the job compiles, have a second core compile for bent rays."""
+        self.progress.show(job, text)
+        is_bent = any(entry.config.rays.kind == "bent" for entry in self.plan.entries)
+        if text == COMPILING and is_bent and self.session.cores > 1:
+            threading.Thread(target=_compile_ahead, daemon=True).start()
 
     @contextmanager
     def running(self, execution: Execution) -> Iterator[None]:
@@ -378,6 +411,12 @@ def _run_in_worker(job: Job, threads: int, on_progress: Callable[[str], None]) -
     except WorkerLostError as lost:
         job.write_receipt(killed.exit_status_message(job, lost.status))
         return False
+
+
+def _compile_ahead() -> None:
+    """Have the drawing worker compile the kernels of bent rays, until there is something to draw."""
+    with _BESIDE_COMPUTING, suppress(WorkerLostError):
+        WORKERS.ask({"compile": True}, "draw", lambda _: None)
 
 
 def _modified_time(path: str) -> float:

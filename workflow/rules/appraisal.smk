@@ -26,6 +26,7 @@ rule appraise:
         f"{RESULTS}/.logs/{{key}}/appraise.log",
     group:
         study.group
+    priority: study.priority
     threads: study.threads("appraise")
     resources:
         mem_mb=study.memory("appraise"),

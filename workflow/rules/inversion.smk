@@ -45,6 +45,7 @@ rule invert:
         f"{RESULTS}/{{key}}/model.nc",
     log:
         f"{RESULTS}/.logs/{{key}}/invert.log",
+    priority: study.priority
     threads: study.threads("invert")
     resources:
         mem_mb=study.memory("invert"),

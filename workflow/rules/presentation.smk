@@ -22,7 +22,7 @@ for name, kind, files, runs in study.figure_rules:
         group:
             study.group if kind in ("plot_model", "plot_resolution") else None
         localrule: kind == "plot_fit"
-        threads: study.drawing_threads(kind)
+        threads: study.drawing_threads
         resources:
             mem_mb=study.memory(kind),
             runtime=study.runtime(kind),

@@ -54,7 +54,7 @@ class Jacobian:
         groups = []
         for picks in np.split(order, np.flatnonzero(np.diff(key[order])) + 1):
             crossed = indices[left[picks].min() : right[picks].max() + 1]
-            used = np.union1d(crossed, delayed[picks]).astype(np.int64)
+            used = np.flatnonzero(np.bincount(np.append(crossed, delayed[picks])))
             places[used] = np.arange(used.size)
             block = np.zeros((picks.size, used.size), np.float32)
             _fill(block, places, picks, left, right, *rays, by_node, *model.channels, sums)
