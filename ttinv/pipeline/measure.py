@@ -9,7 +9,7 @@ from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
 from ttinv.errors import first_few
 from ttinv.features import features_of
-from ttinv.pipeline.setup import periods_of, read_survey, set_up
+from ttinv.pipeline.setup import read_survey, set_up_periods
 from ttinv.preparation.cells import (
     chosen_cells,
     fixed_velocity,
@@ -34,9 +34,7 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
         survey, problems = unpicked_survey(config)
     else:
         survey = read_survey(config)
-    periods = periods_of(config, survey)
-    configs = [config.at_period(period) for period in periods] or [config]
-    setups = [set_up(each, survey) for each in configs]
+    setups = list(set_up_periods(config, survey))
     # Mistakes in the input are found here, and not by a job that has waited in a queue.
     if isinstance(config.model.reference, ModelFile):
         reference_slowness(setups[0])
@@ -50,7 +48,7 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
         "rays": setups[0].layout.kind,
         "errors_known": survey.errors is not None,
         "problems": problems,
-        "several_periods": len(periods) > 1,
+        "several_periods": len(setups) > 1,
         "sizes": [_size(setup, inputs) for setup in setups],
     }
 

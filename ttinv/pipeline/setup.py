@@ -1,5 +1,6 @@
 """The first steps of a run: read the picks, settle the config, and lay out the mesh."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -11,7 +12,7 @@ from ttinv.config.validation import settled
 from ttinv.errors import InputError
 from ttinv.features import all_features
 from ttinv.limits import require_few_periods
-from ttinv.messages import notes_and_warnings
+from ttinv.messages import Message, notes_and_warnings
 from ttinv.preparation.boundaries import with_boundaries
 from ttinv.preparation.defaults import default_parameter, with_defaults
 from ttinv.preparation.layout import lay_out, ray_kind
@@ -68,18 +69,33 @@ def periods_of(config: Config, survey: Survey) -> list[float]:
 
 def set_up(config: Config, survey: Survey) -> Setup:
     """Return the setup of one inversion. The config must choose one period of `survey`."""
-    survey = with_boundaries(config, survey)
-    messages = [each for feature in all_features() for each in feature.check(config, survey)]
-    rays = ray_kind(config, survey)
-    config = settled(config, survey.units, survey.coordinates, rays, survey.errors is not None)
-    layout = lay_out(config, survey)
     if len(periods := periods_of(config, survey)) > 1:
         raise InputError(
             f"The picks have {len(periods)} periods. Choose one with data.periods, or use the "
             "workflow."
         )
+    return next(set_up_periods(config, survey))
+
+
+def set_up_periods(config: Config, survey: Survey) -> Iterator[Setup]:
+    """Yield the setup of each period that the config asks for. All periods share one layout."""
+    survey = with_boundaries(config, survey)
+    messages = [each for feature in all_features() for each in feature.check(config, survey)]
+    rays = ray_kind(config, survey)
+    config = settled(config, survey.units, survey.coordinates, rays, survey.errors is not None)
+    layout = lay_out(config, survey)
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
-    survey = survey.at_period(periods[0]) if periods else survey
+    periods = periods_of(config, survey)
+    for period in periods:
+        chosen = config.at_period(period) if len(periods) > 1 else config
+        yield _completed(Setup(chosen, survey.at_period(period), layout), messages)
+    if not periods:
+        yield _completed(Setup(config, survey, layout), messages)
+
+
+def _completed(setup: Setup, messages: list[Message]) -> Setup:
+    """Return the setup of one period with its default parameter, and with notes on its picks."""
+    config, survey, layout = setup.config, setup.survey, setup.layout
     if config.model.parameter is None:
         config = changed(config, {"model.parameter": default_parameter(config, survey)})
     survey = with_check_messages(
