@@ -12,27 +12,30 @@ from ttinv.features.ground.intercepts import LevelLayers
 from ttinv.features.ground.line import Line
 from ttinv.features.ground.normal_equations import Jacobian
 from ttinv.features.ground.prior import Knowledge, Shape, ground_model
-from ttinv.linear.block_tridiagonal import BlockTridiagonal
+from ttinv.linear.envelope import EnvelopeMatrix
 from ttinv.regularization.basis import BasisNorm
 
 
-@pytest.mark.parametrize("bandwidth", [7, 60])
-def test_a_banded_factor_agrees_with_the_dense_matrix(bandwidth):
+@pytest.mark.parametrize(("block_width", "blocks"), [(4, 15), (7, 9), (60, 1)])
+def test_an_envelope_factor_agrees_with_the_dense_matrix(block_width, blocks):
     rng = np.random.default_rng(0)
-    matrix, dense = BlockTridiagonal.zeros(60, bandwidth), np.zeros((60, 60))
-    for first in range(0, 54, 3):
-        rows = rng.normal(size=(9, 5))
-        indices = first + np.array([0, 1, 3, 4, 6])
-        matrix.add_square(indices, rows.T @ rows)
-        dense[np.ix_(indices, indices)] += rows.T @ rows
+    groups = [first + np.array([0, 1, 3, 4, 6]) for first in range(0, 54, 3)]
+    groups.append(np.array([5, 6, 30, 31, 50]))  # a few long rows
     prior = sparse.diags_array([-0.4, 1, -0.4], offsets=[-2, 0, 2], shape=(60, 60))
-    factor, dense = matrix.plus(prior).cholesky(), dense + prior.toarray()
+    squares = [rows.T @ rows for rows in rng.normal(size=(len(groups), 9, 5))]
+    dense = prior.toarray()
+    for indices, square in zip(groups, squares, strict=True):
+        dense[np.ix_(indices, indices)] += square
+    matrix = EnvelopeMatrix.zeros(np.argmax(dense != 0, axis=1), block_width)
+    for indices, square in zip(groups, squares, strict=True):
+        matrix.add_square(indices, square)
+    factor = matrix.plus(prior).cholesky()
     inverse, root = np.linalg.inv(dense), factor.backward(np.eye(60))
-    assert len(factor.parts) == (8 if bandwidth == 7 else 1)
+    assert len(factor.blocks) == blocks
     assert_allclose(factor.solve(np.eye(60)), inverse, atol=1e-12)
     assert_allclose(root @ root.T, inverse, atol=1e-12)
     assert factor.log_determinant == pytest.approx(np.linalg.slogdet(dense)[1])
-    assert_allclose(factor.inverse_band().product_diagonal(prior), np.diag(inverse @ prior))
+    assert_allclose(factor.inverse_product_diagonal(prior), np.diag(inverse @ prior))
 
 
 def test_a_chain_and_the_depth_modes_have_their_stated_covariances():
@@ -98,14 +101,14 @@ def test_the_basis_is_the_derivative_of_the_cells(model):
     assert_allclose(model.basis(at, points) @ direction, (after - before) / 2e-6, atol=2e-4)
 
 
-def test_the_banded_posterior_of_a_long_line_is_the_dense_one(model):
+def test_the_sparse_posterior_of_a_long_line_is_the_dense_one(model):
     estimate = first_estimate(model)
     linear = Linearisation(estimate.with_hyperparameters(estimate.sizes, estimate.scales / 50))
     jacobian = linear.jacobian.forward(np.eye(model.parameters.size))
     normal = jacobian.T @ (linear.estimate.weights[:, None] * jacobian)
     normal += (model.measurements[0].T @ model.measurements[0]).toarray()
     precision = normal + (estimate.whitening.T @ estimate.whitening).toarray()
-    assert len(linear.factor.parts) > 2
+    assert len(linear.factor.blocks) > 2
     assert linear.factor.log_determinant == pytest.approx(np.linalg.slogdet(precision)[1])
     assert linear.determined.sum() == pytest.approx(
         np.trace(np.linalg.solve(precision, normal)), 1e-4

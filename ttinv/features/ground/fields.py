@@ -6,7 +6,8 @@ A field is a sum of depth modes, whose amplitudes vary along the line as quadrat
 
 The modes are the leading eigenvectors of a covariance in depth. Along the line each mode's
 coefficients form a Markov chain with an exponential correlation, so their precision matrix is
-tridiagonal. The parameters of all fields are sorted by position, which makes every matrix banded.
+tridiagonal. The parameters of all fields are sorted by position, which keeps the rows of every
+matrix short.
 
 Reference: Rue and Held (2005), Gaussian Markov Random Fields, Chapman and Hall.
 """
@@ -28,7 +29,8 @@ class Chain:
     """Parameters at the `places` along the line, `count` at each, that have unit variance.
 
     Their correlation falls by the factor e over the distance `reach`. If there is a `largest`
-    size, the evidence chooses a factor up to that size on the chain's standard deviation.
+    size, the evidence chooses a factor up to that size on the chain's standard deviation. A
+    parameter acts on the ground up to the distance `radius` from its place.
     """
 
     name: str
@@ -36,6 +38,7 @@ class Chain:
     reach: float
     count: int
     largest: float | None
+    radius: float = 0.0
 
     @property
     def size(self) -> int:
@@ -86,7 +89,7 @@ class Field:
         splines = np.column_stack([(1 - share) ** 2 / 2, 0.5 + share - share**2, share**2 / 2])
         knots = (np.arange(spans + 2) - 0.5) * x[-1] / spans
         return cls(
-            Chain(name, knots, reach, modes.shape[1], largest),
+            Chain(name, knots, reach, modes.shape[1], largest, 1.5 * x[-1] / spans),
             quantity,
             modes,
             first,
@@ -134,13 +137,13 @@ def depth_modes(rows: Array, reach: float, share: Array | float = 1.0) -> Array:
 
 @dataclass(frozen=True)
 class Parameters:
-    """The parameters of all `chains` as one vector, in the order of their places."""
+    """The parameters of all `chains` as one vector, ordered by where their effect ends."""
 
     chains: Sequence[Chain]
 
     @cached_property
     def _order(self) -> Array:
-        places = [np.repeat(chain.places, chain.count) for chain in self.chains]
+        places = [np.repeat(chain.places + chain.radius, chain.count) for chain in self.chains]
         return np.argsort(np.concatenate(places), kind="stable")
 
     @property

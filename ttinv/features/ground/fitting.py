@@ -22,7 +22,7 @@ import numpy as np
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.model import UNSEEN, GroundModel, Trace, Traced
 from ttinv.features.ground.normal_equations import Jacobian
-from ttinv.linear.block_tridiagonal import BlockTridiagonal, Factor
+from ttinv.linear.envelope import EnvelopeMatrix, Factor
 from ttinv.progress import ticker
 
 _FREEDOM = 4.0  # of Student's t
@@ -112,13 +112,11 @@ class Linearisation:
         return self.estimate.model.parameters.precision(self.estimate.sizes)
 
     @cached_property
-    def _normal_matrix(self) -> BlockTridiagonal:
+    def _normal_matrix(self) -> EnvelopeMatrix:
         """The curvature of the misfits of the picks and of the other measurements."""
         measured = self.estimate.model.measured_precision
-        reach = max(
-            np.ptp(each.coords, axis=0).max(initial=0) for each in (measured, self._prior_precision)
-        )
-        return self.jacobian.normal_matrix(self.estimate.weights, int(reach)).plus(measured)
+        room_for = [measured, self._prior_precision]
+        return self.jacobian.normal_matrix(self.estimate.weights, room_for).plus(measured)
 
     @cached_property
     def factor(self) -> Factor:
@@ -128,7 +126,7 @@ class Linearisation:
     @cached_property
     def determined(self) -> Array:
         """The number of parameters of each chain that the picks determine."""
-        shares = 1 - self.factor.inverse_band().product_diagonal(self._prior_precision)
+        shares = 1 - self.factor.inverse_product_diagonal(self._prior_precision)
         return self.estimate.model.parameters.sum_by_chain(shares).clip(min=0)
 
     def step(self, damping: float, held: Array | bool = False) -> tuple[Estimate, float]:

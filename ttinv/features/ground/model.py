@@ -210,8 +210,11 @@ class GroundModel:
         constrained = self._constrained(blend.values)
         derivatives = blend.derivatives(-np.exp(-constrained) * (blend.values == constrained))
         result = np.empty((*constrained.shape, self.channels.indices.shape[1]), np.float32)
-        for name, (channels, modes) in self._modes.items():
-            result[..., channels] = derivatives[name][..., None] * modes.T
+        first = 0
+        for field in self.fields:
+            own = result[..., first : first + field.chain.count]
+            np.multiply(derivatives[field.quantity][..., None], field.modes, out=own)
+            first += field.chain.count
         return result
 
     def basis(self, parameters: Array, points: Points) -> Sparse:

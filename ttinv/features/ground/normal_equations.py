@@ -13,7 +13,7 @@ import numpy as np
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.model import GroundModel
 from ttinv.kernels import kernel
-from ttinv.linear.block_tridiagonal import BlockTridiagonal
+from ttinv.linear.envelope import EnvelopeMatrix
 
 _STRETCH = 0.34  # picks whose two ends fall in the same stretches of this length form a group
 
@@ -76,10 +76,14 @@ class Jacobian:
             product[parameters] += matrix.T @ values[picks]
         return product
 
-    def normal_matrix(self, weights: Array, least_bandwidth: int) -> BlockTridiagonal:
-        """Return `J^T diag(weights) J`."""
-        bandwidth = max(least_bandwidth, *(np.ptp(group.parameters) for group in self.groups))
-        normal = BlockTridiagonal.zeros(self.shape[1], bandwidth)
+    def normal_matrix(self, weights: Array, room_for: list[Sparse]) -> EnvelopeMatrix:
+        """Return `J^T diag(weights) J`, with room for the entries of some COO matrices."""
+        first_columns = np.arange(self.shape[1])
+        for matrix in room_for:
+            np.minimum.at(first_columns, matrix.row, matrix.col.astype(int))
+        for _, parameters, _ in self.groups:
+            first_columns[parameters] = first_columns[parameters].clip(max=parameters[0])
+        normal = EnvelopeMatrix.zeros(first_columns)
         for picks, parameters, matrix in self.groups:
             weighted = np.sqrt(weights[picks, None]) * matrix
             normal.add_square(parameters, weighted.T @ weighted)
