@@ -24,6 +24,7 @@ from ttinv.progress import ticker
 
 Numbers = dict[str, float]  # the value of each hyperparameter, by its config key
 _RATIO = 4.0  # between neighbouring trials
+_MOST_PAIRS = 8000  # of sensors; a sample of a larger survey has the same prior, and is quicker
 _PILOT_STEPS = 12  # bring the rays and the outliers near to their final state
 
 
@@ -64,7 +65,11 @@ class Evidence:
         else:
             response = problem.forward(state.model)
         loose = replace(problem.settings, backend="auto", stopping=Stopping(LOOSE_TOLERANCE))
-        return cls(build, replace(problem.linearised(state, response), settings=loose))
+        pilot = replace(problem.linearised(state, response), settings=loose)
+        if (count := problem.pairs.max() + 1) > _MOST_PAIRS:
+            chosen = np.random.default_rng(loose.seed).permutation(count) < _MOST_PAIRS
+            pilot = pilot.of_picks(np.flatnonzero(chosen[problem.pairs]))
+        return cls(build, pilot)
 
     def linearised(self, problem: Problem) -> Tikhonov:
         """Return the pilot's linear problem with the norm of `problem`."""

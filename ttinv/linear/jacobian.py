@@ -54,6 +54,16 @@ class WeightedJacobian:
     def shape(self) -> tuple[int, int]:
         return self.operator.shape
 
+    def rows(self, picks: Array) -> "WeightedJacobian":
+        """Return the Jacobian of only the picks with these indices."""
+        return WeightedJacobian(
+            MatrixOperator(self.operator.matrix[picks]),
+            self.weights[picks],
+            self.derivative,
+            None if self.statics is None else self.statics[picks],
+            None if self.ranks is None else np.argsort(np.argsort(self.ranks[picks])),
+        )
+
     @cached_property
     def _statics_basis(self) -> tuple[Sparse, Array]:
         """The weighted statics matrix E, and a matrix T such that `E T` is an orthonormal basis.

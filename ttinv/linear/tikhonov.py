@@ -112,6 +112,10 @@ class Tikhonov:
         jacobian = replace(self.jacobian, weights=weights)
         return replace(self, jacobian=jacobian, known_prior=self.prior)
 
+    def of_picks(self, picks: Array) -> "Tikhonov":
+        """Return the problem of only the picks with these indices."""
+        return replace(self, jacobian=self.jacobian.rows(picks), data=self.data[picks])
+
     def with_tolerance(self, tolerance: float) -> "Tikhonov":
         """Return the problem with another tolerance, and the default limit on iterations.
 

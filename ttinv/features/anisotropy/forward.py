@@ -14,6 +14,7 @@ The laws agree to first order in r, so bent rays follow the ellipse under both.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -130,12 +131,16 @@ class Anisotropy:
         return times, sparse.hstack(parts, format="csr")
 
 
-def along_fixed_rays(anisotropy: Anisotropy, blocks: Sequence[Block], pieces: Pieces) -> Forward:
-    """Return the forward operator for fixed rays. The first of the `blocks` is the slowness."""
+def along_fixed_rays(anisotropy: Anisotropy, blocks: Sequence[Block], cut: Callable[[], Pieces]) -> Forward:
+    """Return the forward operator for fixed rays. The first of the `blocks` is the slowness.
+
+    `cut` gives the rays' pieces. It is not called for a problem of which only the norm is wanted.
+    """
+    pieces = cache(cut)
 
     def respond(values: Values, _: Rays | None) -> Response:
-        times, jacobian = anisotropy.times_and_jacobian(pieces, values)
-        return Response(times, jacobian, lambda: Rays(pieces.lengths))
+        times, jacobian = anisotropy.times_and_jacobian(pieces(), values)
+        return Response(times, jacobian, lambda: Rays(pieces().lengths))
 
     return Forward(ModelSpace(tuple(blocks)), respond, linear=False)
 

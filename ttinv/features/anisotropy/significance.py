@@ -19,6 +19,7 @@ from ttinv.linear.tikhonov import Tikhonov
 
 _BETAS = np.geomspace(1 / 16, 16, 5)  # times the run's beta; each model gets its best of these
 _LEAST_GAIN = 0.02  # of the squared error; a smaller gain is of no use, however certain
+_ENOUGH_PAIRS = 6000  # left out, to measure that gain; a large survey needs only some of its folds
 _SURE_TREND = 14.0  # a chi2 of two degrees of freedom, which chance exceeds once in 1,000 times
 _LEAST_TREND = 0.03  # of the objective
 
@@ -85,11 +86,12 @@ def _explained(data: Array, residual: Array) -> float:
 def _prediction(fit: Fit, tikhonov: Tikhonov) -> _Prediction:
     """Cross-validate `tikhonov` at several betas near the fit's, and return the best result."""
     pairs = fit.problem.pairs
-    residuals = left_out_residuals(tikhonov, pairs, fit.damping.beta * _BETAS)
+    residuals = left_out_residuals(tikhonov, pairs, fit.damping.beta * _BETAS, _ENOUGH_PAIRS)
+    tested = np.bincount(pairs, residuals.any(axis=1)) > 0
     squares = (tikhonov.jacobian.weights[:, None] * residuals) ** 2
     best = np.argmin(squares.sum(axis=0))
-    rms = np.sqrt(np.mean(residuals[fit.state.inliers, best] ** 2))
-    return _Prediction(float(rms), np.bincount(pairs, squares[:, best]))
+    rms = np.sqrt(np.mean(residuals[fit.state.inliers & tested[pairs], best] ** 2))
+    return _Prediction(float(rms), np.bincount(pairs, squares[:, best])[tested])
 
 
 def trend_with_angle(fit: Fit, angles: Array) -> float:

@@ -64,8 +64,8 @@ def _physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
             blocks.append(Block(name, _LONG_NAMES[name], "1", zero, norm, *bounds))
     if isinstance(trace := tracer(setup, cells.matrix, EXTRA_NODES), BentRayTracer):
         return along_bent_rays(anisotropy, blocks, trace)
-    pieces = pieces_of(anisotropy.mesh, cells.matrix, setup.survey.sources, setup.survey.receivers)
-    return along_fixed_rays(anisotropy, blocks, pieces)
+    rays = anisotropy.mesh, cells.matrix, setup.survey.sources, setup.survey.receivers
+    return along_fixed_rays(anisotropy, blocks, lambda: pieces_of(*rays))
 
 
 def _hyperparameters(setup: Setup) -> Hyperparameters:

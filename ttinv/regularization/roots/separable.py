@@ -71,7 +71,7 @@ def _axis_modes(mass: Array, diagonal: Array, links: Array, periodic: bool) -> _
     Return None if the axis is too long for that.
     """
     count = mass.size
-    fft_is_quicker = count > 1200 or (count > 128 and fft.next_fast_len(count, real=True) == count)
+    fft_is_quicker = count > 1200 or (count > 128 and fft.next_fast_len(count) == count)
     if fft_is_quicker and not periodic and all(map(is_even, (mass, diagonal, links))):
         cosine_values = 4 * np.sin(np.pi * np.arange(count) / (2 * count)) ** 2
         return _AxisModes((diagonal[0] + links[0] * cosine_values) / mass[0], None, mass[0] ** -0.5)
