@@ -1,6 +1,6 @@
 """The 90 % intervals of a run: the tasks that explain its picks, and their combination."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import cache, partial
 
 import numpy as np
@@ -18,6 +18,7 @@ from ttinv.appraisal.intervals import (
 )
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
+from ttinv.arrays import Array
 from ttinv.features import features_of
 from ttinv.features.feature import Explainers
 from ttinv.inversion.problem import Fit
@@ -28,10 +29,11 @@ from ttinv.output.netcdf import Variables, end_variables
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
-from ttinv.preparation.plain import plain_setup
+from ttinv.preparation.plain import is_plain, plain_setup
 from ttinv.preparation.setup import Run
 
 _SMOOTH = "a smooth model"
+_LAST_INVESTIGATION: dict[Hashable, Array] = {}  # a line's runs often have the same plain inversion
 
 
 def is_linear(run: Run) -> bool:
@@ -59,6 +61,20 @@ def _smooth_fit(run: StoredRun) -> Fit:
     return explanations.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
 
 
+def _origin_of_smooth_fit(run: StoredRun) -> Hashable:
+    """Return a key that two runs share only if they have the same smooth fit.
+
+    Only the model of the ground is sure to owe nothing to the run's own reference and weights.
+    """
+    setup = run.setup if is_plain(run.setup) else plain_setup(run.setup)
+    if is_linear(run) or not setup.config.regularization.ground:
+        return object()
+    survey, mesh = setup.survey, setup.layout.mesh
+    arrays = survey.sources, survey.receivers, survey.times, survey.first_errors
+    arrays += mesh.x_edges, mesh.z_edges, np.asarray(setup.layout.surface, float)
+    return repr(setup.config.of_model()), *(each.tobytes() for each in arrays)
+
+
 def _explainers(run: StoredRun, smooth_fit: Callable[[], Fit]) -> Explainers:
     """Return, by name, the function that computes each explanation of the picks."""
 
@@ -80,9 +96,12 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
     mesh = run.grid.mesh
 
     def investigation() -> Sums:
-        depths = cell_depths(mesh, run.setup.layout.surface)
-        longest = run.setup.survey.distances.max()
-        return {"investigation": depth_of_investigation(smooth_fit(), mesh, depths, longest)}
+        if (key := _origin_of_smooth_fit(run)) not in _LAST_INVESTIGATION:
+            depths = cell_depths(mesh, run.setup.layout.surface)
+            longest = run.setup.survey.distances.max()
+            _LAST_INVESTIGATION.clear()
+            _LAST_INVESTIGATION[key] = depth_of_investigation(smooth_fit(), mesh, depths, longest)
+        return {"investigation": _LAST_INVESTIGATION[key]}
 
     def explain(name: str, find: Callable[[], Explanation | None]) -> Sums:
         """Compute an explanation, and return it as named arrays that a job can store."""
