@@ -24,7 +24,8 @@ lint: install
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
-# CASES="rays bent" picks some. The peers get an environment of their own.
+# CASES="rays bent" picks some, and CASES=all adds the slow ones.
+# The peers get an environment of their own.
 bench: .venv-bench/.installed
 	@.venv-bench/bin/python -m benchmarks $(CASES)
 

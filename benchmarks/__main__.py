@@ -1,39 +1,42 @@
-"""`python -m benchmarks [case ...]`: each case in a process of its own, as a Markdown table."""
+"""`python -m benchmarks [case ...]`: each case in a process of its own, as a Markdown table.
+
+With no case named, the slow ones are left out. The name `all` runs every case.
+"""
 
 import re
 import subprocess
 import sys
 
-from benchmarks import algebra, monitoring, peers, release, workflow
+from benchmarks import algebra, growth, monitoring, peers, whole_runs, workflow
 from benchmarks.measuring import DATA
 
-ON_FIELD_DATA = (
-    release.inversions,
-    release.small_survey,
-    release.many_runs,
-    release.first_run,
-    peers.lines,
-    peers.australia,
+USUAL = (
+    whole_runs.small_study,
+    whole_runs.first_run,
+    peers.rays,
+    peers.bent,
+    peers.anisotropic,
+    growth.periods,
+    growth.anisotropic_map,
+    growth.roll_along,
+    workflow.planning,
 )
-CASES = {
-    case.__name__: case
-    for case in (
-        *ON_FIELD_DATA,
-        peers.rays,
-        peers.bent,
-        peers.anisotropic,
-        algebra.resolution,
-        algebra.discrepancy,
-        monitoring.epochs,
-        monitoring.year,
-        workflow.planning,
-        workflow.million,
-    )
-}
+SLOW = (
+    whole_runs.larger_studies,
+    whole_runs.production,
+    peers.australia,
+    algebra.resolution,
+    algebra.discrepancy,
+    monitoring.epochs,
+    monitoring.year,
+    workflow.million,
+)
+CASES = {case.__name__: case for case in (*USUAL, *SLOW)}
+ON_FIELD_DATA = "small_study", "first_run", "larger_studies", "production", "australia"
 
 
 def run_one(name: str) -> None:
-    if CASES[name] in ON_FIELD_DATA and not DATA.is_dir():
+    if name in ON_FIELD_DATA and not DATA.is_dir():
         print(f"| {name}: skipped, as TTINV_DATA names no folder of field data | | | | |")
         return
     for line in CASES[name]():
@@ -60,8 +63,10 @@ if __name__ == "__main__":
     if sys.argv[1:2] == ["--one"]:
         run_one(sys.argv[2])
         sys.exit()
-    if unknown := set(sys.argv[1:]) - set(CASES):
+    names = sys.argv[1:] or [case.__name__ for case in USUAL]
+    names = list(CASES) if names == ["all"] else names
+    if unknown := set(names) - set(CASES):
         sys.exit(f"Unknown cases {sorted(unknown)}. Choose from: {', '.join(CASES)}.")
     print("| Case | ttinv | Beside | Ratio | Target |\n|---|---|---|---|---|", flush=True)
-    finished = [rows_of(name) for name in sys.argv[1:] or CASES]
+    finished = [rows_of(name) for name in names]
     sys.exit(not all(finished))

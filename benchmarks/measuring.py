@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -10,10 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 DATA = Path(os.environ.get("TTINV_DATA", Path(__file__).parents[2] / "shared/data"))
+TTINV = [sys.executable, "-P", "-m", "ttinv"]
 _LEVEL = {"units": {"length": "m", "time": "s"}}
 # Refraction lines as they come, and the error in seconds that a run with stated errors is given.
 LINES = {
     "Koenigsee": ({"data": {"picks": str(DATA / "koenigsee/koenigsee.sgt")}}, 8e-4),
+    "TL1": ({"data": {"picks": str(DATA / "dry-creek/TL1.txt")}}, 2e-3),
     "yilmaz": (
         _LEVEL | {"data": {"picks": str(DATA / "yilmaz/picks.csv"), "coordinates": "depth"}},
         1e-3,
@@ -23,8 +26,6 @@ LINES = {
         1e-3,
     ),
 }
-# The norm with which the lines are timed, since their peers solve for smooth cells too.
-SMOOTH_CELLS = {"regularization": {"smallness": True, "gradient": True}}
 
 
 class Line(NamedTuple):

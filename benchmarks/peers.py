@@ -3,17 +3,22 @@
 import contextlib
 import io
 from collections.abc import Iterator
-from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 import ttinv
-from benchmarks.measuring import DATA, LINES, SMOOTH_CELLS, Line, faster, timed
+from benchmarks.measuring import DATA, Line, faster, timed
 from ttinv.features.anisotropy.forward import ellipses_of, elliptical
 from ttinv.features.anisotropy.solving import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
+
+PYGIMLI_SETTINGS = {
+    "Koenigsee": {"secNodes": 3, "paraMaxCellSize": 5, "vBottom": 5000},
+    "TL1": {"secNodes": 3, "paraMaxCellSize": 5, "vBottom": 5000},
+    "yilmaz": {"secNodes": 2, "paraMaxCellSize": 5, "vBottom": 5000, "lam": 30},
+    "production": {"secNodes": 2, "paraMaxCellSize": 15, "vBottom": 3000},
+}
 
 
 def rays() -> Iterator[Line]:
@@ -59,7 +64,7 @@ def bent() -> Iterator[Line]:
     theirs, other = timed(peer)
     ours, traced = timed(lambda: ttinv.bent_rays(mesh, sources, receivers, slowness), 7)
     case = f"Bent times and G ({report(traced.matrix @ slowness)})"
-    yield faster(case, ours, f"ttcrpy ({report(other)})", theirs, 15)
+    yield faster(case, ours, f"ttcrpy ({report(other)})", theirs, 25)
 
 
 def anisotropic() -> Iterator[Line]:
@@ -156,27 +161,3 @@ def pygimli_inversion(survey: ttinv.Survey, **settings: float) -> Any:
     manager = traveltime.TravelTimeManager(picks)
     manager.invert(zWeight=0.2, vTop=500, verbose=False, **settings)
     return manager
-
-
-def lines() -> Iterator[Line]:
-    """ttinv is told that the errors are the misfit which pyGIMLi reached."""
-    settings = {
-        "Koenigsee": {"secNodes": 3, "paraMaxCellSize": 5, "vBottom": 5000},
-        "yilmaz": {"secNodes": 2, "paraMaxCellSize": 5, "vBottom": 5000, "lam": 30},
-        "production": {"secNodes": 2, "paraMaxCellSize": 15, "vBottom": 3000},
-    }
-    for name, (config, error) in LINES.items():
-        survey = ttinv.read_survey(config)
-        stated = replace(survey, errors=np.full(survey.size, error))
-        theirs, manager = timed(partial(pygimli_inversion, stated, **settings[name]), 1)
-        rms = float(np.sqrt(np.mean((survey.times - np.array(manager.inv.response)) ** 2)))
-        matched = replace(survey, errors=np.full(survey.size, rms))
-        ours, result = timed(partial(ttinv.invert, config | SMOOTH_CELLS, matched), 2)
-        cells = np.isfinite(result.model.velocity).sum().item()
-        yield faster(
-            f"{name} to RMS {1e3 * result.model.rms:.2f} ms, on {cells:,} cells",
-            ours,
-            f"pyGIMLi ({1e3 * rms:.2f} ms, {manager.paraDomain.cellCount():,} cells)",
-            theirs,
-            3 if name == "Koenigsee" else 10,
-        )

@@ -1,16 +1,13 @@
 """The whole workflow: at a million cells, and as a dry run of many runs."""
 
 import json
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
 import xarray as xr
 
-from benchmarks.measuring import Line, command, crosshole
-
-TTINV = [sys.executable, "-m", "ttinv"]
+from benchmarks.measuring import TTINV, Line, command, crosshole
 
 
 def million() -> Iterator[Line]:
