@@ -50,6 +50,7 @@ def runs(write):
             f"sweep: {{seed: {list(range(200))}, solver.beta: {list(range(200))}}}",
             "40,000 runs are over the limit",
         ),
+        ("runs: {a: {report.title: A}}", "report: belongs to the whole study"),
         ("sweep: {seed: 3}", "sweep.seed: should be a list"),
         ("runs: {a: {}, A: {}}", "would share the folder"),
         (
@@ -71,6 +72,35 @@ def runs(write):
 def test_mistakes_are_named(runs, text, words):
     with pytest.raises(ttinv.InputError, match=re.escape(words)):
         runs(text)
+
+
+def test_all_misspelt_keys_are_listed_at_once_and_each_only_once(runs):
+    text = """
+solvr: {}
+apraisal: {}
+mesh: {cell_sise: 1, topografy: none, x: {stpe: 1}, outline: {fiel: a.csv}}
+model: {fixed: [{poligon: [], velocity: 1}], reference: {top: 1, botom: 2}}
+runs: {a: {rays: {nods: 2}}, b: {figures: {colourmap: gray, exaggeration: -1}}}
+sweep: {seed: [1, 2]}
+"""
+    with pytest.raises(ttinv.InputError) as caught:
+        runs(text)
+    *misspelt, wrong = str(caught.value).splitlines()
+    assert [
+        re.search(r"(\S+): unknown key. Did you mean '(\w+)'", line).groups() for line in misspelt
+    ] == [
+        ("solvr", "solver"),
+        ("apraisal", "appraisal"),
+        ("mesh.cell_sise", "cell_size"),
+        ("mesh.topografy", "topography"),
+        ("mesh.x.stpe", "step"),
+        ("mesh.outline.fiel", "file"),
+        ("model.fixed.1.poligon", "polygon"),
+        ("model.reference.botom", "bottom"),
+        ("rays.nods", "nodes"),
+        ("figures.colourmap", "colormap"),
+    ]
+    assert "run b_seed-1: figures.exaggeration: should be greater than 0" in wrong
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

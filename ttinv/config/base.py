@@ -25,6 +25,18 @@ class Section(BaseModel):
         defer_build=True,
     )
 
+    @classmethod
+    def advice(cls, key: Any) -> str:
+        """Return a sentence that suggests what the unknown `key` was meant to be."""
+        nested_keys = [
+            f"{name}.{key}"
+            for name, field in cls.model_fields.items()
+            if key in getattr(field.annotation, "model_fields", ())
+        ]
+        if nested_keys:
+            return f"Did you mean {' or '.join(nested_keys)}?"
+        return nearest(str(key), cls.model_fields)
+
     @model_validator(mode="before")
     @classmethod
     def _require_known_keys(cls, given: Any) -> Any:
@@ -37,15 +49,8 @@ class Section(BaseModel):
             return given
         for key in given:
             if key not in cls.model_fields:
-                nested_keys = [
-                    f"{name}.{key}"
-                    for name, field in cls.model_fields.items()
-                    if key in getattr(field.annotation, "model_fields", ())
-                ]
-                advice = nearest(str(key), cls.model_fields)
-                advice = f"Did you mean {' or '.join(nested_keys)}?" if nested_keys else advice
                 raise PydanticCustomError(
-                    "unknown_key", "unknown key. {advice}", {"key": key, "advice": advice}
+                    "unknown_key", "unknown key. {advice}", {"key": key, "advice": cls.advice(key)}
                 )
         return {
             key: _normalise_case(value, cls.model_fields[key].annotation)

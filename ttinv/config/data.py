@@ -37,9 +37,8 @@ COMPANIONS = {"pyrefra": ("shots.geo", "receivers.geo"), "fmst": ("sources.dat",
 
 def _require_roles(columns: dict[str, Column], roles: tuple[str, ...]) -> dict[str, Column]:
     """Return `columns`, a mapping from role to column, or refuse a key that is not in `roles`."""
-    for role in columns:
-        if role not in roles:
-            raise ValueError(f"unknown key '{role}'. {nearest(role, roles)}")
+    if unknown := [role for role in columns if role not in roles]:
+        raise ValueError(" ".join(f"unknown key '{key}'. {nearest(key, roles)}" for key in unknown))
     return columns
 
 

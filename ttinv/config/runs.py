@@ -23,6 +23,7 @@ _ALTERNATIVES = [
     ({"covariance"}, {"smallness", "gradient", "laplacian"}),
 ]
 _RESERVED = {"summary.csv", "report.html"}  # files that lie beside the folders of the runs
+_MOST_MISTAKES = 40
 _LONGEST_NAME = 60
 _LONGEST_FOLDER_BYTES = 255
 
@@ -89,7 +90,14 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
     such as "study.yaml: ", starts each error message.
     """
     overrides, sweep = _runs_and_sweep(study, origin)
-    base = {key: value for key, value in study.items() if key not in ("runs", "sweep")}
+    base = {key: value for key, value in study.items() if key in Config.model_fields}
+    known = [*Config.model_fields, "runs", "sweep"]
+    # Each mistake is listed once, under the first run that has it.
+    mistakes = {
+        f"{key}: unknown key. {nearest(str(key), known)}": origin
+        for key in study
+        if key not in known
+    }
     choices = [list(zip(sweep[key], _name_parts(key, sweep), strict=True)) for key in sweep]
     runs = []
     for label, override in (overrides or {"base": {}}).items():
@@ -101,7 +109,14 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
                 settings = _merged_at(settings, str(key).split("."), value)
             name = _run_folder("_".join(prefix + [part for _, part in combination]))
             where = f"{origin}run {name}: " if overrides or sweep else origin
-            runs.append(Run(name, str(label), swept, validate(settings, where)))
+            try:
+                runs.append(Run(name, str(label), swept, validate(settings)))
+            except InputError as error:
+                mistakes |= {line: where for line in str(error).split("\n") if line not in mistakes}
+                break
+    if mistakes:
+        lines = [where + line for line, where in mistakes.items()]
+        raise InputError("\n".join(lines[:_MOST_MISTAKES]))
     name, uses = Counter(run.name.casefold() for run in runs).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{origin}runs: {uses} runs would share the folder '{name}'. Rename one.")
@@ -109,14 +124,11 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
 
 
 def _runs_and_sweep(study: dict[str, Any], origin: str) -> tuple[dict[Any, Any], dict[str, Any]]:
-    """Check the top level of the raw config `study`, and return its `runs` and its `sweep`.
+    """Check and return the `runs` and the `sweep` of the raw config `study`.
 
     The first maps each run's label to the settings that it overrides. The second maps dotted keys
     to lists of values. `origin` starts each error message.
     """
-    for key in study:
-        if key not in (known := [*Config.model_fields, "runs", "sweep"]):
-            raise InputError(f"{origin}{key}: unknown key. {nearest(str(key), known)}")
     runs = study.get("runs") or {}
     sweep = study.get("sweep") or {}
     if not isinstance(runs, dict) or not all(isinstance(run or {}, dict) for run in runs.values()):
@@ -132,8 +144,9 @@ def _runs_and_sweep(study: dict[str, Any], origin: str) -> tuple[dict[Any, Any],
     count = max(len(runs), 1) * math.prod(map(len, sweep.values()))
     if count > MOST_RUNS:
         raise InputError(f"{origin}sweep: {count:,} runs are over the limit of {MOST_RUNS:,}.")
-    if "name" in sweep or any("name" in (run or {}) for run in runs.values()):
-        raise InputError(f"{origin}name: belongs to the whole study, so no run can change it.")
+    changed = {str(key).partition(".")[0] for each in (sweep, *runs.values()) for key in each or {}}
+    for key in sorted(changed & {"name", "report"}):
+        raise InputError(f"{origin}{key}: belongs to the whole study, so no run can change it.")
     return runs, sweep
 
 

@@ -1,5 +1,6 @@
 """Validating plain data as a config, with messages that name the key."""
 
+import re
 from typing import Any
 
 from pydantic import ValidationError
@@ -8,6 +9,7 @@ from pydantic_core import ErrorDetails
 from ttinv.config.base import section_classes
 from ttinv.config.conflicts import conflicts
 from ttinv.config.schema import Config
+from ttinv.config.spelling import without_unknown_keys
 from ttinv.errors import InputError, first_few, nearest
 from ttinv.units import Units
 
@@ -21,12 +23,24 @@ def validate(given: dict[str, Any], origin: str = "") -> Config:
     Each key is checked first, and then the combination of keys. `origin`, such as "study.yaml: ",
     starts each line of the error message.
     """
-    settings = {key: value for key, value in given.items() if value is not None}
+    unknown: dict[str, str] = {}
+    settings = without_unknown_keys(given, Config, "", unknown)
+    lines = [f"{key}: unknown key. {advice}" for key, advice in unknown.items()]
+    settings = {key: value for key, value in settings.items() if value is not None}
     try:
         config = Config.model_validate({"data": {}} | settings)
     except ValidationError as failure:
-        lines = _error_lines(given, failure)[:_MOST_MESSAGES]
-        raise InputError("\n".join(origin + line for line in lines)) from None
+        # A section with a misspelt key also lacks the key that was meant, which is no second fault.
+        sections = [key.rpartition(".")[0] for key in unknown if "." in key]
+        lines += [
+            line
+            for line in _error_lines(given, failure)
+            if not any(
+                re.match(rf"{re.escape(each)}(:|\.\w+: is required)", line) for each in sections
+            )
+        ][:_MOST_MESSAGES]
+    if lines:
+        raise InputError("\n".join(origin + line for line in lines))
     if conflict := next(conflicts(config), None):
         raise InputError(origin + conflict)
     return config
