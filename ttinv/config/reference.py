@@ -32,10 +32,27 @@ def _nested_sections(field: FieldInfo) -> list[type[Section]]:
     return [kind for kind in kinds if issubclass(kind, Section) and kind is not Download]
 
 
+def _allowed_values(field: FieldInfo) -> Iterator[str]:
+    """Yield a sentence on the words that a key takes, if any, and one on its greatest number."""
+    parts = list(type_parts(field.annotation))
+    literals = (kind for kind in parts if typing.get_origin(kind) is Literal)
+    if words := [f"`{choice}`" for kind in literals for choice in typing.get_args(kind)]:
+        words += ["`true`", "`false`"] * (bool in parts)
+        words += ["a number"] * (int in parts or float in parts)
+        words += ["a mapping"] * bool(_nested_sections(field))
+        listed = ", ".join(words[:-1])
+        several = ", or a list of them" if list in map(typing.get_origin, parts) else ""
+        yield f"Takes {listed}{' or ' if listed else ''}{words[-1]}{several}."
+    constraints = [
+        *field.metadata,
+        *(each for part in parts for each in getattr(part, "metadata", ())),
+    ]
+    for limit in {each.le for each in constraints if hasattr(each, "le")}:
+        yield f"At most {limit:,}."
+
+
 def _row(key: str, field: FieldInfo) -> str:
     """Return the Markdown table row of the dotted config `key`: its name, default and meaning."""
-    literals = (kind for kind in type_parts(field.annotation) if typing.get_origin(kind) is Literal)
-    choices = ", ".join(f"`{choice}`" for kind in literals for choice in typing.get_args(kind))
     default = field.get_default(call_default_factory=True)
     if field.is_required():
         default_text = "required"
@@ -43,9 +60,7 @@ def _row(key: str, field: FieldInfo) -> str:
         default_text = ""
     else:
         default_text = f"`{default if isinstance(default, str) else json.dumps(default)}`"
-    meaning = " ".join((field.description or "").split())
-    if choices:
-        meaning += f" Choices: {choices}."
+    meaning = " ".join([*(field.description or "").split(), *_allowed_values(field)])
     return f"| `{key}` | {default_text} | {meaning.replace('|', '&#124;')} |"
 
 
