@@ -71,6 +71,11 @@ class SeabedFile(Section):
     """A table of x and z along the bed, with z measured as for the sensors."""
 
 
+class TrackFile(Section):
+    file: File
+    """A table of easting, northing and x, for two or more points along the section."""
+
+
 class MeshSettings(Section):
     cell_size: Positive | None = None
     """The cell size along both axes, in degrees on the sphere. Default: fitted to the picks."""
@@ -93,6 +98,9 @@ class MeshSettings(Section):
     seabed: SeabedFile | None = None
     """The bed between the water of `model.water` and the ground. Default: straight lines between
     the instruments on the bed."""
+    track: TrackFile | None = None
+    """Where a section runs on the map, for the site plan and for exports in map coordinates.
+    Sensors that have x, y and z need no track."""
     near_rays: NotNegative | None = None
     """Keep only the cells within this distance of a cell that a ray crosses."""
 
@@ -166,7 +174,8 @@ class Change(Section):
     same_delays: Annotated[list[Literal["offset", "source", "receiver"]], Listed] = Field(
         default_factory=list
     )
-    """The kinds of `model.delays` that are the same in all epochs. Other delays belong to one."""
+    """The kinds of `model.delays` that are the same in all epochs. Each epoch has its own delays
+    of the other kinds."""
     shared_error: Literal["auto"] | Annotated[NotNegative, Field(lt=1)] = "auto"
     """The fraction of a pick's error variance that is common to its repeats in other epochs. `auto`
     chooses the fraction by the Bayesian evidence."""

@@ -12,6 +12,7 @@ from ttinv.config.base import File, Section, Whole
 from ttinv.config.data import Data, UnitNames
 from ttinv.config.figures import Figures
 from ttinv.config.model import MeshSettings, ModelSettings, RaySettings, Regularization
+from ttinv.config.report import Report
 from ttinv.config.solving import Appraisal, Solver
 from ttinv.limits import exact_is_affordable, require_few_epochs
 
@@ -41,6 +42,8 @@ class Config(Section):
     """How the resolution and uncertainty of the model are estimated."""
     figures: Figures = Figures()
     """How the results are drawn."""
+    report: Report = Report()
+    """The heading of the report."""
 
     @field_validator("name", mode="before")
     @classmethod
@@ -68,10 +71,9 @@ class Config(Section):
         return self.model_dump(mode="json", exclude_none=True)
 
     def of_model(self) -> dict[str, Any]:
-        """Return `plain()` without `appraisal` and `figures`, which do not affect the model."""
-        return {
-            key: value for key, value in self.plain().items() if key not in ("appraisal", "figures")
-        }
+        """Return `plain()` without the sections that do not affect the model."""
+        later = "appraisal", "figures", "report"
+        return {key: value for key, value in self.plain().items() if key not in later}
 
     def at_period(self, period: float | None) -> Self:
         """Return a copy that inverts only `period` (in seconds), or this config if it is None."""
@@ -92,6 +94,7 @@ class Config(Section):
             "mesh.topography": self.mesh.topography,
             "mesh.outline": self.mesh.outline,
             "mesh.seabed": self.mesh.seabed,
+            "mesh.track": self.mesh.track,
             "rays": self.rays,
             "model.reference": self.model.reference,
             "regularization.weights": self.regularization.weights,

@@ -75,12 +75,16 @@ def outline_in(dataset: xr.Dataset) -> Outline | None:
 def easting_northing_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Variable]:
     """Return variables for the easting and northing of each mesh column's centre and two sides.
 
-    There are none unless the survey was read in three dimensions, and so has a track on the map.
+    There are none unless the survey has a track on the map.
     """
     if not len(survey.track):
         return {}
     track = Track(survey.track[:, 1] + 1j * survey.track[:, 2])
-    centres, edges = (track.at(x - survey.track[0, 0]) for x in (mesh.x, mesh.x_edges))
+    known_x = survey.track[:, 0]
+    centres, edges = (
+        track.at(x + np.interp(x, known_x, track.chainage - known_x))
+        for x in (mesh.x, mesh.x_edges)
+    )
     sides = np.column_stack([edges[:-1], edges[1:]])
     variables = {}
     unit = survey.units.length

@@ -14,6 +14,7 @@ from ttinv.errors import InputError
 from ttinv.outlines import Outline
 from ttinv.surfaces import depth_below, upper_envelope
 from ttinv.survey.formats.outline import read_outline
+from ttinv.survey.formats.track import read_track
 from ttinv.survey.geometry.bodies import outline_through
 from ttinv.survey.picks import Survey
 from ttinv.survey.tables.columns import read_points
@@ -22,7 +23,7 @@ MOST_IN_AIR = 0.02  # how far a sensor may lie outside its boundary, per extent 
 
 
 def with_boundaries(config: Config, survey: Survey) -> Survey:
-    """Return the survey with the ground, the outline and the sea bed of the `mesh` section."""
+    """Return the survey with the ground, outline, sea bed and track of the `mesh` section."""
     settings = config.mesh
     if isinstance(settings.topography, SurfaceFile):
         key = "mesh.topography"
@@ -32,6 +33,8 @@ def with_boundaries(config: Config, survey: Survey) -> Survey:
         survey = replace(survey, outline=_outline(settings.outline, survey))
     if settings.seabed:
         survey = replace(survey, seabed=_seabed(local_path(settings.seabed.file), survey))
+    if settings.track:
+        survey = replace(survey, track=read_track(local_path(settings.track.file), survey))
     return survey
 
 

@@ -1,0 +1,66 @@
+"""A table that places a section on the map: the easting and northing at some values of x."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ttinv.arrays import Array
+from ttinv.config.data import TableLayout
+from ttinv.errors import InputError
+from ttinv.survey.picks import Survey
+from ttinv.survey.tables.columns import column_unit
+from ttinv.survey.tables.table import Table, read_table
+from ttinv.units import METRES
+
+_KEY = "mesh.track"
+_STRETCH = 1.25  # the largest ratio between a distance in x and on the map, as on a 37 degree slope
+
+
+def read_track(path: Path, survey: Survey) -> Array:
+    """Return the track of `survey` in the file `path`, as rows of x, easting and northing."""
+    if survey.coordinates not in ("depth", "elevation"):
+        raise InputError(f"{_KEY}: places a section on the map, but these picks are of a map.")
+    table = read_table(path, TableLayout(), _KEY)
+    if table.width != 3:
+        raise InputError(f"{_KEY}: {path} should have three columns: easting, northing and x.")
+    rows = np.column_stack([_lengths(table, column, survey) for column in _columns(table)])
+    if not (finite := np.isfinite(rows).all(axis=1)).all():
+        raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
+    rows, first_rows = np.unique(rows, axis=0, return_index=True)
+    along, on_map = np.diff(rows[:, 0]), np.hypot(*np.diff(rows[:, 1:], axis=0).T)
+    unit = survey.units.length
+    if not along.size or not 1 / _STRETCH < along.sum() / (on_map.sum() or np.inf) < _STRETCH:
+        raise InputError(
+            f"{_KEY}: the points in {path} span {along.sum():.4g} {unit} in x, but "
+            f"{on_map.sum():.4g} {unit} on the map. The columns must be easting, northing and x."
+        )
+    if (repeated := (along == 0) | (on_map == 0)).any():
+        line = table.lines[first_rows[np.argmax(repeated) + 1]]
+        raise InputError(f"{path}, line {line}: repeats the x or the map position of another line.")
+    first, last = survey.sensors[[0, -1], 0]
+    if min(rows[-1, 0], last) - max(rows[0, 0], first) < 0.5 * (last - first):
+        raise InputError(
+            f"{_KEY}: {path} runs from x {rows[0, 0]:g} to {rows[-1, 0]:g} {unit}, but the sensors "
+            f"from {first:g} to {last:g} {unit}. Check its unit and origin."
+        )
+    return rows
+
+
+def _columns(table: Table) -> list[int]:
+    """Return the columns of x, easting and northing. A header can name the last two."""
+    names = [table.name(column).strip().lower() for column in range(3)]
+    named = [
+        column
+        for word in ("east", "north")
+        for column, name in enumerate(names)
+        if word in name or name.split(" ")[0].split("_")[0] == word[0]
+    ]
+    east, north = named if len(set(named)) == len(named) == 2 else (0, 1)
+    return [3 - east - north, east, north]
+
+
+def _lengths(table: Table, column: int, survey: Survey) -> Array:
+    """Return a column in the survey's unit of length, converted if its header states a unit."""
+    if (unit := column_unit(table, column, True) or survey.units.length) not in METRES:
+        raise InputError(f"{_KEY}: {table.path} has a column in '{unit}', which is not a length.")
+    return table.numbers(column) * survey.units.factor(unit)
