@@ -23,7 +23,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     init.add_argument("folder", type=Path, metavar="DIR")
     start = init.add_mutually_exclusive_group()
-    start.add_argument("--picks", type=Path, metavar="FILE", help="your pick file")
+    start.add_argument(
+        "--picks", type=Path, nargs="+", metavar="FILE", help="your pick file, or one for each line"
+    )
     start.add_argument(
         "--records", type=Path, metavar="FOLDER", help="your SEG-2, SEG-Y or SU field records"
     )
@@ -36,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     check.add_argument("config", type=Path, metavar="study.yaml")
     check.add_argument(
-        "--plot", type=Path, metavar="FILE.png", help="draw the first run's apparent velocities"
+        "--plot", type=Path, metavar="FILE.png", help="draw the times and apparent velocities"
     )
 
     run = commands.add_parser("run", help="run a study's workflow, into results/")
@@ -77,12 +79,15 @@ def _parser() -> argparse.ArgumentParser:
         type=Path,
         metavar="OUT",
         help="write OUT.csv, OUT.grd or OUT.nc for GMT and QGIS, OUT.vtk for ParaView, "
-        "OUT.xyz, or the picks as OUT.sgt",
+        "OUT.xyz, OUT.dxf for CAD, or the picks as OUT.sgt",
     )
     show.add_argument(
         "--style", type=Path, metavar="study.yaml", help="draw with this study's figures section"
     )
     show.add_argument("--variable", metavar="NAME", help="the grid to export")
+    show.add_argument(
+        "--map", action="store_true", help="write OUT.dxf in map coordinates, not along the line"
+    )
 
     commands.add_parser("schema", help="print the JSON schema of a config, for editors")
 
@@ -117,7 +122,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command == "init":
         from ttinv.cli.init import init
 
-        return init(arguments.folder, arguments.picks, arguments.example, arguments.records)
+        return init(arguments.folder, arguments.picks or [], arguments.example, arguments.records)
     from ttinv.cli.show import show
 
     return show(
@@ -127,6 +132,7 @@ def _dispatch(arguments: argparse.Namespace) -> int:
         arguments.export,
         arguments.variable,
         arguments.style,
+        arguments.map,
     )
 
 
