@@ -38,12 +38,14 @@ def show(
     target: Path | None,
     variable: str | None,
     style: Path | None = None,
+    on_map: bool = False,
 ) -> int:
     """Describe, draw or export the result in `file`, a .nc file or a run's folder. Return 0.
 
     `config` prints only the stored config. `plot` is a folder to draw the figures into, using the
     `figures` section of the study file `style` if that is given. `target` is a file to export to,
-    and `variable` selects the grid for it. With none of these options, a description is printed.
+    and `variable` and `on_map` are as for `export`. With none of these options, a description is
+    printed.
     """
     if file.is_dir():
         results = [*file.glob("model.nc"), *file.glob("periods.nc")]
@@ -65,7 +67,7 @@ def show(
         for name in draw(file, plot, figures=figures):
             print(f"Wrote {plot / name}.png")
     if target:
-        for written in export(file, target, variable):
+        for written in export(file, target, variable, on_map):
             print(f"Wrote {written}")
     return 0
 

@@ -1,4 +1,4 @@
-"""Results for other programs: CSV tables, grids for GMT and GDAL, VTK and XYZ."""
+"""Results for other programs: CSV tables, grids for GMT and GDAL, VTK, XYZ and DXF."""
 
 import os
 from pathlib import Path
@@ -8,6 +8,7 @@ import xarray as xr
 from ttinv.config.validation import validate
 from ttinv.errors import InputError, nearest
 from ttinv.output.exports.columns import DEPTHS, depth_columns
+from ttinv.output.exports.drawing import write_dxf
 from ttinv.output.exports.grid import write_grid
 from ttinv.output.exports.in_space import write_vtk, write_xyz
 from ttinv.output.exports.table import write_table
@@ -15,7 +16,7 @@ from ttinv.output.grids import mesh_of
 from ttinv.output.mask import resolved_variable
 from ttinv.output.netcdf import ResultLike, as_dataset
 from ttinv.output.picks import survey_of
-from ttinv.output.study import appraisal_beside
+from ttinv.output.study import appraisal_beside, with_appraisal
 from ttinv.survey.formats.unified import write_sgt
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
@@ -25,9 +26,12 @@ _ONE_VARIABLE = (".grd", ".nc", ".xyz", ".txt")
 
 
 def export(
-    result: ResultLike, path: str | os.PathLike[str], variable: str | None = None
+    result: ResultLike,
+    path: str | os.PathLike[str],
+    variable: str | None = None,
+    on_map: bool = False,
 ) -> list[Path]:
-    """Write a result's grids for a spreadsheet, GMT, QGIS or ParaView.
+    """Write a result's grids for a spreadsheet, GMT, QGIS or ParaView, or its lines for CAD.
 
     The mask ``resolved`` is 1 where the picks determine a cell, and 0 where the figures are grey.
     A file of all variables includes it. A file of one variable gets a companion that holds it,
@@ -42,10 +46,13 @@ def export(
         Ends in ``.csv`` for a table. A ``.grd`` or ``.nc`` file is a grid with even cells and
         its second axis up, so depths become negative. ``.vtk`` for ParaView and ``.xyz`` text
         hold the cells placed in space, with z up. ``.sgt`` holds the picks of a model, or those of
-        a study's picks.csv, for pyGIMLi or Refrapy.
+        a study's picks.csv, for pyGIMLi or Refrapy. ``.dxf`` holds the ground, the interfaces and
+        the contours of a section as polylines, and needs the extra ``dxf``.
     variable : str, optional
         Default: all grids for ``.csv`` and ``.vtk``, and otherwise the velocity or the resolution.
         ``interface_depth`` or ``contour_depth`` gives a table of depth and elevation along x.
+    on_map : bool
+        Write a ``.dxf`` file in easting, northing and elevation, in place of x and elevation.
 
     Returns
     -------
@@ -62,6 +69,11 @@ def export(
     """
     target = Path(path)
     suffix = target.suffix.lower()
+    if on_map and suffix != ".dxf":
+        raise InputError(f"{target}: only a .dxf file has a choice of map coordinates.")
+    if suffix == ".dxf":
+        _export_lines(result, target, variable, on_map)
+        return [target]
     if suffix == ".sgt":
         write_sgt(_picks_of(result), target)
         return [target]
@@ -73,7 +85,9 @@ def export(
     if variable is not None and variable not in grids + depths:
         raise _unknown_variable(dataset, variable, grids + depths)
     if suffix not in _MANY_VARIABLES + _ONE_VARIABLE:
-        raise InputError(f"{target}: the name must end in .csv, .grd, .nc, .vtk, .xyz or .sgt.")
+        raise InputError(
+            f"{target}: the name must end in .csv, .grd, .nc, .vtk, .xyz, .dxf or .sgt."
+        )
     if isinstance(result, str | os.PathLike) and target.exists() and target.samefile(result):
         raise InputError(f"{target}: would overwrite the result itself.")
     if variable in depths:
@@ -91,6 +105,20 @@ def export(
     for name, file in files.items():
         _write(dataset, dataset[[name]], file)
     return list(files.values())
+
+
+def _export_lines(result: ResultLike, target: Path, variable: str | None, on_map: bool) -> None:
+    """Write a DXF file. The file of a model gets the lines of the appraisal beside it too."""
+    dataset = as_dataset(result)
+    if isinstance(result, str | os.PathLike) and dataset.attrs["content"] == "model":
+        dataset = with_appraisal(dataset, appraisal_beside(Path(result), dataset))
+    depths = [name for name in DEPTHS if name in dataset]
+    if variable is not None and variable not in depths:
+        raise InputError(
+            f"{target}: can hold depths, but not {variable}. The result has these depths: "
+            f"{', '.join(depths) or 'none'}."
+        )
+    write_dxf(dataset, [name for name in depths if name.startswith(variable or "")], target, on_map)
 
 
 def _picks_of(result: ResultLike) -> Survey:
