@@ -1,19 +1,50 @@
 """Phrases for ranges and places in a model, from which summaries are made."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import xarray as xr
 
 from ttinv.arrays import Array
 from ttinv.output.grids import mesh_of, units_of
+from ttinv.output.horizons import Horizon
 from ttinv.units import number_text
 
 
 def range_text(values: Array, unit: str) -> str:
-    """Return the range of all but the extreme 1 % of `values`, such as "1.5 to 2.1 m"."""
-    low, high = np.percentile(values, (1, 99))
+    """Return the least and the greatest of the `values`, such as "1.52 to 2.1 km/s"."""
+    low, high = values.min(), values.max()
     digits = 4 if high - low < 0.1 * abs(high) else 3
     ends = dict.fromkeys(number_text(end, digits) for end in (low, high))
     return f"{' to '.join(ends)} {unit}"
+
+
+def depth_text(horizon: Horizon) -> str:
+    """Return the range of a horizon's depth, and any interval, as the end of a sentence."""
+    ends = dict.fromkeys(horizon.text(end(horizon.depth)) for end in (np.nanmin, np.nanmax))
+    text = f"{' to '.join(ends)} {horizon.unit} below the ground."
+    if not horizon.has_interval:
+        return text
+    usual, widest = np.median(horizon.half_widths), horizon.half_widths.max()
+    if not np.isfinite(usual):
+        return f"{text} The true depth may be far greater."
+    text += f" The 90 % interval of this depth is typically ±{horizon.text(usual)} {horizon.unit}"
+    if not np.isfinite(widest):
+        return f"{text}, but in places it reaches below the model."
+    return f"{text}, and at most ±{horizon.text(widest)} {horizon.unit}."
+
+
+def listed(items: Sequence[str]) -> str:
+    """Return the `items` as in "a, b and c"."""
+    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+
+
+def round_positions(first: float, last: float, most: int) -> Array:
+    """Return up to `most` multiples of a round step, which lie from `first` to `last`."""
+    least = (last - first) / (most - 1)
+    steps = 10 ** np.floor(np.log10(least)) * np.array([1, 2, 5, 10])
+    step = steps[steps >= least * (1 - 1e-9)][0]
+    return step * np.arange(np.ceil(first / step - 1e-6), last / step + 1e-6) + 0.0
 
 
 def place_of_maximum(model: xr.Dataset, grid: Array, among: Array) -> str:

@@ -187,7 +187,7 @@ class Frames:
         """Return the frames, their packed arrays and their common colour scales, ready for JSON."""
         assert self.units is not None
         ends = {name: _common_range(np.array(each)) for name, each in self.extremes.items()}
-        velocity = velocity_scale(ends.get("velocity", np.ones(2)), self.style.range)
+        velocity = velocity_scale(ends.get("velocity", np.ones(2)), self.style)
         widest = max(ends.get("width", [0, 1])[1], 0.1)
         change = max(ends.get("change", [0, 0])[1], 1.0)  # percent
         return {

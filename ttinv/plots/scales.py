@@ -1,10 +1,13 @@
 """Colour scales that neither a few extreme cells nor a nearly constant map can stretch."""
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
 from ttinv.arrays import Array
 from ttinv.config.base import Range
+from ttinv.config.figures import Figures
 
 _LEAST_SPAN = 0.2  # the least width of a scale of errors or lengths, relative to its midpoint
 _LEAST_VELOCITY_SPAN = 0.03
@@ -40,18 +43,29 @@ def scale_of(values: Array, logarithmic: bool = False) -> Normalize:
     )
 
 
-def velocity_scale(values: Array, limits: Range) -> Normalize:
-    """Return a colour scale for the velocities `values`, with any ends that `limits` sets.
+def velocity_scale(values: Array, style: Figures) -> Normalize:
+    """Return a colour scale for the velocities `values`, with any ends that `style` sets.
 
     The scale is logarithmic if its ends differ by a large factor, and otherwise linear.
     """
     low, high = _robust_limits(values, 0.2, _LEAST_VELOCITY_SPAN)
+    known = values[np.isfinite(values)]
+    limits = style.range if known.size and style.range_suits(float(np.median(known))) else Range()
     if limits.min is not None:
         low, high = limits.min, max(high, limits.min * (1 + _LEAST_VELOCITY_SPAN))
     if limits.max is not None:
         low, high = min(low, limits.max / (1 + _LEAST_VELOCITY_SPAN)), limits.max
         low = low if limits.min is None else limits.min
     return (LogNorm if high > _LOG_VELOCITY_RATIO * low > 0 else Normalize)(low, high)
+
+
+def clipped_ends(scale: Normalize, values: Array) -> Literal["neither", "min", "max", "both"]:
+    """Return the ends of a colour scale beyond which some of the `values` lie."""
+    low, high = np.array([scale.vmin, scale.vmax], dtype=float)
+    margin = 1e-9 * (high - low)
+    if (values < low - margin).any():
+        return "both" if (values > high + margin).any() else "min"
+    return "max" if (values > high + margin).any() else "neither"
 
 
 def symmetric_scale(grid: Array) -> Normalize:

@@ -15,9 +15,11 @@ from matplotlib.figure import Figure
 
 from ttinv.arrays import Array
 from ttinv.features import displays_of
+from ttinv.mesh.ground import surface_or_top
+from ttinv.output.horizons import Horizon
 from ttinv.output.picks import points_in
 from ttinv.plots import overlays
-from ttinv.plots.scales import round_values, scale_of, velocity_scale
+from ttinv.plots.scales import clipped_ends, round_values, scale_of, velocity_scale
 from ttinv.plots.view import View
 from ttinv.units import number_text
 
@@ -25,6 +27,7 @@ _MARGIN_WIDTH = 2.05  # inches beside a panel, for its labels and colour bar
 _MARGIN_HEIGHT = 0.9  # inches above and below a panel, in total
 _PAGE_WIDTH = 7.5  # inches for a flat panel that has its row to itself
 _FLAT = 0.4  # the ratio of height to width below which a panel counts as flat
+_CONTOUR_COLOUR = "#d6336c"
 GREY = (214, 214, 214)  # the colour of cells that the picks do not determine
 
 
@@ -99,7 +102,7 @@ class Scene(View):
     def velocity_scale(self, *grids: Array) -> Normalize:
         """Return one colour scale for the resolved cells of all the velocity `grids`."""
         values = np.concatenate([grid[..., self.resolved].ravel() for grid in grids])
-        return velocity_scale(values, self.style.range)
+        return velocity_scale(values, self.style)
 
     def _image(self, grid: Array, scale: Normalize, colours: str, grey: bool) -> Array:
         """Return `grid` as RGBA bytes in the colour map `colours`, with its rows in the same order.
@@ -116,6 +119,29 @@ class Scene(View):
     @staticmethod
     def draw_lines(axes: Axes, lines: Any, colour: str, width: float, alpha: float = 1.0) -> None:
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))
+
+    def draw_contours(self, axes: Axes, contours: list[Horizon]) -> None:
+        """Draw each contour with its label, between dashed lines at the ends of its interval.
+
+        A contour is left out where it lies below the resolved ground.
+        """
+        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
+        deepest = 2 * np.ptp(self.mesh.z_edges)
+        for number, contour in enumerate(contours):
+            x = contour.x
+            line, *ends = (
+                np.interp(x, *surface.T)
+                + self.mesh.down * np.where(contour.is_resolved, depth.clip(max=deepest), np.nan)
+                for depth in (contour.depth, contour.low, contour.high)
+            )
+            axes.plot(x, line, color=_CONTOUR_COLOUR, linewidth=1.3)
+            for end in ends:
+                axes.plot(x, end, color=_CONTOUR_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
+            if (known := np.flatnonzero(np.isfinite(line))).size:
+                at = known[known.size * (1 + 2 * (number % 4)) // 9]  # so that labels stay apart
+                box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
+                style: dict[str, Any] = {"color": _CONTOUR_COLOUR, "fontsize": 7, "va": "center"}
+                axes.text(x[at], line[at], contour.name, bbox=box, clip_on=True, **style)
 
     def draw(
         self,
@@ -161,17 +187,21 @@ class Scene(View):
         axes.ticklabel_format(useOffset=False, style="plain")
         long_numbers = np.abs(x_limits).max() > 20 * np.ptp(x_limits)
         axes.locator_params(axis="x", nbins=3 if long_numbers else "auto", steps=[1, 2, 5, 10])
-        _colour_bar(axes, scale, colours, label)
+        _colour_bar(axes, scale, colours, label, grid[self.resolved] if grey else grid)
 
 
-def _colour_bar(axes: Axes, scale: Normalize, colours: str, label: str) -> None:
-    """Add a colour bar to the right of `axes`, with as many round ticks as its height allows."""
+def _colour_bar(axes: Axes, scale: Normalize, colours: str, label: str, shown: Array) -> None:
+    """Add a colour bar to the right of `axes`, with as many round ticks as its height allows.
+
+    An end of the bar is an arrow if some of the values `shown` lie beyond that end.
+    """
     figure = axes.figure
     inches = np.multiply(axes.get_position().size, figure.bbox.size) / figure.dpi
     thickness = 0.13 / inches[0]
     bar_axes = axes.inset_axes((1 + 1.4 * thickness, 0, thickness, 1))
+    arrows: dict[str, Any] = {"extend": clipped_ends(scale, shown), "extendfrac": 0.1 / inches[1]}
     ticks = round_values(scale)
     ticks = ticks[:: 1 + int(0.17 * ticks.size / inches[1])]
-    bar = figure.colorbar(ScalarMappable(scale, colours), bar_axes, label=label)
+    bar = figure.colorbar(ScalarMappable(scale, colours), bar_axes, label=label, **arrows)
     bar.minorticks_off()
     bar.set_ticks(ticks.tolist(), labels=[number_text(tick, 6) for tick in ticks])

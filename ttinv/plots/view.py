@@ -11,6 +11,7 @@ from ttinv.arrays import Array
 from ttinv.config.figures import Figures
 from ttinv.mesh.grid import Mesh
 from ttinv.output.grids import mesh_of
+from ttinv.output.horizons import sensor_span
 from ttinv.output.mask import is_line, resolved
 from ttinv.output.picks import outline_in, points_in, z_below_ground
 from ttinv.plots.coast import coastlines
@@ -77,8 +78,7 @@ class View:
             deepest += _DEPTH_MARGIN * (deepest - mesh.down * top)
             edges = np.sort(mesh.down * mesh.z_edges)
             bottom = mesh.down * edges[min(np.searchsorted(edges, deepest), edges.size - 1)]
-            x = np.append(*(points_in(self.dataset, end)[:, 0] for end in ("source", "receiver")))
-            x_limits = np.array([x.min(), x.max()])
+            x_limits = np.array(sensor_span(self.dataset))
         return x_limits, np.array([bottom, top])
 
     @cached_property

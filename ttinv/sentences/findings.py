@@ -19,7 +19,7 @@ def findings(model: xr.Dataset) -> list[str]:
     """
     mask = resolved(model)
     if not mask.any():
-        return [_fit(model), "Too few rays cross any cell to say what the ground is like."]
+        return ["Too few rays cross any cell to describe the ground.", _fit(model), trust(model)]
     sentences = [_ground(first_epoch(model), mask)]
     for display in displays_of(model):
         sentences = display.sentences(model, mask, sentences)
@@ -27,32 +27,27 @@ def findings(model: xr.Dataset) -> list[str]:
 
 
 def _ground(model: xr.Dataset, mask: Array) -> str:
-    """Describe the velocity in the cells of `mask`: against depth for a line, else by extremes."""
+    """Describe the velocity: against depth in the resolved cells of a line, or else by extremes."""
     grid = model["velocity"].values
-    velocity = grid[mask]
     length, speed = units_of(model).length, units_of(model).velocity
     if is_line(model):
-        depths = depths_of(model)[mask]
+        free = mask & (model["held"].values == 0)  # which leaves out any water
+        velocity, depths = (each[free if free.any() else mask] for each in (grid, depths_of(model)))
         top, bottom = np.percentile(depths, [10, 85])
-        shallow, deep, depth = (
-            number_text(np.median(values), 2)
-            for values in (
-                velocity[depths <= top],
-                velocity[depths >= bottom],
-                depths[depths >= bottom],
-            )
+        shallow, deep = (
+            f"{number_text(np.median(velocity[part]), 2)} {speed} at a depth of "
+            f"{number_text(np.median(depths[part]), 2)} {length}"
+            for part in (depths <= top, depths >= bottom)
         )
-        return (
-            f"Velocity goes from about {shallow} {speed} near the surface to {deep} {speed} at "
-            f"{depth} {length}."
-        )
-    middle = np.median(velocity)
-    if np.ptp(velocity) < 0.01 * middle:
-        return f"Velocity is {number_text(middle, 4)} {speed}, within 1 % throughout."
+        return f"Velocity is about {shallow}, and about {deep}."
+    crossed = model["hit_count"].values > 0
+    middle = np.median(grid[crossed])
+    if np.ptp(grid[crossed]) < 0.01 * middle:
+        return f"Velocity is {number_text(middle, 4)} {speed}, within 1 % along all the rays."
     return (
-        f"Velocity is {range_text(velocity, speed)}: lowest near "
-        f"{place_of_maximum(model, -grid, mask)}, and highest near "
-        f"{place_of_maximum(model, grid, mask)}."
+        f"Velocity along the rays is {range_text(grid[crossed], speed)}. It is lowest near "
+        f"{place_of_maximum(model, -grid, crossed)}, and highest near "
+        f"{place_of_maximum(model, grid, crossed)}."
     )
 
 
@@ -68,10 +63,10 @@ def _fit(model: xr.Dataset) -> str:
     if "outlier" in model and (count := int(model["outlier"].sum())):
         others = np.sqrt(np.mean(model["residual"].values[model["outlier"].values == 0] ** 2))
         closer = time_text(others, about["time_unit"], rms)
-        outliers = f" Without {count:,} outlier{'s' * (count > 1)}, the RMS is {closer}."
+        outliers = f" Without {count:,} outlier{'s' * (count > 1)}, the misfit is {closer}."
     return (
-        f"The model predicts the {about['picks_used']:,} picks{aside} to "
-        f"{time_text(rms, about['time_unit'])} RMS; their {origin} error is "
+        f"The model matches the {about['picks_used']:,} picks{aside} with a root-mean-square "
+        f"(RMS) misfit of {time_text(rms, about['time_unit'])}. Their {origin} error is "
         f"{time_text(error, about['time_unit'], rms)}.{outliers}{unfinished}"
     )
 
@@ -82,26 +77,29 @@ def trust(dataset: xr.Dataset) -> str:
     if not mask.any():
         return "The picks determine no cell."
     if is_line(dataset):
-        deepest = np.where(mask, depths_of(dataset), 0).max(axis=0)
-        unit = units_of(dataset).length
-        most = f"{number_text(deepest.max(), 2)} {unit}"
-        if "depth_of_investigation" not in dataset:
-            return f"Rays reach {most} below the ground. How deep to trust it needs the appraisal."
-        usual = np.median(dataset["depth_of_investigation"].values[mask.any(axis=0)])
-        where = (
-            f"Trust its detail to about {number_text(usual, 2)} {unit} below the ground, and "
-            f"nothing past {most}"
-        )
+        where = _resolved_depth(dataset, mask)
     else:
         share = mask.sum() / np.isfinite(dataset["hit_count"].values).sum()
-        where = f"Rays cover {100 * share:.0f} % of the model"
-        where += ", and the rest is not to be trusted" if share < 0.995 else ""
+        where = f"The picks resolve {100 * share:.0f} % of the cells."
     if "velocity_low" not in dataset:
-        return f"{where}."
-    typical, worst = (
+        return where
+    typical, wide = (
         number_text(each, 2) for each in np.percentile(half_width(dataset).values[mask], [50, 95])
     )
     return (
-        f"{where}. In the resolved cells, the 90 % interval of velocity is typically ±{typical} "
-        f"%, and seldom over ±{worst} %."
+        f"{where} In the resolved cells, the 90 % interval of velocity is typically ±{typical} %, "
+        f"and seldom over ±{wide} %."
     )
+
+
+def _resolved_depth(dataset: xr.Dataset, mask: Array) -> str:
+    """Say how deep the picks resolve the ground under a line, whose resolved cells are `mask`."""
+    unit = units_of(dataset).length
+    heights = np.abs(np.diff(dataset["z_bounds"].values))
+    reach = np.where(mask, depths_of(dataset) + heights / 2, 0).max(axis=0)[mask.any(axis=0)]
+    usual, most = (f"{number_text(each, 2)} {unit}" for each in (np.median(reach), reach.max()))
+    if "depth_of_investigation" not in dataset:
+        return (
+            f"Rays reach {most} below the ground. How deep to trust the model needs the appraisal."
+        )
+    return f"The picks resolve the ground to a depth of typically {usual}, and at most {most}."

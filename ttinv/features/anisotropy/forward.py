@@ -131,7 +131,9 @@ class Anisotropy:
         return times, sparse.hstack(parts, format="csr")
 
 
-def along_fixed_rays(anisotropy: Anisotropy, blocks: Sequence[Block], cut: Callable[[], Pieces]) -> Forward:
+def along_fixed_rays(
+    anisotropy: Anisotropy, blocks: Sequence[Block], cut: Callable[[], Pieces]
+) -> Forward:
     """Return the forward operator for fixed rays. The first of the `blocks` is the slowness.
 
     `cut` gives the rays' pieces. It is not called for a problem of which only the norm is wanted.

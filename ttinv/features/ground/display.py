@@ -10,8 +10,9 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.features.display import Display
 from ttinv.output.grids import first_epoch, units_of
+from ttinv.output.horizons import horizons, under_sensors
 from ttinv.output.mask import depths_of
-from ttinv.output.phrases import range_text
+from ttinv.output.phrases import depth_text, listed
 from ttinv.output.picks import z_below_ground
 from ttinv.units import number_text
 
@@ -33,19 +34,14 @@ def _description(model: xr.Dataset, resolved: Array) -> str:
         for number in range(len(interfaces) + 1)
         if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
     ]
-    along = np.asarray(resolved.any(axis=0))
-    depths = [range_text(depth[along], units.length) for depth in interfaces]
-    text = (
-        f"The ground has {len(interfaces) + 1} layers, of about {' over '.join(speeds)} "
-        f"{units.velocity}. "
-        + ("The interface lies" if len(depths) == 1 else "The interfaces lie")
-        + f" {' and '.join(depths)} deep"
-    )
-    if "interface_depth_low" not in model:
-        return text + "."
-    reach = (model["interface_depth_high"] - model["interface_depth_low"]).values[:, along] / 2
-    each = " and ".join(number_text(value, 2) for value in np.median(reach, axis=1))
-    return f"{text}, typically to within {each} {units.length}.{_sharpness(model, along)}"
+    sentences = [
+        f"The ground has {len(interfaces) + 1} layers. From the top down, their velocities are "
+        f"about {listed(speeds)} {units.velocity}."
+    ]
+    for horizon in horizons(model, "interface"):
+        subject = "The interface" if len(interfaces) == 1 else horizon.name
+        sentences.append(f"{subject} lies {depth_text(horizon)}")
+    return " ".join(sentences) + _sharpness(model, under_sensors(model))
 
 
 def _sharpness(model: xr.Dataset, along: Array) -> str:
@@ -58,14 +54,17 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
         for name in ("depth", "width_low", "width_high")
     )
     subject = "the interface" if model.sizes["interface"] == 1 else "the deepest interface"
-    thickness = f"{number_text(low, 2)} to {number_text(high, 2)} {units_of(model).length}"
+    horizon = horizons(model, "interface")[-1]
+    thickness = f"{horizon.text(low)} to {horizon.text(high)} {horizon.unit}"
+    if not float(horizon.text(low)):
+        thickness = f"up to {number_text(high, 2)} {horizon.unit}"
     if low < _SHARP * depth < high:
         return (
-            f" The picks cannot tell whether {subject} is sharp or gradual: velocity may change "
-            f"over {thickness}."
+            f" The picks cannot tell whether {subject} is sharp or gradual: the change of velocity "
+            f"may be spread over {thickness}."
         )
     kind = "sharp" if high <= _SHARP * depth else "gradual"
-    return f" {subject.capitalize()} is {kind}: velocity changes over {thickness}."
+    return f" {subject.capitalize()} is {kind}: the change of velocity is spread over {thickness}."
 
 
 def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:

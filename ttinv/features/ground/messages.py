@@ -11,6 +11,7 @@ from ttinv.errors import InputError
 from ttinv.features.ground.prior import GRADUAL, SHARP, UNIFORM
 from ttinv.features.ground.site import LEAST_JUMP, Site, site_of
 from ttinv.messages import Message, note, warning
+from ttinv.output.phrases import listed
 from ttinv.preparation.setup import Run
 from ttinv.survey.picks import Survey
 from ttinv.units import time_text
@@ -87,10 +88,10 @@ def _about_choice(model: xr.Dataset) -> str:
     layers, margin = model.attrs["layers"], model.attrs["layers_margin"]
     clarity = next(word for least, word in _CLARITY.items() if margin >= least)
     found = "no interface" if layers == 1 else f"{layers} layers"
-    tried = ", ".join(map(str, model["candidate_layers"].values))
+    tried = list(map(str, model["candidate_layers"].values))
     return (
-        f"Of {tried} layers, the picks support {found}. The choice is {clarity}: twice its log "
-        f"evidence is {margin:.3g} above that of any other number."
+        f"Models with {listed(tried)} layers were tried, and the picks support {found}. The choice "
+        f"is {clarity}: its score beats the next by {margin:.3g}, where 10 is a clear lead."
     )
 
 
@@ -102,11 +103,10 @@ def _is_sharpness_open(site: Site) -> bool:
 def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
     for number in model["interface"].values:
         one = model.sel(interface=number)
-        depth = one["interface_depth"]
+        width = one["interface_width"]
         yield note(
-            f"Interface {number} lies {depth.min():.3g} to {depth.max():.3g} {depth.units} below "
-            f"the ground. Velocity changes by a factor of {one['interface_jump']:.2g} across it, "
-            f"over about {one['interface_width'].median():.2g} {depth.units}."
+            f"Across interface {number}, velocity changes by a factor of "
+            f"{one['interface_jump']:.2g} over about {width.median():.2g} {width.units}."
         )
     count = model.sizes["interface"]
     if count == 1 and _is_sharpness_open(site_of(run.setup)):

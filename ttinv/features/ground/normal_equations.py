@@ -39,8 +39,7 @@ class Jacobian:
         rays = matrix.indptr.astype(np.int64), matrix.indices.astype(np.int32), matrix.data
         rows = line.rows.size
         left, right = (
-            extreme.reduceat(rays[1], rays[0][:-1]) // rows
-            for extreme in (np.minimum, np.maximum)
+            extreme.reduceat(rays[1], rays[0][:-1]) // rows for extreme in (np.minimum, np.maximum)
         )
         stretch = (line.x // _STRETCH).astype(int)
         key = stretch[left] * line.x.size + stretch[right]

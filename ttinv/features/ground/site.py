@@ -111,7 +111,7 @@ class Site:
             shapes += shapes_with(most + 2)
 
     def choice(self, layers: int | str | None) -> tuple[Shape, bool]:
-        """Return the likeliest shape that `model.layers` allows, and whether it counts as layered."""
+        """Return the likeliest shape that `model.layers` allows, and whether it has layers."""
         shape = self.best(self.candidates(layers))
         return shape, self.layers(shape) > 1 if layers == "auto" else layers not in (None, 1)
 

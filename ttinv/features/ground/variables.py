@@ -8,7 +8,6 @@ from ttinv.features.ground import interfaces
 from ttinv.features.ground.fitting import GroundFit
 from ttinv.features.ground.line import depth_at
 from ttinv.features.ground.model import GroundModel
-from ttinv.features.ground.prior import Shape
 from ttinv.features.ground.site import Site
 from ttinv.output.netcdf import Variables, variable
 from ttinv.preparation.setup import Setup
