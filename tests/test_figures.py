@@ -84,6 +84,28 @@ def test_a_nearly_constant_model_is_not_stretched():
     assert high - low > 3 * np.ptp(model.velocity.values)
 
 
+def test_a_colour_bar_has_an_arrow_at_each_end_that_clips():
+    result = ttinv.invert(crosshole())
+    arrows = []
+    for ends in ((1500, 3000), (1500, 2100), (2050, 3000), (2050, 2100)):
+        style = {"range": dict(zip(("min", "max"), ends, strict=True))}
+        bar = bar_of(ttinv.plot(result, figures=style, names=["model"])["model"].axes[0])
+        arrows.append(
+            sorted(np.sign(each.get_path().vertices[:, 1].mean()) for each in bar.patches)
+        )
+    assert arrows == [[], [1], [-1], [-1, 1]]
+
+
+@pytest.mark.parametrize("ends", [{"min": 1.5, "max": 2.5}, {"max": 3}, {"min": 1.5e6}])
+def test_a_range_in_the_wrong_unit_is_named_and_ignored(ends, write, capsys):
+    config = crosshole(figures={"range": ends})
+    with pytest.warns(UserWarning, match="figures.range is .* about 2000 m/s"):
+        drawn = ttinv.plot(ttinv.invert(config), figures=config["figures"], names=["model"])
+    assert bar_of(drawn["model"].axes[0]).get_ylim() == pytest.approx((2000, 2300), rel=0.1)
+    assert main(["check", str(write(json.dumps(config), "study.yaml"))]) == 0
+    assert "Warning: figures.range" in capsys.readouterr().out
+
+
 def test_the_style_can_be_set(line, tmp_path):
     style = {"colormap": "gray", "range": {"min": 1000, "max": 2000}, "exaggeration": 3}
     style["format"] = ["pdf", "svg"]
@@ -132,7 +154,7 @@ def test_a_result_shows_itself_and_show_leads_with_the_findings(line, tmp_path, 
     write_dataset(maps, tmp_path / "resolution.nc")
     assert main(["show", str(tmp_path / "model.nc")]) == 0
     lead = capsys.readouterr().out.partition("\n\n")[0]
-    assert len(lead.splitlines()) < 9 and "Trust its detail to" in lead and "typically ±" in lead
+    assert len(lead.splitlines()) < 9 and "resolve the ground to" in lead and "typically ±" in lead
 
 
 @pytest.mark.parametrize(

@@ -75,4 +75,9 @@ def _describe(plan: Plan, entries: list[Entry]) -> list[str]:
         f"({ENTRY_BYTES * size.entries / 1e6:,.1f} MB). "
         f"Memory: up to {megabytes / 1e3:.1f} GB a job."
     )
-    return [*size.remarks, expected, *(f"Warning: {warning}" for warning in size.warnings)]
+    warnings = list(size.warnings)
+    for config in (entry.config for entry in entries):
+        if size.velocity:
+            unit = f"{config.units.length}/{config.units.time}"
+            warnings += config.figures.range_warnings(size.velocity, unit)
+    return [*size.remarks, expected, *(f"Warning: {text}" for text in dict.fromkeys(warnings))]

@@ -96,4 +96,5 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "geometry": _geometry_hash(setup, inputs),
         "remarks": remarks,
         "warnings": warnings,
+        "velocity": None if setup.config.data.records else 1 / survey.usual_slowness,
     }

@@ -1,6 +1,7 @@
 """All the figures of a result file."""
 
 import os
+import warnings
 from collections.abc import Callable, Collection, Mapping
 from functools import partial
 from pathlib import Path
@@ -116,6 +117,10 @@ def plot(
             resolution = appraisal_beside(Path(result), dataset)
         dataset = with_appraisal(dataset, resolution)
     style = validate({"data": {"picks": "unused"}, "figures": dict(figures or {})}).figures
+    if figures and "velocity" in dataset:
+        velocity = dataset["velocity"]
+        for text in style.range_warnings(float(velocity.median()), velocity.units):
+            warnings.warn(text, stacklevel=2)
     drawings = _drawings(dataset, rays, style)
     drawn = {name: draw() for name, draw in drawings.items() if names is None or name in names}
     if folder is not None:

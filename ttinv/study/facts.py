@@ -19,7 +19,8 @@ class Size:
 
     `period` is in seconds, or None. `entries` is the expected number of non-zeros of G, and
     `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
-    unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`.
+    unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
+    median apparent velocity, or None for records that are not picked yet.
     """
 
     period: float | None
@@ -30,6 +31,7 @@ class Size:
     remarks: list[str]
     warnings: list[str]
     grids: int = 1
+    velocity: float | None = None
 
 
 @dataclass(frozen=True)

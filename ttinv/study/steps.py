@@ -6,6 +6,7 @@ Each step imports only what it needs, when it is called.
 import logging
 import time
 import traceback
+import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -167,7 +168,9 @@ def plot(job: Job) -> None:
             (folder / f"{name}.{suffix}").unlink(missing_ok=True)
     names = {Path(file).stem for file in job.outputs}
     file = job.inputs["model" if kind == "fit" else kind]
-    results.plot(file, folder, figures=job.settings["figures"], names=names)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "figures.range")  # the study's summary gives this warning
+        results.plot(file, folder, figures=job.settings["figures"], names=names)
 
 
 def diagnose(job: Job) -> None:

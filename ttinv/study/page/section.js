@@ -82,9 +82,22 @@ function drawOverlays(pen, box, frame, withRays) {
   draw("bars", INK, 1.7);
 }
 
-// Draw the colour scale to the right of the box, and skip tick labels that would overlap.
-function drawColourBar(pen, box, scale) {
+// Return whether any resolved cell of the panel `name` lies below its scale, and whether any lies above.
+function clippedEnds(frame, name) {
+  const scale = study.scales[PANELS[name].scale];
+  const values = numbers(frame.grids.velocity).map((_, cell) => (isResolved(frame, cell) ? valueOf(frame, name, cell) : NaN));
+  return [values.some((value) => value < scale.low), values.some((value) => value > scale.high)];
+}
+
+// Draw the colour scale to the right of the box, with an arrow at each end that `clips`. Skip tick
+// labels that would overlap.
+function drawColourBar(pen, box, scale, clips) {
   const left = box.left + box.width + 10;
+  for (const end of [0, 1].filter((each) => clips[each])) {
+    const base = box.top + (1 - end) * box.height;
+    pen.fillStyle = `rgb(${colourAt(scale, end).map(Math.round)})`;
+    pen.fill(new Path2D(`M ${left} ${base} h 11 l -5.5 ${end ? -8 : 8} z`));
+  }
   for (let up = 0; up < box.height; up++) {
     pen.fillStyle = `rgb(${colourAt(scale, up / box.height).map(Math.round)})`;
     pen.fillRect(left, box.top + box.height - up - 1, 11, 1.5);
@@ -112,7 +125,7 @@ function drawSection(canvas, frame, name, width, withRays) {
   const radius = Math.min(Math.max(Math.max(width, height) / 250, 1.3), 2.4);
   drawDots(pen, box, ...frame.receivers.map(numbers), "white", radius);
   drawDots(pen, box, ...frame.sources.map(numbers), frame.isSection ? "#d62728" : "white", radius);
-  drawColourBar(pen, box, study.scales[PANELS[name].scale]);
+  drawColourBar(pen, box, study.scales[PANELS[name].scale], clippedEnds(frame, name));
   pen.font = `600 ${canvasWidth < 220 ? 10 : 13}px system-ui, sans-serif`;
   write(pen, PANELS[name].title, canvasWidth / 2, 9);
   return box;
