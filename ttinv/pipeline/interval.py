@@ -70,7 +70,7 @@ def _origin_of_smooth_fit(run: StoredRun) -> Hashable:
     if is_linear(run) or not setup.config.regularization.ground:
         return object()
     survey, mesh = setup.survey, setup.layout.mesh
-    arrays = survey.sources, survey.receivers, survey.times, survey.first_errors
+    arrays = [survey.sources, survey.receivers, survey.times, survey.first_errors]
     arrays += mesh.x_edges, mesh.z_edges, np.asarray(setup.layout.surface, float)
     return repr(setup.config.of_model()), *(each.tobytes() for each in arrays)
 

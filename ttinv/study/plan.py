@@ -177,7 +177,7 @@ def _add_report(plan: Plan, config: Config) -> None:
     """Add the last job to `plan`, which writes report.html, summary.csv and runs.json.
 
     Its settings describe the other jobs, so that it can read their receipts. `config` gives the
-    report's title and the style of its figures.
+    report's heading and the style of its figures.
     """
 
     def described(jobs: list[Job]) -> list[dict[str, Any]]:
@@ -187,6 +187,7 @@ def _add_report(plan: Plan, config: Config) -> None:
     jobs = list(plan.jobs.values())
     rows = [
         {"run": entry.run, "keys": entry.keys, "jobs": described(entry.jobs)}
+        | {"figures": entry.config.figures.model_dump(mode="json", exclude_defaults=True)}
         for entry in plan.entries
     ]
     gathered = described([job for job in jobs if job.rule in ("gather_periods", "plot_periods")])
@@ -197,7 +198,8 @@ def _add_report(plan: Plan, config: Config) -> None:
     settings = {"figures": config.plain()["figures"], "rows": rows, "gathered": gathered}
     settings["pickings"] = {run: described(list(each)) for run, each in plan.pickings.items()}
     settings["records"] = described([job for job in jobs if job.rule == "pick_record"])
-    plan.add("write_report", "study", settings, inputs, outputs, title=config.name, **settings)
+    settings["heading"] = {"title": config.name} | config.plain()["report"]
+    plan.add("write_report", "study", settings, inputs, outputs, **settings)
 
 
 def _add_figures(plan: Plan, config: Config, upstream: list[Job], many: bool) -> list[Job]:

@@ -1,22 +1,22 @@
 """Writing report.html, summary.csv and runs.json for the runs that are now in the config."""
 
-import base64
-import io
 import json
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import nullcontext
 from pathlib import Path
 from typing import Any
 
 import jinja2
-from PIL import Image
 
 from ttinv.arrays import even_indices
 from ttinv.config.figures import Figures
-from ttinv.files import write_text
+from ttinv.files import sha256, write_text
 from ttinv.output.netcdf import open_netcdf
 from ttinv.plots.frames import Frames
 from ttinv.plots.names import FIGURES, FORMATS
+from ttinv.study.chapters import Chapters
 from ttinv.study.jobs import Job
+from ttinv.study.pictures import FULL_WIDTH, Picture, picture_of
 from ttinv.study.record_jobs import PickingJobs
 from ttinv.study.review import reviews_of
 from ttinv.study.summary import (
@@ -26,6 +26,7 @@ from ttinv.study.summary import (
     runs_by_message,
     summary_table,
     terminal_text,
+    velocity_text,
 )
 from ttinv.units import time_text
 from ttinv.version import __version__
@@ -42,30 +43,32 @@ _RULE_OF_KIND = {  # the rule that writes the result file behind each kind of fi
 }
 
 
-def _embedded(path: Path | str, width: int = 1400) -> dict[str, Any]:
-    """Return the `source` (a WebP data URL), `width` and `height` of an image file, for HTML.
-
-    An image of more than `width` pixels is scaled down, and a small `width` lowers the quality.
-    """
-    image = Image.open(path).convert("RGB")
-    if image.width > width:
-        height = round(image.height * width / image.width)
-        image = image.resize((width, height), Image.Resampling.BICUBIC)
-    stream = io.BytesIO()
-    image.save(stream, "WEBP", quality=80 if width > 1000 else 60, method=0)
-    source = f"data:image/webp;base64,{base64.b64encode(stream.getvalue()).decode()}"
-    return {"source": source, "width": image.width, "height": image.height}
-
-
-def _embedded_figures(folder: Path, row: Row, width: int) -> dict[str, dict[str, Any]]:
-    """Return, by name, the figures of the finished jobs of the run in `row`, ready for HTML.
-
-    `folder` is the study's folder, and `width` is the greatest width in pixels.
-    """
+def _figure_files(folder: Path, row: Row) -> dict[str, Path]:
+    """Return, by name, the figures of the finished jobs of a run of the study in `folder`."""
     kinds = [kind for kind, rule in _RULE_OF_KIND.items() if rule in row.done]
     figures = folder / row.run / "figures"
     paths = {name: figures / f"{name}.png" for kind in kinds for name in FIGURES[kind]}
-    return {name: _embedded(path, width) for name, path in paths.items() if path.exists()}
+    return {name: path for name, path in paths.items() if path.exists()}
+
+
+def _pictures(folder: Path, rows: list[Row], main_runs: set[str]) -> dict[str, dict[str, Picture]]:
+    """Return the figures of the `main_runs` and of the first runs, by run and by name.
+
+    A figure that is the same as an earlier one is left out. The main runs come first.
+    """
+    files: dict[str, tuple[str, str, Path]] = {}
+    numbered = sorted(enumerate(rows), key=lambda each: each[1].run not in main_runs)
+    for number, row in numbered:
+        for name, path in _figure_files(folder, row).items():
+            if number < _MOST_PICTURES or (row.run in main_runs and name == "fit"):
+                files.setdefault(sha256(path), (row.run, name, path))
+    width = FULL_WIDTH if len(rows) <= 6 else 900
+    pictures: dict[str, dict[str, Picture]] = {row.run: {} for row in rows}
+    with ThreadPoolExecutor(2) as pool:
+        encoded = pool.map(lambda each: picture_of(each[2], width), files.values())
+        for (run, name, _), picture in zip(files.values(), encoded, strict=True):
+            pictures[run][name] = picture
+    return pictures
 
 
 def _remove_stale(folder: Path, jobs: list[Job]) -> None:
@@ -86,29 +89,33 @@ def _remove_stale(folder: Path, jobs: list[Job]) -> None:
             (folder / name).unlink(missing_ok=True)
 
 
-def _rows_and_frames(job: Job) -> tuple[list[Row], dict[str, Any] | None]:
-    """Return a summary row for each run of the report `job`, and the data for the viewer.
+def _read_runs(job: Job, style: Figures) -> tuple[list[Row], Chapters, dict[str, Any] | None]:
+    """Return a summary row for each run of the report `job`, the chapters, and the viewer's data.
 
     The viewer's data are None if no run that it would show has a model. Stale files in each run's
-    folder are deleted on the way. Runs are read one at a time, so that only one model is in memory.
+    folder are deleted on the way. Only the models that the chapters present stay in memory.
     """
     entries = job.settings["rows"]
     shown = set(even_indices(len(entries), _MOST_VIEWED))
-    frames = Frames(len(shown), Figures.model_validate(job.settings["figures"]))
+    frames = Frames(len(shown), style)
+    chapters = Chapters()
     rows = []
     for number, entry in enumerate(entries):
         run = entry["run"]
         jobs = [Job(**fields) for fields in entry["jobs"]]
-        row, model = read_row(job.folder, run, entry["keys"], jobs)
+        row, model = read_row(job.folder, run, entry["keys"], jobs, Figures(**entry["figures"]))
         rows.append(row)
         _remove_stale(job.folder / run, jobs)
-        if model is None or number not in shown:
+        if model is None:
+            continue
+        chapters.add(run, model)
+        if number not in shown:
             continue
         keys = {key: _label(value) for key, value in row.swept.items()}
         bent = model.attrs["ray_kind"] == "bent"
         with open_netcdf(job.folder / run / "rays.nc") if bent else nullcontext() as rays:
             frames.add(run, keys, model, rays)
-    return rows, frames.plain() if frames.frames else None
+    return rows, chapters, frames.plain() if frames.frames else None
 
 
 def _label(value: Any) -> str:
@@ -123,14 +130,15 @@ def write_report_files(job: Job) -> None:
     failure, so that the runs that did finish are reported. Stale result files are deleted.
     """
     folder = job.folder
-    rows, viewer = _rows_and_frames(job)
+    style = Figures.model_validate(job.settings["figures"])
+    rows, chapters, viewer = _read_runs(job, style)
+    written = chapters.written(style)
     period_jobs = [Job(**period_job) for period_job in job.settings["gathered"]]
     for key in {period_job.key for period_job in period_jobs}:
         _remove_stale(
             folder / key, [period_job for period_job in period_jobs if period_job.key == key]
         )
     keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
-    width = 1400 if len(rows) <= 4 else 900
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("page")),
         autoescape=True,
@@ -147,7 +155,11 @@ def write_report_files(job: Job) -> None:
         error: [] for error in map(Job.error, side_jobs) if error
     }
     page = environment.get_template("report.html.jinja").render(
-        title=job.settings["title"],
+        heading=job.settings["heading"],
+        chapters=written,
+        site=chapters.site_plan(),
+        method=chapters.method(),
+        same_model=chapters.same_model,
         version=__version__,
         rows=rows,
         keys=keys,
@@ -157,17 +169,18 @@ def write_report_files(job: Job) -> None:
             if any(name in row.statistics for row in rows)
         },
         headline=headline,
+        velocity_text=velocity_text,
         errors=picking_errors | runs_by_message(rows, "error"),
         reviews=reviews_of(folder, pickings, rows),
         warnings=runs_by_message(rows, "warnings"),
         viewer=viewer,
         time_text=time_text,
         periods={
-            period_job.key: _embedded(period_job.outputs["periods.png"])
+            period_job.key: picture_of(period_job.outputs["periods.png"])
             for period_job in period_jobs[:_MOST_PICTURES]
             if period_job.rule == "plot_periods" and period_job.is_done()
         },
-        figures={row.run: _embedded_figures(folder, row, width) for row in rows[:_MOST_PICTURES]},
+        figures=_pictures(folder, rows, {chapter.run for chapter in written}),
     )
     listed = [{"run": row.run, "keys": row.swept, "finished": not row.error} for row in rows]
     manifest = {"format_version": 1, "runs": listed}

@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from ttinv.config.figures import Figures
 from ttinv.errors import first_few
 from ttinv.output.exports.table import as_spreadsheet_text
 from ttinv.output.netcdf import attribute_lines, open_netcdf, open_result
+from ttinv.output.phrases import range_text
 from ttinv.output.picks import survey_of
 from ttinv.study.jobs import Job
 from ttinv.survey.geometry.checks import pick_count_lines
@@ -47,13 +49,13 @@ class Row:
 
 
 def read_row(
-    folder: Path, run: str, keys: dict[str, Any], jobs: list[Job]
+    folder: Path, run: str, keys: dict[str, Any], jobs: list[Job], style: Figures
 ) -> tuple[Row, xr.Dataset | None]:
     """Return the summary row of `run` in the study's `folder`, and its model, or None for none.
 
     `keys` are the run's label and swept values, and the receipts of its `jobs` tell what finished
     or failed. The model gains the warnings of the appraisal and diagnosis, and those variables of
-    the appraisal that the report's viewer shows.
+    the appraisal that the report shows. `style` is the run's `figures` section.
     """
     by_rule = {job.rule: job for job in jobs if job.rule != "probe" or job.error()}
     done = {rule for rule, job in by_rule.items() if job.is_done()}
@@ -74,6 +76,7 @@ def read_row(
     }
     notes = pick_count_lines(survey_of(model)) + attribute_lines(model, "notes")
     warnings = attribute_lines(model, "warnings")
+    warnings += style.range_warnings(float(np.median(along_rays)), model["velocity"].units)
     settings = model.attrs["config"]
     for rule, name, statistic in (
         ("appraise", "resolution", "trace_resolution"),
@@ -130,9 +133,15 @@ def headline(row: Row) -> str:
         f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}{robust}, RMS "
         f"{time_text(values['rms'], values['time_unit'])}, "
         f"beta {values['beta']:.4g}{rule}, velocity "
-        f"{values['velocity_min']:.4g} to "
-        f"{values['velocity_max']:.4g} {values['velocity_unit']} along rays{rank}"
+        f"{velocity_text(row)} along rays{rank}"
     ) + _recovery(values)
+
+
+def velocity_text(row: Row) -> str:
+    """Return the range of a run's velocity along its rays, with the unit."""
+    values = row.statistics
+    ends = np.array([values["velocity_min"], values["velocity_max"]])
+    return range_text(ends, values["velocity_unit"])
 
 
 def _recovery(values: dict[str, Any]) -> str:

@@ -414,7 +414,7 @@ def _run_in_worker(job: Job, threads: int, on_progress: Callable[[str], None]) -
 
 
 def _compile_ahead() -> None:
-    """Have the drawing worker compile the kernels of bent rays, until there is something to draw."""
+    """Have the drawing worker compile the kernels of bent rays, before it has figures to draw."""
     with _BESIDE_COMPUTING, suppress(WorkerLostError):
         WORKERS.ask({"compile": True}, "draw", lambda _: None)
 

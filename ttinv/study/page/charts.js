@@ -13,7 +13,7 @@ function paddedEnds(values) {
 
 // Draw empty axes across the width of the canvas's parent, and return [pen, box].
 function chartOn(canvas, limits, labels) {
-  const width = canvas.parentElement.clientWidth;
+  const width = canvas.parentElement.clientWidth || 300; // a folded chart has no width
   const pen = clearedPen(canvas, width, 280);
   const box = boxOf(56, 8, width - 72, 234, limits);
   drawAxes(pen, box, labels);

@@ -71,7 +71,7 @@ function show(frame) {
   byId("warnings").replaceChildren(...warnings);
   const thinned = frame.stride > 1 ? ` One cell in ${frame.stride} along each axis is shown.` : "";
   byId("key").textContent =
-    `Grey cells are not resolved by the picks. The dashed line is the profile below, and the yellow dot is the shot below.${thinned}`;
+    `Grey cells are not resolved by the picks. The dashed line and the yellow dot mark the profile and the shot that are charted below.${thinned}`;
   const chosen = byId("choice").value;
   const offered = ["change", "width", "low", "high"].filter((name) => frame.grids[name === "width" ? "low" : name]);
   byId("choice").replaceChildren(...offered.map((name) => new Option(PANELS[name].title, name)));
@@ -152,14 +152,16 @@ for (const canvas of byId("panels").children) {
   }
   canvas.addEventListener("click", (event) => {
     state.point = pointUnder(event) ?? state.point;
+    byId("inspection").open = true;
     draw();
   });
 }
 for (const id of ["rays", "choice", "shot", "residuals"]) byId(id).addEventListener("input", draw);
 addEventListener("resize", draw);
-addEventListener("beforeprint", () => document.querySelectorAll("details.run:has(img)").forEach((run) => (run.open = true)));
+byId("inspection").addEventListener("toggle", draw);
+addEventListener("beforeprint", () => document.querySelectorAll("details.run:has(img, .error)").forEach((run) => (run.open = true)));
 addSliders();
 byId("readout").textContent = readOut(null);
-// Start with the first run's last epoch, because its first epoch has no change to show.
-show(study.frames.findLast((frame) => frame.run === study.frames[0].run));
+// Start with the main run's last epoch, because its first epoch has no change to show.
+show(study.frames.findLast((frame) => frame.run === byId("viewer").dataset.run));
 if (byId("thumbnails")) addThumbnails();

@@ -1,0 +1,90 @@
+"""The depth to rock under a line: a table at round chainages, and what the depths stand for."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from ttinv.arrays import Array
+from ttinv.output.grids import mesh_of
+from ttinv.output.horizons import Horizon, are_contours_named, sensor_span
+from ttinv.output.phrases import round_positions
+from ttinv.output.picks import points_in
+
+_MOST_ROWS = 21
+
+
+class DepthTable(NamedTuple):
+    """The `headings` of the columns, the `rows` of text, and `notes` on the marks in those rows."""
+
+    headings: list[str]
+    rows: list[tuple[str, ...]]
+    notes: list[str]
+
+
+def depth_table(model: xr.Dataset, horizons: list[Horizon]) -> DepthTable:
+    """Return the depth of each horizon, with its interval, interpolated to round chainages.
+
+    The table also has the map positions and the ground's level, if the line has those.
+    """
+    unit = horizons[0].unit
+    x = round_positions(*sensor_span(model), _MOST_ROWS)
+    columns = {f"Chainage ({unit})": [f"{each:.9g}" for each in x]}
+    if "easting" in model:
+        for name in ("easting", "northing"):
+            sides = model["x_bounds"].values.ravel(), model[f"{name}_sides"].values.ravel()
+            columns[f"{name.capitalize()} ({unit})"] = _texts(horizons[0], np.interp(x, *sides))
+    surface = points_in(model, "surface")
+    if surface[:, 1].any():
+        levels = 0.0 - mesh_of(model).down * np.interp(x, *surface.T)
+        columns[f"Ground level ({unit})"] = _texts(horizons[0], levels)
+    for each in horizons:
+        depth, low, high, share = (
+            np.interp(x, each.x, values)
+            for values in (each.depth, each.low, each.high, each.is_resolved)
+        )
+        name = f"Depth to {each.name.lower()}"
+        columns[f"{name} ({unit})"] = [
+            each.text(value) + "*" * bool(resolved < 0.5) if np.isfinite(value) else "not reached"
+            for value, resolved in zip(depth, share, strict=True)
+        ]
+        if each.has_interval:
+            ends = zip(low, high, strict=True)
+            heading = f"90 % interval{'' if len(horizons) == 1 else ' for ' + each.name.lower()}"
+            columns[f"{heading} ({unit})"] = [_range(each, *pair) for pair in ends]
+    rows = list(zip(*columns.values(), strict=True))
+    notes = []
+    if any(cell.endswith("*") for row in rows for cell in row):
+        notes.append(
+            "* This depth lies below the ground that the picks resolve. Do not rely on it."
+        )
+    return DepthTable(list(columns), rows, notes)
+
+
+def _texts(horizon: Horizon, values: Array) -> list[str]:
+    return [horizon.text(each) for each in values]
+
+
+def _range(horizon: Horizon, low: float, high: float) -> str:
+    if not np.isfinite(low):
+        return "below the model"
+    start = horizon.text(low)
+    return f"{start} to {horizon.text(high)}" if np.isfinite(high) else f"{start} or deeper"
+
+
+def meaning_of_depths(model: xr.Dataset) -> str:
+    """Say which horizon is taken for the top of the rock, and what a velocity cannot tell."""
+    caution = (
+        "Velocity alone does not identify a material: saturated soil can be as fast as weathered "
+        "rock. A borehole or a trial pit can confirm what lies at this depth."
+    )
+    if count := model.sizes.get("interface"):
+        subject = "The interface" if count == 1 else f"Interface {count}, the deepest,"
+        return f"{subject} is taken for the top of the rock. {caution}"
+    origin = (
+        "the study names" if are_contours_named(model) else "marks the steepest rise with depth"
+    )
+    return (
+        "This model has no sharp interface, so the top of the rock is a matter of definition. Each "
+        f"depth given here is where the ground first reaches a velocity that {origin}. {caution}"
+    )
