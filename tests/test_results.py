@@ -27,6 +27,7 @@ ALL = {
 }
 # Both were made by methods that have since been replaced.
 LAYERS, EPOCHS = (ROOT / "tests/released/1.1" / name for name in ("layers", "epochs"))
+NONLINEAR = sorted((ROOT / "tests/released/1.2").iterdir())
 KEPT = sorted((ROOT / "tests/released").rglob("*.nc"))
 
 
@@ -191,7 +192,7 @@ def test_files_of_every_release_open_whole(path, tmp_path):
         {
             path.parent
             for path in KEPT
-            if path.name == "model.nc" and path.parent not in (LAYERS, EPOCHS)
+            if path.name == "model.nc" and path.parent not in (LAYERS, EPOCHS, *NONLINEAR)
         }
     ),
     ids=lambda path: path.name,
@@ -204,6 +205,17 @@ def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
         ttinv.invert(folder / "study.yaml").model.velocity, result.model.velocity, close
     )
     assert_allclose(ttinv.appraise(result).resolution, kept.resolution, rtol=1e-6, atol=1e-12)
+
+
+@pytest.mark.parametrize("folder", NONLINEAR, ids=lambda path: path.name)
+def test_configs_of_release_1_2_give_the_same_variables_and_nearly_the_same_model(folder):
+    """Rounding differs between machines, and can move a bent ray to another path."""
+    kept = ttinv.Result.open(folder)
+    again = ttinv.invert(folder / "study.yaml").model
+    assert np.abs(again.velocity / kept.model.velocity - 1).mean() < 0.02
+    maps = ttinv.appraise(kept), ttinv.open_result(folder / "resolution.nc")
+    for new, old in ((again, kept.model), maps):
+        assert {name: new[name].dims for name in old} == {name: old[name].dims for name in old}
 
 
 def test_a_result_of_epochs_keeps_all_that_release_1_1_wrote():
@@ -236,3 +248,5 @@ def test_every_kind_of_file_is_kept():
     assert {path.stem for path in KEPT} == {"model", "rays", "resolution", "diagnosis", "periods"}
     variables = {name for path in KEPT for name in ttinv.open_result(path).variables}
     assert {"interface_depth_low", "fast_direction", "velocity_change_std", "path_lon"} <= variables
+    assert {"interface_width", "contour_depth", "resolved", "easting", "epoch_noise"} <= variables
+    assert {"outline_x", "avoided", "seabed_x"} <= variables
