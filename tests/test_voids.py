@@ -54,8 +54,16 @@ def test_a_mild_slow_body_that_rays_cross_is_not_taken_for_a_void():
     assert 1700 < centre.velocity_low < 1870 < centre.velocity_high
 
 
+@pytest.mark.parametrize("bent", [False, True])
+def test_the_ground_beside_a_fast_body_is_not_taken_for_slow_bodies(bent):
+    maps = ttinv.appraise(ttinv.invert(crosshole({"bent": bent})))
+    assert "avoided" not in maps and "slow bodies" not in maps.notes
+
+
 def test_a_body_has_its_contrast_inside_its_edge():
     body = Body.of_decay(np.array([0.5, 0.5]), 0.2, 0.3, contrast=0.4)
     long, short = 0.2 * np.exp([0.3, -0.3])
     points = 0.5 + 0.5j + np.array([0, 0.8 * long, 0.7j * short, 1.3 * long, 1.4j * short])
     assert_allclose(body.log_slowness(points, 0.0), [0.4, 0.4, 0.4, 0, 0], atol=1e-3)
+    fast = Body.of_decay(np.array([0.5, 0.5]), 0.2, 0.3, contrast=-0.4)
+    assert_allclose(fast.log_slowness(points, 0.0), [-0.4, -0.4, -0.4, 0, 0], atol=2e-3)

@@ -1,10 +1,11 @@
-"""Fitting slow bodies and their background to the picks, with bent rays.
+"""Fitting compact bodies and their background to the picks, with bent rays.
 
 Gauss-Newton steps minimise `|(t - f) / (noise * error)|^2 + |y|^2`, where y holds the parameters in
 units of their prior standard deviations. After each step the evidence revises the noise level and
 the sizes of the background (MacKay 1992, Bayesian interpolation, Neural Computation 4(3)). A fit's
 score is minus twice the log evidence in Laplace's approximation. Bodies are added one at a time
-where the background is slowest, for as long as they lower that score.
+where the background departs most from its median, for as long as they lower that score. Fast bodies
+are tried too, because otherwise slow bodies on either side would imitate the sharp edges of one.
 """
 
 from collections.abc import Callable
@@ -23,6 +24,9 @@ LEAST_ANOMALY = 0.03  # in ln(slowness); a weaker anomaly is not tried as a body
 _MOST_BODIES = 3
 _MOST_STEPS = 12
 _SETTLED = 0.5  # the fall of the score in a step, below which a fit ends
+# A body's prior is centred on the place and size at which the body was found. That choice is one of
+# about twenty, which the score of each body must pay for.
+_SEARCH_COST = 2 * np.log(20)
 _LEAST_SIZE = 0.002  # of a group of the background's terms
 _BLUR = 0.3  # of a cell, for the edge of a body
 
@@ -137,6 +141,7 @@ def _revised(panel: Panel, fit: BodyFit, residuals: Array, kernel: Sparse) -> tu
         sizes = np.append(fit.sizes[0], sizes[1:].clip(_LEAST_SIZE, 0.5))
         fit = replace(fit, sizes=sizes, noise=max(noise, panel.least_noise))
     occam = 2 * np.log(np.diag(factor)).sum() + 2 * residuals.size * np.log(fit.noise)
+    occam += _SEARCH_COST * len(fit.bodies)
     return replace(fit, score=_objective(panel, fit, residuals) + occam, factor=factor), step
 
 
@@ -166,40 +171,51 @@ def fitted(panel: Panel, start: BodyFit) -> BodyFit:
     return best
 
 
-def _with_further_body(panel: Panel, fit: BodyFit) -> list[BodyFit]:
-    """Return starts with a zone of decay in place of the background's slowest patch, if any.
+def _anomaly(panel: Panel, fit: BodyFit) -> Array:
+    """Return the departure of the background's waves from their median, in ln(slowness)."""
+    waves = panel.background.basis @ (fit.coefficients * (panel.background.groups == 1))
+    return np.where(panel.free, waves - np.median(waves[panel.free]), 0)
 
-    Rays cross the zone of one start and go round that of the other, as steps seldom lead from
-    either kind of fit to the other.
+
+def _with_further_body(panel: Panel, fit: BodyFit, peak: float) -> BodyFit:
+    """Return the best fit with a body in place of the background's patch round its `peak` anomaly.
+
+    A slow patch gets two starts. Rays cross the zone of one start and go round that of the other,
+    as steps seldom lead from either kind of fit to the other.
     """
-    groups = panel.background.groups
-    anomaly = panel.background.basis @ (fit.coefficients * (groups == 1))
-    anomaly = np.where(panel.free, anomaly - np.median(anomaly[panel.free]), 0)
-    if (peak := anomaly.max()) < LEAST_ANOMALY:
-        return []
-    patches = ndimage.label((anomaly > peak / 2).reshape(panel.mesh.shape))[0].ravel()
-    points = panel.points[patches == patches[np.argmax(anomaly)]]
+    shares = _anomaly(panel, fit) / peak
+    patches = ndimage.label((shares > 0.5).reshape(panel.mesh.shape))[0].ravel()
+    points = panel.points[patches == patches[np.argmax(shares)]]
     offsets = points - (centre := points.mean())
     radius = np.sqrt(points.size / np.pi) * panel.blur / _BLUR
     stretch = np.mean(offsets**2) / max(np.mean(np.abs(offsets) ** 2), radius**2 / 2) / 2
     place = np.array([centre.real, centre.imag])
-    crossed = Body.of_decay(place, radius, stretch, 1.3 * peak)
-    avoided = Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, 0.35))
-    flat = replace(fit, coefficients=fit.coefficients * (groups != 1))
-    return [replace(flat, bodies=(*fit.bodies, body)) for body in (crossed, avoided)]
+    bodies = [Body.of_decay(place, radius, stretch, 1.3 * peak)]
+    if peak > 0:
+        bodies.append(Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, 0.35)))
+    flat = replace(fit, coefficients=fit.coefficients * (panel.background.groups != 1))
+    fits = (fitted(panel, replace(flat, bodies=(*fit.bodies, body))) for body in bodies)
+    return min(fits, key=lambda each: each.score)
 
 
 def fit_bodies(panel: Panel) -> tuple[BodyFit, BodyFit]:
-    """Return the fit without bodies, and the fit with as many zones of decay as lower its score."""
+    """Return the best fit without slow bodies, and the fit with all bodies that lower its score."""
     groups = panel.background.groups
     sizes = np.array([0.3, 0.03, 0.01])[: groups.max() + 1]
-    smooth = best = fitted(panel, BodyFit(np.zeros(groups.size), sizes))
-    while len(best.bodies) < _MOST_BODIES and (starts := _with_further_body(panel, best)):
-        further = min((fitted(panel, start) for start in starts), key=lambda fit: fit.score)
-        if further.score >= best.score:
+    sound = best = fitted(panel, BodyFit(np.zeros(groups.size), sizes))
+    while len(best.bodies) < _MOST_BODIES:
+        anomaly = _anomaly(panel, best)
+        slowest, fastest = anomaly.max(), anomaly.min()
+        peaks = (fastest, slowest) if -fastest > slowest else (slowest,)
+        fits = (
+            _with_further_body(panel, best, peak) for peak in peaks if abs(peak) > LEAST_ANOMALY
+        )
+        if (further := next((fit for fit in fits if fit.score < best.score), None)) is None:
             break
         best = further
-    return smooth, best
+        if all(body.is_fast for body in best.bodies):
+            sound = best
+    return sound, best
 
 
 def fit_void(panel: Panel, fit: BodyFit, number: int) -> BodyFit:

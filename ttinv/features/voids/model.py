@@ -1,4 +1,4 @@
-"""A smooth background with a few compact slow bodies in it.
+"""A smooth background with a few compact bodies in it.
 
 In units of the survey's longer side, the velocity at a point is
 
@@ -10,6 +10,7 @@ The background is a cosine series. A body's edge lies at the distance
 
 from its centre, and `inside` is a logistic step across that edge. A zone of decay has a free
 `ratio` of velocities and a free width of the step. A void has a sharp edge and a fixed, low ratio.
+A fast body is like a zone of decay with a ratio above 1.
 """
 
 from dataclasses import dataclass
@@ -34,18 +35,22 @@ _USUAL_DECAY = np.log([0.35, 0.005])
 
 
 class Body(NamedTuple):
-    """A slow body, with its `parameters` and their `prior` means."""
+    """A body, with its `parameters` and their `prior` means."""
 
     parameters: Array
     prior: Array
+    is_fast: bool = False
 
     @classmethod
     def of_decay(cls, centre: Array, radius: float, stretch: complex, contrast: float) -> "Body":
-        """Return a zone of decay. `stretch` is a_2 + i b_2, and `contrast` is -ln(ratio)."""
+        """Return a zone of decay, or a fast body if the `contrast`, -ln(ratio), is negative.
+
+        `stretch` is a_2 + i b_2.
+        """
         prior = np.concatenate([centre, [np.log(radius)], np.zeros(6), _USUAL_DECAY])
         parameters = prior.copy()
-        parameters[[3, 6, 9]] = stretch.real, stretch.imag, np.log(contrast)
-        return cls(parameters, prior)
+        parameters[[3, 6, 9]] = stretch.real, stretch.imag, np.log(abs(contrast))
+        return cls(parameters, prior, is_fast=contrast < 0)
 
     def as_void(self, shrinking: float) -> "Body":
         """Return a void of this body's shape, whose radius is less by the factor `shrinking`."""
@@ -65,7 +70,8 @@ class Body(NamedTuple):
     def contrast(self) -> float:
         """The logarithm of the factor by which the body raises slowness."""
         ceiling = -np.log(_VOID_RATIO)
-        return float(ceiling if self.is_void else min(np.exp(self.parameters[-2]), ceiling))
+        size = float(ceiling if self.is_void else min(np.exp(self.parameters[-2]), ceiling))
+        return -size if self.is_fast else size
 
     def depth_inside(self, points: Array) -> Array:
         """Return how far each of the complex `points` lies inside the edge, along its radius."""

@@ -81,19 +81,20 @@ def _panel(run: Run) -> Panel:
     return Panel(mesh, trace, times, errors, least_noise, reference, free)
 
 
-def _draws(run: Run, panel: Panel, decay: BodyFit, voids: list[BodyFit]) -> dict[str, Array]:
+def _draws(run: Run, panel: Panel, decay: BodyFit, voids: dict[int, BodyFit]) -> dict[str, Array]:
     """Return draws of ln(slowness) in each cell, and of the velocity in any void (0 elsewhere).
 
-    Each body is a void in as many draws as the evidence of its fit among the `voids` suggests.
+    `voids` has, by the index of each slow body, the fit in which that body is a void. The body is
+    a void in as many draws as the evidence of that fit suggests.
     """
     rng, mesh = run.random("voids"), run.grid.mesh
     reference, free = _known_log_slowness(run)
     points = panel.points_of(mesh)
-    odds = [weights_of(np.array([void.score, decay.score]))[0] for void in voids]
+    odds = {n: weights_of(np.array([void.score, decay.score]))[0] for n, void in voids.items()}
     air = _SOUND_IN_AIR * run.setup.survey.units.factor("m/s")
     log_slowness, in_void = np.empty((_DRAWS, mesh.size)), np.zeros((_DRAWS, mesh.size), bool)
     for draw in range(_DRAWS):
-        as_voids = [number for number, share in enumerate(odds) if (draw + 0.5) / _DRAWS < share]
+        as_voids = [number for number, share in odds.items() if (draw + 0.5) / _DRAWS < share]
         model = (voids[as_voids[0]] if as_voids else decay).drawn(panel, rng)
         values = reference + panel.background.values(model.coefficients, mesh)
         empty = -np.log(np.minimum(_VOID_SHARE * np.exp(-values), air))
@@ -116,11 +117,12 @@ def _explanation(run: StoredFit) -> Explanation | None:
         return None
     panel = _panel(run)
     with serial_blas():
-        smooth, decay = fit_bodies(panel)
-        voids = [fit_void(panel, decay, number) for number in range(len(decay.bodies))]
+        sound, decay = fit_bodies(panel)
+        slow = [number for number, body in enumerate(decay.bodies) if not body.is_fast]
+        voids = {number: fit_void(panel, decay, number) for number in slow}
     if not voids:
         return None
-    lead = smooth.score - min(each.score for each in (decay, *voids))
+    lead = sound.score - min(each.score for each in (decay, *voids.values()))
     return Explanation(_draws(run, panel, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
 
 
