@@ -13,6 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from ttinv import errors
+from ttinv.study import killed
+from ttinv.study.jobs import Job
 
 _MAIN = Path(errors.__file__).with_name("__main__.py")  # a path, to run this same copy of ttinv
 
@@ -94,3 +96,19 @@ def _stop(process: "subprocess.Popen[str]") -> None:
 
 
 WORKERS = Workers()
+
+
+def run_in_worker(
+    job: Job, threads: int = 1, on_progress: Callable[[str], None] = lambda _: None
+) -> bool:
+    """Run `job` in a worker process, and return whether it succeeded.
+
+    `on_progress` is called with each line of progress. If the worker dies, the cause is written to
+    the job's receipt.
+    """
+    try:
+        request = {"job": vars(job), "threads": threads}
+        return bool(WORKERS.ask(request, job.worker_role, on_progress))
+    except WorkerLostError as lost:
+        job.write_receipt(killed.exit_status_message(job, lost.status))
+        return False

@@ -2,7 +2,6 @@
 
 import os
 import re
-import shutil
 import sys
 import threading
 import time
@@ -17,7 +16,7 @@ from ttinv.config.loading import local_path
 from ttinv.config.runs import expand
 from ttinv.errors import InputError
 from ttinv.progress import COMPILING
-from ttinv.study import killed
+from ttinv.study import ending, killed
 from ttinv.study.encoding import restart_in_utf8_mode
 from ttinv.study.facts import downloads
 from ttinv.study.guard import Guard
@@ -28,7 +27,7 @@ from ttinv.study.resources import Needs
 from ttinv.study.settings import layered_config, module_config
 from ttinv.study.snakemake_internals import Execution, SnakemakeSession
 from ttinv.study.terminal import Progress
-from ttinv.study.workers import WORKERS, WorkerLostError
+from ttinv.study.workers import WORKERS, WorkerLostError, run_in_worker
 
 _RESULTS = "results/"  # the folder of all results as the rules name it, before any prefix
 
@@ -221,12 +220,18 @@ class StudyWorkflow:
 
     @cached_property
     def _computing_fills_cores(self) -> bool:
-        """Whether the jobs run here, and each run has a job that takes all the cores."""
-        return self.session.runs_jobs_here and all(
-            max(self.plan.needs[job.rule, job.key].threads for job in entry.jobs)
-            >= self.session.cores
-            > 1
-            for entry in self.plan.entries
+        """Whether jobs run here, and each run is still to do a job that takes all the cores."""
+        cores = self.session.cores
+        return (
+            self.session.runs_jobs_here
+            and cores > 1
+            and all(
+                any(
+                    self.plan.needs[job.rule, job.key].threads >= cores and not job.is_done()
+                    for job in entry.jobs
+                )
+                for entry in self.plan.entries
+            )
         )
 
     def drawing_threads(self, wildcards: Any) -> int:
@@ -272,7 +277,7 @@ class StudyWorkflow:
         is_beside = job.worker_role == "draw" and self._computing_fills_cores
         try:
             with _BESIDE_COMPUTING if is_beside else nullcontext():
-                done = _run_in_worker(job, threads, partial(self._on_progress, job))
+                done = run_in_worker(job, threads, partial(self._on_progress, job))
         finally:
             self.progress.job_ended()
         if not done:
@@ -317,9 +322,13 @@ class StudyWorkflow:
         """
         alone = not self.session.is_module
         if execution.failed and (alone or any(job.error() for job in self.plan.jobs.values())):
-            self._after_failure()
+            ending.after_failure(self.plan, self.session.outputs_of_failed_jobs(), self.progress)
         elif (execution.succeeded or execution.failed) and (alone or self.outdated):
-            self._after_success(execution.touch)
+            self.progress.close()
+            if execution.touch:
+                ending.mark_as_done(self.outdated.values())
+            else:
+                ending.after_success(self.plan, self.guard)
 
     def show_progress(self) -> None:
         """Start the progress bar of a local run, and a drawing worker if figures are due."""
@@ -328,89 +337,6 @@ class StudyWorkflow:
         self.progress.begin(len(self.outdated))
         if self.session.cores > 1 and any(rule.startswith("plot") for rule, _ in self.outdated):
             WORKERS.warm_up("draw")
-
-    def _after_success(self, touched: bool) -> None:
-        """Delete unused shared files and print the summary, if the report is complete.
-
-        If Snakemake only `touched` the files, write receipts that mark them as up to date instead.
-        """
-        self.progress.close()
-        if touched:
-            for job in self.outdated.values():
-                if job.outputs_exist():
-                    job.write_receipt()
-        elif self.plan.report.is_done():
-            self._prune()
-            self._print_summary()
-
-    def _after_failure(self) -> None:
-        """Write the report for the runs that did finish, and print the summary with the errors.
-
-        A model whose appraisal failed is still drawn. The receipts of these extra jobs are deleted,
-        so that the next run of the study does them properly.
-        """
-        report = self.plan.report
-        if error := report.error():
-            self.progress.close()
-            print(f"\nError: {error}", file=sys.stderr)
-            return
-        self._record_silent_kills()
-        for (rule, key), job in self.plan.jobs.items():
-            appraisal = self.plan.jobs.get(("appraise", key))
-            appraisal_failed = rule == "plot_model" and appraisal and appraisal.error()
-            if appraisal_failed and self.plan.jobs["invert", key].is_done():
-                _run_in_worker(job, 1, lambda _: None)
-                job.receipt.unlink(missing_ok=True)
-        written = _run_in_worker(report, 1, lambda _: None)
-        error = report.error()
-        report.receipt.unlink(missing_ok=True)
-        self.progress.close()
-        if written:
-            self._print_summary()
-        else:
-            print(f"\nError: {error}", file=sys.stderr)
-
-    def _record_silent_kills(self) -> None:
-        """Write an error receipt for each job that Snakemake saw fail, but that left no error.
-
-        A cluster can kill a job before the job has written its first receipt. In a group of jobs,
-        the first unfinished one gets the error.
-        """
-        for files in self.session.outputs_of_failed_jobs():
-            group = [job for job in self.plan.jobs.values() if files & set(job.outputs.values())]
-            unfinished = [job for job in group if not job.is_done()]
-            if unfinished and not any(job.error() for job in unfinished):
-                unfinished[0].write_receipt(killed.silent_kill_message(unfinished[0]))
-
-    def _prune(self) -> None:
-        """Delete the shared files that no job needs any more, and the remains of killed jobs."""
-        folder = self.plan.report.folder
-        keys = {job.key for job in self.plan.jobs.values()}
-        for shared in (*folder.glob(".shared/*"), *folder.glob(".state/.shared/*")):
-            if f".shared/{shared.name}" not in keys:
-                shutil.rmtree(shared, ignore_errors=True)
-        self.guard.clear_partial_files()
-
-    def _print_summary(self) -> None:
-        """Print the closing text that the report job wrote, if it can be read."""
-        with suppress(OSError):
-            summary = self.plan.report.receipt.with_name("summary.txt")
-            print("\n" + summary.read_text(encoding="utf-8"), file=sys.stderr)
-
-
-def _run_in_worker(job: Job, threads: int, on_progress: Callable[[str], None]) -> bool:
-    """Run `job` in a worker process, and return whether it succeeded.
-
-    `on_progress` is called with each line of progress. If the worker dies, the cause is written to
-    the job's receipt.
-    """
-    try:
-        return bool(
-            WORKERS.ask({"job": vars(job), "threads": threads}, job.worker_role, on_progress)
-        )
-    except WorkerLostError as lost:
-        job.write_receipt(killed.exit_status_message(job, lost.status))
-        return False
 
 
 def _compile_ahead() -> None:
