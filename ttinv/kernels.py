@@ -91,7 +91,7 @@ def kernel(function: Function) -> Function:
 
         If another process holds the lock for too long, compiling goes ahead without it.
         """
-        if getattr(_worker, "compiling", False):  # a calling kernel already holds the lock
+        if getattr(_worker, "compiling", False):  # a calling kernel is being compiled
             return compile_unlocked(signature)
         with _compiling, ExitStack() as stack:
             # numba's cache index is not safe against two processes that compile at once.
@@ -106,6 +106,17 @@ def kernel(function: Function) -> Function:
 
     compiled.compile = compile_locked
     return cast(Function, compiled)
+
+
+class concurrent_property(functools.cached_property[Result]):
+    """A cached property that threads can compute for different objects at the same time.
+
+    Before Python 3.12, `cached_property` holds one lock for all objects of its class.
+    """
+
+    def __init__(self, function: Callable[[Any], Result]) -> None:
+        super().__init__(function)
+        self.lock = nullcontext()
 
 
 class _CompileNotice(event.Listener):

@@ -26,7 +26,7 @@ from ttinv.inversion.space import Values
 from ttinv.limits import MOST_INTERVAL_CELLS
 from ttinv.mesh.ground import cell_depths
 from ttinv.output.netcdf import Variables, end_variables
-from ttinv.pipeline.problem import build_problem
+from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
 from ttinv.preparation.plain import is_plain, plain_setup
@@ -64,10 +64,11 @@ def _smooth_fit(run: StoredRun) -> Fit:
 def _origin_of_smooth_fit(run: StoredRun) -> Hashable:
     """Return a key that two runs share only if they have the same smooth fit.
 
-    Only the model of the ground is sure to owe nothing to the run's own reference and weights.
+    A fit with hyperparameters, or with another norm than the ground's, depends on more than the
+    settings and the picks. Such a fit gets a key of its own.
     """
     setup = run.setup if is_plain(run.setup) else plain_setup(run.setup)
-    if is_linear(run) or not setup.config.regularization.ground:
+    if is_linear(run) or hyperparameters_of(setup) or not setup.config.regularization.ground:
         return object()
     survey, mesh = setup.survey, setup.layout.mesh
     arrays = [survey.sources, survey.receivers, survey.times, survey.first_errors]

@@ -14,7 +14,6 @@ MacKay, D. J. C. (1992). Bayesian interpolation. Neural Computation 4(3), 415-44
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +21,7 @@ import numpy as np
 from ttinv.arrays import Array, Sparse
 from ttinv.features.ground.model import UNSEEN, GroundModel, Trace, Traced
 from ttinv.features.ground.normal_equations import Jacobian
+from ttinv.kernels import concurrent_property
 from ttinv.linear.envelope import EnvelopeMatrix, Factor
 from ttinv.progress import ticker
 
@@ -59,16 +59,16 @@ class Estimate:
     scales: Array
     trace: Trace
 
-    @cached_property
+    @concurrent_property
     def traced(self) -> Traced:
         return self.trace(self.parameters)
 
-    @cached_property
+    @concurrent_property
     def residual(self) -> Array:
         delays = self.model.delay_matrix @ self.parameters
         return self.model.line.times - self.traced.times - delays
 
-    @cached_property
+    @concurrent_property
     def whitening(self) -> Sparse:
         return self.model.parameters.whitening(self.sizes)
 
@@ -81,7 +81,7 @@ class Estimate:
     def norm(self) -> float:
         return float(np.sum((self.whitening @ self.parameters) ** 2))
 
-    @cached_property
+    @concurrent_property
     def objective(self) -> float:
         matrix, values = self.model.measurements
         misfit = (_FREEDOM + 1) * np.log1p((self.residual / self.scales) ** 2 / _FREEDOM).sum()
@@ -103,27 +103,27 @@ class Linearisation:
 
     estimate: Estimate
 
-    @cached_property
+    @concurrent_property
     def jacobian(self) -> Jacobian:
         return self.estimate.jacobian()
 
-    @cached_property
+    @concurrent_property
     def _prior_precision(self) -> Sparse:
         return self.estimate.model.parameters.precision(self.estimate.sizes)
 
-    @cached_property
+    @concurrent_property
     def _normal_matrix(self) -> EnvelopeMatrix:
         """The curvature of the misfits of the picks and of the other measurements."""
         measured = self.estimate.model.measured_precision
         room_for = [measured, self._prior_precision]
         return self.jacobian.normal_matrix(self.estimate.weights, room_for).plus(measured)
 
-    @cached_property
+    @concurrent_property
     def factor(self) -> Factor:
         """The Cholesky factor of the posterior's precision matrix."""
         return self._normal_matrix.plus(self._prior_precision).cholesky()
 
-    @cached_property
+    @concurrent_property
     def determined(self) -> Array:
         """The number of parameters of each chain that the picks determine."""
         shares = 1 - self.factor.inverse_product_diagonal(self._prior_precision)
@@ -177,7 +177,7 @@ class GroundFit:
     def score(self) -> float:
         return self.history[-1].score
 
-    @cached_property
+    @concurrent_property
     def errors(self) -> Array:
         """The standard deviation of each pick's error, for a pick that is no outlier."""
         scaled = self.estimate.residual / self.estimate.scales
