@@ -21,7 +21,7 @@ def _parser() -> argparse.ArgumentParser:
     init = commands.add_parser(
         "init", help="write a ready study: the demo, or one fitted to your picks"
     )
-    init.add_argument("folder", type=Path, metavar="DIR")
+    init.add_argument("folder", type=Path, nargs="?", metavar="DIR")
     start = init.add_mutually_exclusive_group()
     start.add_argument(
         "--picks", type=Path, nargs="+", metavar="FILE", help="your pick file, or one for each line"
@@ -122,7 +122,12 @@ def _dispatch(arguments: argparse.Namespace) -> int:
     if arguments.command == "init":
         from ttinv.cli.init import init
 
-        return init(arguments.folder, arguments.picks or [], arguments.example, arguments.records)
+        folder, picks = arguments.folder, arguments.picks or []
+        if folder is None and len(picks) < 2:
+            raise InputError("init needs DIR, the folder in which to write the study.")
+        if folder is None:  # it follows the pick files
+            *picks, folder = picks
+        return init(folder, picks, arguments.example, arguments.records)
     from ttinv.cli.show import show
 
     return show(

@@ -47,6 +47,8 @@ def init(
     `records`, or else is the demo. If the picks cannot be read even with the guesses, the study is
     still written, for the user to correct, and an InputError is raised.
     """
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file. Name a folder for the study: ttinv init DIR ...")
     if (target := folder / "study.yaml").exists():
         raise InputError(f"{target}: exists already. Choose another folder, or remove it.")
     if example is not None:
@@ -110,7 +112,8 @@ def _line_names(files: list[Path]) -> dict[str, Path]:
         raise InputError("--picks: names a file twice.")
     for names in ([file.stem for file in files], [file.resolve().parent.name for file in files]):
         names = [folder_name(name) for name in names]
-        if all(names) and len({name.casefold() for name in names}) == len(files):
+        runs = {f"{name}{end}".casefold() for name in names for end in ("", "_layered")}
+        if all(names) and len(runs) == 2 * len(files):
             return dict(zip(names, files, strict=True))
     return {f"{folder_name(file.stem)}-{number}": file for number, file in enumerate(files, 1)}
 

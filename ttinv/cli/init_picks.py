@@ -45,8 +45,12 @@ def settings_for_picks(picks: Path) -> tuple[dict[str, Any], dict[str, str], Sur
 
 def _track_beside(picks: Path, survey: Survey) -> Path | None:
     """Return the first table that is named after the pick file and places the survey on the map."""
-    for path in sorted(picks.parent.glob(f"{glob.escape(picks.stem)}[_. -]*")):
-        if path != picks and path.is_file():
+    named = sorted(picks.parent.glob(f"{glob.escape(picks.stem)}[_. -]*"))
+    # line_2_track.csv belongs to line_2.csv, if that file exists, and not to line.csv.
+    other_lines = [path.stem for path in named if path.suffix == picks.suffix and path != picks]
+    for path in named:
+        is_anothers = any(path.stem.startswith(stem) and path.stem != stem for stem in other_lines)
+        if path != picks and path.is_file() and not is_anothers:
             try:
                 read_track(path, survey)
             except InputError:

@@ -8,7 +8,9 @@ from ttinv.config.base import Section
 
 
 def _as_text(value: Any) -> Any:
-    """Return a number or a date as text. A list or a mapping is left to be refused."""
+    """Return a whole number or a date as text. A list or a mapping is left to be refused."""
+    if isinstance(value, bool | float):
+        raise ValueError(f"was read as {value}, which may differ from your text. Put it in quotes.")
     return value if isinstance(value, list | dict) else str(value)
 
 

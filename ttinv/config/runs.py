@@ -145,8 +145,10 @@ def _runs_and_sweep(study: dict[str, Any], origin: str) -> tuple[dict[Any, Any],
     if count > MOST_RUNS:
         raise InputError(f"{origin}sweep: {count:,} runs are over the limit of {MOST_RUNS:,}.")
     changed = {str(key).partition(".")[0] for each in (sweep, *runs.values()) for key in each or {}}
-    for key in sorted(changed & {"name", "report"}):
-        raise InputError(f"{origin}{key}: belongs to the whole study, so no run can change it.")
+    if shared := changed & {"name", "report"}:
+        raise InputError(
+            f"{origin}{min(shared)}: belongs to the whole study, so no run can change it."
+        )
     return runs, sweep
 
 
