@@ -12,11 +12,14 @@ from test_report import LAPTOP, NASTY, opened
 
 import ttinv
 from ttinv.cli import main
+from ttinv.config.figures import Figures
 from ttinv.output.crossings import crossings
 from ttinv.output.horizons import main_horizons
-from ttinv.output.study import open_run
+from ttinv.output.netcdf import stored_config
+from ttinv.output.study import open_run, with_appraisal
 from ttinv.sentences.depths import depth_table
 from ttinv.sentences.findings import findings
+from ttinv.study.chapters import Chapters
 
 ORIGIN = 500_000 + 4_000_000j
 # The start and the heading of each line. They cross 18 m along the first and 30 m along the second.
@@ -91,7 +94,7 @@ def test_the_table_and_the_sentences_hold_the_depths_of_the_result_file(site):
     usual, most = numbers(re.search(r"to a depth of typically .*? at most \S+", words)[0])
     assert said[1] <= usual <= most
     model = ttinv.open_result(site / "east_layered/model.nc")
-    count, rms = numbers(re.search(r"matches the .*? ms", words)[0])
+    count, rms = map(float, re.search(r"matches the (\d+) picks.*? of (\S+) ms", words).groups())
     assert count == model.sizes["pick"]
     assert rms == pytest.approx(1e3 * np.sqrt(np.mean(model.residual.values**2)), rel=0.005)
 
@@ -143,14 +146,39 @@ def test_a_table_says_where_a_contour_is_unresolved_or_not_reached(site):
     table = depth_table(model, main_horizons(model))
     assert table.rows[1][-2:] == ("500*", "400 or deeper") and table.notes
     assert table.rows[-1][-2:] == ("not reached", "below the model")
-    assert "of the line" in findings(model)[0] and "may be far greater" in findings(model)[0]
+    words = "of the line, velocity", "may be far greater", "do not resolve this depth"
+    assert all(each in findings(model)[0] for each in words)
+
+
+def test_under_water_no_rock_lies_above_the_bed():
+    kept = ttinv.Result.open(ROOT / "tests/released/1.2/seabed")
+    model = with_appraisal(kept.model, ttinv.appraise(kept, {"contours": [3]}))
+    bed = np.interp(model.x, model.seabed_x, model.seabed_z) - model.surface_z[0].item()
+    assert (model.contour_depth_low >= bed - 1e-6).all()
+    assert "below the water surface" in findings(model)[0]
+    assert "Bed level (km)" in depth_table(model, main_horizons(model)).headings
+
+
+def test_runs_that_keep_different_picks_of_a_line_share_one_chapter(site):
+    chapters = Chapters()
+    for run in ("east", "east_layered", "north"):
+        model = open_run(site / run)
+        if run == "east_layered":
+            config = stored_config(model).of_model()
+            config["data"]["select"]["offset"] = {"min": 2}
+            model = model.isel(pick=slice(1, None)).assign_attrs(config=json.dumps(config))
+        chapters.add(run, model, Figures())
+    assert [each[:2] for each in chapters.subjects.values()] == [
+        ("east", "east_layered"),
+        ("north", "north"),
+    ]
 
 
 def test_the_range_in_the_headline_of_a_map_includes_its_extreme_cells():
     model = ttinv.invert(crosshole(mesh={"x": {"step": 0.5}, "z": {"step": 0.5}})).model
     model.velocity.loc[{"x": 7.25, "z": 9.25}] = 5675
     low, high, *_, x, z = numbers(findings(model)[0])
-    assert low == pytest.approx(model.velocity.where(model.hit_count > 0).min(), rel=0.003)
+    assert low == pytest.approx(model.velocity.where(model.hit_count > 0).min().item(), rel=0.003)
     assert (high, x, z) == pytest.approx((5675, 7.25, 9.25), rel=0.01)
 
 
@@ -166,6 +194,7 @@ def test_cad_gets_the_ground_and_the_interface_along_the_line_or_on_the_map(site
     for layer, end in {"INTERFACE_1": "", "INTERFACE_1_LOW": "_high"}.items():
         assert_allclose(flat[layer], np.c_[maps.x, 100 - maps[f"interface_depth{end}"][0]])
     assert f"CONTOUR_{maps.contour[0].item():g}" in flat
+    assert np.median(flat["RESOLVED"][:, 1] - flat["INTERFACE_1"][:, 1]) < 0
 
     assert main(["show", str(run / file), "--export", str(target), "--map"]) == 0
     space = ezdxf.readfile(target).modelspace()
@@ -228,7 +257,7 @@ def test_lines_whose_files_share_a_name_are_named_after_their_folders(tmp_path):
     for name in ("upper", "lower"):
         (tmp_path / name).mkdir()
         files.append(str(write_line(tmp_path / name, "east", 0)))
-    assert main(["init", str(tmp_path / "new"), "--picks", *files]) == 0
+    assert main(["init", "--picks", *files, str(tmp_path / "new")]) == 0
     config = ttinv.load_config(tmp_path / "new/study.yaml", "lower_layered")
     assert config.model.layers == "auto" and config.data.picks[0].endswith("lower/east.csv")
     assert main(["init", str(tmp_path / "twice"), "--picks", files[0], files[0]]) == 1

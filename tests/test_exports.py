@@ -48,6 +48,7 @@ def grids_of(path):
     """The result's grids as xarray itself reads them."""
     dataset = xr.load_dataset(path, decode_timedelta=False)
     axes = dataset[next(name for name in ("hit_count", "cell_index") if name in dataset)].dims[-2:]
+    dataset = dataset.set_coords({"easting"} & set(dataset))
     return dataset[[name for name in dataset if dataset[name].dims[-2:] == axes]], axes
 
 
@@ -73,7 +74,10 @@ def upwards(grids, axes):
 
 
 def in_plane(points, grids, axes):
-    return points[:, 0], upwards(grids, axes) * points[:, 2 if axes[0] == "z" else 1]
+    x = points[:, 0]
+    if "easting" in grids.coords:  # a straight track
+        x = np.polyval(np.polyfit(grids.easting, grids.x, 1), x)
+    return x, upwards(grids, axes) * points[:, 2 if axes[0] == "z" else 1]
 
 
 ALL = pytest.mark.parametrize("name", [*KEPT, *NEW, "p/base/periods.nc"])

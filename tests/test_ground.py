@@ -142,11 +142,14 @@ def test_a_roll_along_line_has_two_layers():
 
 
 def test_the_interval_of_level_bedrock_holds_its_depth():
-    maps = ttinv.appraise(ttinv.invert(TESTS / "cases/level_bedrock/study.yaml"))
-    holds = (maps.interface_depth_low <= 4) & (maps.interface_depth_high >= 4)
-    assert (
-        holds.mean() > 0.9 and (maps.interface_depth_high - maps.interface_depth_low).median() < 2
-    )
+    survey = ttinv.read_survey(TESTS / "cases/level_bedrock/study.yaml")
+    held = []
+    for seed in range(3):  # the ends of an interval have a sampling error
+        maps = ttinv.appraise(ttinv.invert({"model": {"layers": "auto"}, "seed": seed}, survey))
+        low, high = maps.interface_depth_low, maps.interface_depth_high
+        held.append(((low <= 4) & (high >= 4)).mean())
+        assert (high - low).median() < 2
+    assert np.mean(held) > 0.9
 
 
 def test_a_layered_result_keeps_all_that_release_1_1_wrote():
@@ -187,7 +190,9 @@ def test_every_line_gets_a_depth_in_its_summary_figure_and_table(default, tmp_pa
     text = findings(with_appraisal(result.model, maps))[0]
     assert f"reaches {level:g} m/s" in text and "steepest" in text
     panel = ttinv.plot(result, resolution=maps)["model"].axes[0]
-    assert any(np.array_equal(line.get_ydata(), maps.contour_depth[0]) for line in panel.lines)
+    (drawn,) = (line.get_xydata().T for line in panel.lines if line.get_linewidth() == 1.3)
+    x, depth = drawn[:, np.isfinite(drawn[1])]
+    assert x.size > 0.8 * maps.x.size and np.array_equal(depth, maps.contour_depth[0].sel(x=x))
     ttinv.export(maps, tmp_path / "depth.csv", "contour_depth")
     table = pd.read_csv(tmp_path / "depth.csv")
     assert_allclose(table[f"contour_{level:g}_depth_high (m)"], maps.contour_depth_high[0])

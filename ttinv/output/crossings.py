@@ -11,6 +11,7 @@ from ttinv.arrays import Array
 from ttinv.output.grids import units_of
 from ttinv.output.horizons import sensor_span, under_sensors
 from ttinv.output.mask import depths_of, resolved
+from ttinv.output.picks import map_positions
 from ttinv.units import Units
 
 _LEAST_ANGLE = np.radians(10)  # lines that meet more obliquely are repeats of one line
@@ -64,11 +65,9 @@ class Crossing:
 
 def plan_of(model: xr.Dataset, units: Units) -> tuple[Array, Array]:
     """Return x and the complex map position, in `units`, from a line's first sensor to its last."""
-    edges = np.append(model["x_bounds"].values[:, 0], model["x_bounds"].values[-1, 1])
-    sides = model["easting_sides"].values + 1j * model["northing_sides"].values
-    x = np.unique(edges.clip(*sensor_span(model)))
+    x = np.unique(model["x_bounds"].values.clip(*sensor_span(model)))
     factor = units.factor(units_of(model).length)
-    return factor * x, factor * np.interp(x, edges, np.append(sides[:, 0], sides[-1, 1]))
+    return factor * x, factor * map_positions(model, x)
 
 
 def crossings(lines: Mapping[str, xr.Dataset], units: Units) -> Iterator[Crossing]:

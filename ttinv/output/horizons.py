@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from ttinv.arrays import Array
-from ttinv.output.mask import depths_of, resolved
+from ttinv.output.mask import resolved_depths
+from ttinv.output.netcdf import stored_config
 from ttinv.output.picks import points_in
 from ttinv.units import number_text
 
@@ -16,13 +17,15 @@ from ttinv.units import number_text
 class Horizon:
     """An interface or a contour, at the positions `x` under the sensors.
 
-    `depth` is NaN where a contour's velocity is not reached. `low` and `high` are the ends of the
-    90 % interval, which equal the depth if there is no appraisal, and are infinite below the mesh.
+    `depth` is measured from the `datum`, and is NaN where a contour's velocity is not reached.
+    `low` and `high` are the ends of the 90 % interval. They equal the depth if there is no
+    appraisal, and are infinite below the mesh.
     `is_resolved` says whether the picks resolve the ground down to the horizon.
     """
 
     name: str
     unit: str
+    datum: str
     x: Array
     depth: Array
     low: Array
@@ -47,6 +50,11 @@ class Horizon:
         return f"{depth:z.{max(-math.floor(math.log10(step)), 0)}f}"
 
 
+def is_on_water(dataset: xr.Dataset) -> bool:
+    """Return whether the top of a section is the surface of water."""
+    return stored_config(dataset).model.water is not None
+
+
 def sensor_span(dataset: xr.Dataset) -> tuple[float, float]:
     """Return the least and the greatest x of the sensors."""
     x = np.append(*(points_in(dataset, end)[:, 0] for end in ("source", "receiver")))
@@ -65,8 +73,8 @@ def horizons(dataset: xr.Dataset, kind: str) -> list[Horizon]:
     if f"{kind}_depth" not in dataset:
         return []
     inside = under_sensors(dataset)
-    heights = np.abs(np.diff(dataset["z_bounds"].values))
-    reach = np.where(resolved(dataset), depths_of(dataset) + heights / 2, 0).max(axis=0)[inside]
+    reach = resolved_depths(dataset)[inside]
+    datum = "the water surface" if is_on_water(dataset) else "the ground"
     found = []
     for index, label in enumerate(dataset[kind].values):
         depth = dataset[f"{kind}_depth"].values[index, inside]
@@ -80,7 +88,7 @@ def horizons(dataset: xr.Dataset, kind: str) -> list[Horizon]:
         if kind == "contour":
             name = f"{number_text(label, 4)} {dataset[kind].units}"
         unit, x = dataset[f"{kind}_depth"].units, dataset["x"].values[inside]
-        found.append(Horizon(name, unit, x, depth, low, high, depth <= reach))
+        found.append(Horizon(name, unit, datum, x, depth, low, high, depth <= reach))
     return found
 
 

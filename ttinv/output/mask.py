@@ -88,6 +88,12 @@ def resolved(dataset: xr.Dataset) -> Array:
     return inside & _windows(dilated, _GAP).all(axis=(2, 3))
 
 
+def resolved_depths(dataset: xr.Dataset) -> Array:
+    """Return the depth to the base of the deepest resolved cell of each column, or 0 for none."""
+    heights = np.abs(np.diff(dataset["z_bounds"].values))
+    return np.where(resolved(dataset), depths_of(dataset) + heights / 2, 0).max(axis=0)
+
+
 def _covered_depth(hits: Array, depths: Array, above: Array) -> Array:
     """Return, for each column, the depth down to which dense rays continue without a gap.
 

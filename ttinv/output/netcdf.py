@@ -85,7 +85,7 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     encoding = {
         name: _coordinate_encoding(values)
         for name, values in dataset.variables.items()
-        if name in dataset.coords or str(name).endswith("_bounds")
+        if name in dataset.coords or str(name).endswith(("_bounds", "_sides"))
     }
     integers = {
         key: np.int32(value) for key, value in dataset.attrs.items() if type(value) in (int, bool)

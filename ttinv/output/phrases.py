@@ -20,18 +20,31 @@ def range_text(values: Array, unit: str) -> str:
 
 
 def depth_text(horizon: Horizon) -> str:
-    """Return the range of a horizon's depth, and any interval, as the end of a sentence."""
+    """Return a horizon's range of depth as the end of a sentence, and then how certain it is."""
     ends = dict.fromkeys(horizon.text(end(horizon.depth)) for end in (np.nanmin, np.nanmax))
-    text = f"{' to '.join(ends)} {horizon.unit} below the ground."
-    if not horizon.has_interval:
-        return text
+    sentences = [f"{' to '.join(ends)} {horizon.unit} below {horizon.datum}."]
+    if horizon.has_interval:
+        sentences.append(_interval_sentence(horizon))
+    if (unresolved := np.isfinite(horizon.depth) & ~horizon.is_resolved).any():
+        sentences.append(f"Along {share_of_line(unresolved)}, the picks do not resolve this depth.")
+    return " ".join(sentences)
+
+
+def _interval_sentence(horizon: Horizon) -> str:
     usual, widest = np.median(horizon.half_widths), horizon.half_widths.max()
     if not np.isfinite(usual):
-        return f"{text} The true depth may be far greater."
-    text += f" The 90 % interval of this depth is typically ±{horizon.text(usual)} {horizon.unit}"
+        return "The true depth may be far greater."
+    text = f"The 90 % interval of this depth is typically ±{horizon.text(usual)} {horizon.unit}"
     if not np.isfinite(widest):
         return f"{text}, but in places it reaches below the model."
     return f"{text}, and at most ±{horizon.text(widest)} {horizon.unit}."
+
+
+def share_of_line(columns: Array) -> str:
+    """Return words for the part of a line that the mask `columns` marks."""
+    if columns.all():
+        return "the whole line"
+    return f"{np.clip(100 * columns.mean(), 1, 99):.0f} % of the line"
 
 
 def listed(items: Sequence[str]) -> str:

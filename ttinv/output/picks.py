@@ -90,9 +90,15 @@ def easting_northing_variables(survey: Survey, mesh: Mesh) -> dict[str, xr.Varia
     unit = survey.units.length
     for name, part in (("easting", np.real), ("northing", np.imag)):
         variables[name] = variable("x", part(centres), name, unit)
-        long_name = f"{name} of the column's sides"
-        variables[f"{name}_sides"] = variable(("x", "edge"), part(sides), long_name, unit)
+        variables[name].attrs["bounds"] = f"{name}_sides"
+        variables[f"{name}_sides"] = variable(("x", "edge"), part(sides), name, unit)
     return variables
+
+
+def map_positions(dataset: xr.Dataset, x: Array) -> Array:
+    """Return easting + 1j * northing at the positions `x`, within a section that has a track."""
+    sides = dataset["easting_sides"].values + 1j * dataset["northing_sides"].values
+    return np.interp(x, dataset["x_bounds"].values.ravel(), sides.ravel())
 
 
 def z_below_ground(dataset: xr.Dataset, name: str) -> Array:

@@ -33,7 +33,7 @@ def depth_figure(horizons: list[Horizon], span: tuple[float, float]) -> Figure:
         axes.plot(each.x, resolved, color=colour, linewidth=1.6, label=each.name)
     unit = horizons[0].unit
     axes.set(xlim=span, ylim=(bottom, 0), xlabel=f"Chainage ({unit})")
-    axes.set_ylabel(f"Depth below ground ({unit})")
+    axes.set_ylabel(f"Depth below {horizons[0].datum} ({unit})")
     axes.ticklabel_format(useOffset=False, style="plain")
     axes.grid(linewidth=0.3)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 0.98), ncols=6, frameon=False, fontsize=9)

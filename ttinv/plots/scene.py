@@ -15,7 +15,6 @@ from matplotlib.figure import Figure
 
 from ttinv.arrays import Array
 from ttinv.features import displays_of
-from ttinv.mesh.ground import surface_or_top
 from ttinv.output.horizons import Horizon
 from ttinv.output.picks import points_in
 from ttinv.plots import overlays
@@ -121,27 +120,17 @@ class Scene(View):
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))
 
     def draw_contours(self, axes: Axes, contours: list[Horizon]) -> None:
-        """Draw each contour with its label, between dashed lines at the ends of its interval.
-
-        A contour is left out where it lies below the resolved ground.
-        """
-        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
-        deepest = 2 * np.ptp(self.mesh.z_edges)
+        """Draw each contour with its label, between dashed lines at the ends of its interval."""
         for number, contour in enumerate(contours):
-            x = contour.x
-            line, *ends = (
-                np.interp(x, *surface.T)
-                + self.mesh.down * np.where(contour.is_resolved, depth.clip(max=deepest), np.nan)
-                for depth in (contour.depth, contour.low, contour.high)
-            )
-            axes.plot(x, line, color=_CONTOUR_COLOUR, linewidth=1.3)
+            line, *ends = self.contour_lines(contour)
+            axes.plot(*line.T, color=_CONTOUR_COLOUR, linewidth=1.3)
             for end in ends:
-                axes.plot(x, end, color=_CONTOUR_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
-            if (known := np.flatnonzero(np.isfinite(line))).size:
+                axes.plot(*end.T, color=_CONTOUR_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
+            if (known := np.flatnonzero(np.isfinite(line[:, 1]))).size:
                 at = known[known.size * (1 + 2 * (number % 4)) // 9]  # so that labels stay apart
                 box = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
                 style: dict[str, Any] = {"color": _CONTOUR_COLOUR, "fontsize": 7, "va": "center"}
-                axes.text(x[at], line[at], contour.name, bbox=box, clip_on=True, **style)
+                axes.text(line[at, 0], line[at, 1], contour.name, bbox=box, clip_on=True, **style)
 
     def draw(
         self,

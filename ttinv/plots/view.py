@@ -10,8 +10,9 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.config.figures import Figures
 from ttinv.mesh.grid import Mesh
+from ttinv.mesh.ground import surface_or_top
 from ttinv.output.grids import mesh_of
-from ttinv.output.horizons import sensor_span
+from ttinv.output.horizons import Horizon, sensor_span
 from ttinv.output.mask import is_line, resolved
 from ttinv.output.picks import outline_in, points_in, z_below_ground
 from ttinv.plots.coast import coastlines
@@ -51,6 +52,16 @@ class View:
     def resolved(self) -> Array:
         """Whether the picks determine each cell, as (rows, columns)."""
         return resolved(self.dataset)
+
+    def contour_lines(self, contour: Horizon) -> list[Array]:
+        """Return a contour and the two ends of its interval as (n, 2) points, NaN if unresolved."""
+        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
+        top, deepest = np.interp(contour.x, *surface.T), 2 * np.ptp(self.mesh.z_edges)
+        top = np.where(contour.is_resolved, top, np.nan)
+        return [
+            np.column_stack([contour.x, top + self.mesh.down * depth.clip(max=deepest)])
+            for depth in (contour.depth, contour.low, contour.high)
+        ]
 
     @cached_property
     def is_line(self) -> bool:

@@ -7,9 +7,9 @@ import xarray as xr
 
 from ttinv.arrays import Array
 from ttinv.output.grids import mesh_of
-from ttinv.output.horizons import Horizon, are_contours_named, sensor_span
+from ttinv.output.horizons import Horizon, are_contours_named, is_on_water, sensor_span
 from ttinv.output.phrases import round_positions
-from ttinv.output.picks import points_in
+from ttinv.output.picks import map_positions, points_in
 
 _MOST_ROWS = 21
 
@@ -30,14 +30,9 @@ def depth_table(model: xr.Dataset, horizons: list[Horizon]) -> DepthTable:
     unit = horizons[0].unit
     x = round_positions(*sensor_span(model), _MOST_ROWS)
     columns = {f"Chainage ({unit})": [f"{each:.9g}" for each in x]}
-    if "easting" in model:
-        for name in ("easting", "northing"):
-            sides = model["x_bounds"].values.ravel(), model[f"{name}_sides"].values.ravel()
-            columns[f"{name.capitalize()} ({unit})"] = _texts(horizons[0], np.interp(x, *sides))
-    surface = points_in(model, "surface")
-    if surface[:, 1].any():
-        levels = 0.0 - mesh_of(model).down * np.interp(x, *surface.T)
-        columns[f"Ground level ({unit})"] = _texts(horizons[0], levels)
+    decimals = max(int(np.ceil(-np.log10(np.ptp(x) / 1000))), 0)
+    for name, values in _positions(model, x).items():
+        columns[f"{name} ({unit})"] = [f"{each:z.{decimals}f}" for each in values]
     for each in horizons:
         depth, low, high, share = (
             np.interp(x, each.x, values)
@@ -61,8 +56,17 @@ def depth_table(model: xr.Dataset, horizons: list[Horizon]) -> DepthTable:
     return DepthTable(list(columns), rows, notes)
 
 
-def _texts(horizon: Horizon, values: Array) -> list[str]:
-    return [horizon.text(each) for each in values]
+def _positions(model: xr.Dataset, x: Array) -> dict[str, Array]:
+    """Return those of the easting, the northing and the levels at `x` that the line has."""
+    positions: dict[str, Array] = {}
+    if "easting" in model:
+        places = map_positions(model, x)
+        positions |= {"Easting": places.real, "Northing": places.imag}
+    top = "Water level" if is_on_water(model) else "Ground level"
+    for name, prefix in ((top, "surface"), ("Bed level", "seabed")):
+        if (points := points_in(model, prefix))[:, 1].any():
+            positions[name] = -mesh_of(model).down * np.interp(x, *points.T)
+    return positions
 
 
 def _range(horizon: Horizon, low: float, high: float) -> str:
@@ -81,10 +85,9 @@ def meaning_of_depths(model: xr.Dataset) -> str:
     if count := model.sizes.get("interface"):
         subject = "The interface" if count == 1 else f"Interface {count}, the deepest,"
         return f"{subject} is taken for the top of the rock. {caution}"
-    origin = (
-        "the study names" if are_contours_named(model) else "marks the steepest rise with depth"
-    )
+    origin = "the author" if are_contours_named(model) else "the software"
     return (
         "This model has no sharp interface, so the top of the rock is a matter of definition. Each "
-        f"depth given here is where the ground first reaches a velocity that {origin}. {caution}"
+        f"depth given here is where the ground first reaches a velocity that {origin} chose. "
+        f"{caution}"
     )

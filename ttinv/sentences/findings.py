@@ -6,7 +6,7 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.features import displays_of
 from ttinv.output.grids import first_epoch, units_of
-from ttinv.output.mask import depths_of, half_width, is_line, resolved
+from ttinv.output.mask import depths_of, half_width, is_line, resolved, resolved_depths
 from ttinv.output.phrases import place_of_maximum, range_text
 from ttinv.output.picks import typical_error
 from ttinv.units import number_text, time_text
@@ -95,11 +95,8 @@ def trust(dataset: xr.Dataset) -> str:
 def _resolved_depth(dataset: xr.Dataset, mask: Array) -> str:
     """Say how deep the picks resolve the ground under a line, whose resolved cells are `mask`."""
     unit = units_of(dataset).length
-    heights = np.abs(np.diff(dataset["z_bounds"].values))
-    reach = np.where(mask, depths_of(dataset) + heights / 2, 0).max(axis=0)[mask.any(axis=0)]
+    reach = resolved_depths(dataset)[mask.any(axis=0)]
     usual, most = (f"{number_text(each, 2)} {unit}" for each in (np.median(reach), reach.max()))
     if "depth_of_investigation" not in dataset:
-        return (
-            f"Rays reach {most} below the ground. How deep to trust the model needs the appraisal."
-        )
+        return f"Rays reach a depth of {most}. How deep to trust the model needs the appraisal."
     return f"The picks resolve the ground to a depth of typically {usual}, and at most {most}."

@@ -2,7 +2,7 @@
 
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,7 +12,7 @@ from ttinv.output.crossings import Crossing, crossings, plan_of
 from ttinv.output.grids import first_epoch, units_of
 from ttinv.output.horizons import main_horizons, sensor_span
 from ttinv.output.mask import is_line, resolved
-from ttinv.output.netcdf import attribute_lines
+from ttinv.output.netcdf import attribute_lines, stored_config
 from ttinv.plots.depths import depth_figure, section_figure
 from ttinv.plots.scene import Scene
 from ttinv.plots.site import crossings_figure, plan_figure
@@ -22,7 +22,7 @@ from ttinv.sentences.method import method
 from ttinv.study.pictures import Picture, picture_of
 from ttinv.units import number_text
 
-MOST_LINES = 40
+_MOST_LINES = 40
 _MOST_CROSSINGS = 12  # whose profiles are drawn
 
 
@@ -38,7 +38,8 @@ class Depths(NamedTuple):
 class Chapter:
     """What the report says of one survey, which is called `name`, from the model of `run`.
 
-    The three paragraphs are those of `findings`. Only a line has a `section` and `depths`.
+    The three paragraphs are those of `findings`. Only a line has a `section` and `depths`, which
+    are those of the first `epoch` if there are several.
     """
 
     name: str
@@ -47,6 +48,7 @@ class Chapter:
     fit: str
     trust: str
     warnings: list[str]
+    epoch: str = ""
     section: Picture | None = None
     depths: Depths | None = None
 
@@ -63,6 +65,7 @@ class _Subject(NamedTuple):
     name: str
     run: str
     model: xr.Dataset
+    style: Figures
 
 
 @dataclass
@@ -71,31 +74,34 @@ class Chapters:
 
     That run is the first with interfaces, or else the first of the line. A study without lines is
     presented by its first run. `same_model` maps a run to an earlier one with the same velocity.
+    `left_out` holds the lines for which the report has no room.
     """
 
-    subjects: dict[bytes, _Subject] = field(default_factory=dict)
+    subjects: dict[str, _Subject] = field(default_factory=dict)
+    left_out: set[str] = field(default_factory=set)
     same_model: dict[str, str] = field(default_factory=dict)
     _run_of_model: dict[bytes, str] = field(default_factory=dict)
 
-    def add(self, run: str, model: xr.Dataset) -> None:
+    def add(self, run: str, model: xr.Dataset, style: Figures) -> None:
         """Consider a finished run. `model` includes the variables of its appraisal."""
-        first = self._run_of_model.setdefault(_digest(model, "velocity"), run)
-        if first != run:
+        velocity = hashlib.sha256(model["velocity"].values.tobytes()).digest()
+        if (first := self._run_of_model.setdefault(velocity, run)) != run:
             self.same_model[run] = first
+        subject = _Subject(run, run, model, style)
         if not is_line(model):
-            if not self.subjects:
-                self.subjects[b""] = _Subject(run, run, model)
+            self.subjects = self.subjects or {"": subject}
             return
-        self.subjects.pop(b"", None)
-        key = _digest(model, "source_x", "receiver_x", "observed_time")
-        if (known := self.subjects.get(key)) is None:
-            if len(self.subjects) < MOST_LINES:
-                self.subjects[key] = _Subject(run, run, model)
+        self.subjects.pop("", None)
+        if (known := self.subjects.get(key := _line_key(model))) is None:
+            if len(self.subjects) < _MOST_LINES:
+                self.subjects[key] = subject
+            else:
+                self.left_out.add(key)
         elif "interface" in model.dims and "interface" not in known.model.dims:
-            self.subjects[key] = _Subject(known.name, run, model)
+            self.subjects[key] = subject._replace(name=known.name)
 
-    def written(self, style: Figures) -> list[Chapter]:
-        return [_chapter(subject, style) for subject in self.subjects.values()]
+    def written(self) -> list[Chapter]:
+        return [_chapter(subject) for subject in self.subjects.values()]
 
     def method(self) -> list[str]:
         return next((method(each.model) for each in self.subjects.values()), [])
@@ -104,7 +110,7 @@ class Chapters:
         """Return the plan of the lines that have map positions, if there are several."""
         lines = {
             name: first_epoch(model)
-            for name, _, model in self.subjects.values()
+            for name, _, model, _ in self.subjects.values()
             if "easting" in model
         }
         if len(lines) < 2:
@@ -123,20 +129,25 @@ class Chapters:
         )
 
 
-def _digest(model: xr.Dataset, *names: str) -> bytes:
-    return hashlib.sha256(b"".join(model[name].values.tobytes() for name in names)).digest()
+def _line_key(model: xr.Dataset) -> str:
+    """Return the settings that say which line a model is of, without those that treat its picks."""
+    data = stored_config(model).data
+    treatment: dict[str, Any] = {"error": True, "picking": True, "select": {"offset", "velocity"}}
+    return data.model_dump_json(exclude=treatment | {"synthetic": {"noise"}})
 
 
-def _chapter(subject: _Subject, style: Figures) -> Chapter:
-    name, run, model = subject
+def _chapter(subject: _Subject) -> Chapter:
+    name, run, model, style = subject
     ground, fit, trust = findings(model)
     chapter = Chapter(name, run, ground, fit, trust, attribute_lines(model, "warnings"))
     if not (is_line(model) and resolved(model).any()):
         return chapter
+    if "epoch" in model.dims:
+        chapter = replace(chapter, epoch=str(model["epoch"].values[0]))
     model = first_epoch(model)
     horizons = main_horizons(model)
     chapter = replace(chapter, section=picture_of(section_figure(Scene(model, style), horizons)))
-    if not horizons:
+    if not any(np.isfinite(each.depth).any() for each in horizons):
         return chapter
     figure = picture_of(depth_figure(horizons, sensor_span(model)))
     return replace(

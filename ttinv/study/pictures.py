@@ -21,7 +21,7 @@ class Picture(NamedTuple):
 
 
 def picture_of(source: Figure | Path | str, width: int = FULL_WIDTH) -> Picture:
-    """Return a figure or an image file, scaled down to at most `width` pixels.
+    """Return a figure or an image file, scaled down to `width` pixels if it is much wider.
 
     A small `width` also lowers the quality.
     """

@@ -52,9 +52,9 @@ def _figure_files(folder: Path, row: Row) -> dict[str, Path]:
 
 
 def _pictures(folder: Path, rows: list[Row], main_runs: set[str]) -> dict[str, dict[str, Picture]]:
-    """Return the figures of the `main_runs` and of the first runs, by run and by name.
+    """Return the figures of the first runs, and the fit of the other `main_runs`, by run and name.
 
-    A figure that is the same as an earlier one is left out. The main runs come first.
+    A figure that is the same as an earlier one is left out. The main runs count as the earliest.
     """
     files: dict[str, tuple[str, str, Path]] = {}
     numbered = sorted(enumerate(rows), key=lambda each: each[1].run not in main_runs)
@@ -103,12 +103,13 @@ def _read_runs(job: Job, style: Figures) -> tuple[list[Row], Chapters, dict[str,
     for number, entry in enumerate(entries):
         run = entry["run"]
         jobs = [Job(**fields) for fields in entry["jobs"]]
-        row, model = read_row(job.folder, run, entry["keys"], jobs, Figures(**entry["figures"]))
+        own_style = Figures(**entry["figures"])
+        row, model = read_row(job.folder, run, entry["keys"], jobs, own_style)
         rows.append(row)
         _remove_stale(job.folder / run, jobs)
         if model is None:
             continue
-        chapters.add(run, model)
+        chapters.add(run, model, own_style)
         if number not in shown:
             continue
         keys = {key: _label(value) for key, value in row.swept.items()}
@@ -132,7 +133,7 @@ def write_report_files(job: Job) -> None:
     folder = job.folder
     style = Figures.model_validate(job.settings["figures"])
     rows, chapters, viewer = _read_runs(job, style)
-    written = chapters.written(style)
+    written = chapters.written()
     period_jobs = [Job(**period_job) for period_job in job.settings["gathered"]]
     for key in {period_job.key for period_job in period_jobs}:
         _remove_stale(
@@ -159,6 +160,7 @@ def write_report_files(job: Job) -> None:
         chapters=written,
         site=chapters.site_plan(),
         method=chapters.method(),
+        left_out=len(chapters.left_out),
         same_model=chapters.same_model,
         version=__version__,
         rows=rows,

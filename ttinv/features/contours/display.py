@@ -10,8 +10,7 @@ import xarray as xr
 from ttinv.arrays import Array
 from ttinv.features.display import Display
 from ttinv.output.horizons import are_contours_named, horizons
-from ttinv.output.phrases import depth_text
-from ttinv.output.picks import z_below_ground
+from ttinv.output.phrases import depth_text, share_of_line
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,25 +28,13 @@ def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list
         if not (reached := np.isfinite(contour.depth)).any():
             sentences.append(f"The model nowhere reaches {contour.name}.")
             continue
-        where = "" if reached.all() else f"Under {100 * reached.mean():.0f} % of the line, "
+        where = "" if reached.all() else f"Along {share_of_line(reached)}, "
         start = f"{where}velocity" if where else "Velocity"
         sentences.append(f"{start} first reaches {contour.name} at {depth_text(contour)}")
+    if not are_contours_named(model):
+        subject = "That velocity was" if model.sizes["contour"] == 1 else "Those velocities were"
+        sentences.append(f"{subject} chosen as near as possible to the steepest rise with depth.")
     return sentences
-
-
-def _levels(view: View) -> tuple[Array, Array, Array]:
-    """Return the mesh's z of the contours, and of the shallow and the deep end of their intervals.
-
-    An interval without a deep end reaches the bottom of the mesh.
-    """
-    line, shallow, deep = (
-        z_below_ground(view.dataset, f"contour_depth{end}") for end in ("", "_low", "_high")
-    )
-    return (
-        line,
-        shallow,
-        np.where(np.isnan(deep), view.mesh.z_edges[-int(view.mesh.down > 0)], deep),
-    )
 
 
 def _annotate(scene: Scene, axes: Axes) -> None:
@@ -55,8 +42,11 @@ def _annotate(scene: Scene, axes: Axes) -> None:
 
 
 def _viewer_lines(view: View) -> dict[str, Any]:
-    line, *ends = ([np.column_stack([view.mesh.x, z]) for z in each] for each in _levels(view))
-    return {"contours": line, "contour_bands": ends[0] + ends[1]}
+    drawn = [view.contour_lines(each) for each in horizons(view.dataset, "contour")]
+    return {
+        "contours": [lines[0] for lines in drawn],
+        "contour_bands": [end for lines in drawn for end in lines[1:]],
+    }
 
 
 DISPLAY = Display(

@@ -6,14 +6,16 @@ import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.intervals import Draws, interval
+from ttinv.arrays import Array
 from ttinv.config.schema import Config
 from ttinv.errors import InputError
 from ttinv.features.contours.depths import contour_depth, steepest_levels
 from ttinv.features.feature import Feature
-from ttinv.mesh.ground import cell_depths
+from ttinv.mesh.ground import cell_depths, surface_or_top
 from ttinv.messages import Message, warning
 from ttinv.output.netcdf import Variables, end_variables, variable
 from ttinv.preparation.setup import StoredFit
+from ttinv.surfaces import depth_below
 from ttinv.survey.picks import Survey
 
 
@@ -29,6 +31,17 @@ def _check(config: Config, survey: Survey) -> Iterator[Message]:
                 f"appraisal.contours has {level:g} {survey.units.velocity}, but the apparent "
                 f"velocities are {apparent.min():.3g} to {apparent.max():.3g}. Check its unit."
             )
+
+
+def _water_depths(run: StoredFit) -> Array | float:
+    """Return the depth of any water in each column. A cell that the bed cuts is partly water."""
+    survey, layout = run.setup.survey, run.setup.layout
+    bed = survey.site.bed if survey.seabed is None else survey.seabed
+    if bed is None or not run.setup.config.model.water:
+        return 0.0
+    mesh = layout.mesh
+    on_bed = np.column_stack([mesh.x, np.interp(mesh.x, *bed.T)])
+    return depth_below(surface_or_top(mesh, layout.surface), on_bed, mesh.down)
 
 
 def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
@@ -56,7 +69,7 @@ def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) 
         [interval(contour_depth(drawn, depths, each), weights) for each in levels], 1
     )
     own, low, high = (
-        np.where(np.isinf(each), np.nan, each)
+        np.where(np.isinf(each), np.nan, np.maximum(each, _water_depths(run)))
         for each in (own, np.minimum(low, own), np.maximum(high, own))
     )
     about = "depth below the ground at which the velocity is first reached"

@@ -34,9 +34,10 @@ def _description(model: xr.Dataset, resolved: Array) -> str:
         for number in range(len(interfaces) + 1)
         if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
     ]
+    whose = "their velocities are" if len(speeds) > len(interfaces) else "the thicker ones have"
     sentences = [
-        f"The ground has {len(interfaces) + 1} layers. From the top down, their velocities are "
-        f"about {listed(speeds)} {units.velocity}."
+        f"The ground has {len(interfaces) + 1} layers. From the top down, {whose} about "
+        f"{listed(speeds)} {units.velocity}."
     ]
     for horizon in horizons(model, "interface"):
         subject = "The interface" if len(interfaces) == 1 else horizon.name

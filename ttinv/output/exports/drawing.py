@@ -11,11 +11,12 @@ from ttinv.errors import InputError
 from ttinv.files import atomic
 from ttinv.output.exports.columns import depth_columns, split_into_columns
 from ttinv.output.grids import mesh_of, units_of
-from ttinv.output.horizons import under_sensors
-from ttinv.output.picks import outline_in, points_in
+from ttinv.output.horizons import is_on_water, under_sensors
+from ttinv.output.mask import is_line, resolved_depths
+from ttinv.output.picks import map_positions, outline_in, points_in
 
 _UNIT_CODES = {"ft": 2, "mm": 4, "cm": 5, "m": 6, "km": 7}  # of the header variable $INSUNITS
-_COLOURS = {"INTERFACE": 1, "CONTOUR": 6, "DEPTH": 8}  # red, magenta and grey; other layers are 7
+_COLOURS = {"INTERFACE": 1, "CONTOUR": 6, "RESOLVED": 8}  # red, magenta and grey; the rest are 7
 
 
 def write_dxf(dataset: xr.Dataset, depths: list[str], path: Path, on_map: bool) -> None:
@@ -55,7 +56,7 @@ def _polylines(dataset: xr.Dataset, depths: list[str]) -> dict[str, list[Array]]
         return {}
     outline = outline_in(dataset)
     boundaries = {
-        "GROUND": [points_in(dataset, "surface")],
+        "WATER" if is_on_water(dataset) else "GROUND": [points_in(dataset, "surface")],
         "SEABED": [points_in(dataset, "seabed")],
         "OUTLINE": outline.rings if outline else [],
     }
@@ -64,19 +65,29 @@ def _polylines(dataset: xr.Dataset, depths: list[str]) -> dict[str, list[Array]]
         for name, lines in boundaries.items()
     }
     inside = under_sensors(dataset)
-    for name, values in split_into_columns(depth_columns(dataset, depths), ["x"]).items():
+    columns = depth_columns(dataset, [name for name in depths if name != "depth_of_investigation"])
+    if "resolved" in dataset and is_line(dataset):
+        base = dataset.assign(resolved_depth=("x", resolved_depths(dataset), dataset["x"].attrs))
+        columns = columns.assign(depth_columns(base, ["resolved_depth"]))
+    for name, values in split_into_columns(columns, ["x"]).items():
         if "elevation" in str(name):
             points = np.column_stack([mesh.x, values.values])[inside]
             pieces = np.ma.clump_unmasked(np.ma.masked_invalid(points[:, 1]))
-            label = str(name).replace("_elevation", "").replace("elevation", "depth")
+            label = str(name).replace("_elevation", "")
             layer = re.sub(r"[^\w.-]", "_", label).upper()
             layers[layer] = [points[piece] for piece in pieces if piece.stop - piece.start > 1]
     return {name: lines for name, lines in layers.items() if lines}
 
 
 def _in_space(dataset: xr.Dataset, line: Array) -> Array:
-    """Return the easting, northing and elevation of the points of a `line` of x and elevation."""
-    x = np.append(dataset["x_bounds"].values[:, 0], dataset["x_bounds"].values[-1, 1])
-    sides = (dataset[f"{name}_sides"].values for name in ("easting", "northing"))
-    plan = [np.interp(line[:, 0], x, np.append(each[:, 0], each[-1, 1])) for each in sides]
-    return np.column_stack([*plan, line[:, 1]])
+    """Return the easting, northing and elevation along a `line` of x and elevation.
+
+    A line that runs along the section is cut to the mesh, and follows each bend of the track.
+    """
+    x, elevation = line.T
+    if (np.diff(x) > 0).all():
+        centres, (first, last) = dataset["x"].values, dataset["x_bounds"].values.ravel()[[0, -1]]
+        x = np.union1d(x.clip(first, last), centres[(centres > x[0]) & (centres < x[-1])])
+        elevation = np.interp(x, *line.T)
+    places = map_positions(dataset, x)
+    return np.column_stack([places.real, places.imag, elevation])
