@@ -34,7 +34,9 @@ def map_picks(stations: int, periods: int = 1) -> pd.DataFrame:
     steps = (second - first) @ [1, 1j]
     times = np.abs(steps) * slowness * (1 + 0.01 * np.cos(2 * np.angle(steps)))
     names = "source_x", "source_y", "receiver_x", "receiver_y", "time"
-    table = pd.DataFrame(np.c_[first, second, times * rng.normal(1, 0.005, times.size)], columns=names)
+    table = pd.DataFrame(
+        np.c_[first, second, times * rng.normal(1, 0.005, times.size)], columns=names
+    )
     return table.assign(period=np.repeat(1 + np.arange(periods), len(table) // periods))
 
 

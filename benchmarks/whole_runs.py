@@ -31,7 +31,14 @@ def _beside_script(name: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         ttinv.write_sgt(survey, picks := Path(folder) / "line.sgt")
         script = Path(__file__).with_name("pygimli_script.py")
-        words = [sys.executable, "-P", script, picks, str(error), json.dumps(PYGIMLI_SETTINGS[name])]
+        words = [
+            sys.executable,
+            "-P",
+            script,
+            picks,
+            str(error),
+            json.dumps(PYGIMLI_SETTINGS[name]),
+        ]
         return _study_seconds(picks), command(words, Path(folder))[0]
 
 

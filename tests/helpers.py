@@ -11,6 +11,7 @@ import pytest
 from scipy import sparse
 
 import ttinv
+from benchmarks.measuring import DATA
 from ttinv.config.runs import merged
 from ttinv.pipeline.problem import build_problem
 from ttinv.pipeline.setup import set_up
@@ -18,13 +19,12 @@ from ttinv.preparation.cells import prepare_cells
 from ttinv.preparation.tracing import fixed_rays
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared/data"
 HEADER = ["sx", "sz", "rx", "rz", "t", "err"]
 
 
 def field(name):
     if not (DATA / name).exists():
-        pytest.skip(f"the field data {name} are not beside the checkout")
+        pytest.skip(f"the field data {name} are not in TTINV_DATA")
     return str(DATA / name)
 
 
