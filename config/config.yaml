@@ -1,5 +1,5 @@
 # The demo: synthetic crosshole seismics with a fast and a slow body, between holes 20 m apart.
-# Every key is described in config/README.md of ttinv. Paths are relative to the working directory.
+# Every key is described in config/README.md of ttinv.
 name: demo                    # results go to results/demo/
 units: {length: m, time: s}   # of every quantity, in and out
 

@@ -41,7 +41,9 @@ def _allowed_values(field: FieldInfo) -> Iterator[str]:
         words += ["a number"] * (int in parts or float in parts)
         words += ["a mapping"] * bool(_nested_sections(field))
         listed = ", ".join(words[:-1])
-        several = ", or a list of them" if list in map(typing.get_origin, parts) else ""
+        several = (
+            ", or a list of them" if any(typing.get_origin(each) is list for each in parts) else ""
+        )
         yield f"Takes {listed}{' or ' if listed else ''}{words[-1]}{several}."
     constraints = [
         *field.metadata,
