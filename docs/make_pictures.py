@@ -3,10 +3,13 @@
 import io
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
 
 import ttinv
+from benchmarks.rough import rough_section
+from benchmarks.truth import FIRST_SEED
 from ttinv.output.study import with_appraisal
 from ttinv.plots.scene import Scene
 
@@ -28,13 +31,22 @@ def inverted(example: str, run: str | None) -> tuple[ttinv.Result, Scene]:
 def truth_and_model(scene: Scene) -> Figure:
     figure, axes = scene.figure(2, 1)
     truth, found = (scene.dataset[name].values for name in ("true_velocity", "velocity"))
-    scale = scene.velocity_scale(truth)
+    scale = scene.velocity_scale(truth, found)
     bare = Scene(scene.dataset.drop_dims("interface"))
     bare.draw(axes[0], truth, "Velocity (m/s)", scale=scale, grey=False, title="The true ground")
-    title = "Found from noisy picks; the band is the interface's 90 % interval, and grey is unseen"
+    title = "Found from noisy picks; the band is the 90 % interval, and grey is not resolved"
     scene.draw(axes[1], found, "Velocity (m/s)", scale=scale, title=title)
     axes[0].set_ylim(axes[1].get_ylim())
     return figure
+
+
+def rough_ground() -> Scene:
+    """The run `layered` that `ttinv init` writes, on a line of the benchmark's rough family."""
+    case = rough_section("channel fill", FIRST_SEED)
+    result = ttinv.invert({"model": {"layers": "auto"}}, case.survey)
+    model = with_appraisal(result.model, ttinv.appraise(result))
+    truth = case.velocity(*np.meshgrid(model.x, model.z))
+    return Scene(model.assign(true_velocity=(("z", "x"), truth)))
 
 
 if __name__ == "__main__":
@@ -44,3 +56,4 @@ if __name__ == "__main__":
         result, scene = inverted(example, run)
         save(ttinv.plot(result.model, resolution=scene.dataset, names=["model"])["model"], example)
     save(truth_and_model(inverted("bedrock", "layered")[1]), "layers")
+    save(truth_and_model(rough_ground()), "rough")
