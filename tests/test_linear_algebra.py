@@ -274,6 +274,23 @@ def test_products_of_a_large_matrix_match_scipy_without_a_transposed_copy(width,
     assert "_transposed" not in vars(operator)
 
 
+@pytest.mark.parametrize("width", [1, 3, 20])
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_products_in_strips_of_columns_match_scipy(width, shuffled, monkeypatch):
+    monkeypatch.setattr("ttinv.linear.products._MOST_COPIED", 0)
+    monkeypatch.setattr("ttinv.linear.products._STRIP_SIZE", 100)
+    rng = np.random.default_rng(0)
+    density = rng.random((300, 1)) ** 2  # from empty rows to full ones
+    rows = sparse.csr_array(rng.random((300, 901)) * (rng.random((300, 901)) < density))
+    if shuffled:
+        rows = rows[:, rng.permutation(901)]
+    assert rows.has_sorted_indices != shuffled
+    operator = MatrixOperator(rows)
+    right, left = rng.random((901, width)), rng.random((300, width))
+    assert_allclose(operator.forward(right), rows @ right, 1e-13)
+    assert_allclose(operator.adjoint(left), rows.T @ left, 1e-13)
+
+
 def test_blending_matches_a_sum_without_its_weak_entries():
     rng = np.random.default_rng(0)
     parts = [sparse.random_array((900, 40), density=0.2, rng=rng, format="csr") for _ in range(3)]
