@@ -225,6 +225,8 @@ def test_a_drawing_has_depths_as_negative_elevations_and_refuses_what_it_cannot_
         "300 400 0\n300 444 44\n",
         "Distance;Northing;Easting\n44;444;300\n0;400;300\n",
         "easting (km),northing (km),x (m)\n0.3,0.4,0\n0.3,0.43,30\n",
+        "easting,northing,x,\n300,400,0,\n300,444,44,\n",
+        "Chainage (m),Height,N,E,Remark\n0,101,400,300,peg\n44,103,444,300,fence\n",
     ],
 )
 def test_a_track_is_read_by_its_header_or_in_order(text, write, tmp_path):
@@ -239,6 +241,7 @@ def test_a_track_is_read_by_its_header_or_in_order(text, write, tmp_path):
     [
         ("300 400 101\n300 444 103\n", "must be easting, northing and x"),
         ("300 400\n300 444\n", "three columns"),
+        ("300 400 101 0\n300 444 103 44\n", "a header that names"),
         ("300 400 1000\n300 444 1044\n", "Check its unit and origin"),
         ("300 400 0\n300 400 1\n300 444 44\n", "line 2: repeats"),
     ],

@@ -59,6 +59,7 @@ def assert_picks(survey, kept=TIMES > 0):
         (matrix_text(NUMBERS, " "), list_text()),
         (matrix_text(NUMBERS, top=False), list_text(NUMBERS)),
         (matrix_text(TENS), list_text(TENS)),
+        (matrix_text(empty="0.00E+00"), list_text()),
         (matrix_text(TENS), list_text(TENS, -1)),
         (matrix_text(NAMES, ";").replace(".", ","), list_text(NAMES)),
         (list_text(NUMBERS) + "\nTimes (us)\n" + matrix_text(NUMBERS), None),

@@ -27,6 +27,7 @@ from ttinv.units import SECONDS
 _LEAST_SENSORS = 5
 _MOST_SENSORS = 2000
 _LARGEST_LIST_BYTES = 200_000
+_ZERO = re.compile(r"-?0*[.,]?0*|-?0*[.,]?0+[.,]?e[-+]?\d+", re.IGNORECASE)
 
 
 class _Matrix(NamedTuple):
@@ -38,7 +39,7 @@ class _Matrix(NamedTuple):
 
 
 def _is_empty(cell: str) -> bool:
-    return cell.lower() in (*MISSING, "x") or bool(re.fullmatch(r"0*[.,]?0*(e[-+]?0+)?", cell))
+    return cell.lower() in (*MISSING, "x") or bool(_ZERO.fullmatch(cell))
 
 
 def _find_matrix(lines: list[str]) -> _Matrix | None:

@@ -1,5 +1,6 @@
 """A table that places a section on the map: the easting and northing at some values of x."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ from ttinv.survey.tables.table import Table, read_table
 from ttinv.units import METRES
 
 _KEY = "mesh.track"
+_NAMES_OF_X = ("x", "distance", "chainage")
 _STRETCH = 1.25  # the largest ratio between a distance in x and on the map, as on a 37 degree slope
 
 
@@ -21,8 +23,6 @@ def read_track(path: Path, survey: Survey) -> Array:
     if survey.coordinates not in ("depth", "elevation"):
         raise InputError(f"{_KEY}: places a section on the map, but these picks are of a map.")
     table = read_table(path, TableLayout(), _KEY)
-    if table.width != 3:
-        raise InputError(f"{_KEY}: {path} should have three columns: easting, northing and x.")
     rows = np.column_stack([_lengths(table, column, survey) for column in _columns(table)])
     if not (finite := np.isfinite(rows).all(axis=1)).all():
         raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
@@ -47,16 +47,29 @@ def read_track(path: Path, survey: Survey) -> Array:
 
 
 def _columns(table: Table) -> list[int]:
-    """Return the columns of x, easting and northing. A header can name the last two."""
-    names = [table.name(column).strip().lower() for column in range(3)]
+    """Return the columns of x, easting and northing.
+
+    A header can name them. A table of more than three columns needs such a header.
+    """
+    names = [table.name(column).strip().lower() for column in range(table.width)]
+    initials = [re.split(r"[ _(\[]", name)[0] for name in names]
     named = [
         column
         for word in ("east", "north")
         for column, name in enumerate(names)
-        if word in name or name.split(" ")[0].split("_")[0] == word[0]
+        if word in name or initials[column] == word[0]
     ]
-    east, north = named if len(set(named)) == len(named) == 2 else (0, 1)
-    return [3 - east - north, east, north]
+    is_named = len(set(named)) == len(named) == 2
+    if table.width == 3:
+        east, north = named if is_named else (0, 1)
+        return [3 - east - north, east, north]
+    along = [column for column, initial in enumerate(initials) if initial in _NAMES_OF_X]
+    if not (is_named and len(along) == 1):
+        raise InputError(
+            f"{_KEY}: {table.path} should have three columns, or a header that names easting, "
+            "northing and x."
+        )
+    return along + named
 
 
 def _lengths(table: Table, column: int, survey: Survey) -> Array:
