@@ -88,6 +88,8 @@ def test_a_checkerboard_hides_from_rows_and_columns(backend):
     assert_allclose(found.split([2, 1, 1, 2]), [[1.5] * 4, [0.5, -0.5, -0.5, 0.5]])
     resolution = ttinv.minimum_length(CROSS, [3] * 4, backend=backend).inverse(CROSS)
     assert_allclose(np.diag(resolution), 0.75)
+    rows = sparse.csr_array(np.array(CROSS, float))
+    assert_allclose(ttinv.minimum_length(rows, [3] * 4, backend=backend).inverse(rows), resolution)
 
 
 def graded(rng, rows, columns, condition):

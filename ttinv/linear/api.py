@@ -263,7 +263,8 @@ def _solve(
 
     def inverse(change: ArrayLike) -> Array:
         """Return the change of the model for a change of the data (a vector, or one a column)."""
-        block = jacobian.whiten(np.asarray(change, dtype=float).reshape(picks, -1))
+        dense = sparse.csr_array(change).toarray() if sparse.issparse(change) else change
+        block = jacobian.whiten(np.asarray(dense, dtype=float).reshape(picks, -1))
         return problem.inverse(block, damping).values.reshape(cells, *np.shape(change)[1:])
 
     return Solution(
