@@ -156,8 +156,9 @@ class Data(TableLayout):
     """Names or 1-based positions of the columns that cannot be recognised from the header. The keys
     are: `source_` and `receiver_` followed by `x`, `y`, `z`, `lon`, `lat`, or `depth` (below a
     collar at `z`); the ids `source` and `receiver`; one of `time`, `velocity` and `slowness`;
-    `error` (of that quantity) or `weight` (1 / relative error); `period` or `frequency` (Hz);
-    `major_arc` and `valid` (1 or 0); `orbit` (1 or 2); and `epoch` (numbers, dates or labels)."""
+    `error` (of that quantity) or `weight` (twice the weight means half the error); `period` or
+    `frequency` (Hz); `major_arc` and `valid` (1 or 0); `orbit` (1 or 2); and `epoch` (numbers,
+    dates or labels)."""
     column_units: dict[Literal["position", "time", "velocity", "slowness", "error"], str] = Field(
         default_factory=dict
     )

@@ -152,8 +152,8 @@ class Borehole(Section):
 
 class AnisotropySettings(Section):
     kind: Literal["azimuthal", "elliptical"] | None = None
-    """`azimuthal` is the 2-psi term of surface waves, and the default on maps. `elliptical` is for
-    plane maps, and the default in sections."""
+    """`azimuthal` varies with twice the azimuth, as surface waves do, and is the default on maps.
+    `elliptical` is for sections, where it is the default, and for plane maps."""
     uniform: bool = False
     """Whether the anisotropy is the same in all cells."""
     tilt: Number | None = None

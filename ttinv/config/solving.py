@@ -27,8 +27,8 @@ class Solver(Section):
     """The numerical method. `auto` chooses by the shape of the problem, and reports its reason."""
     beta: NotNegative | Rule = "auto"
     """The weight of the norm, or the rule that chooses the weight (for truncated SVD, the rank).
-    `auto` is `discrepancy` if the picks have errors and the target misfit can be reached, and
-    otherwise `evidence`."""
+    `auto` is `discrepancy` if the picks have believable errors. Otherwise it is `evidence`, and
+    beta is then raised if left-out picks favour a higher value."""
     rank: Count | None = None
     """Truncated SVD: the number of singular values to keep."""
     chi2: Positive = 1.0
