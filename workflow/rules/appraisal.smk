@@ -24,9 +24,9 @@ rule appraise:
         f"{RESULTS}/{{key}}/resolution.nc",
     log:
         f"{RESULTS}/.logs/{{key}}/appraise.log",
+    priority: study.priority
     group:
         study.group
-    priority: study.priority
     threads: study.threads("appraise")
     resources:
         mem_mb=study.memory("appraise"),
