@@ -6,6 +6,7 @@ import re
 import ezdxf
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT, command, crosshole, table_text
 from numpy.testing import assert_allclose
 from test_report import LAPTOP, NASTY, opened
@@ -17,9 +18,10 @@ from ttinv.output.crossings import crossings
 from ttinv.output.horizons import main_horizons
 from ttinv.output.netcdf import stored_config
 from ttinv.output.study import open_run, with_appraisal
+from ttinv.plots.site import plan_figure
 from ttinv.sentences.depths import depth_table
 from ttinv.sentences.findings import findings
-from ttinv.study.chapters import Chapters
+from ttinv.study.chapters import Chapters, _warnings
 
 ORIGIN = 500_000 + 4_000_000j
 # The start and the heading of each line. They cross 18 m along the first and 30 m along the second.
@@ -172,6 +174,19 @@ def test_runs_that_keep_different_picks_of_a_line_share_one_chapter(site):
         ("east", "east_layered"),
         ("north", "north"),
     ]
+
+
+def test_a_warning_for_the_client_names_a_file_without_its_folders():
+    attributes = {"files": '["../job/a.sgt"]', "warnings": "Outliers: ../job/a.sgt, line 3."}
+    assert _warnings(xr.Dataset(attrs=attributes)) == ["Outliers: a.sgt, line 3."]
+    attributes["files"] = '["../job/a.sgt", "../other/a.sgt"]'
+    assert _warnings(xr.Dataset(attrs=attributes)) == [attributes["warnings"]]
+
+
+def test_the_plan_has_room_for_its_labels_beside_large_northings():
+    places = 500_000 + 9_990_000j + np.array([0, 300 + 300j])
+    figure = plan_figure({"a": (np.array([0, 424.0]), places)}, [], ttinv.Units("m", "s"))
+    assert figure.axes[0].get_tightbbox().x0 >= 0
 
 
 def test_the_range_in_the_headline_of_a_map_includes_its_extreme_cells():

@@ -22,7 +22,8 @@ def plan_figure(
     `plans` holds the x and the complex map positions of each line.
     """
     figure, (axes,) = new_figure(9, 5, 1, 1)
-    figure.subplots_adjust(left=0.15)
+    box = axes.get_position()
+    axes.set_position((0.13, box.y0, box.x1 - 0.13, box.height))  # for northings of eight digits
     for number, (name, (x, places)) in enumerate(plans.items()):
         colour = f"C{number}"
         axes.plot(places.real, places.imag, color=colour, label=_plain(name))

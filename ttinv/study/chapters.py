@@ -1,7 +1,9 @@
 """The part of the report that a client reads: a chapter for each line, and the plan of the site."""
 
 import hashlib
+import json
 from dataclasses import dataclass, field, replace
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -136,10 +138,20 @@ def _line_key(model: xr.Dataset) -> str:
     return data.model_dump_json(exclude=treatment | {"synthetic": {"noise"}})
 
 
+def _warnings(model: xr.Dataset) -> list[str]:
+    """Return the warnings of a model, with the pick files named without their folders."""
+    warnings = attribute_lines(model, "warnings")
+    paths = json.loads(model.attrs.get("files", "[]"))
+    if len({PurePath(path).name for path in paths}) == len(paths):
+        for path in paths:
+            warnings = [text.replace(path, PurePath(path).name) for text in warnings]
+    return warnings
+
+
 def _chapter(subject: _Subject) -> Chapter:
     name, run, model, style = subject
     ground, fit, trust = findings(model)
-    chapter = Chapter(name, run, ground, fit, trust, attribute_lines(model, "warnings"))
+    chapter = Chapter(name, run, ground, fit, trust, _warnings(model))
     if not (is_line(model) and resolved(model).any()):
         return chapter
     if "epoch" in model.dims:
