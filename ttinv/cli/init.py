@@ -103,7 +103,7 @@ def _init_site(target: Path, files: list[Path]) -> None:
     if errors:
         raise InputError("\n".join([*errors, _WROTE_ANYWAY.format(target)]))
     print("\n".join(remarks))
-    print("Each file is taken for a line. Files that make up one line go in one data.picks list.")
+    print("Each file is read as a line. Files that make up one line go in one data.picks list.")
 
 
 def _line_names(files: list[Path]) -> dict[str, Path]:

@@ -77,14 +77,14 @@ def _range(horizon: Horizon, low: float, high: float) -> str:
 
 
 def meaning_of_depths(model: xr.Dataset) -> str:
-    """Say which horizon is taken for the top of the rock, and what a velocity cannot tell."""
+    """Say which horizon is taken to be the top of the rock, and what a velocity cannot tell."""
     caution = (
         "Velocity alone does not identify a material: saturated soil can be as fast as weathered "
         "rock. A borehole or a trial pit can confirm what lies at this depth."
     )
     if count := model.sizes.get("interface"):
         subject = "The interface" if count == 1 else f"Interface {count}, the deepest,"
-        return f"{subject} is taken for the top of the rock. {caution}"
+        return f"{subject} is taken to be the top of the rock. {caution}"
     origin = "the author" if are_contours_named(model) else "the software"
     return (
         "This model has no sharp interface, so the top of the rock is a matter of definition. Each "
