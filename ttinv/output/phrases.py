@@ -34,7 +34,7 @@ def _interval_sentence(horizon: Horizon) -> str:
     usual, widest = np.median(horizon.half_widths), horizon.half_widths.max()
     if not np.isfinite(usual):
         return "The true depth may be far greater."
-    text = f"The 90 % interval of this depth is typically ±{horizon.text(usual)} {horizon.unit}"
+    text = f"The depth's 90 % interval is typically ±{horizon.text(usual)} {horizon.unit}"
     if not np.isfinite(widest):
         return f"{text}, but in places it reaches below the model."
     return f"{text}, and at most ±{horizon.text(widest)} {horizon.unit}."

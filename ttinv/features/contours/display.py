@@ -33,7 +33,7 @@ def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list
         sentences.append(f"{start} first reaches {contour.name} at {depth_text(contour)}")
     if not are_contours_named(model):
         subject = "That velocity was" if model.sizes["contour"] == 1 else "Those velocities were"
-        sentences.append(f"{subject} chosen as near as possible to the steepest rise with depth.")
+        sentences.append(f"{subject} chosen by seeking the steepest rise with depth.")
     return sentences
 
 
