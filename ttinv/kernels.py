@@ -43,7 +43,8 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 def inner_kernel(function: Function) -> Function:
     """Compile a function that only other kernels call and that allocates no arrays.
 
-    It is compiled without reference counting and without a wrapper for calls from Python.
+    It is compiled into its callers, without reference counting and without a wrapper for calls from
+    Python. A true call would copy every field of every array among its arguments.
     """
     return cast(Function, numba.njit(**_OPTIONS, **_inner_options())(function))
 
@@ -57,8 +58,8 @@ def vector_kernel(function: Function) -> Function:
 
 
 def _inner_options() -> dict[str, Any]:
-    """Return the numba options that turn off reference counting and the Python and C wrappers."""
-    return _supported(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+    """Return the numba options that inline a function, without reference counts or wrappers."""
+    return _supported(forceinline=True, _nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
 
 
 def _supported(**wanted: bool) -> dict[str, Any]:

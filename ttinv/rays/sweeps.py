@@ -137,6 +137,13 @@ class Arrivals(NamedTuple):
     slots: Array
 
 
+def _aligned_rows(nodes: int, value: np.generic) -> Array:
+    """Return a (nodes, LANES) array full of `value`, in which each row is one line of the cache."""
+    flat = np.full((nodes + 1) * LANES, value)
+    first = -flat.ctypes.data // flat.itemsize % LANES
+    return flat[first : first + nodes * LANES].reshape(nodes, LANES)
+
+
 def shortest_times(
     graph: Graph, costs: Costs, slowness: Array, sources: Array, starts: Array | None = None
 ) -> Arrivals:
@@ -148,14 +155,14 @@ def shortest_times(
     If `starts` is given, as (sources, lanes), each lane is instead one wave that leaves every one
     of the `sources` at these times.
     """
-    shape = len(graph.points), LANES
-    found = Arrivals(np.full(shape, np.inf, np.float32), np.full(shape, -1, np.int32))
+    nodes = len(graph.points)
+    found = Arrivals(_aligned_rows(nodes, np.float32(np.inf)), _aligned_rows(nodes, np.int32(-1)))
     if starts is None:
         found.times[sources, np.arange(sources.size)] = 0
     else:
         found.times[sources, : starts.shape[1]] = starts
     fresh = np.zeros((np.diff(graph.cell_starts).max() + 1, 2), np.uint32)
-    changed, due = np.zeros(shape[0], np.int64), np.zeros(slowness.size, np.int64)
+    changed, due = np.zeros(nodes, np.int64), np.zeros(slowness.size, np.int64)
     changed[sources] = 1
     for node in sources:
         due[graph.node_cells[graph.node_starts[node] : graph.node_starts[node + 1]]] = 1
