@@ -34,7 +34,7 @@ def _matrices(problem: Problem) -> tuple[Any, Any, np.ndarray]:
     matrix = problem.forward(np.zeros(problem.space.size)).jacobian
     parameter = problem.space.blocks[0].mapping
     terms = [
-        sparse.diags_array(np.sqrt(term.alpha * term.volume)) @ term.operator
+        sparse.diags_array(np.sqrt(term.alpha * term.area)) @ term.operator
         for term in problem.norm.terms
     ]
     data = (problem.times - matrix @ parameter.reference) / problem.errors
