@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage, sparse
 
-from ttinv.arrays import Array, Sparse
+from ttinv.arrays import Array, Sparse, place_among
 from ttinv.coordinates import downwards
 from ttinv.rays.draped import ROWS, DrapedTracer
 from ttinv.survey.picks import Survey
@@ -186,11 +186,11 @@ class Line:
 
         Each point stands for a cell with the given `heights`.
         """
-        left, share = _between(self.x, x)
+        left, share = place_among(self.x, x)
         rows = np.empty(depths.shape)
         for index, nodes in enumerate(self.at_columns(self.depths, x)):
             rows[:, index] = np.interp(depths[:, index], nodes, self.rows)
-        above, fraction = _between(self.rows, rows)
+        above, fraction = place_among(self.rows, rows)
         nodes = (left * ROWS + above)[..., None] + [0, 1, ROWS, ROWS + 1]
         weights = [one * other for one in (1 - share, share) for other in (1 - fraction, fraction)]
         entries = np.stack(weights, axis=-1).ravel(), nodes.ravel(), 4 * np.arange(depths.size + 1)
@@ -199,12 +199,12 @@ class Line:
 
     def at_columns(self, values: Array, x: Array) -> Array:
         """Return `values`, whose first axis is the columns, interpolated to the positions `x`."""
-        left, share = _between(self.x, x)
+        left, share = place_among(self.x, x)
         return ((1 - share) * values[left].T + share * values[left + 1].T).T
 
     def at_rows(self, values: Array, rows: Array) -> Array:
         """Return the nodes' `values` at the vertical coordinates `rows`, as (..., columns)."""
-        above, fraction = _between(self.rows, rows)
+        above, fraction = place_among(self.rows, rows)
         columns = np.arange(self.x.size)
         return (1 - fraction) * values[columns, above] + fraction * values[columns, above + 1]
 
@@ -229,10 +229,3 @@ class Points(NamedTuple):
     matrix: Sparse
     rows: Array
     heights: Array
-
-
-def _between(nodes: Array, points: Array) -> tuple[Array, Array]:
-    """Return the index of the node before each point, and the share of the way to the next."""
-    place = np.interp(points, nodes, np.arange(nodes.size))
-    before = np.minimum(place.astype(int), nodes.size - 2)
-    return before, place - before

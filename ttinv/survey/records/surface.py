@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from ttinv.arrays import Array, Sparse
+from ttinv.arrays import Array, Sparse, place_among
 
 _REWEIGHTINGS = 8
 _ALIKE_PICKS = 3  # neighbouring picks that err together, and so count as one
@@ -45,9 +45,8 @@ class Surface(NamedTuple):
 
 def _hats(values: Array, knots: Array) -> tuple[Array, Array]:
     """Return the two `knots` on either side of each of the `values`, and their weights."""
-    places = np.interp(values, knots, np.arange(knots.size))
-    left = np.minimum(places.astype(int), knots.size - 2)
-    return np.column_stack([left, left + 1]), np.column_stack([left + 1 - places, places - left])
+    left, share = place_among(knots, values)
+    return np.column_stack([left, left + 1]), np.column_stack([1 - share, share])
 
 
 def _matrix(columns: Array, weights: Array, width: int) -> Sparse:
