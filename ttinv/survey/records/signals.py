@@ -66,9 +66,10 @@ def energy_ratios(traces: Array, period: float) -> Array:
 
 def windows(traces: Array, centres: Array, before: int, after: int) -> Array:
     """Return the part of each trace from `before` its centre to `after` it, interpolated."""
-    columns = centres[:, None] + np.arange(-before, after)
-    rows = np.broadcast_to(np.arange(len(traces))[:, None], columns.shape)
-    return np.asarray(ndimage.map_coordinates(traces, [rows, columns], order=1, mode="nearest"))
+    whole, share = np.divmod(centres[:, None], 1)
+    columns = whole.astype(int) + np.arange(-before, after + 1)
+    samples = np.take_along_axis(traces, columns.clip(0, traces.shape[1] - 1), axis=1)
+    return np.asarray(samples[:, :-1] + share * np.diff(samples, axis=1), traces.dtype)
 
 
 def first_swings(traces: Array, guess: int, period: float) -> Array:
