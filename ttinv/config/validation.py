@@ -23,12 +23,27 @@ def validate(given: dict[str, Any], origin: str = "") -> Config:
     Each key is checked first, and then the combination of keys. `origin`, such as "study.yaml: ",
     starts each line of the error message.
     """
+    try:
+        config = _as_config(given)
+    except ValidationError:
+        raise InputError("\n".join(origin + line for line in _mistakes(given))) from None
+    if conflict := next(conflicts(config), None):
+        raise InputError(origin + conflict)
+    return config
+
+
+def _as_config(settings: dict[str, Any]) -> Config:
+    """Return raw `settings` as a `Config`. A missing `data` section counts as an empty one."""
+    return Config.model_validate(settings | ({"data": {}} if settings.get("data") is None else {}))
+
+
+def _mistakes(given: dict[str, Any]) -> list[str]:
+    """Return a line for each unknown key and each bad value of the raw settings `given`."""
     unknown: dict[str, str] = {}
     settings = without_unknown_keys(given, Config, "", unknown)
     lines = [f"{key}: unknown key. {advice}" for key, advice in unknown.items()]
-    settings = {key: value for key, value in settings.items() if value is not None}
     try:
-        config = Config.model_validate({"data": {}} | settings)
+        _as_config(settings)
     except ValidationError as failure:
         # A section with a misspelt key also lacks the key that was meant, which is no second fault.
         sections = [key.rpartition(".")[0] for key in unknown if "." in key]
@@ -39,11 +54,7 @@ def validate(given: dict[str, Any], origin: str = "") -> Config:
                 re.match(rf"{re.escape(each)}(:|\.\w+: is required)", line) for each in sections
             )
         ][:_MOST_MESSAGES]
-    if lines:
-        raise InputError("\n".join(origin + line for line in lines))
-    if conflict := next(conflicts(config), None):
-        raise InputError(origin + conflict)
-    return config
+    return lines
 
 
 def _error_lines(given: dict[str, Any], failure: ValidationError) -> list[str]:
