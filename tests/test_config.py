@@ -186,3 +186,10 @@ def test_the_reference_is_that_of_the_schema():
 )
 def test_the_examples_are_valid(path):
     assert load_runs(path)
+
+
+def test_the_key_custom_is_left_to_the_user(runs):
+    (plain,), (custom,) = runs(""), runs("custom: {delay: 0.5, mesh: [1, {file: a.csv}]}")
+    assert custom.config == plain.config
+    with pytest.raises(ttinv.InputError, match="custom: belongs to the whole study"):
+        runs("sweep: {custom.delay: [1, 2]}")

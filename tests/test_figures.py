@@ -162,6 +162,7 @@ def test_a_result_shows_itself_and_show_leads_with_the_findings(line, tmp_path, 
     [
         *(read_yaml(path) for path in sorted((ROOT / "config").rglob("*.yaml"))),
         {"model": {"anisotropy": True, "delays": "source", "layers": None}, "runs": {"a": None}},
+        {"custom": {"delay": [1, {"any": "thing"}]}},
         {"name": 2024, "appraisal": {"checkerboard": {"sizes": 4}}, "figures": {"format": "pdf"}},
     ],
 )

@@ -36,7 +36,7 @@ def _with_short_forms(schema: dict[str, Any], field: FieldInfo) -> dict[str, Any
 
 
 def json_schema() -> str:
-    """Return, as JSON text, the schema of a study: the keys of a run, with `runs` and `sweep`."""
+    """Return, as JSON text, the schema of a study: the keys of a run, and those of the study."""
     root = Config.model_json_schema()
     definitions = root.pop("$defs") | {"Config": root}
     for section in section_classes().values():
@@ -56,6 +56,7 @@ def json_schema() -> str:
             "type": ["object", "null"],
             "additionalProperties": {"type": "array", "minItems": 1},
         },
+        "custom": {"description": "Anything, for your own rules. ttinv passes over this key."},
     }
     header = {"$schema": "https://json-schema.org/draft/2020-12/schema", "title": "A ttinv study"}
     schema = root | header | {"properties": root["properties"] | study_keys, "$defs": definitions}

@@ -87,11 +87,12 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
     """Return a validated run for each entry of `runs` with each combination of values in `sweep`.
 
     `study` is the raw config. Without either key, it has a single run called "base". `origin`,
-    such as "study.yaml: ", starts each error message.
+    such as "study.yaml: ", starts each error message. The key `custom` belongs to the user's own
+    rules, and is passed over.
     """
     overrides, sweep = _runs_and_sweep(study, origin)
     base = {key: value for key, value in study.items() if key in Config.model_fields}
-    known = [*Config.model_fields, "runs", "sweep"]
+    known = [*Config.model_fields, "runs", "sweep", "custom"]
     # Each mistake is listed once, under the first run that has it.
     mistakes = {
         f"{key}: unknown key. {nearest(str(key), known)}": origin
@@ -145,7 +146,7 @@ def _runs_and_sweep(study: dict[str, Any], origin: str) -> tuple[dict[Any, Any],
     if count > MOST_RUNS:
         raise InputError(f"{origin}sweep: {count:,} runs are over the limit of {MOST_RUNS:,}.")
     changed = {str(key).partition(".")[0] for each in (sweep, *runs.values()) for key in each or {}}
-    if shared := changed & {"name", "report"}:
+    if shared := changed & {"name", "report", "custom"}:
         raise InputError(
             f"{origin}{min(shared)}: belongs to the whole study, so no run can change it."
         )
