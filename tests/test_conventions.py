@@ -155,6 +155,6 @@ def test_the_oldest_allowed_pooch_gives_up_on_a_silent_server(file):
 
 
 def test_the_profiles_at_the_top_are_those_of_the_workflow():
-    for path in (ROOT / "workflow/profiles").rglob("*.yaml"):
-        copy = ROOT / path.relative_to(ROOT / "workflow")
-        assert copy.read_text() == path.read_text() and not copy.parent.parent.is_symlink()
+    for name in ("default", "slurm"):
+        path = f"profiles/{name}/config.yaml"
+        assert (ROOT / path).samefile(ROOT / "workflow" / path)
