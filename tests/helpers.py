@@ -20,6 +20,10 @@ from ttinv.preparation.tracing import fixed_rays
 
 ROOT = Path(__file__).parents[1]
 HEADER = ["sx", "sz", "rx", "rz", "t", "err"]
+ON_SLURM = [
+    *("--profile", "slurm", "--slurm-no-account", "--cores", "2"),
+    *("--seconds-between-status-checks", "1", "--slurm-init-seconds-before-status-checks", "2"),
+]
 
 
 def field(name):

@@ -19,9 +19,9 @@ from ttinv.output.horizons import main_horizons
 from ttinv.output.netcdf import stored_config
 from ttinv.output.study import open_run, with_appraisal
 from ttinv.plots.site import plan_figure
+from ttinv.report.chapters import Chapters, _warnings
 from ttinv.sentences.depths import depth_table
 from ttinv.sentences.findings import findings
-from ttinv.study.chapters import Chapters, _warnings
 
 ORIGIN = 500_000 + 4_000_000j
 # The start and the heading of each line. They cross 18 m along the first and 30 m along the second.

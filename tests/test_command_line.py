@@ -9,8 +9,7 @@ from helpers import HEADER, ROOT, command, crosshole, pick_rows, table_text
 import ttinv
 from ttinv.cli import main
 from ttinv.config.yaml_text import dump_yaml
-from ttinv.study.facts import Size
-from ttinv.study.resources import needs_of
+from ttinv.study.resources import Size, needs_of
 
 
 @pytest.fixture(autouse=True)

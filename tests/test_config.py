@@ -154,7 +154,7 @@ def test_run_names_are_safe_and_distinct(runs):
 )
 def test_the_name_of_a_study_is_kept_and_its_folder_is_cleaned(name, folder):
     plan = make_plan(load_runs(crosshole(name=name)), cached=False)
-    assert (plan.folder, plan.report.settings["heading"]["title"]) == (f"results/{folder}", name)
+    assert (plan.folder, plan.report.settings["name"]) == (f"results/{folder}", name)
 
 
 @pytest.mark.parametrize("name", ["/tmp/a", "a/../../b", "..\\a", "..", "/"])

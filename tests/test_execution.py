@@ -13,9 +13,11 @@ import time
 from contextlib import suppress
 
 import numpy as np
+import psutil
 import pytest
 import xarray as xr
 from helpers import (
+    ON_SLURM,
     ROOT,
     command,
     crosshole,
@@ -31,13 +33,9 @@ from ttinv.study.guard import Guard
 NO_MAPS = {"appraisal": {"resolution": "none"}}
 
 
-ON_SLURM = [
-    *("--profile", "slurm", "--slurm-no-account", "--cores", "2"),
-    *("--seconds-between-status-checks", "1", "--slurm-init-seconds-before-status-checks", "2"),
-]
 KILLER = """
 import os, signal, sys
-if "step" in sys.argv:
+if "--process-name" in sys.orig_argv:
     import pathlib
     replace = pathlib.Path.replace
     def dying(partial, target):
@@ -82,8 +80,8 @@ def test_a_sweep_killed_at_random_moments_ends_as_an_undisturbed_one(tmp_path):
     rng = random.Random(0)
 
     def finished():
-        receipts = troubled.glob("results/study/.state/**/[!.]*.json")
-        return sum(not json.loads(receipt.read_text())["error"] for receipt in receipts)
+        benchmarks = troubled.glob("results/study/.benchmarks/**/*.tsv")
+        return sum("-" not in file.name for file in benchmarks)  # not those of write_settings
 
     for _ in range(4):
         words = [sys.executable, "-m", "ttinv", "run", "study.yaml"]
@@ -304,3 +302,18 @@ print(ttinv.straight_rays(ttinv.Mesh([0, 3], [0, 4]), [0, 0], [3, 4]).sum())
     env = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], env=env, capture_output=True, text=True)
     assert done.stdout.strip() == "5.0", done.stderr
+
+
+def test_workers_end_with_a_workflow_that_is_killed():
+    script = (
+        "import os, time; from ttinv.study.workers import WORKERS; "
+        "print(WORKERS.run(os.getpid), flush=True); WORKERS.run(lambda: time.sleep(100))"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE) as workflow:
+        worker = psutil.Process(int(workflow.stdout.readline()))
+        workflow.kill()
+    with suppress(psutil.NoSuchProcess):
+        deadline = time.monotonic() + 30
+        while worker.status() != psutil.STATUS_ZOMBIE:
+            assert time.monotonic() < deadline
+            time.sleep(0.05)

@@ -13,11 +13,10 @@ from helpers import HEADER, ROOT, crosshole, from_file, pick_rows, run_study, ta
 import ttinv
 from ttinv.cli import main
 from ttinv.config.loading import load_runs
-from ttinv.study.facts import Size
+from ttinv.study.execution import Execution
 from ttinv.study.plan import make_plan
-from ttinv.study.resources import needs_of
-from ttinv.study.snakemake_internals import Execution
-from ttinv.study.workflow import StudyWorkflow
+from ttinv.study.resources import Size, needs_of
+from ttinv.study.snakemake_internals import Executor
 
 
 @pytest.fixture(autouse=True)
@@ -86,9 +85,10 @@ def test_only_a_local_run_is_refused(monkeypatch, local):
     plan = make_plan(load_runs(crosshole()), cached=False)
     monkeypatch.setenv("TTINV_MEMORY_GB", "1e-6")
     monkeypatch.setenv("TTINV_RUN", "earlier")
+    session = Mock(is_cluster_job=False, failed_jobs=list)
     with (
         pytest.raises(SystemExit, match="GB of memory") if local else nullcontext(),
-        StudyWorkflow(plan, Mock(), plan.folder).running(Execution(local=local, touch=False)),
+        Execution(lambda: plan, session).running(Executor(local, False, False)),
     ):
         pass
 

@@ -24,26 +24,26 @@ from ttinv.study.snakemake_internals import SnakemakeSession
 session = SnakemakeSession(workflow)
 
 @contextmanager
-def record(execution):
+def record(executor):
     try:
         yield
     finally:
-        names = ["is_module", "is_main_process", "is_cluster_job", "is_dry_run", "runs_jobs_here"]
+        names = ["is_module", "is_main_process", "is_cluster_job", "is_dry_run"]
         seen = {name: getattr(session, name) for name in [*names, "cores", "config_overrides"]}
         seen["config_files"] = [Path(file).name for file in session.config_files]
         seen["start_directory"] = Path(session.start_directory) == Path.cwd()
         seen["with_prefix"] = session.with_prefix("a")
-        seen["outputs_of_failed_jobs"] = [list(each) for each in session.outputs_of_failed_jobs()]
-        Path("seen.json").write_text(json.dumps(seen | vars(execution)))
+        seen["failed_jobs"] = session.failed_jobs()
+        Path("seen.json").write_text(json.dumps(seen | {"executor": executor}))
 
 session.around_execution(record)
 
 rule old:
-    input: lambda wildcards: session.force(["site/old.txt"]) or []
     output: "old.txt"
     shell: "echo new > {output}"
 rule broken:
     output: "broken.txt"
+    log: "broken.log"
     shell: "false"
 rule all:
     default_target: True
@@ -56,31 +56,20 @@ FAILED_RUN = {
     "is_main_process": True,
     "is_cluster_job": False,
     "is_dry_run": False,
-    "runs_jobs_here": True,
     "cores": 2,
     "config_overrides": {"bb": 2},
     "config_files": ["a.yaml"],
     "start_directory": True,
     "with_prefix": "site/a",
-    "outputs_of_failed_jobs": [["site/broken.txt"]],
-    "local": True,
-    "touch": False,
-    "succeeded": False,
-    "failed": True,
+    "failed_jobs": [[["probe_broken", ["site/broken.txt"], ["site/broken.log"]]]],
+    "executor": [True, False, False],
 }
-TOUCHED = FAILED_RUN | {
-    "runs_jobs_here": False,
-    "outputs_of_failed_jobs": [],
-    "touch": True,
-    "succeeded": True,
-    "failed": False,
-}
+TOUCHED = FAILED_RUN | {"failed_jobs": [], "executor": [True, False, True]}
 
 
 def test_snakemake_still_behaves_as_the_adapter_expects(tmp_path, write):
     write(OUTER, "Snakefile"), write(PROBE, "probe.smk"), write("a: 1", "a.yaml")
-    (tmp_path / "site").mkdir()
-    old, seen = write("old\n", "site/old.txt"), tmp_path / "seen.json"
+    seen = tmp_path / "seen.json"
     advice = f"Snakemake {version('snakemake')} has changed something that {ADAPTER} relies on"
     for flags, expected in ((["--keep-going"], FAILED_RUN), (["probe_all", "--touch"], TOUCHED)):
         seen.unlink(missing_ok=True)
@@ -89,7 +78,6 @@ def test_snakemake_still_behaves_as_the_adapter_expects(tmp_path, write):
         found = json.loads(seen.read_text())
         changed = {name: found[name] for name in expected if found[name] != expected[name]}
         assert not changed, f"{advice}. These values are wrong: {changed}\n{done.stdout}"
-    assert old.read_text() == "new\n", f"{advice}: `force` no longer reruns a job."
 
 
 def test_no_other_file_uses_the_internals_of_snakemake():

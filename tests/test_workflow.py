@@ -30,12 +30,12 @@ NO_MAPS = {"appraisal": {"resolution": "none"}}
 
 
 def pending(folder, config):
-    """The jobs that a dry run lists, by rule."""
+    """The jobs that a dry run lists, by rule, without those that write their settings."""
     text = run_study(folder, config, "-n", "--quiet", "rules").stdout
     return {
         rule: int(count)
         for rule, count in re.findall(r"^(\w+) +(\d+)$", text, re.MULTILINE)
-        if rule not in ("all", "total")
+        if rule not in ("all", "total", "write_settings")
     }
 
 

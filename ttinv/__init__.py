@@ -1,7 +1,7 @@
 """2-D travel-time tomography with resolution maps.
 
-The names in `__all__` are the public interface; every submodule is private. They are imported on
-first use, so that `import ttinv` is quick.
+The names in `__all__` are the public interface; every submodule but `steps` is private. They are
+imported on first use, so that `import ttinv` is quick.
 """
 
 import importlib
@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 from ttinv.version import __version__
 
 if TYPE_CHECKING:
+    from ttinv import steps
     from ttinv.config.loading import load_config
     from ttinv.errors import InputError
     from ttinv.linear.api import Solution, minimum_length, regularized, truncated_svd
@@ -86,6 +87,7 @@ __all__ = [
     "plot",
     "read_survey",
     "regularized",
+    "steps",
     "straight_rays",
     "truncated_svd",
     "write_sgt",
@@ -94,6 +96,8 @@ __all__ = [
 if not TYPE_CHECKING:  # so that a type checker still reports a misspelt name
 
     def __getattr__(name: str) -> Any:
+        if name == "steps":
+            return importlib.import_module("ttinv.steps")
         if name not in _HOMES:
             raise AttributeError(f"module 'ttinv' has no attribute '{name}'")
         return getattr(importlib.import_module(f"ttinv.{_HOMES[name]}"), name)

@@ -47,6 +47,11 @@ class UnsettledError(InputError):
         self.key = key
         self.guess = guess
         self.blind = blind
+        self._problem = problem
+
+    def __reduce__(self) -> tuple[type, tuple[object, ...]]:
+        """Let the error be pickled, so that it can pass from a worker to the workflow."""
+        return type(self), (self._problem, self.key, self.guess, self.blind)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str:

@@ -90,18 +90,11 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     commands.add_parser("schema", help="print the JSON schema of a config, for editors")
-
-    step = commands.add_parser("step", description="A worker, to which the workflow sends jobs.")
-    step.add_argument("role", choices=["compute", "draw"])
     return parser
 
 
 def _dispatch(arguments: argparse.Namespace) -> int:
     """Run the subcommand that the parsed `arguments` name, and return its exit status."""
-    if arguments.command == "step":
-        from ttinv.study.serving import serve
-
-        serve(arguments.role)
     if arguments.command == "run":
         from ttinv.cli.run import run
 

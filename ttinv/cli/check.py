@@ -5,8 +5,9 @@ from pathlib import Path
 from ttinv.config.loading import load_runs
 from ttinv.errors import first_few
 from ttinv.study.memory import Shortage, shortages
-from ttinv.study.plan import Entry, Plan, make_plan
+from ttinv.study.plan import Plan, make_plan
 from ttinv.study.resources import ENTRY_BYTES
+from ttinv.study.run_plan import Entry
 
 
 def check(config: Path, plot: Path | None) -> int:
@@ -16,6 +17,8 @@ def check(config: Path, plot: Path | None) -> int:
     first readable run are drawn to that file. Return 1 if any run will fail, and otherwise 0.
     """
     plan = make_plan(load_runs(config), cached=False)
+    plan.require_valid(plan.runs)
+    plan.require_some_result()
     groups: dict[str, list[Entry]] = {}
     for entry in plan.entries:
         groups.setdefault(entry.error or repr(entry.size), []).append(entry)
@@ -24,7 +27,7 @@ def check(config: Path, plot: Path | None) -> int:
     for entries in groups.values():
         runs = dict.fromkeys(entry.run for entry in entries)
         print(f"{'Runs' if len(runs) > 1 else 'Run'} {first_few(runs)}")
-        lines = _describe(plan, entries)
+        lines = _describe(entries)
         if worst := next((shortage for shortage in too_large if shortage.run in runs), None):
             lines.append(f"Warning: {worst.message}")
         if "period" in entries[0].keys:
@@ -64,12 +67,11 @@ def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:
     return f"{config} has no mistakes, but it may be too large for this machine's memory."
 
 
-def _describe(plan: Plan, entries: list[Entry]) -> list[str]:
+def _describe(entries: list[Entry]) -> list[str]:
     """Return lines on the picks, mesh and memory that `entries` share, or their common error."""
     if (size := entries[0].size) is None:
         return [f"Error: {entries[0].error}"]
-    rules = ("invert", "appraise", "diagnose")
-    megabytes = max(plan.needs[rule, entry.run].megabytes() for entry in entries for rule in rules)
+    megabytes = max(job.needs.megabytes() for entry in entries for job in entry.jobs)
     expected = (
         f"Expected size: {size.cells:,} cells, G with about {size.entries:,} entries "
         f"({ENTRY_BYTES * size.entries / 1e6:,.1f} MB). "

@@ -2,41 +2,48 @@
 
 import gc
 import logging
+import os
 import re
 import sys
 import threading
 from itertools import pairwise, takewhile
 from pathlib import Path
+from typing import Any
 
+from ttinv.errors import InputError
+from ttinv.study.calling import JobFailedError
 from ttinv.study.workers import WORKERS
 
-# Snakemake's messages about a failed job. They are hidden, as ttinv prints the error at the end.
-_JOB_FAILURE = re.compile(
-    r"JobFailedError|^Error in (rule|group)|Exiting because a job"
-    r"|At least one job did not|^Complete log"
-)
+_SNAKEMAKE_LOGGER = "snakemake.logging"
 
 
-def _worth_showing(record: logging.LogRecord) -> bool:
-    """Return whether one of Snakemake's log records should appear in the terminal.
+class _ConciseOutput(logging.Filter):
+    """Keeps Snakemake's messages off the terminal, except errors that ttinv does not report itself.
 
-    Only "Nothing to be done" does, and errors other than the failure of a job.
+    Snakemake's own log file still gets every message.
     """
-    message = record.getMessage()
-    failure = record.levelno >= logging.ERROR and not _JOB_FAILURE.search(message)
-    return failure or message.startswith("Nothing to be done")
 
+    def __init__(self) -> None:
+        super().__init__()
+        self.has_jobs = False
+        self._job_has_failed = False
 
-def _quieten_terminal(_: logging.LogRecord) -> bool:
-    """Put the filter `_worth_showing` on Snakemake's terminal handlers, but not on its log file.
+    def filter(self, record: logging.LogRecord) -> bool:
+        """Note what a record means for the study, and let it pass on to Snakemake's handlers.
 
-    This function is itself installed as a log filter, because Snakemake creates its handlers later.
-    It lets every record pass.
-    """
-    for handler in logging.getLogger("snakemake.logging").handlers:
-        if not isinstance(handler, logging.FileHandler):
-            handler.addFilter(_worth_showing)
-    return True
+        Snakemake creates its handlers late, so their filter is put on them from here.
+        """
+        from snakemake_interface_logger_plugins.common import LogEvent
+
+        self.has_jobs |= getattr(record, "event", None) == LogEvent.JOB_STARTED
+        self._job_has_failed |= JobFailedError.__name__ in record.getMessage()
+        for handler in logging.getLogger(_SNAKEMAKE_LOGGER).handlers:
+            if not isinstance(handler, logging.FileHandler):
+                handler.addFilter(self._is_shown)
+        return True
+
+    def _is_shown(self, record: logging.LogRecord) -> bool:
+        return record.levelno >= logging.ERROR and not self._job_has_failed
 
 
 def _split_config_files(flags: list[str]) -> tuple[list[str], list[str]]:
@@ -62,6 +69,24 @@ def _has_flag(pattern: str, flags: list[str]) -> bool:
     return any(re.match(pattern, flag) for flag in flags)
 
 
+def _check(study: dict[str, Any], origin: str) -> None:
+    """Refuse a bad setting or a missing file now, with a plainer message than Snakemake's.
+
+    Only a file among the results can be made by one of ttinv's own rules.
+    """
+    from ttinv.config.inputs import possible_outputs
+    from ttinv.config.loading import checksums
+    from ttinv.config.runs import expand
+
+    for run in (runs := expand(study, origin)):
+        paths = map(Path, possible_outputs(run.config))
+        if not all(os.path.exists(path) or path.is_relative_to("results") for path in paths):  # noqa: PTH110
+            try:
+                checksums(run.config)
+            except InputError as error:
+                raise InputError(f"run {run.name}: " * (len(runs) > 1) + str(error)) from None
+
+
 def snakemake_flags(config: Path, flags: list[str], concise: bool) -> list[str]:
     """Return Snakemake's whole command line for the study in `config` and the user's `flags`.
 
@@ -71,16 +96,15 @@ def snakemake_flags(config: Path, flags: list[str], concise: bool) -> list[str]:
     is reduced. `concise` says that the caller hides Snakemake's messages itself.
     """
     from ttinv.config.yaml_text import dump_yaml, read_yaml
+    from ttinv.digests import digest_of
     from ttinv.files import write_text
-    from ttinv.study.jobs import SCRATCH, digest_of
+    from ttinv.study.facts import SCRATCH
     from ttinv.study.settings import bundled, layered_config
 
     flags, extra_configs = _split_config_files(flags)
     study = layered_config([config, *extra_configs], {})
     if not _has_flag(r"-C$|--config$", flags):
-        from ttinv.config.runs import expand
-
-        expand(study, f"{config}: ")  # validate now, so that a message names the user's file
+        _check(study, f"{config}: ")
     text = dump_yaml(study)
     write_text(copy := SCRATCH / "configs" / f"{digest_of(text)}.yaml", text)
     for index, pair in enumerate(pairwise(flags)):
@@ -93,7 +117,7 @@ def snakemake_flags(config: Path, flags: list[str], concise: bool) -> list[str]:
         for key, value in read_yaml(profile / "config.yaml").items():
             added.append(f"--{key}")
             if value is not True:
-                added += value if isinstance(value, list) else [value]
+                added.append(value)
     elif not _has_flag(r"--workflow-profile", flags):  # or any folder named default would be used
         added += ["--workflow-profile", str(profile)]
     if not _has_flag(r"-[a-z]*[cj](\d*|all)$|--(cores|jobs|profile|executor)\b", flags):
@@ -115,9 +139,21 @@ def run(config: Path, flags: list[str]) -> int:
         for part in (flag.split("=", 1) if re.match(r"--(profile|configfiles?)=", flag) else [flag])
     ]
     concise = not _has_flag(r"(?!--cores|-c|\d+$|all$)", _split_config_files(flags)[0])
+    output = _ConciseOutput()
     if concise:
         WORKERS.warm_up("compute")  # the worker does its imports while Snakemake does its own
-        logging.getLogger("snakemake.logging").addFilter(_quieten_terminal)
+        logging.getLogger(_SNAKEMAKE_LOGGER).addFilter(output)
+    try:
+        status = _snakemake(config, flags, concise)
+    finally:
+        WORKERS.close()
+    if concise and not status and not output.has_jobs:
+        print("Nothing to be done: all results are up to date.", file=sys.stderr)
+    return status
+
+
+def _snakemake(config: Path, flags: list[str], concise: bool) -> int:
+    """Call Snakemake's command in this process, and return its exit status."""
     gc.disable()  # imports are quicker without garbage collection
     flags = snakemake_flags(config, flags, concise)
     from snakemake.cli import main

@@ -25,6 +25,10 @@ class Section(BaseModel):
         defer_build=True,
     )
 
+    def __deepcopy__(self, memo: dict[int, Any] | None = None) -> Self:
+        """Return the section itself, as it never changes. Pydantic copies each default it uses."""
+        return self
+
     @classmethod
     def advice(cls, key: Any) -> str:
         """Return a sentence that suggests what the unknown `key` was meant to be."""

@@ -86,6 +86,14 @@ class Config(Section):
 
         Lists of sensors that are found beside the pick files come under "data.beside".
         """
+        found = {"data.records": self.data.record_files(), "data.beside": self.data.companions()}
+        return self.named_files() | found
+
+    def named_files(self) -> dict[str, list[File]]:
+        """Return the input files as the config names them, without a look at the disk.
+
+        An entry of "data.records" can be a folder or a pattern.
+        """
         sections = {
             "data.sources": self.data.sources,
             "data.receivers": self.data.receivers,
@@ -101,11 +109,7 @@ class Config(Section):
         }
         named = {f"{key}.file": getattr(section, "file", None) for key, section in sections.items()}
         named["data.picking.edits"] = self.data.picking and self.data.picking.edits
-        listed = {
-            "data.picks": self.data.pick_files,
-            "data.records": self.data.record_files(),
-            "data.beside": self.data.companions(),
-        }
+        listed = {"data.picks": self.data.pick_files, "data.records": self.data.records}
         return listed | {key: [file] for key, file in named.items() if file}
 
     def all_files(self) -> list[File]:

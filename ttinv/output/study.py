@@ -49,14 +49,14 @@ def with_appraisal(model: xr.Dataset, resolution: xr.Dataset | None) -> xr.Datas
     return model.assign({name: values for name, values in added.items() if name not in model})
 
 
-def open_run(folder: Path, appraised: bool = True) -> xr.Dataset:
-    """Return a run's model.nc, with statistics such as chi2 copied from attributes to variables.
-
-    If `appraised`, the variables of the run's resolution.nc are added too, when that file matches.
-    """
+def open_run(folder: Path) -> xr.Dataset:
+    """Return a run's model.nc with its statistics, and with any resolution.nc that matches."""
     model = open_result(folder / "model.nc")
-    if appraised:
-        model = with_appraisal(model, appraisal_beside(folder / "model.nc", model))
+    return with_statistics(with_appraisal(model, appraisal_beside(folder / "model.nc", model)))
+
+
+def with_statistics(model: xr.Dataset) -> xr.Dataset:
+    """Return `model` with statistics such as chi2 copied from attributes to variables."""
     units = {"rms": units_of(model).time}
     return model.assign(
         {

@@ -10,6 +10,7 @@ from ttinv.appraisal.exact import exact_maps
 from ttinv.appraisal.linearisation import in_physical_values
 from ttinv.appraisal.maps import Maps
 from ttinv.appraisal.stochastic import Sums, stochastic_maps
+from ttinv.config.solving import Appraisal
 from ttinv.config.validation import validate
 from ttinv.datasets.diagnosis import diagnosis_variables
 from ttinv.datasets.model import geometry_dataset
@@ -63,12 +64,17 @@ def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Da
     """
     if not isinstance(result, Result):
         raise InputError("appraise needs a Result, from invert or Result.open, as it uses G too.")
+    run = stored_run(result, appraisal_settings(result, settings))
+    return resolution_dataset(run, do_tasks(run))
+
+
+def appraisal_settings(result: Result, settings: Mapping[str, Any] | None) -> Appraisal:
+    """Return a raw `appraisal` section, validated together with the config of `result`."""
     config = stored_config(result.model).plain() | {"appraisal": dict(settings or {})}
     asked = validate(config).appraisal
     if asked.resolution == "none":
         raise InputError("appraisal.resolution: none leaves nothing to appraise.")
-    run = stored_run(result, asked)
-    return resolution_dataset(run, do_tasks(run))
+    return asked
 
 
 def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:

@@ -23,7 +23,7 @@ from ttinv.plots.names import appraisal_figures
 from ttinv.plots.scene import Scene
 
 
-def _drawings(
+def drawings_of(
     dataset: xr.Dataset, rays: xr.Dataset | None, style: Figures
 ) -> dict[str, Callable[[], Figure]]:
     """Return, by name, a function that draws each figure of this kind of result."""
@@ -60,6 +60,11 @@ def _drawings(
     if content == "periods":
         return {"periods": partial(model.periods_figure, scene)}
     raise InputError("Rays are drawn with their model. Plot model.nc.")
+
+
+def style_of(figures: Mapping[str, Any] | None) -> Figures:
+    """Return a config's raw `figures` section, validated."""
+    return validate({"data": {"picks": "unused"}, "figures": dict(figures or {})}).figures
 
 
 def save_figure(figure: Figure, path: Path) -> None:
@@ -116,12 +121,12 @@ def plot(
         if resolution is None and isinstance(result, str | os.PathLike):
             resolution = appraisal_beside(Path(result), dataset)
         dataset = with_appraisal(dataset, resolution)
-    style = validate({"data": {"picks": "unused"}, "figures": dict(figures or {})}).figures
+    style = style_of(figures)
     if figures and "velocity" in dataset:
         velocity = dataset["velocity"]
         for text in style.range_warnings(float(velocity.median()), velocity.units):
             warnings.warn(text, stacklevel=2)
-    drawings = _drawings(dataset, rays, style)
+    drawings = drawings_of(dataset, rays, style)
     drawn = {name: draw() for name, draw in drawings.items() if names is None or name in names}
     if folder is not None:
         for name, figure in drawn.items():

@@ -1,37 +1,23 @@
-"""What planning needs to know about a run's picks and mesh, which is found once and cached."""
+"""What planning needs to know about a run's files, which is found once and cached."""
 
 import json
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Any, Self
 
-from ttinv.config.base import Download
-from ttinv.config.loading import cached_path
+from ttinv.config.base import Download, File
+from ttinv.config.inputs import named_inputs
+from ttinv.config.loading import cached_path, checksum, file_name
 from ttinv.config.schema import Config
-from ttinv.config.validation import validate
+from ttinv.digests import digest_of
+from ttinv.errors import InputError
 from ttinv.files import write_text
-from ttinv.study.jobs import SCRATCH, digest_of
+from ttinv.study.encoding import require_encodable
+from ttinv.study.resources import Size
 from ttinv.study.workers import WORKERS
 
-
-@dataclass(frozen=True)
-class Size:
-    """The size of one inversion, as found before any ray is traced.
-
-    `period` is in seconds, or None. `entries` is the expected number of non-zeros of G, and
-    `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
-    unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
-    median apparent velocity, or None for records that are not picked yet.
-    """
-
-    period: float | None
-    picks: int
-    cells: int
-    entries: int
-    geometry: str
-    remarks: list[str]
-    warnings: list[str]
-    grids: int = 1
-    velocity: float | None = None
+SCRATCH = Path(".snakemake/ttinv")
 
 
 @dataclass(frozen=True)
@@ -68,32 +54,90 @@ def planning_settings(config: Config) -> dict[str, Any]:
     }
 
 
-def facts_of(
-    settings: dict[str, Any], checksums: dict[str, str], cached: bool, fetch: bool
-) -> SurveyFacts | None:
-    """Return the `SurveyFacts` of a run, by reading its picks and laying out its mesh.
+@dataclass(frozen=True)
+class UserFiles:
+    """The files of a run by config key, and the checksum of each by its name."""
 
-    `settings` come from `planning_settings`, and `checksums` are those of the input files. If
-    `cached` is true, the answer is kept on disk and reused. If `fetch` is false and an input would
-    have to be downloaded, return None.
+    by_key: dict[str, list[File]]
+    checksums: dict[str, str]
+
+    def named(self, *sections: str) -> dict[str, list[str]]:
+        """Return the files of the keys within `sections`, as the named inputs of a rule."""
+        return named_inputs(self.by_key, *sections)
+
+    def checksums_of(self, *sections: str) -> dict[str, str]:
+        """Return the checksums of the files of the keys within `sections`."""
+        files = (
+            file for key in self.by_key if key.startswith(sections) for file in self.by_key[key]
+        )
+        return {name: self.checksums[name] for name in map(file_name, files)}
+
+
+@dataclass(frozen=True)
+class Reader:
+    """Reads the files of a study's runs, each only once.
+
+    If `cached` is true, the facts are kept on disk and reused. If `fetch` is false, nothing is
+    downloaded.
     """
-    cache = SCRATCH / "facts" / f"{digest_of(settings, checksums)}.json"
-    if cached and cache.exists():
-        stored = json.loads(cache.read_text(encoding="utf-8"))
-    elif not fetch and not all(
-        cached_path(file).exists() for file in downloads(validate(settings))
-    ):
-        return None
-    elif cached:  # measure in a worker, which needs the same slow imports for its later jobs
-        stored = WORKERS.ask({"measure": [settings, checksums]})
-        write_text(cache, json.dumps(stored))
-    else:
-        from ttinv.pipeline.measure import measure
 
-        stored = measure(settings, checksums)
-    return SurveyFacts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})
+    cached: bool
+    fetch: bool
+    _checksums: dict[File, str] = field(default_factory=dict)
+    _facts: dict[str, SurveyFacts | InputError | None] = field(default_factory=dict)
+
+    def renewed(self) -> Self:
+        """Return a reader that has not seen any file yet."""
+        return type(self)(self.cached, self.fetch)
+
+    def files_of(self, config: Config) -> UserFiles:
+        """Return the files of `config`, or raise `InputError` if one cannot be read."""
+        by_key = config.files()
+        files = [file for listed in by_key.values() for file in listed]
+        for file in files:
+            if file not in self._checksums:
+                require_encodable(file_name(file))
+                self._checksums[file] = checksum(file)
+        return UserFiles(by_key, {file_name(file): self._checksums[file] for file in files})
+
+    def facts_of(self, settings: dict[str, Any], files: UserFiles) -> SurveyFacts | None:
+        """Return the facts of a run with these `planning_settings`, or raise their `InputError`.
+
+        The result is None if a file would have to be downloaded, and `fetch` is false.
+        """
+        digest = digest_of(settings, files.checksums)
+        if digest not in self._facts:
+            try:
+                self._facts[digest] = self._measured(settings, files, digest)
+            except InputError as error:
+                self._facts[digest] = error
+        if isinstance(facts := self._facts[digest], InputError):
+            raise facts.with_traceback(None)
+        return facts
+
+    def _measured(
+        self, settings: dict[str, Any], files: UserFiles, digest: str
+    ) -> SurveyFacts | None:
+        """Read a run's picks and lay out its mesh, unless the cache has the facts."""
+        cache = SCRATCH / "facts" / f"{digest}.json"
+        listed = (file for each in files.by_key.values() for file in each)
+        downloads = (file for file in listed if isinstance(file, Download))
+        work = partial(_measure, settings, files.checksums)
+        if self.cached and cache.exists():
+            stored = json.loads(cache.read_text(encoding="utf-8"))
+        elif not self.fetch and not all(cached_path(file).exists() for file in downloads):
+            return None
+        elif self.cached:  # a worker needs the same slow imports for its later jobs
+            write_text(cache, json.dumps(stored := WORKERS.run(work)))
+        else:
+            stored = work()
+        return SurveyFacts(**stored | {"sizes": [Size(**size) for size in stored["sizes"]]})
 
 
-def downloads(config: Config) -> list[Download]:
-    """Return those input files of `config` that are given by URL."""
-    return [file for file in config.all_files() if isinstance(file, Download)]
+def _measure(settings: dict[str, Any], checksums: dict[str, str]) -> dict[str, Any]:
+    from ttinv.pipeline.measure import measure
+
+    try:
+        return measure(settings, checksums)
+    except OSError as error:
+        raise InputError(str(error)) from None

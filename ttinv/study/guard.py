@@ -61,8 +61,3 @@ class Guard:
                 raise InputError(
                     "this job is from an earlier run of the study, so it does nothing."
                 )
-
-    def clear_partial_files(self) -> None:
-        """Delete the half-written files of killed jobs. Call this only when no job is running."""
-        for path in self.folder.rglob(".*.partial"):
-            path.unlink(missing_ok=True)

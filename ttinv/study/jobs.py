@@ -1,104 +1,77 @@
-"""A job, and the receipt that records from which settings its files were made.
+"""A planned job, and the file of settings through which Snakemake learns when to rerun the job.
 
-A job's digest is a hash of everything that the job depends on. It is the job's parameter in
-Snakemake, which reruns the job when the digest changes. The receipt is a small JSON file beside the
-results. It repeats the digest, in case .snakemake/ is lost or the results come from another
-machine, and it holds the error of a failed job. The dates of files play no part.
+The name of that file holds a digest of the job's settings, of the contents of the user's files and
+of ttinv's code. The file is an input of the job, so a new digest is a missing input, which the rule
+`write_settings` makes. That rule first deletes the job's outputs and its older settings. Wherever
+a settings file exists, any outputs of its job were therefore made with those settings.
 """
 
-import functools
-import hashlib
 import json
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ttinv import version
 from ttinv.files import write_text
+from ttinv.study.resources import Needs
 
-SCRATCH = Path(".snakemake/ttinv")
-
-
-@functools.cache
-def code_digest() -> str:
-    """Return a hash of ttinv's version and source files, which changes with any edit of them."""
-    digest = hashlib.sha256(version.__version__.encode())
-    package = Path(version.__file__).parent
-    for path in sorted([*package.rglob("*.py"), *package.glob("study/page/*")]):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
-
-
-def digest_of(*parts: Any) -> str:
-    """Return a short hash of `parts`, which must be JSON data, and of ttinv's own code."""
-    return hashlib.sha256(json.dumps([code_digest(), *parts]).encode()).hexdigest()[:16]
+SHARED = ".shared"  # the folder of the jobs that runs share, whose keys are digests
 
 
 @dataclass(frozen=True)
 class Job:
-    """One execution of a Snakemake rule.
+    """One execution of a rule.
 
-    `study` is the folder of the study's results. `key` is the value of the rule's wildcard, usually
-    the name of a run. `digest` is a hash of everything that the job depends on. `inputs` and
-    `outputs` map names to paths, and `settings` holds the other arguments of the job's step.
+    `folder` holds the study's results, and `key` is the value of the rule's wildcard, usually the
+    name of a run. `inputs` and `outputs` map names to paths within `folder`. `files` maps names to
+    the paths of the user's own files that the job reads.
     """
 
-    study: str
+    folder: str
     rule: str
     key: str
     digest: str
-    inputs: dict[str, Any]
     outputs: dict[str, str]
+    inputs: dict[str, list[str]] = field(default_factory=dict)
+    files: dict[str, list[str]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
+    needs: Needs = field(default_factory=Needs)
 
     @property
-    def folder(self) -> Path:
-        return Path(self.study)
+    def name(self) -> str:
+        """The key and the rule, such as "base/invert". The job's log has this name."""
+        return f"{self.key.rstrip('/')}/{self.rule}".lstrip("/")
 
     @property
-    def receipt(self) -> Path:
-        return self.folder / ".state" / self.key / f"{self.rule}.json"
+    def settings_file(self) -> str:
+        """The path of the job's settings within the study's folder."""
+        return f".settings/{self.name}-{self.digest}.json"
 
-    @property
-    def log(self) -> Path:
-        subfolder = "" if self.rule == "write_report" else self.key
-        return self.folder / ".logs" / subfolder / f"{self.rule}.log"
+    def output_paths(self) -> list[str]:
+        return [f"{self.folder}/{path}" for path in self.outputs.values()]
 
-    @property
-    def worker_role(self) -> str:
-        """Return the kind of worker that suits this job: "draw" or "compute"."""
-        return "draw" if self.rule.startswith(("plot", "write_report")) else "compute"
+    def has_settings(self) -> bool:
+        return os.path.exists(f"{self.folder}/{self.settings_file}")  # noqa: PTH110 (it is quicker)
 
-    def read_receipt(self) -> dict[str, Any]:
-        """Return the job's receipt, or {} if it is missing, damaged or for another digest."""
-        try:
-            receipt = json.loads(self.receipt.read_text(encoding="utf-8"))
-        except (OSError, ValueError):
-            return {}
-        return dict(receipt) if receipt["digest"] == self.digest else {}
+    def has_outputs(self) -> bool:
+        return all(map(os.path.exists, self.output_paths()))
 
     def is_done(self) -> bool:
-        """Return whether the job succeeded with its present digest, and its outputs still exist."""
-        return self.read_receipt().get("error") == "" and self.outputs_exist()
+        """Return whether the job's outputs exist, and were not made with other settings.
 
-    def error(self) -> str:
-        """Return the message with which the job failed, or "" if it succeeded or has not run."""
-        return str(self.read_receipt().get("error", ""))
-
-    def outputs_exist(self) -> bool:
-        return all(map(os.path.exists, self.outputs.values()))
-
-    def write_receipt(self, error: str = "", mistake: bool = False) -> None:
-        """Record that the job succeeded, or that it failed with the message `error`.
-
-        `mistake` says that the fault lies in the user's input, so that a retry cannot help.
+        Outputs that a user's own rule has made have no settings at all.
         """
-        receipt = {"digest": self.digest, "error": error, "mistake": mistake}
-        write_text(self.receipt, json.dumps(receipt))
+        return self.has_outputs() and (self.has_settings() or not self._files_in(".settings"))
 
-    @property
-    def input_files(self) -> list[str]:
-        """Return the paths in `inputs`, whose values are paths or lists of paths, as one list."""
-        lists = ([value] if isinstance(value, str) else value for value in self.inputs.values())
-        return [path for paths in lists for path in paths]
+    def write_settings(self) -> None:
+        """Write the job's settings file, and delete the files of its older settings."""
+        for hidden in (".settings", ".logs", ".benchmarks"):
+            for path in self._files_in(hidden):
+                if not path.stem.endswith(self.digest):
+                    path.unlink(missing_ok=True)
+        write_text(Path(self.folder, self.settings_file), json.dumps(self.settings, indent=1))
+
+    def _files_in(self, hidden: str) -> list[Path]:
+        """Return the files in a `hidden` folder that are named after settings of this job."""
+        stem = Path(self.folder, hidden, self.name)
+        return list(stem.parent.glob(f"{stem.name}-*"))

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 from ttinv.limits import machine_memory
 from ttinv.study.jobs import Job
-from ttinv.study.plan import Entry, Plan
+from ttinv.study.plan import Plan
 from ttinv.study.resources import Needs, solves_densely
+from ttinv.study.run_plan import Entry
 
 # The other rules need less memory than the inversion or the appraisal of the same run.
 _LARGE_RULES = ("invert", "appraise", "diagnose")
@@ -29,7 +30,7 @@ def shortages(plan: Plan, jobs: Iterable[Job]) -> list[Shortage]:
     entries = {entry.run: entry for entry in plan.entries if entry.size}
     found = []
     for job in jobs:
-        needs = plan.needs[job.rule, job.key]
+        needs = job.needs
         if job.rule in _LARGE_RULES and job.key in entries and needs.megabytes() * 1e6 > memory:
             found.append(_shortage(job.rule, entries[job.key], needs, memory))
     return sorted(found, key=lambda shortage: (shortage.certain, shortage.megabytes), reverse=True)

@@ -1,31 +1,23 @@
-"""The jobs that lead from field records to picks.csv: their plan, and their steps."""
+"""The jobs that lead from field records to picks.csv."""
 
+import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any
 
-from ttinv.config.loading import file_name, local_path
+from ttinv.config.base import File
+from ttinv.config.inputs import named_inputs
+from ttinv.config.loading import file_name
 from ttinv.config.runs import Run
 from ttinv.config.schema import Config
-from ttinv.config.validation import validate
-from ttinv.errors import InputError
-from ttinv.study.jobs import Job, digest_of
+from ttinv.digests import digest_of
+from ttinv.steps.arguments import CHECKSUMS
+from ttinv.steps.picking import READ_BY_EDITING, READ_BY_PICKER
+from ttinv.study.facts import UserFiles
+from ttinv.study.jobs import SHARED, Job
 from ttinv.study.resources import Needs
 
-if TYPE_CHECKING:
-    from ttinv.study.plan import Plan
-
-
-class PickingJobs(NamedTuple):
-    """The jobs that follow the picking of a run's single files."""
-
-    combining: Job
-    writing: Job
-    checking: Job
-
-    @property
-    def files(self) -> dict[str, str]:
-        """The files from which the run's survey is read."""
-        return self.combining.outputs | self.writing.outputs
+_MOST_JOBS = 4  # a record takes a fraction of a second, which is far less than a wait in a queue
+_SECONDS_PER_BYTE = 1e-6
 
 
 def picking_settings(config: Config) -> dict[str, Any]:
@@ -48,72 +40,45 @@ def folders_of_picks(runs: list[Run]) -> dict[str, str]:
     return {name: f"{first_runs[kind]}/" * (len(first_runs) > 1) for name, kind in kinds.items()}
 
 
-def add_picking(
-    plan: "Plan", config: Config, checksums: dict[str, str], folder: str
-) -> PickingJobs:
-    """Add to `plan` the jobs that pick the records of a run.
+def picking_jobs(folder: str, config: Config, files: UserFiles, table_folder: str) -> list[Job]:
+    """Return the jobs that pick the records of a run, in the study's `folder`.
 
-    picks.csv goes into the study's `folder`. A file's job depends only on that file and on the
-    tables of positions. The edits affect only picks.csv.
+    picks.csv goes into `table_folder`, within that folder. The edits affect only picks.csv.
     """
     settings = picking_settings(config)
-    tables = [each.file for each in (config.data.sources, config.data.receivers) if each]
-    stored = []
-    for file in config.data.record_files():
-        own = file if isinstance(file, str) else file.model_dump()
-        single = settings | {"data": settings["data"] | {"records": [own], "picking": None}}
-        sums = [checksums[file_name(each)] for each in (file, *tables)]
-        key = f".shared/{digest_of(single, sums)}"
-        job = plan.add("pick_record", key, None, {}, {"shots": f"{key}/shots.zip"}, config=single)
-        size = Path(file).expanduser().stat().st_size if isinstance(file, str) else 0
-        plan.needs[job.rule, key] = Needs(min(20.0 * size, 2e9))
-        stored.append(job.outputs["shots"])
-    key = f".shared/{digest_of(stored)}"
-    outputs = {"automatic": f"{key}/automatic.json"}
-    combining = plan.add("combine_picks", key, None, {"shots": stored}, outputs)
-    edits = config.data.picking and config.data.picking.edits
-    depends_on = [combining.digest, settings, edits and checksums[file_name(edits)]]
-    outputs = {"table": f"{folder}picks.csv", "unpicked": f"{folder}unpicked.csv"}
-    writing = plan.add(
-        "write_picks", folder, depends_on, combining.outputs, outputs, config=settings
-    )
-    checking = plan.add("check_records", key, None, combining.outputs, {"mark": f"{key}/complete"})
-    return PickingJobs(combining, writing, checking)
+    records = files.by_key["data.records"]
+    size = math.ceil(len(records) / _MOST_JOBS)
+    batches = [records[first : first + size] for first in range(0, len(records), size)]
+    jobs = [_first_pass(folder, settings, files, batch) for batch in batches]
+
+    shots = [job.outputs["shots"] for job in jobs]
+    key = f"{SHARED}/{(digest := digest_of(shots))}"
+    automatic = f"{key}/automatic.json"
+    needs = Needs(max(job.needs.bytes for job in jobs), sum(job.needs.seconds for job in jobs))
+    outputs = {"automatic": automatic}
+    combining = Job(folder, "combine_picks", key, digest, outputs, {"shots": shots}, needs=needs)
+    inputs = {"automatic": [automatic]}
+    checking = Job(folder, "check_records", key, digest, {"mark": f"{key}/complete"}, inputs)
+
+    settings[CHECKSUMS] = files.checksums_of(*READ_BY_EDITING)
+    outputs = {"table": f"{table_folder}picks.csv", "unpicked": f"{table_folder}unpicked.csv"}
+    edits = files.named(*READ_BY_EDITING)
+    digest = digest_of(digest, settings)
+    writing = Job(folder, "write_picks", table_folder, digest, outputs, inputs, edits, settings)
+    return [*jobs, combining, checking, writing]
 
 
-def pick_record(job: Job) -> None:
-    """Pick each shot in one file of records on its own."""
-    from ttinv.survey.records.positions import Positions
-    from ttinv.survey.records.shots import pick_file
-
-    config = validate(job.settings["config"])
-    pick_file(Positions(config), local_path(config.data.records[0]), Path(job.outputs["shots"]))
-
-
-def combine_picks(job: Job) -> None:
-    """Pick all shots again, each with the guidance of the others."""
-    from ttinv.survey.records.picking import pick_survey
-
-    pick_survey(list(map(Path, job.inputs["shots"]))).write(Path(job.outputs["automatic"]))
-
-
-def write_picks(job: Job) -> None:
-    """Write picks.csv and unpicked.csv, from the automatic picks and the edits."""
-    from ttinv.survey.records import table
-
-    config = validate(job.settings["config"])
-    traces = table.with_edits(
-        table.AutomaticPicks.read(Path(job.inputs["automatic"])).table, config
-    )
-    table.write_picks(traces, config.data.coordinates, Path(job.outputs["table"]))
-    table.write_unpicked(traces, Path(job.outputs["unpicked"]))
-
-
-def check_records(job: Job) -> None:
-    """Fail if any record was unusable. No other job waits for this one, except the report."""
-    from ttinv.files import write_text
-    from ttinv.survey.records.table import AutomaticPicks
-
-    if problems := AutomaticPicks.read(Path(job.inputs["automatic"])).problems:
-        raise InputError("\n".join([*problems, "The other records are used."]))
-    write_text(Path(job.outputs["mark"]), "")
+def _first_pass(folder: str, picking: dict[str, Any], files: UserFiles, batch: list[File]) -> Job:
+    """Return the job for one `batch` of records. It depends only on those and the positions."""
+    own = files.by_key | {"data.records": batch}
+    records = [file if isinstance(file, str) else file.model_dump() for file in batch]
+    read = [file for key in own if key.startswith(READ_BY_PICKER) for file in own[key]]
+    settings = picking | {
+        "data": picking["data"] | {"records": records, "picking": None},
+        CHECKSUMS: {name: files.checksums[name] for name in map(file_name, read)},
+    }
+    sizes = [Path(file).expanduser().stat().st_size for file in batch if isinstance(file, str)]
+    needs = Needs(min(20.0 * max(sizes, default=0), 2e9), _SECONDS_PER_BYTE * sum(sizes))
+    key = f"{SHARED}/{(digest := digest_of(settings))}"
+    outputs, named = {"shots": f"{key}/shots.zip"}, named_inputs(own, *READ_BY_PICKER)
+    return Job(folder, "pick_record", key, digest, outputs, {}, named, settings, needs)

@@ -5,12 +5,32 @@ from dataclasses import dataclass, replace
 
 from ttinv.config.schema import Config
 from ttinv.limits import MOST_INTERVAL_CELLS, dense_bytes, exact_seconds, svd_is_affordable
-from ttinv.study.facts import Size
 
-_PYTHON_BYTES = 5e8  # the interpreter and its libraries, while kernels compile
+_PYTHON_BYTES = 6e8  # Snakemake, a worker and their libraries, while kernels compile
 ENTRY_BYTES = 12.0  # a non-zero of G, with its column index
 _TINY_SECONDS = 20
 _PROBES_AT_ONCE = 32
+
+
+@dataclass(frozen=True)
+class Size:
+    """The size of one inversion, as found before any ray is traced.
+
+    `period` is in seconds, or None. `entries` is the expected number of non-zeros of G, and
+    `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
+    unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
+    median apparent velocity, or None for records that are not picked yet.
+    """
+
+    period: float | None
+    picks: int
+    cells: int
+    entries: int
+    geometry: str
+    remarks: list[str]
+    warnings: list[str]
+    grids: int = 1
+    velocity: float | None = None
 
 
 @dataclass(frozen=True)

@@ -1,30 +1,27 @@
 """Every use that ttinv makes of Snakemake's undocumented objects and attributes.
 
-Snakemake may change any of these in a new release. tests/test_snakemake_internals.py tries each
-one on a small workflow, and checks that no other file uses one.
+None of these decides which jobs run. The properties only read how Snakemake was started, and each
+method names the promise that needs it. Snakemake may change any of these in a new release.
+tests/test_snakemake_internals.py tries each one, and checks that no other file uses one.
 """
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
-from dataclasses import dataclass
-from typing import Any
-
-_FAILED_JOBS_MESSAGE = "At least one job did not complete successfully"
+from typing import Any, NamedTuple
 
 
-@dataclass
-class Execution:
-    """One execution of a workflow's jobs.
+class Executor(NamedTuple):
+    """Whether Snakemake runs its jobs on this machine, only lists them, or only touches files."""
 
-    `local` says whether the jobs run on this machine, and `touch` whether Snakemake only marks
-    their files as up to date. At the end, `succeeded` or `failed` is set. Neither is set if
-    there was nothing to do, or if Snakemake stopped for a reason of its own.
-    """
+    is_local: bool
+    is_dry_run: bool
+    only_touches: bool
 
-    local: bool
-    touch: bool
-    succeeded: bool = False
-    failed: bool = False
+
+class FailedJob(NamedTuple):
+    rule: str
+    outputs: list[str]
+    logs: list[str]
 
 
 class SnakemakeSession:
@@ -61,11 +58,6 @@ class SnakemakeSession:
         return bool(self._workflow.output_settings.dryrun)
 
     @property
-    def runs_jobs_here(self) -> bool:
-        """Return whether jobs do their work on this machine. Valid once execution has begun."""
-        return bool(self._workflow.local_exec and not self._workflow.touch)
-
-    @property
     def cores(self) -> int:
         return int(self._workflow.resource_settings.cores or 1)
 
@@ -88,20 +80,26 @@ class SnakemakeSession:
         """Return `path` as moved by the module's `prefix` or `replace_prefix`."""
         return str(self._modifier.path_modifier.replace_prefix(path))
 
-    def force(self, files: Iterable[str]) -> None:
-        """Have Snakemake make `files` again. Call this while the graph of jobs is being built."""
-        self._workflow.dag.forcefiles.update(files)
+    def failed_jobs(self) -> list[list[FailedJob]]:
+        """Return each failed job, or group of jobs, as a list.
 
-    def outputs_of_failed_jobs(self) -> list[set[str]]:
-        """Return the output files of each failed job. A group of jobs counts as one job."""
-        groups = [job.jobs if job.is_group() else [job] for job in self._workflow.scheduler.failed]
-        return [{str(path) for job in group for path in job.output} for group in groups]
+        The report must name a job that a cluster has killed, and such a job leaves no file.
+        """
+        failed = self._workflow.scheduler.failed if self._workflow.scheduler else []
+        return [
+            [
+                FailedJob(job.rule.name, list(map(str, job.output)), list(map(str, job.log)))
+                for job in (each.jobs if each.is_group() else [each])
+            ]
+            for each in failed
+        ]
 
     def defer_to_outer_target(self) -> None:
         """In a module, let the outer workflow choose the default target. Call after the last rule.
 
         The module's own target is used only if, once every Snakefile has been read, the outer
-        workflow has no first rule that can be a target.
+        workflow has no first rule that can be a target. With documented means, a module that stands
+        above the outer rules would always become the default target.
         """
         workflow = self._workflow
         own_target = workflow.default_target
@@ -121,31 +119,18 @@ class SnakemakeSession:
 
         workflow.check = check_with_fallback
 
-    def around_execution(
-        self, context: Callable[[Execution], AbstractContextManager[None]]
-    ) -> None:
-        """Have Snakemake execute its jobs inside `context`, except in a dry run.
+    def around_execution(self, context: Callable[[Executor], AbstractContextManager[None]]) -> None:
+        """Have Snakemake execute its jobs inside `context`.
 
-        The hooks onstart, onsuccess and onerror cannot do this: Snakemake skips them in a module
-        and under `--no-hooks`. The context is entered before Snakemake takes its own lock, and
-        never by commands that execute nothing, such as `--lint` and `--report`.
+        The study's lock, and its report after a failure, need this. The hooks onstart and onerror
+        cannot serve, because Snakemake skips them in a module and under `--no-hooks`. Commands that
+        execute nothing, such as `--lint` and `--report`, never enter the context.
         """
-        workflow = self._workflow
-        execute = workflow.execute
+        execute = self._workflow.execute
 
         def execute_in_context(executor_plugin: Any, *arguments: Any, **options: Any) -> Any:
-            """Call Snakemake's own `execute` inside `context`, and record how it ended."""
-            executor = executor_plugin.common_settings
-            if executor.dryrun_exec:
+            kind = executor_plugin.common_settings
+            with context(Executor(kind.local_exec, kind.dryrun_exec, kind.touch_exec)):
                 return execute(executor_plugin, *arguments, **options)
-            execution = Execution(local=executor.local_exec, touch=executor.touch_exec)
-            with context(execution):
-                try:
-                    result = execute(executor_plugin, *arguments, **options)
-                except Exception as error:
-                    execution.failed = _FAILED_JOBS_MESSAGE in str(error)
-                    raise
-                execution.succeeded = bool(workflow.scheduler and workflow.scheduler.finished_jobs)
-                return result
 
-        workflow.execute = execute_in_context
+        self._workflow.execute = execute_in_context

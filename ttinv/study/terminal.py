@@ -5,8 +5,6 @@ import sys
 import threading
 from typing import Any
 
-from ttinv.study.jobs import Job
-
 _LAYOUT = "{percentage:3.0f}% |{bar:20}| {n}/{total} jobs, {elapsed}  {desc}"
 
 
@@ -24,16 +22,15 @@ class Progress:
 
             self._bar = tqdm(total=jobs, bar_format=_LAYOUT, leave=False, dynamic_ncols=True)
 
-    def show(self, job: Job, text: str) -> None:
+    def show(self, job: str, text: str) -> None:
         """Show a line of progress from `job`: beside the bar, or printed if there is no bar."""
-        run = "" if job.key.startswith(".shared") or job.rule == "write_report" else f" {job.key}"
         with self._lock:
             if self._bar is None:
-                print(f"{job.rule}{run}: {text}", file=sys.stderr)
+                print(f"{job}: {text}", file=sys.stderr)
             else:
-                self._bar.set_description_str(f"{job.rule}{run}: {text}")
+                self._bar.set_description_str(f"{job}: {text}")
 
-    def job_started(self, job: Job) -> None:
+    def job_started(self, job: str) -> None:
         """Name `job` beside the progress bar, if there is a bar."""
         if self._bar is not None:
             self.show(job, "started")

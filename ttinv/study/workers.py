@@ -1,114 +1,114 @@
-"""A pool of processes that run job after job, so that small jobs do not each pay for imports.
+"""Warm processes that do job after job, so that small jobs do not each pay for their imports.
 
-A job that crashes or is killed ends only its own worker.
+Each worker is a loky pool of one process, so a job that crashes or is killed ends no other job.
+Unlike the standard library's pools, loky does not import the main program again in each process.
 """
 
-import atexit
-import json
-import subprocess
-import sys
+import multiprocessing
+import os
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
-from ttinv import errors
-from ttinv.study import killed
-from ttinv.study.jobs import Job
+from ttinv.study import worker_process
 
-_MAIN = Path(errors.__file__).with_name("__main__.py")  # a path, to run this same copy of ttinv
+Answer = TypeVar("Answer")
 
 
 class WorkerLostError(Exception):
-    """A worker ended in the middle of a request. A negative `status` is minus its signal."""
+    """A worker ended in the middle of its work.
 
-    def __init__(self, status: int) -> None:
+    `status` is the worker's exit status, minus its signal, or None if unknown.
+    """
+
+    def __init__(self, status: int | None) -> None:
         super().__init__(f"a worker ended with the status {status}")
         self.status = status
 
 
+class _Worker:
+    """One process, which starts at once with the imports for its `role`."""
+
+    def __init__(self, role: str) -> None:
+        from loky import ProcessPoolExecutor
+
+        self.role = role
+        self._receiver, self._sender = multiprocessing.Pipe(duplex=False)
+        self._pool = ProcessPoolExecutor(
+            max_workers=1,
+            initializer=worker_process.prepare,
+            initargs=(role, self._sender, os.getpid()),
+            env={"PYTHONSAFEPATH": "1"},  # so that no file of the user's is taken for a module
+        )
+        self._pool.submit(os.getpid)
+
+    def run(self, work: Callable[[], Answer], on_progress: Callable[[str], None]) -> Answer:
+        """Return the result of `work`, and pass each line of its progress to `on_progress`."""
+        from loky import BrokenProcessPool
+
+        process: Any = None
+        try:
+            future = self._pool.submit(worker_process.run, work, Path.cwd())
+            future.add_done_callback(lambda _: self._sender.send(None))
+            for message in iter(self._receiver.recv, None):
+                if isinstance(message, int):  # the id of the process that has begun the work
+                    children = multiprocessing.active_children()
+                    process = next((each for each in children if each.pid == message), None)
+                else:
+                    on_progress(message)
+            return future.result()
+        except BrokenProcessPool:
+            self.stop()
+            raise WorkerLostError(process and process.exitcode) from None
+
+    def stop(self) -> None:
+        self._pool.shutdown(kill_workers=True)
+
+
 class Workers:
-    """The pool of idle workers. Each has done the imports for its role, "compute" or "draw"."""
+    """The idle workers. Each has done the imports for its role, "compute" or "draw"."""
 
     def __init__(self) -> None:
-        self._idle: list[tuple[str, subprocess.Popen[str]]] = []
+        self._idle: list[_Worker] = []
         self._lock = threading.Lock()
-        atexit.register(self.close)
 
     def warm_up(self, role: str) -> None:
         """Start a worker for `role` before it is needed, unless one is idle already."""
         with self._lock:
-            if all(idle_role != role for idle_role, _ in self._idle):
-                self._idle.append((role, _start(role)))
+            if all(worker.role != role for worker in self._idle):
+                self._idle.append(_Worker(role))
 
-    def ask(
+    def run(
         self,
-        request: dict[str, Any],
+        work: Callable[[], Answer],
         role: str = "compute",
         on_progress: Callable[[str], None] = print,
-    ) -> Any:
-        """Send `request` to a worker, wait for the answer, and return it.
+    ) -> Answer:
+        """Call `work` in a worker, and return its result or raise its exception.
 
         An idle worker of the given `role` is preferred, then any idle worker, and then a new one.
-        `on_progress` is called with each line of progress. An `InputError` in the worker is raised
-        here, and `WorkerLostError` is raised if the worker dies.
+        `WorkerLostError` is raised if the worker dies.
         """
         with self._lock:
-            self._idle = [worker for worker in self._idle if worker[1].poll() is None]
-            self._idle.sort(key=lambda worker: worker[0] == role)
-            idle_role, process = self._idle.pop() if self._idle else (role, _start(role))
-        assert process.stdin and process.stdout
+            self._idle.sort(key=lambda worker: worker.role == role)
+            worker = self._idle.pop() if self._idle else _Worker(role)
+        is_lost = False
         try:
-            print(json.dumps(request), file=process.stdin, flush=True)
-        except OSError:
-            raise WorkerLostError(process.wait()) from None
-        for line in process.stdout:
-            reply = json.loads(line)
-            if "progress" in reply:
-                on_progress(reply["progress"])
-                continue
-            if reply["too_large"]:
-                _stop(process)
-            else:
+            return worker.run(work, on_progress)
+        except WorkerLostError:
+            is_lost = True
+            raise
+        finally:
+            if not is_lost:
                 with self._lock:
-                    self._idle.append((idle_role, process))
-            if "error_type" in reply:
-                raise getattr(errors, reply["error_type"])(reply["answer"])
-            return reply["answer"]
-        raise WorkerLostError(process.wait())
+                    self._idle.append(worker)
 
     def close(self) -> None:
-        """Stop all idle workers."""
+        """Stop all idle workers, without waiting for any that are still importing."""
         with self._lock:
             while self._idle:
-                _stop(self._idle.pop()[1])
-
-
-def _start(role: str) -> "subprocess.Popen[str]":
-    """Start a worker process for `role`, with pipes to its standard input and output."""
-    command = [sys.executable, "-P", str(_MAIN), "step", role]
-    return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
-
-
-def _stop(process: "subprocess.Popen[str]") -> None:
-    process.kill()
-    process.communicate()
+                self._idle.pop().stop()
 
 
 WORKERS = Workers()
-
-
-def run_in_worker(
-    job: Job, threads: int = 1, on_progress: Callable[[str], None] = lambda _: None
-) -> bool:
-    """Run `job` in a worker process, and return whether it succeeded.
-
-    `on_progress` is called with each line of progress. If the worker dies, the cause is written to
-    the job's receipt.
-    """
-    try:
-        request = {"job": vars(job), "threads": threads}
-        return bool(WORKERS.ask(request, job.worker_role, on_progress))
-    except WorkerLostError as lost:
-        job.write_receipt(killed.exit_status_message(job, lost.status))
-        return False

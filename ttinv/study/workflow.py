@@ -1,211 +1,185 @@
-"""What the Snakefile calls: the plan as functions of wildcards, and a run's start and end."""
+"""The study as Snakemake's rules see it: its inputs and resources as functions of wildcards."""
 
-import os
+import inspect
 import re
 import sys
-import threading
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, nullcontext, suppress
-from dataclasses import dataclass, field
+import uuid
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from ttinv.config.loading import local_path
-from ttinv.config.runs import expand
+from ttinv.config.runs import Run, expand, folder_name, study_folder
 from ttinv.errors import InputError
-from ttinv.progress import COMPILING
-from ttinv.study import ending, killed
+from ttinv.files import write_text
+from ttinv.study import dates, tidying
+from ttinv.study.calling import fail
+from ttinv.study.checked_files import FileSet, file_sets
 from ttinv.study.encoding import restart_in_utf8_mode
-from ttinv.study.facts import downloads
-from ttinv.study.guard import Guard
-from ttinv.study.jobs import Job
-from ttinv.study.memory import shortages
-from ttinv.study.plan import Plan, make_plan
+from ttinv.study.execution import Execution, download_inputs, exit_on_input_error
+from ttinv.study.facts import SCRATCH
+from ttinv.study.jobs import SHARED, Job
+from ttinv.study.plan import make_plan
 from ttinv.study.resources import Needs
 from ttinv.study.settings import layered_config, module_config
-from ttinv.study.snakemake_internals import Execution, SnakemakeSession
-from ttinv.study.terminal import Progress
-from ttinv.study.workers import WORKERS, WorkerLostError, run_in_worker
+from ttinv.study.snakemake_internals import SnakemakeSession
 
-_RESULTS = "results/"  # the folder of all results as the rules name it, before any prefix
+InputFunction = Callable[[Any], Any]
 
 # Snakemake reads a module's Snakefile again for each `use rule`, but a study has only one lock.
-_STUDIES: dict[tuple[int, str], "StudyWorkflow"] = {}
-_BESIDE_COMPUTING = threading.Lock()  # lets one job at a time run without a core of its own
+_STUDIES: dict[tuple[int, str], "Study"] = {}
 
 
-class JobFailedError(Exception):
-    """A job has failed, and its receipt says why."""
-
-
-@contextmanager
-def _exit_on_input_error() -> Iterator[None]:
-    """End the workflow with only the message of a user's mistake, and no traceback."""
-    try:
-        yield
-    except InputError as error:
-        sys.exit(f"Error: {error}")
-
-
-def _restart_for_non_ascii(session: SnakemakeSession, config: Mapping[str, Any]) -> None:
-    """Restart the `snakemake` command in UTF-8 mode, if the study's names need that.
-
-    A program that calls Snakemake's API is never restarted, as it would repeat its earlier work.
-    """
-    program = Path(sys.argv[0])
-    is_command = program.name == "snakemake" or program.match("snakemake/__main__.py")
-    paths = " ".join(map(str, [Path.cwd(), session.with_prefix(_RESULTS), *session.config_files]))
-    if is_command and not f"{config}{paths}".isascii():
-        restart_in_utf8_mode(session.start_directory)
-
-
-@_exit_on_input_error()
-def load_study(session: SnakemakeSession, config: Mapping[str, Any]) -> "StudyWorkflow":
+@exit_on_input_error()
+def load_study(session: SnakemakeSession, config: Mapping[str, Any]) -> "Study":
     """Plan the study that Snakemake was given, and return the object that the rules call.
 
     The study comes from `--configfile` and `--config`, or from `config` if an outer workflow
-    supplies it. The main process also downloads the inputs, and arranges to lock the study and
-    report on it. If the Snakefile is read again for the same study, the same object is returned.
+    supplies it. If the Snakefile is read again for the same study, the same object is returned.
     """
     _restart_for_non_ascii(session, config)
     files = session.config_files
     overrides = session.config_overrides
     handed_over = session.is_module or (not files and set(config) > set(overrides))
-    settings = module_config(config) if handed_over else layered_config(files, overrides)
-    plan = make_plan(expand(settings), fetch=not session.is_dry_run, place=session.with_prefix)
-    if earlier := _STUDIES.get(key := (session.identity, plan.folder)):
-        if earlier.plan.report.digest != plan.report.digest:
-            raise InputError(
-                f"two modules with different configs would write to {plan.folder}. "
-                "Give each module its own name or prefix."
-            )
-        return earlier
-    loaded = _STUDIES[key] = StudyWorkflow(plan, session, f"{_RESULTS}{Path(plan.folder).name}")
-    if session.is_cluster_job:
-        loaded.guard.begin_cluster_job()
-    if session.is_main_process:
-        loaded.fetch(session.is_dry_run)
-        session.around_execution(loaded.running)
-    return loaded
+    runs = expand(module_config(config) if handed_over else layered_config(files, overrides))
+    key = session.identity, session.with_prefix(_folder(runs))
+    if key not in _STUDIES:
+        _STUDIES[key] = Study(runs, session)
+    if _STUDIES[key].runs != runs:
+        raise InputError(
+            f"two modules with different configs would write to {_STUDIES[key].folder}. "
+            "Give each module its own name or prefix."
+        )
+    return _STUDIES[key]
 
 
-@dataclass(frozen=True)
-class StudyWorkflow:
+class Study:
     """A study's plan, in the form in which Snakemake's rules ask for it.
 
-    `results` is the study's folder as the rules name it, without a module's prefix. `outdated`
-    collects the jobs that Snakemake has asked about and that are not done.
+    `results` is the study's folder as the rules name it, and `folder` is its real path, with the
+    prefix of any module. `scratch` holds the files that last for one start of Snakemake.
     """
 
-    plan: Plan
-    session: SnakemakeSession
-    results: str
-    progress: Progress = field(default_factory=Progress)
-    outdated: dict[tuple[str, str], Job] = field(default_factory=dict)
+    def __init__(self, runs: list[Run], session: SnakemakeSession) -> None:
+        self.runs = runs
+        self.results = _folder(runs).rstrip("/")
+        self.checkpoint: Any = None  # the Snakefile's `checkpoints.check_inputs`
+        self._is_main = session.is_main_process
+        self._file_sets = file_sets(runs)
+        self._file_set_of = {
+            run.name: each for each in self._file_sets.values() for run in each.runs
+        }
+        self._final: set[str] = set()  # the keys of the sets whose files will not change any more
+        self._tracing: dict[str, Job] = {}
+        self.plan = make_plan(runs, fetch=not session.is_dry_run, place=session.with_prefix)
+        self.folder = self.plan.folder
+        self.scratch = (SCRATCH / folder_name(self.folder)).as_posix()
+        self.execution = Execution(lambda: self.plan, session)
+        if self._is_main:
+            download_inputs(self.plan, session.is_dry_run)
+            self._prepare_files()
 
-    @cached_property
-    def guard(self) -> Guard:
-        return Guard(self.plan.report.folder)
+    def _prepare_files(self) -> None:
+        """Write the files in `scratch`, and repair the dates of the results."""
+        results = (path for job in self.plan.jobs.values() for path in job.output_paths())
+        dates.repair_dates(Path(self.folder), results)
+        write_text(Path(self.scratch, "started"), uuid.uuid4().hex)
+        for files in self._file_sets.values():
+            checked = Path(self.scratch, f"checked-{files.key}")
+            if all(files.state):
+                write_text(checked, "")
+            else:
+                checked.unlink(missing_ok=True)
 
-    def fetch(self, dry_run: bool) -> None:
-        """Download all inputs now if an inversion is still to be done, except in a dry run.
+    # The inputs of the rules.
 
-        A failed download then stops the study before any job starts.
-        """
-        if self.plan.unfetched:
-            print(
-                "A dry run downloads nothing, so the jobs listed for unread picks are a guess.",
-                file=sys.stderr,
-            )
-        inversions = (job for job in self.plan.jobs.values() if job.rule == "invert")
-        if not dry_run and not all(job.is_done() for job in inversions):
-            for file in {file for entry in self.plan.entries for file in downloads(entry.config)}:
-                local_path(file)
+    def made(self, rule: str, name: str) -> InputFunction:
+        """Return a function that gives the outputs `name` of the jobs before a job of `rule`."""
 
-    def _job(self, rule: str, wildcards: Any) -> Job:
-        """Return the planned job of `rule` for the run that Snakemake's `wildcards` name."""
-        return self.plan.jobs[rule, wildcards.get("key", "study")]
-
-    def _without_prefix(self, path: str) -> str:
-        """Return a `path` of the plan as the rules name it, without the prefix of a module."""
-        return self.results + path.removeprefix(self.plan.folder)
-
-    @property
-    def targets(self) -> list[str]:
-        """Return the paths of all final results and of the report, for the rule `all`."""
-        paths = [*self.plan.report.input_files, *self.plan.report.outputs.values()]
-        return [self._without_prefix(path) for path in paths]
-
-    @property
-    def refused(self) -> str:
-        """Return a regex for the runs whose input is known to be at fault, or "" if none is."""
-        return _regex_for(entry.run for entry in self.plan.entries if entry.error)
-
-    @property
-    def figure_rules(self) -> list[tuple[str, str, tuple[str, ...], str]]:
-        """Return a description of each Snakemake rule that is needed to draw the figures.
-
-        A rule's outputs are fixed, so each distinct set of figure files needs its own rule. A
-        description is (name of the rule, `rule` of its jobs, file names, regex for its runs).
-        """
-        runs: dict[str, dict[tuple[str, ...], list[str]]] = {}
-        for job in self.plan.jobs.values():
-            if job.rule.startswith("plot_"):
-                runs.setdefault(job.rule, {}).setdefault(tuple(job.outputs), []).append(job.key)
-        rules = []
-        for rule, file_sets in runs.items():
-            for number, (files, keys) in enumerate(file_sets.items(), 1):
-                name = rule if number == 1 else f"{rule}_{number}"
-                rules.append((name, rule, files, _regex_for(keys) if len(file_sets) > 1 else ".+"))
-        return rules
-
-    def inputs(self, rule: str, ancient: Callable[[str], str]) -> Callable[[Any], list[str]]:
-        """Return the input function of `rule`, which maps Snakemake's wildcards to input paths.
-
-        The function also makes Snakemake follow the receipts and not the dates of files.
-        `ancient` is Snakemake's marker for an input whose date is to be ignored.
-        """
-
-        def input_paths(wildcards: Any) -> list[str]:
-            """Return a job's input paths, and force the job to run unless its receipt says done.
-
-            If the job is done, inputs that are newer than its outputs are marked as ancient.
-            """
+        def paths(wildcards: Any) -> list[str]:
             job = self._job(rule, wildcards)
-            if not (done := job.is_done()):
-                self.outdated[job.rule, job.key] = job
-                # Snakemake's record of parameters may be lost, or may describe other results.
-                self.session.force(filter(os.path.exists, job.outputs.values()))
-            made = min(map(_modified_time, job.outputs.values())) if done else float("inf")
-            return [
-                (ancient if _modified_time(path) > made else str)(self._without_prefix(path))
-                for path in job.input_files
-            ]
+            return self._within(job.inputs.get(name, [])) if job else []
 
-        return input_paths
+        return with_signature(paths)
 
-    def digest(self, rule: str) -> Callable[[Any], str]:
-        """Return a function from Snakemake's wildcards to the digest of that job of `rule`."""
-        return lambda wildcards: self._job(rule, wildcards).digest
-
-    def _needs(self, rule: str, wildcards: Any) -> Needs:
-        """Return the estimated needs of the job of `rule` that Snakemake's `wildcards` name."""
-        return self.plan.needs[rule, wildcards.get("key", "study")]
-
-    def _effective_attempt(self, rule: str, wildcards: Any, attempt: int) -> int:
-        """Return the attempt number by which to scale a job's memory and runtime.
-
-        That is Snakemake's `attempt`, or 1 if the job failed on a mistake in its input, which more
-        resources cannot mend.
-        """
+    def user_files(self, rule: str, wildcards: Any) -> dict[str, list[str]]:
+        """Return the config's files that a job of `rule` reads, by name."""
         job = self._job(rule, wildcards)
-        return 1 if attempt == 1 or job.read_receipt().get("mistake") else attempt
+        return job.files if job else {}
+
+    def settings(self, rule: str) -> InputFunction:
+        """Return a function that gives the settings file of a job of `rule`.
+
+        A folder that is not one of the study's runs gets a file that no rule makes. Snakemake then
+        looks for another rule, or takes the file that is in that folder already.
+        """
+
+        def path(wildcards: Any) -> str:
+            if (job := self._job(rule, wildcards)) is None:
+                return f"{self.results}/{wildcards.key}/is-no-run-of-this-config"
+            self.execution.expect(job)
+            return f"{self.results}/{job.settings_file}"
+
+        return with_signature(path)
+
+    def checkpoints(self) -> list[InputFunction]:
+        """Return functions that give no files, but wait for every checkpoint at once."""
+
+        def nothing(files: FileSet, wildcards: Any) -> list[str]:
+            self._wait_for(files)
+            return []
+
+        return [partial(nothing, files) for files in self._file_sets.values()]
+
+    def results_by_files(self) -> list[InputFunction]:
+        """Return functions that together give the results of all runs.
+
+        Each set of files has a function of its own, so that no run waits for another run's files.
+        """
+
+        def paths(files: FileSet, wildcards: Any) -> list[str]:
+            self._wait_for(files)
+            return self._within(self.plan.results(run.name for run in files.runs))
+
+        return [partial(paths, files) for files in self._file_sets.values()]
+
+    def files_to_check(self, wildcards: Any) -> tuple[str, ...]:
+        return self._file_sets[wildcards.key].paths
+
+    def figure_rules(self, kind: str) -> list[tuple[str, tuple[str, ...], str]]:
+        """Return the name, the files and a regex for the runs of each rule `plot_<kind>`.
+
+        A rule's outputs are fixed, so runs that ask for other figures need a rule of their own.
+        """
+        runs: dict[tuple[str, ...], list[str]] = {}
+        for run in self.runs:
+            if files := self.plan.planner.figure_files(run.config, kind):
+                runs.setdefault(files, []).append(re.escape(run.name))
+        return [
+            (
+                f"plot_{kind}" + f"_{number}" * (number > 1),
+                files,
+                f"(?:{'|'.join(names)})(?:/[^/]+)?" if len(runs) > 1 else ".+",
+            )
+            for number, (files, names) in enumerate(runs.items(), 1)
+        ]
+
+    # The resources of the rules.
 
     def threads(self, rule: str) -> Callable[[Any], int]:
-        """Return a function from Snakemake's wildcards to the threads of that job of `rule`."""
         return lambda wildcards: self._needs(rule, wildcards).threads
+
+    def drawing_threads(self, wildcards: Any) -> int:
+        """Return the cores to reserve for drawing, which are none if computing fills them all."""
+        return int(not self.execution.computing_fills_cores)
+
+    def memory(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a function from wildcards and attempt to the megabytes of a job of `rule`."""
+        return lambda wildcards, attempt: self._needs(rule, wildcards).megabytes(attempt)
+
+    def runtime(self, rule: str) -> Callable[[Any, int], int]:
+        """Return a function from wildcards and attempt to the minutes of a job of `rule`."""
+        return lambda wildcards, attempt: self._needs(rule, wildcards).minutes(attempt)
 
     def priority(self, wildcards: Any) -> int:
         """Return a priority that falls from run to run, in the order of the config.
@@ -216,143 +190,129 @@ class StudyWorkflow:
 
     @cached_property
     def _priorities(self) -> dict[str, int]:
-        return {entry.run: number for number, entry in enumerate(reversed(self.plan.entries))}
-
-    @cached_property
-    def _computing_fills_cores(self) -> bool:
-        """Whether jobs run here, and each run is still to do a job that takes all the cores."""
-        cores = self.session.cores
-        return (
-            self.session.runs_jobs_here
-            and cores > 1
-            and all(
-                any(
-                    self.plan.needs[job.rule, job.key].threads >= cores and not job.is_done()
-                    for job in entry.jobs
-                )
-                for entry in self.plan.entries
-            )
-        )
-
-    def drawing_threads(self, wildcards: Any) -> int:
-        """Return the cores to reserve for drawing, which are none if computing fills them all.
-
-        Computing seldom keeps all its cores busy, so the figures are then drawn meanwhile.
-        """
-        return int(not self._computing_fills_cores)
-
-    def memory(self, rule: str) -> Callable[[Any, int], int]:
-        """Return a function from wildcards and attempt to the megabytes of a job of `rule`."""
-        return lambda wildcards, attempt: self._needs(rule, wildcards).megabytes(
-            self._effective_attempt(rule, wildcards, attempt)
-        )
-
-    def runtime(self, rule: str) -> Callable[[Any, int], int]:
-        """Return a function from wildcards and attempt to the minutes of a job of `rule`."""
-        return lambda wildcards, attempt: self._needs(rule, wildcards).minutes(
-            self._effective_attempt(rule, wildcards, attempt)
-        )
+        return {run.name: number for number, run in enumerate(reversed(self.runs))}
 
     def group(self, wildcards: Any) -> str | None:
         """Return the Snakemake group of a run's appraisal and figures, or None for no group.
 
         A quick appraisal that is not split goes to a cluster as one job together with its figures.
-        The inversion is never part of the group.
         """
-        needs = self.plan.needs.get(("appraise", wildcards.key))
-        split = ("probe", f"{wildcards.key}/part-0") in self.plan.jobs
-        return "tiny_appraisal" if needs and needs.tiny and not split else None
+        job = self.plan.jobs.get(("appraise", wildcards.key))
+        return "tiny_appraisal" if job and job.needs.tiny and "sums" not in job.inputs else None
 
-    def run_job(self, rule: str, wildcards: Any, threads: int) -> None:
-        """Run the job of `rule` that `wildcards` name in a worker, or raise `JobFailedError`.
+    # The work of the rules that have no step.
 
-        The receipt first says that the job was killed, and the worker replaces it on finishing.
-        """
-        job = self._job(rule, wildcards)
-        for path in job.input_files:
-            if _modified_time(path) > time.time():  # clock skew would make Snakemake fail the job
-                os.utime(path)
-        job.write_receipt(killed.silent_kill_message(job))
-        self.progress.job_started(job)
-        is_beside = job.worker_role == "draw" and self._computing_fills_cores
+    def check_inputs(self, wildcards: Any, input: Any, output: Any, log: Any) -> None:
+        """Plan the runs whose files another rule has made, or fail with their mistake."""
+        dates.bring_to_present(input)
+        files = self._file_sets[wildcards.key]
+        write_text(Path(log[0]), "".join(f"Read {path}\n" for path in files.paths))
         try:
-            with _BESIDE_COMPUTING if is_beside else nullcontext():
-                done = run_in_worker(job, threads, partial(self._on_progress, job))
-        finally:
-            self.progress.job_ended()
-        if not done:
-            raise JobFailedError(job.error())
+            self._accept(files)
+        except InputError as error:
+            raise fail(Path(log[0]), str(error)) from None
+        write_text(Path(output[0]), "")
 
-    def _on_progress(self, job: Job, text: str) -> None:
-        """Show a job's progress. If the job compiles, have a second core compile for bent rays."""
-        self.progress.show(job, text)
-        is_bent = any(entry.config.rays.kind == "bent" for entry in self.plan.entries)
-        if text == COMPILING and is_bent and self.session.cores > 1:
-            threading.Thread(target=_compile_ahead, daemon=True).start()
+    def write_settings(self, wildcards: Any, log: Any) -> None:
+        """Write a job's settings file, after deleting the results that it makes stale."""
+        key, _, rule = wildcards.job.rpartition("/")
+        jobs = [self.plan.report] if rule == "write_report" else self._jobs_of(key, rule)
+        job = next((job for job in jobs if job.digest == wildcards.digest), None)
+        if job is None:
+            raise fail(Path(log[0]), "An input has changed since the study started. Run it again.")
+        stale = list(map(Path, job.output_paths()))
+        deleted = tidying.delete(
+            stale + tidying.unplanned_files(self.plan) * (job is self.plan.report)
+        )
+        job.write_settings()
+        lines = [*(f"Deleted {path}" for path in deleted), f"Wrote the settings of {job.name}"]
+        write_text(Path(log[0]), "\n".join(lines) + "\n")
 
-    @contextmanager
-    def running(self, execution: Execution) -> Iterator[None]:
-        """Hold the study's lock while Snakemake executes jobs, and then report on the study.
+    def refuse(self, wildcards: Any, log: Any) -> None:
+        """Fail with the fault that planning found in the picks of a run."""
+        raise fail(Path(log[0]), self.plan.runs[wildcards.key].entries[0].error)
 
-        A local run is refused beforehand if one of its jobs cannot fit in memory.
+    def _jobs_of(self, key: str, rule: str) -> list[Job]:
+        """Return the jobs that `Job.name` can mean. Runs that share G each have one to build it."""
+        if rule == "trace_rays":
+            return [job for run in self.plan.runs.values() for job in run.jobs if job.key == key]
+        job = self.plan.jobs.get((rule, f"{key}/" if key and rule == "write_picks" else key))
+        return [job] if job else []
+
+    def _job(self, rule: str, wildcards: Any) -> Job | None:
+        """Return the job of `rule` that `wildcards` name, or None for a folder that is not ours.
+
+        Until the files of the job's run are final, this raises the exception of a checkpoint.
         """
-        with self.guard.held:
-            with _exit_on_input_error():
-                if execution.local and not execution.touch:
-                    self._require_memory()
-                self.guard.begin_run()
-            try:
-                yield
-            finally:
-                self._finish(execution)
+        key = wildcards.get("key", "")
+        if key.startswith(SHARED):  # only a job whose files are final asks for a shared one
+            return self._tracing.get(key) or self.plan.jobs.get((rule, key))
+        if rule == "write_picks":
+            owners = [
+                run for run, folder in self.plan.planner.table_folders.items() if folder == key
+            ]
+            sets = [self._file_set_of[run] for run in owners[:1]]
+        elif rule == "write_report":
+            sets = list(self._file_sets.values())
+        else:
+            sets = [each] if (each := self._file_set_of.get(key.partition("/")[0])) else []
+        for files in sets:
+            self._wait_for(files)
+        if (job := self.plan.jobs.get((rule, key))) is None and sets and rule != "write_picks":
+            error = self.plan.runs[key.partition("/")[0]].entries[0].error
+            raise InputError(error or f"The config asks for no {rule} of {key}.")
+        return job
 
-    def _require_memory(self) -> None:
-        """Refuse a job that is still to be done and cannot fit. Warn of one that may not fit."""
-        pending = [job for job in self.plan.jobs.values() if not job.is_done()]
-        if found := shortages(self.plan, pending):
-            if found[0].certain:
-                raise InputError(found[0].message)
-            print(f"Warning: {found[0].message}", file=sys.stderr)
+    def _wait_for(self, files: FileSet) -> None:
+        """Return once a set of `files` is final and valid, or else raise a checkpoint's exception.
 
-    def _finish(self, execution: Execution) -> None:
-        """Report the failure or success of the study, once Snakemake has executed its jobs.
-
-        In a module, the jobs that ran or failed may belong to the outer workflow. So the study
-        counts as failed only if one of its own jobs did, and nothing is reported if it had no work.
+        A process that was started for one job does not wait, as the job's files are final by then.
         """
-        alone = not self.session.is_module
-        if execution.failed and (alone or any(job.error() for job in self.plan.jobs.values())):
-            ending.after_failure(self.plan, self.session.outputs_of_failed_jobs(), self.progress)
-        elif (execution.succeeded or execution.failed) and (alone or self.outdated):
-            self.progress.close()
-            if execution.touch:
-                ending.mark_as_done(self.outdated.values())
-            else:
-                ending.after_success(self.plan, self.guard)
-
-    def show_progress(self) -> None:
-        """Start the progress bar of a local run, and a drawing worker if figures are due."""
-        if not self.session.runs_jobs_here:
+        if files.key in self._final:
             return
-        self.progress.begin(len(self.outdated))
-        if self.session.cores > 1 and any(rule.startswith("plot") for rule, _ in self.outdated):
-            WORKERS.warm_up("draw")
+        if files.paths and self._is_main and self.checkpoint:
+            self.checkpoint.get(key=files.key)
+        with exit_on_input_error():
+            self._accept(files)
+
+    def _accept(self, files: FileSet) -> None:
+        """Take a set of `files` as final, and plan its runs again if the files have changed."""
+        if files.have_changed():
+            self.plan = self.plan.with_runs(files.runs)
+        self.plan.require_valid(run.name for run in files.runs)
+        if len(self._final | {files.key}) == len(self._file_sets):
+            self.plan.require_some_result()
+        for job in (job for run in files.runs for job in self.plan.runs[run.name].jobs):
+            if job.rule == "trace_rays" and job.key not in self._tracing:
+                chosen = self.plan.jobs[job.rule, job.key]  # whose own files may not be final yet
+                self._tracing[job.key] = chosen if chosen.has_settings() else job
+        self._final.add(files.key)
+
+    def _needs(self, rule: str, wildcards: Any) -> Needs:
+        job = self.plan.jobs.get((rule, wildcards.get("key", "")))
+        return job.needs if job else Needs()
+
+    def _within(self, paths: Iterable[str]) -> list[str]:
+        return [f"{self.results}/{path}" for path in paths]
 
 
-def _compile_ahead() -> None:
-    """Have the drawing worker compile the kernels of bent rays, before it has figures to draw."""
-    with _BESIDE_COMPUTING, suppress(WorkerLostError):
-        WORKERS.ask({"compile": True}, "draw", lambda _: None)
+def with_signature(function: InputFunction) -> InputFunction:
+    """Store the signature of an input function, which Snakemake looks up twice for every job."""
+    function.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return function
 
 
-def _modified_time(path: str) -> float:
-    """Return the time at which a file was last modified, or 0 if the file is missing."""
-    try:
-        return Path(path).stat().st_mtime
-    except OSError:
-        return 0.0
+def _folder(runs: list[Run]) -> str:
+    return f"results/{study_folder(runs[0].config.name)}/"
 
 
-def _regex_for(keys: Iterable[str]) -> str:
-    """Return a regular expression that matches any one of `keys` literally."""
-    return "|".join(map(re.escape, keys))
+def _restart_for_non_ascii(session: SnakemakeSession, config: Mapping[str, Any]) -> None:
+    """Restart the `snakemake` command in UTF-8 mode, if the study's names need that.
+
+    A program that calls Snakemake's API is never restarted, as it would repeat its earlier work.
+    """
+    program = Path(sys.argv[0])
+    is_command = program.name == "snakemake" or program.match("snakemake/__main__.py")
+    paths = " ".join(map(str, [Path.cwd(), session.with_prefix("results/"), *session.config_files]))
+    if is_command and not f"{config}{paths}".isascii():
+        restart_in_utf8_mode(session.start_directory)

@@ -5,6 +5,7 @@ channels: [conda-forge, bioconda, nodefaults]
 dependencies:
   - python >=3.11
   - jinja2 >=3.1
+  - loky >=3.5
   - matplotlib-base >=3.9
   - netcdf4 >=1.7
   - numba >=0.61,<0.69

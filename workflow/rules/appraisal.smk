@@ -1,29 +1,36 @@
 rule probe:
     """Do one part of an appraisal that is split among several jobs."""
     input:
-        study.inputs("probe", ancient),
+        model=study.made("probe", "model"),
+        rays=ancient(study.made("probe", "rays")),
+        settings=study.settings("probe"),
     output:
-        f"{RESULTS}/.state/{{key}}/sums.npz",
+        sums=f"{RESULTS}/.state/{{key}}/sums.npz",
     log:
-        f"{RESULTS}/.logs/{{key}}/probe.log",
+        f"{LOGS}/{{key}}/probe.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/probe.tsv"
     threads: study.threads("probe")
     resources:
         mem_mb=study.memory("probe"),
         runtime=study.runtime("probe"),
-    params:
-        digest=study.digest("probe"),
     run:
-        study.run_job("probe", wildcards, threads)
+        call(steps.probe, input, output, params, log, threads)
 
 
 rule appraise:
     """Compute the interval and the resolution."""
     input:
-        study.inputs("appraise", ancient),
+        model=f"{RESULTS}/{{key}}/model.nc",
+        rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
+        parts=study.made("appraise", "sums"),
+        settings=study.settings("appraise"),
     output:
-        f"{RESULTS}/{{key}}/resolution.nc",
+        resolution=f"{RESULTS}/{{key}}/resolution.nc",
     log:
-        f"{RESULTS}/.logs/{{key}}/appraise.log",
+        f"{LOGS}/{{key}}/appraise.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/appraise.tsv"
     priority: study.priority
     group:
         study.group
@@ -31,25 +38,25 @@ rule appraise:
     resources:
         mem_mb=study.memory("appraise"),
         runtime=study.runtime("appraise"),
-    params:
-        digest=study.digest("appraise"),
     run:
-        study.run_job("appraise", wildcards, threads)
+        call(steps.appraise, input, output, params, log, threads)
 
 
 rule diagnose:
     """Find the rank, the spectrum and the null space."""
     input:
-        study.inputs("diagnose", ancient),
+        model=f"{RESULTS}/{{key}}/model.nc",
+        rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
+        settings=study.settings("diagnose"),
     output:
-        f"{RESULTS}/{{key}}/diagnosis.nc",
+        diagnosis=f"{RESULTS}/{{key}}/diagnosis.nc",
     log:
-        f"{RESULTS}/.logs/{{key}}/diagnose.log",
+        f"{LOGS}/{{key}}/diagnose.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/diagnose.tsv"
     threads: study.threads("diagnose")
     resources:
         mem_mb=study.memory("diagnose"),
         runtime=study.runtime("diagnose"),
-    params:
-        digest=study.digest("diagnose"),
     run:
-        study.run_job("diagnose", wildcards, threads)
+        call(steps.diagnose, input, output, params, log, threads)

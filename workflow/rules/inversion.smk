@@ -1,76 +1,86 @@
 rule read_picks:
     """Read the pick files, once for all runs that share them."""
     input:
-        study.inputs("read_picks", ancient),
+        unpack(user_files("read_picks")),
+        table=study.made("read_picks", "table"),
+        automatic=study.made("read_picks", "automatic"),
+        settings=study.settings("read_picks"),
     output:
-        f"{RESULTS}/{{key}}/picks.nc",
+        picks=f"{RESULTS}/{{key}}/picks.nc",
     log:
-        f"{RESULTS}/.logs/{{key}}/read_picks.log",
+        f"{LOGS}/{{key}}/read_picks.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/read_picks.tsv"
+    wildcard_constraints:
+        key=SHARED,
     localrule: True
     threads: study.threads("read_picks")
     resources:
         mem_mb=study.memory("read_picks"),
         runtime=study.runtime("read_picks"),
-    params:
-        digest=study.digest("read_picks"),
     run:
-        study.run_job("read_picks", wildcards, threads)
+        call(steps.read_picks, input, output, params, log, threads)
 
 
 rule trace_rays:
-    """Build G, once for all runs that share geometry and mesh."""
+    """Build G, once for all runs that share their sensors and their mesh."""
     input:
-        study.inputs("trace_rays", ancient),
+        unpack(user_files("trace_rays")),
+        table=study.made("trace_rays", "table"),
+        automatic=study.made("trace_rays", "automatic"),
+        settings=study.settings("trace_rays"),
     output:
-        f"{RESULTS}/{{key}}/matrix.nc",
+        matrix=f"{RESULTS}/{{key}}/matrix.nc",
+        traced=touch(f"{RESULTS}/{{key}}/traced"),
     log:
-        f"{RESULTS}/.logs/{{key}}/trace_rays.log",
+        f"{LOGS}/{{key}}/trace_rays.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/trace_rays.tsv"
+    wildcard_constraints:
+        key=SHARED,
     threads: study.threads("trace_rays")
     resources:
         mem_mb=study.memory("trace_rays"),
         runtime=study.runtime("trace_rays"),
-    params:
-        digest=study.digest("trace_rays"),
     run:
-        study.run_job("trace_rays", wildcards, threads)
+        call(steps.trace_rays, input, output, params, log, threads)
 
 
+# A large matrix.nc is linked as each run's rays.nc, and every new link renews the date of them all.
+# So those two files are always ancient inputs, and `traced` and model.nc carry their dates.
 rule invert:
     """Solve for the model. Bent rays are traced here, as they depend on the model."""
     input:
-        study.inputs("invert", ancient),
+        unpack(user_files("invert")),
+        picks=study.made("invert", "picks"),
+        matrix=ancient(study.made("invert", "matrix")),
+        traced=study.made("invert", "traced"),
+        settings=study.settings("invert"),
     output:
-        # Keep this order. rays.nc can be a hard link to an input, so it must not be touched last.
-        f"{RESULTS}/{{key}}/rays.nc",
-        f"{RESULTS}/{{key}}/model.nc",
+        # Keep this order, so that the link is not touched last.
+        rays=f"{RESULTS}/{{key}}/rays.nc",
+        model=f"{RESULTS}/{{key}}/model.nc",
     log:
-        f"{RESULTS}/.logs/{{key}}/invert.log",
+        f"{LOGS}/{{key}}/invert.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/invert.tsv"
     priority: study.priority
     threads: study.threads("invert")
     resources:
         mem_mb=study.memory("invert"),
         runtime=study.runtime("invert"),
-    params:
-        digest=study.digest("invert"),
     run:
-        study.run_job("invert", wildcards, threads)
+        call(steps.invert, input, output, params, log, threads)
 
 
-if study.refused:
-
-    ruleorder: refuse > invert
-
-    rule refuse:
-        """Fail a run whose input is at fault, without sending it to a cluster."""
-        input:
-            study.inputs("invert", ancient),
-        output:
-            f"{RESULTS}/{{key}}/model.nc",
-            f"{RESULTS}/{{key}}/rays.nc",
-        log:
-            f"{RESULTS}/.logs/{{key}}/invert.log",
-        wildcard_constraints:
-            key=study.refused,
-        localrule: True
-        run:
-            study.run_job("invert", wildcards, 1)
+rule refuse:
+    """Fail a run whose picks are at fault, without sending the run to a cluster."""
+    output:
+        f"{RESULTS}/.state/{{key}}/accepted",
+    log:
+        f"{LOGS}/{{key}}/refuse.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/refuse.tsv"
+    localrule: True
+    run:
+        study.refuse(wildcards, log)

@@ -1,69 +1,80 @@
 rule pick_record:
-    """Pick the first arrivals in one file of field records."""
+    """Pick the first arrivals in a batch of field records, each on its own."""
     input:
-        study.inputs("pick_record", ancient),
+        unpack(user_files("pick_record")),
+        settings=study.settings("pick_record"),
     output:
-        f"{RESULTS}/{{key}}/shots.zip",
+        shots=f"{RESULTS}/{{key}}/shots.zip",
     log:
-        f"{RESULTS}/.logs/{{key}}/pick_record.log",
+        f"{LOGS}/{{key}}/pick_record.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/pick_record.tsv"
+    wildcard_constraints:
+        key=SHARED,
     group:
         "picking"
     threads: study.threads("pick_record")
     resources:
         mem_mb=study.memory("pick_record"),
         runtime=study.runtime("pick_record"),
-    params:
-        digest=study.digest("pick_record"),
     run:
-        study.run_job("pick_record", wildcards, threads)
+        call(steps.pick_record, input, output, params, log, threads)
 
 
 rule combine_picks:
     """Make the picks of all shots agree, and correct faulty triggers."""
     input:
-        study.inputs("combine_picks", ancient),
+        shots=study.made("combine_picks", "shots"),
+        settings=study.settings("combine_picks"),
     output:
-        f"{RESULTS}/{{key}}/automatic.json",
+        automatic=f"{RESULTS}/{{key}}/automatic.json",
     log:
-        f"{RESULTS}/.logs/{{key}}/combine_picks.log",
+        f"{LOGS}/{{key}}/combine_picks.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/combine_picks.tsv"
+    wildcard_constraints:
+        key=SHARED,
     threads: study.threads("combine_picks")
     resources:
         mem_mb=study.memory("combine_picks"),
         runtime=study.runtime("combine_picks"),
-    params:
-        digest=study.digest("combine_picks"),
     run:
-        study.run_job("combine_picks", wildcards, threads)
+        call(steps.combine_picks, input, output, params, log, threads)
 
 
 rule write_picks:
     """Apply a person's edits to the automatic picks, and write the table of picks."""
     input:
-        study.inputs("write_picks", ancient),
+        unpack(user_files("write_picks")),
+        automatic=study.made("write_picks", "automatic"),
+        settings=study.settings("write_picks"),
     output:
-        f"{RESULTS}/{{key}}picks.csv",
-        f"{RESULTS}/{{key}}unpicked.csv",
+        table=f"{RESULTS}/{{key}}picks.csv",
+        unpicked=f"{RESULTS}/{{key}}unpicked.csv",
     log:
-        f"{RESULTS}/.logs/{{key}}write_picks.log",
+        f"{LOGS}/{{key}}write_picks.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}write_picks.tsv"
     wildcard_constraints:
         key="(.+/)?",
     localrule: True
-    params:
-        digest=study.digest("write_picks"),
     run:
-        study.run_job("write_picks", wildcards, 1)
+        call(steps.write_picks, input, output, params, log, threads)
 
 
 rule check_records:
     """Report the records that could not be used, without holding up the others."""
     input:
-        study.inputs("check_records", ancient),
+        automatic=f"{RESULTS}/{{key}}/automatic.json",
+        settings=study.settings("check_records"),
     output:
-        f"{RESULTS}/{{key}}/complete",
+        mark=f"{RESULTS}/{{key}}/complete",
     log:
-        f"{RESULTS}/.logs/{{key}}/check_records.log",
+        f"{LOGS}/{{key}}/check_records.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/check_records.tsv"
+    wildcard_constraints:
+        key=SHARED,
     localrule: True
-    params:
-        digest=study.digest("check_records"),
     run:
-        study.run_job("check_records", wildcards, 1)
+        call(steps.check_records, input, output, params, log, threads)

@@ -50,7 +50,7 @@ class _Survey(NamedTuple):
 
 
 def pick_survey(paths: list[Path]) -> AutomaticPicks:
-    """Return the final automatic picks of the shots that `pick_file` stored in the `paths`."""
+    """Return the final automatic picks of the shots that `pick_files` stored in the `paths`."""
     problems = [problem for path in paths for problem in stored_problems(path)]
     shots = [shot._replace(gather=_without_traces(shot.gather)) for shot in stored_shots(paths)]
     if not shots:

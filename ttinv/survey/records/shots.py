@@ -1,4 +1,4 @@
-"""The first pass over a file of records, which picks each shot on its own and stores the result.
+"""The first pass over files of records, which picks each shot on its own and stores the result.
 
 The stored file is a zip archive with an .npz member for each shot, so that shots can be written
 and read one at a time.
@@ -7,7 +7,7 @@ and read one at a time.
 import io
 import json
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import fields
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ import numpy as np
 from ttinv.arrays import Array
 from ttinv.errors import InputError
 from ttinv.files import atomic
+from ttinv.progress import logger
 from ttinv.survey.records.gather import Gather, gather_of
 from ttinv.survey.records.onsets import pick_gather
 from ttinv.survey.records.positions import Positions, is_misplaced, live_traces
@@ -55,17 +56,20 @@ def usable_records(positions: Positions, path: Path) -> Iterator[Record | InputE
             yield record
 
 
-def pick_file(positions: Positions, path: Path, target: Path) -> None:
-    """Pick each record in the file `path`, and store the shots and any problems in `target`."""
+def pick_files(positions: Positions, paths: Iterable[Path], target: Path) -> None:
+    """Pick each record in the files `paths`, and store the shots and any problems in `target`."""
     problems = []
+    records = (record for path in paths for record in usable_records(positions, path))
     with atomic(target) as partial, zipfile.ZipFile(partial, "w") as archive:
-        for number, record in enumerate(usable_records(positions, path)):
+        for number, record in enumerate(records):
             if isinstance(record, InputError):
+                logger.debug(str(record))
                 problems.append(str(record))
                 continue
             live, reasons = live_traces(record)
             gather = gather_of(record, live)
             times, errors, _ = pick_gather(gather)
+            logger.debug(f"Record {record.name}: {live.sum()} of {live.size} traces are live.")
             about = record.name, record.delay, is_misplaced(record), record.channels
             arrays = Shot(*about, reasons.astype(str), times, errors, gather)._asdict()
             arrays |= {
@@ -77,7 +81,7 @@ def pick_file(positions: Positions, path: Path, target: Path) -> None:
 
 
 def stored_shots(paths: list[Path]) -> Iterator[Shot]:
-    """Yield the shots that `pick_file` stored in the files `paths`, one at a time."""
+    """Yield the shots that `pick_files` stored in the files `paths`, one at a time."""
     for path in paths:
         with zipfile.ZipFile(path) as archive:
             for name in archive.namelist()[:-1]:

@@ -16,7 +16,7 @@ from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
 from ttinv.survey.records.picking import no_usable_record, pick_survey
 from ttinv.survey.records.positions import Positions, is_misplaced, live_traces
-from ttinv.survey.records.shots import pick_file, usable_records
+from ttinv.survey.records.shots import pick_files, usable_records
 from ttinv.survey.records.table import AutomaticPicks, trace_table, with_edits, write_picks
 
 _NOMINAL_VELOCITY = 1000.0  # m/s, for the times of traces that are not picked yet
@@ -37,13 +37,10 @@ def survey_in_table(config: Config, path: Path, automatic: AutomaticPicks | None
 
 def picked_survey(config: Config) -> Survey:
     """Pick all the records of a config, and return the survey. A faulty record is an error."""
-    positions = Positions(config)
     with tempfile.TemporaryDirectory() as folder:
-        files = config.data.record_files()
-        paths = [Path(folder, f"{number}.zip") for number in range(len(files))]
-        for file, path in zip(files, paths, strict=True):
-            pick_file(positions, local_path(file), path)
-        automatic = pick_survey(paths)
+        shots = Path(folder, "shots.zip")
+        pick_files(Positions(config), map(local_path, config.data.record_files()), shots)
+        automatic = pick_survey([shots])
     if automatic.problems:
         raise InputError("\n".join(automatic.problems))
     return _survey_of(config, with_edits(automatic.table, config), automatic)

@@ -11,13 +11,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ttinv.config.figures import Figures
 from ttinv.errors import first_few
 from ttinv.output.exports.table import as_spreadsheet_text
 from ttinv.output.netcdf import attribute_lines, open_netcdf, open_result
 from ttinv.output.phrases import range_text
 from ttinv.output.picks import survey_of
-from ttinv.study.jobs import Job
+from ttinv.report.contents import Contents, ListedRun
 from ttinv.survey.geometry.checks import pick_count_lines
 from ttinv.units import time_text
 
@@ -33,14 +32,13 @@ _MOST_LINES = 30
 class Row:
     """The outcome of one run.
 
-    `swept` holds the run's label and swept values, and `done` names the rules that finished.
+    `swept` holds the run's label and swept values, and `error` says why the run is unfinished.
     `statistics` holds chi2, beta and the like, and is empty if the run has no model. `settings` is
     the resolved config as YAML text.
     """
 
     run: str
     swept: dict[str, Any]
-    done: set[str]
     error: str
     statistics: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -48,23 +46,15 @@ class Row:
     settings: str = ""
 
 
-def read_row(
-    folder: Path, run: str, keys: dict[str, Any], jobs: list[Job], style: Figures
-) -> tuple[Row, xr.Dataset | None]:
-    """Return the summary row of `run` in the study's `folder`, and its model, or None for none.
+def read_row(contents: Contents, run: ListedRun) -> tuple[Row, xr.Dataset | None]:
+    """Return the summary row of `run`, and its model, or None if the run has no model.
 
-    `keys` are the run's label and swept values, and the receipts of its `jobs` tell what finished
-    or failed. The model gains the warnings of the appraisal and diagnosis, and those variables of
-    the appraisal that the report shows. `style` is the run's `figures` section.
+    The model gains the warnings of the appraisal and diagnosis, and those variables of the
+    appraisal that the report shows.
     """
-    by_rule = {job.rule: job for job in jobs if job.rule != "probe" or job.error()}
-    done = {rule for rule, job in by_rule.items() if job.is_done()}
-    missing = [rule for rule in by_rule if rule not in {*done, "read_picks", "trace_rays"}]
-    errors = (job.error() for rule, job in by_rule.items() if rule not in done)
-    error = next(filter(None, errors), f"{missing[0]} was not run." if missing else "")
-    if "invert" not in done:
-        return Row(run, keys, set(), error), None
-    model = open_result(folder / run / "model.nc")
+    if (model_file := contents.file(run.name, "model.nc")) is None:
+        return Row(run.name, run.keys, run.error or "The run has no model."), None
+    model = open_result(model_file)
     along_rays = model["velocity"].values[..., model["hit_count"].values > 0]
     values = {name: np.asarray(model.attrs[name]).item() for name in _STATISTICS}
     values |= {name: float(model.attrs[name]) for name in _OPTIONAL if name in model.attrs}
@@ -76,22 +66,19 @@ def read_row(
     }
     notes = pick_count_lines(survey_of(model)) + attribute_lines(model, "notes")
     warnings = attribute_lines(model, "warnings")
-    warnings += style.range_warnings(float(np.median(along_rays)), model["velocity"].units)
+    warnings += run.style.range_warnings(float(np.median(along_rays)), model["velocity"].units)
     settings = model.attrs["config"]
-    for rule, name, statistic in (
-        ("appraise", "resolution", "trace_resolution"),
-        ("diagnose", "diagnosis", "rank"),
-    ):
-        if rule in done:
-            with open_netcdf(folder / run / f"{name}.nc") as extra:
+    for kind, statistic in (("resolution", "trace_resolution"), ("diagnosis", "rank")):
+        if file := contents.file(run.name, f"{kind}.nc"):
+            with open_netcdf(file) as extra:
                 values[statistic] = extra.attrs[statistic].item()
-                settings = extra.attrs["config"] if rule == "appraise" else settings
+                settings = extra.attrs["config"] if kind == "resolution" else settings
                 shown = [name for name in extra.variables if _VIEWER_VARIABLES.fullmatch(str(name))]
                 model = model.assign({name: extra[name].variable.load() for name in shown})
                 notes = notes + attribute_lines(extra, "notes")
                 warnings = warnings + attribute_lines(extra, "warnings")
     model.attrs["warnings"] = "\n".join(warnings)
-    return Row(run, keys, done, error, values, notes, warnings, settings), model
+    return Row(run.name, run.keys, run.error, values, notes, warnings, settings), model
 
 
 def _csv_value(value: Any) -> Any:

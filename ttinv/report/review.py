@@ -8,28 +8,23 @@ import pandas as pd
 
 from ttinv.output.grids import units_of
 from ttinv.output.netcdf import open_result
-from ttinv.study.record_jobs import PickingJobs
-from ttinv.study.summary import Row
+from ttinv.report.contents import Contents
 from ttinv.survey.records.table import REMOVED, AutomaticPicks
 
 
-def reviews_of(
-    folder: Path, pickings: dict[str, PickingJobs], rows: list[Row]
-) -> dict[str, dict[str, Any]]:
-    """Return the review of each picks.csv of the study in `folder`, by the first run that uses it.
+def reviews_of(contents: Contents) -> dict[str, dict[str, Any]]:
+    """Return the review of each picks.csv of a study, by the first run that uses those picks.
 
-    `pickings` holds the jobs of each run. The times are predicted by the first of the finished
-    runs, among the `rows`, that use those picks.
+    The times are predicted by the first of those runs that has a model.
     """
-    runs_by_table: dict[str, list[str]] = {}
-    for run, jobs in pickings.items():
-        if jobs.writing.is_done():
-            runs_by_table.setdefault(jobs.files["table"], []).append(run)
-    finished = {row.run for row in rows if row.statistics}
+    runs_by_table: dict[Path, list[str]] = {}
+    for run, files in contents.pickings.items():
+        if (table := Path(files["table"])) in contents.files:
+            runs_by_table.setdefault(table, []).append(run)
     reviews = {}
     for table, runs in runs_by_table.items():
-        model = next((folder / run / "model.nc" for run in runs if run in finished), None)
-        reviews[runs[0]] = _review(Path(pickings[runs[0]].files["automatic"]), Path(table), model)
+        model = next(filter(None, (contents.file(run, "model.nc") for run in runs)), None)
+        reviews[runs[0]] = _review(Path(contents.pickings[runs[0]]["automatic"]), table, model)
     return reviews
 
 

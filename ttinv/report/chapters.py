@@ -18,10 +18,10 @@ from ttinv.output.netcdf import attribute_lines, stored_config
 from ttinv.plots.depths import depth_figure, section_figure
 from ttinv.plots.scene import Scene
 from ttinv.plots.site import crossings_figure, plan_figure
+from ttinv.report.pictures import Picture, picture_of
 from ttinv.sentences.depths import DepthTable, depth_table, meaning_of_depths
 from ttinv.sentences.findings import findings
 from ttinv.sentences.method import method
-from ttinv.study.pictures import Picture, picture_of
 from ttinv.units import number_text
 
 _MOST_LINES = 40

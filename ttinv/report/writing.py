@@ -1,0 +1,145 @@
+"""The texts of report.html, summary.csv and runs.json."""
+
+import json
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import nullcontext
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import jinja2
+
+from ttinv.arrays import even_indices
+from ttinv.files import sha256
+from ttinv.output.netcdf import open_netcdf
+from ttinv.plots.frames import Frames
+from ttinv.plots.names import FIGURES
+from ttinv.report.chapters import Chapters
+from ttinv.report.contents import Contents
+from ttinv.report.pictures import FULL_WIDTH, Picture, picture_of
+from ttinv.report.review import reviews_of
+from ttinv.report.summary import (
+    Row,
+    headline,
+    read_row,
+    runs_by_message,
+    summary_table,
+    terminal_text,
+    velocity_text,
+)
+from ttinv.units import time_text
+from ttinv.version import __version__
+
+_MOST_PICTURES = 12  # runs whose figures are embedded; the others name their folders
+_MOST_VIEWED = 300  # runs in the viewer
+_SCORES = {"model_error": "Off the true model", "shape_error": "Off in the shapes"}
+
+
+class Texts(NamedTuple):
+    """The page, the table of runs, the list of runs, and the closing lines for the terminal."""
+
+    report: str
+    summary: str
+    manifest: str
+    closing: str
+
+
+def _figure_files(contents: Contents, run: str) -> dict[str, Path]:
+    """Return the figures of `run` by name."""
+    names = (name for names in FIGURES.values() for name in names)
+    return {name: path for name in names if (path := contents.file(run, f"figures/{name}.png"))}
+
+
+def _pictures(
+    contents: Contents, rows: list[Row], main_runs: set[str]
+) -> dict[str, dict[str, Picture]]:
+    """Return the figures of the first runs, and the fit of the other `main_runs`, by run and name.
+
+    A figure that is the same as an earlier one is left out. The main runs count as the earliest.
+    """
+    files: dict[str, tuple[str, str, Path]] = {}
+    numbered = sorted(enumerate(rows), key=lambda each: each[1].run not in main_runs)
+    for number, row in numbered:
+        for name, path in _figure_files(contents, row.run).items():
+            if number < _MOST_PICTURES or (row.run in main_runs and name == "fit"):
+                files.setdefault(sha256(path), (row.run, name, path))
+    width = FULL_WIDTH if len(rows) <= 6 else 900
+    pictures: dict[str, dict[str, Picture]] = {row.run: {} for row in rows}
+    with ThreadPoolExecutor(2) as pool:
+        encoded = pool.map(lambda each: picture_of(each[2], width), files.values())
+        for (run, name, _), picture in zip(files.values(), encoded, strict=True):
+            pictures[run][name] = picture
+    return pictures
+
+
+def _read_runs(contents: Contents) -> tuple[list[Row], Chapters, dict[str, Any] | None]:
+    """Return a summary row for each run, the chapters, and the viewer's data.
+
+    The viewer's data are None if no run that it would show has a model. Only the models that the
+    chapters present stay in memory.
+    """
+    shown = set(even_indices(len(contents.runs), _MOST_VIEWED))
+    frames = Frames(len(shown), contents.config.figures)
+    chapters = Chapters()
+    rows = []
+    for number, run in enumerate(contents.runs):
+        row, model = read_row(contents, run)
+        rows.append(row)
+        if model is None:
+            continue
+        chapters.add(run.name, model, run.style)
+        if number not in shown:
+            continue
+        keys = {key: _label(value) for key, value in row.swept.items()}
+        paths = model.attrs["ray_kind"] == "bent" and contents.file(run.name, "rays.nc")
+        with open_netcdf(paths) if paths else nullcontext() as rays:
+            frames.add(run.name, keys, model, rays)
+    return rows, chapters, frames.plain() if frames.frames else None
+
+
+def _label(value: Any) -> str:
+    """Return a swept value as text: a string as it is, and anything else as JSON."""
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def report_texts(contents: Contents) -> Texts:
+    """Return the report on the runs of a study, which also names the runs that have failed."""
+    rows, chapters, viewer = _read_runs(contents)
+    written = chapters.written()
+    period_figures = sorted(file for file in contents.files if file.name == "periods.png")
+    keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("page")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    page = environment.get_template("report.html.jinja").render(
+        heading={"title": contents.config.name} | contents.config.plain()["report"],
+        chapters=written,
+        site=chapters.site_plan(),
+        method=chapters.method(),
+        left_out=len(chapters.left_out),
+        same_model=chapters.same_model,
+        version=__version__,
+        rows=rows,
+        keys=keys,
+        scores={
+            name: title
+            for name, title in _SCORES.items()
+            if any(name in row.statistics for row in rows)
+        },
+        headline=headline,
+        velocity_text=velocity_text,
+        errors={error: [] for error in contents.errors} | runs_by_message(rows, "error"),
+        reviews=reviews_of(contents),
+        warnings=runs_by_message(rows, "warnings"),
+        viewer=viewer,
+        time_text=time_text,
+        periods={file.parts[-3]: picture_of(file) for file in period_figures[:_MOST_PICTURES]},
+        figures=_pictures(contents, rows, {chapter.run for chapter in written}),
+    )
+    listed = [{"run": row.run, "keys": row.swept, "finished": not row.error} for row in rows]
+    manifest = {"format_version": 1, "runs": listed}
+    failures = "".join(f"Error: {error}\n" for error in contents.errors)
+    closing = failures + terminal_text(rows, contents.folder)
+    return Texts(page, summary_table(rows), json.dumps(manifest, indent=1), closing)

@@ -1,0 +1,155 @@
+"""The steps from a user's files to the model."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ttinv.config.schema import Config
+from ttinv.digests import digest_of
+from ttinv.errors import InputError
+from ttinv.files import atomic, linked, sha256
+from ttinv.progress import logger
+from ttinv.steps.arguments import Named, config_of, path, paths, write_result
+
+if TYPE_CHECKING:
+    from ttinv.arrays import Sparse
+    from ttinv.preparation.setup import Setup
+    from ttinv.survey.picks import Survey
+
+# The config keys whose files each step reads.
+_READ_BY_PICKS = ("data.", "mesh.")
+READ_BY_RAYS = ("data.", "mesh.", "rays.")
+READ_BY_INVERSION = ("data.synthetic.", "mesh.", "model.", "regularization.")
+_MOST_COPIED_ENTRIES = 500_000  # a larger G is linked, not copied with the run's own config
+
+
+def read_picks(input: Named, output: Named, params: Named | None = None) -> None:
+    """Read or simulate the picks of the config, and write the output `picks`, a NetCDF file.
+
+    For field records, the inputs `table` and `automatic` are those of `write_picks` and
+    `combine_picks`. Without them, the records are picked now.
+    """
+    from ttinv.output.netcdf import provenance
+    from ttinv.output.picks import survey_dataset
+    from ttinv.survey.geometry.checks import pick_count_lines
+
+    config, checksums = config_of(input, params, *_READ_BY_PICKS)
+    survey = _survey(config, input)
+    for line in pick_count_lines(survey):
+        logger.debug(line)
+    attributes = provenance("picks", "Shared picks", config.plain(), checksums)
+    write_result(survey_dataset(survey).assign_attrs(attributes), path(output, "picks"))
+
+
+def trace_rays(input: Named, output: Named, params: Named | None = None) -> None:
+    """Build G for rays that do not depend on the model, and write it to the output `matrix`.
+
+    The sensors come from the same inputs as in `read_picks`.
+    """
+    from ttinv.output.netcdf import provenance
+    from ttinv.output.rays import rays_dataset
+    from ttinv.pipeline.setup import set_up
+    from ttinv.preparation.tracing import fixed_rays
+    from ttinv.rays.matrix import Rays
+
+    config, checksums = config_of(input, params, *READ_BY_RAYS)
+    setup = set_up(config, _survey(config, input))
+    if (matrix := fixed_rays(setup)) is None:
+        raise InputError("rays.kind: bent rays depend on the model, so the inversion traces them.")
+    logger.debug(f"G is {matrix.shape[0]:,} x {matrix.shape[1]:,}, with {matrix.nnz:,} entries.")
+    rays = rays_dataset(Rays(matrix), setup.layout.mesh, setup.survey)
+    attributes = provenance("rays", "Shared G", setup.config.plain(), checksums)
+    write_result(rays.assign_attrs(attributes), path(output, "matrix"))
+
+
+def invert(input: Named, output: Named, params: Named | None = None) -> None:
+    """Invert the input `picks`, and write the outputs `model` and `rays`.
+
+    The input `matrix` is the G of `trace_rays`. Without that input, the rays are traced here.
+    The state is saved beside the model after each iteration, so that a killed step can resume.
+    """
+    from ttinv.inversion.state import State
+    from ttinv.output.netcdf import open_result
+    from ttinv.output.picks import survey_of
+    from ttinv.pipeline.api import invert_setup
+    from ttinv.pipeline.setup import set_up
+    from ttinv.preparation.cells import prepare_cells
+    from ttinv.preparation.tracing import fixed_rays
+
+    is_traced = bool(paths(input, "matrix"))
+    config, checksums = config_of(input, params, *READ_BY_INVERSION, *["rays."] * (not is_traced))
+    picks = open_result(path(input, "picks"))
+    setup = set_up(config, survey_of(picks))
+    checksums = json.loads(picks.attrs["input_sha256"]) | checksums
+    if is_traced:
+        matrix, checksums = _traced_matrix(path(input, "matrix"), setup, checksums)
+    else:
+        matrix = fixed_rays(setup)
+
+    model_file, rays_file = path(output, "model"), path(output, "rays")
+    digest = digest_of(config.of_model(), checksums, sha256(path(input, "picks")))
+    saved = model_file.with_name(f".{model_file.stem}-state-{digest}.npz")
+    state = None
+    if saved.exists():
+        with saved.open("rb") as file:
+            state = State.read(file)
+        logger.info(f"Resuming after step {len(state.history)}")
+
+    def save(state: State) -> None:
+        with atomic(saved) as partial, partial.open("wb") as file:
+            state.write(file)
+
+    result = invert_setup(setup, prepare_cells(setup, matrix), checksums, state, save)
+    is_large = is_traced and matrix.nnz > _MOST_COPIED_ENTRIES
+    if not (is_large and linked(path(input, "matrix"), rays_file)):
+        write_result(result.rays, rays_file)
+    write_result(result.model, model_file)
+    for old in model_file.parent.glob(f".{model_file.stem}-state-*"):
+        old.unlink()
+
+
+def _survey(config: Config, input: Named) -> "Survey":
+    """Return the picks that `config` names, or those that earlier steps made from its records."""
+    from ttinv.pipeline.setup import read_survey
+
+    if not paths(input, "table"):
+        return read_survey(config)
+    from ttinv.survey.records.survey import survey_in_table
+    from ttinv.survey.records.table import AutomaticPicks
+
+    automatic = AutomaticPicks.read(path(input, "automatic"))
+    return survey_in_table(config, path(input, "table"), automatic)
+
+
+def _traced_matrix(
+    file: Path, setup: "Setup", checksums: dict[str, str]
+) -> tuple["Sparse", dict[str, str]]:
+    """Return the G in `file`, and `checksums` with that of the user's own G, if G came from one.
+
+    A G for other sensors, another mesh or another kind of rays is refused.
+    """
+    import numpy as np
+
+    from ttinv.config.loading import file_name
+    from ttinv.output.grids import mesh_of
+    from ttinv.output.netcdf import open_result, stored_config
+    from ttinv.output.picks import points_in
+    from ttinv.output.rays import rays_of
+
+    stored = open_result(file)
+    mesh, own, survey = mesh_of(stored), setup.layout.mesh, setup.survey
+    rays, own_rays = stored_config(stored).rays, setup.config.rays
+    agreements = {
+        "other sensors": np.array_equal(points_in(stored, "source"), survey.sources)
+        and np.array_equal(points_in(stored, "receiver"), survey.receivers),
+        "another mesh": np.array_equal(mesh.x_edges, own.x_edges)
+        and np.array_equal(mesh.z_edges, own.z_edges),
+        "other rays": rays.kind == own_rays.kind
+        and (rays.frequency, rays.file) == (own_rays.frequency, own_rays.file),
+    }
+    if fault := next((words for words, agrees in agreements.items() if not agrees), None):
+        raise InputError(f"{file}: this G is for {fault}. Give trace_rays the same settings.")
+    if rays.file:
+        name = file_name(rays.file)
+        checksums = checksums | {name: json.loads(stored.attrs["input_sha256"])[name]}
+    return rays_of(stored).matrix, checksums
