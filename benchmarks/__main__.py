@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 
-from benchmarks import algebra, growth, monitoring, peers, whole_runs, workflow
+from benchmarks import algebra, growth, monitoring, peers, released, whole_runs, workflow
 from benchmarks.measuring import DATA
 
 USUAL = (
@@ -20,6 +20,7 @@ USUAL = (
     growth.anisotropic_map,
     growth.roll_along,
     workflow.planning,
+    released.workflow_overhead,
 )
 SLOW = (
     whole_runs.larger_studies,
