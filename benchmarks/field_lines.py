@@ -5,9 +5,9 @@ import xarray as xr
 
 import ttinv
 from benchmarks.measuring import DATA
-from ttinv.output.grids import mesh_of
-from ttinv.output.mask import depths_of
-from ttinv.output.picks import points_in
+from ttinv.io.grids import mesh_of
+from ttinv.io.mask import depths_of
+from ttinv.io.picks import points_in
 
 FOLDS = 5
 LINES = (

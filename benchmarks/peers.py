@@ -9,8 +9,8 @@ import numpy as np
 
 import ttinv
 from benchmarks.measuring import DATA, Line, faster, timed
-from ttinv.features.anisotropy.forward import ellipses_of, elliptical
-from ttinv.features.anisotropy.solving import EXTRA_NODES
+from ttinv.models.anisotropy.forward import ellipses_of, elliptical
+from ttinv.models.anisotropy.solving import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
 
 PYGIMLI_SETTINGS = {

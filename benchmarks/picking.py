@@ -47,7 +47,7 @@ def our_picks(name: str) -> pd.Series:
 def obspy_picks(name: str) -> pd.Series:
     from obspy.signal.trigger import aic_simple
 
-    from ttinv.survey.records.positions import Positions
+    from ttinv.picking.positions import Positions
 
     config, picks = ttinv.load_config(config_of(name)), {}
     latest = 1.2 * their_survey(name).times.max()

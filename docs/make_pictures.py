@@ -10,7 +10,7 @@ from PIL import Image
 import ttinv
 from benchmarks.rough import rough_section
 from benchmarks.truth import FIRST_SEED
-from ttinv.output.study import with_appraisal
+from ttinv.io.study import with_appraisal
 from ttinv.plots.scene import Scene
 
 HERE = Path(__file__).parent

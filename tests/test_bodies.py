@@ -8,9 +8,9 @@ from numpy.testing import assert_allclose
 from scipy.sparse.csgraph import shortest_path
 
 import ttinv
-from ttinv.outlines import Outline
+from ttinv.geometry.outlines import Outline
 from ttinv.rays.tracers import bent_tracer
-from ttinv.survey.geometry.bodies import outline_through, surrounds_body
+from ttinv.survey.placing.bodies import outline_through, surrounds_body
 
 METRES = {"units": {"length": "m", "time": "s"}}
 L_SHAPE = np.array([[0, 0], [1, 0], [1, 0.4], [0.4, 0.4], [0.4, 1], [0, 1], [0, 0]], float)

@@ -14,10 +14,10 @@ from test_report import LAPTOP, NASTY, opened
 import ttinv
 from ttinv.cli import main
 from ttinv.config.figures import Figures
-from ttinv.output.crossings import crossings
-from ttinv.output.horizons import main_horizons
-from ttinv.output.netcdf import stored_config
-from ttinv.output.study import open_run, with_appraisal
+from ttinv.io.crossings import crossings
+from ttinv.io.horizons import main_horizons
+from ttinv.io.netcdf import stored_config
+from ttinv.io.study import open_run, with_appraisal
 from ttinv.plots.site import plan_figure
 from ttinv.report.chapters import Chapters, _warnings
 from ttinv.sentences.depths import depth_table

@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import ground
-from ttinv import progress
-from ttinv.output.netcdf import stored_config
+from ttinv.base import progress
+from ttinv.io.netcdf import stored_config
 
 FINE = {"mesh": {"x": {"step": 0.5}, "z": {"step": 0.5}}}
 DENSE = {"sources": 20, "receivers": 20}

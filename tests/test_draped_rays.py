@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import expit
 
 import ttinv
-from ttinv.features.ground.line import Line
+from ttinv.models.ground.line import Line
 
 SHOTS, PHONES = (each.ravel() for each in np.meshgrid(np.arange(0, 97, 8.0), np.arange(1, 96, 2.0)))
 

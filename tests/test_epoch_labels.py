@@ -8,9 +8,9 @@ import pytest
 from helpers import HEADER, case, from_file, pick_rows, table_text
 
 import ttinv
+from ttinv.base.errors import UnsettledError
 from ttinv.cli import main
 from ttinv.config.yaml_text import dump_yaml, parse_yaml
-from ttinv.errors import UnsettledError
 from ttinv.survey import epochs
 
 

@@ -26,8 +26,8 @@ from helpers import (
 from numpy.testing import assert_allclose
 
 import ttinv
-from ttinv import locks
-from ttinv.locks import locked
+from ttinv.base import locks
+from ttinv.base.locks import locked
 from ttinv.study.guard import Guard
 
 NO_MAPS = {"appraisal": {"resolution": "none"}}
@@ -136,10 +136,10 @@ def test_a_disk_without_locks_stops_nothing(tmp_path, monkeypatch, number):
 
 def test_a_stuck_holder_of_the_kernel_lock_is_not_waited_for_for_ever(tmp_path):
     script = """
-import pathlib, ttinv, ttinv.kernels
-from ttinv.locks import locked
+import pathlib, ttinv, ttinv.base.kernels
+from ttinv.base.locks import locked
 from ttinv.rays.straight import _rows
-ttinv.kernels._LONGEST_COMPILE = 0.2
+ttinv.base.kernels._LONGEST_COMPILE = 0.2
 with locked(pathlib.Path(_rows.stats.cache_path) / "_rows.lock"):
     print(ttinv.straight_rays(ttinv.Mesh([0, 3], [0, 4]), [0, 0], [3, 4]).sum())
 """

@@ -13,7 +13,7 @@ from helpers import ROOT, assert_conforms, case, command, crosshole, tool
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
-from ttinv.output.netcdf import write_dataset
+from ttinv.io.netcdf import write_dataset
 from ttinv.plots.scene import GREY
 
 RELEASED = ROOT / "tests/released"

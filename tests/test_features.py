@@ -10,7 +10,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg
 
 import ttinv
-from ttinv import features
+from ttinv import models as features
 from ttinv.inversion.gauss_newton import first_state
 from ttinv.sentences.findings import findings
 
@@ -28,7 +28,7 @@ def second_block(monkeypatch, tmp_path_factory):
     monkeypatch.setattr(features, "__path__", [*features.__path__, str(folder)])
     monkeypatch.setattr(features, "NAMES", ["horizontal", *features.NAMES])
     yield
-    for name in [name for name in sys.modules if name.startswith("ttinv.features.horizontal")]:
+    for name in [name for name in sys.modules if name.startswith("ttinv.models.horizontal")]:
         del sys.modules[name]
 
 

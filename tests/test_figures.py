@@ -12,14 +12,14 @@ from matplotlib.contour import ContourSet
 from matplotlib.text import Text
 
 import ttinv
+from ttinv.base.units import time_text
 from ttinv.cli import main
 from ttinv.config.json_schema import json_schema
 from ttinv.config.yaml_text import read_yaml
-from ttinv.output.mask import resolved
-from ttinv.output.netcdf import write_dataset
-from ttinv.output.study import with_appraisal
+from ttinv.io.mask import resolved
+from ttinv.io.netcdf import write_dataset
+from ttinv.io.study import with_appraisal
 from ttinv.plots.scene import GREY
-from ttinv.units import time_text
 
 
 @pytest.fixture(scope="module")

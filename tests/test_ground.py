@@ -13,10 +13,10 @@ from test_layers import ERROR, PHONES, ends, plane, plane_times
 
 import ttinv
 from benchmarks import rough, truth
-from ttinv.features.contours.depths import contour_depth, steepest_levels
-from ttinv.output.mask import depths_of
-from ttinv.output.netcdf import stored_config
-from ttinv.output.study import stack_runs, with_appraisal
+from ttinv.io.mask import depths_of
+from ttinv.io.netcdf import stored_config
+from ttinv.io.study import stack_runs, with_appraisal
+from ttinv.models.contours.depths import contour_depth, steepest_levels
 from ttinv.pipeline.setup import set_up
 from ttinv.sentences.findings import findings
 

@@ -6,14 +6,14 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 
 import ttinv
-from ttinv.features.ground.fields import Chain, depth_modes
-from ttinv.features.ground.fitting import Linearisation, first_estimate
-from ttinv.features.ground.intercepts import LevelLayers
-from ttinv.features.ground.line import Line
-from ttinv.features.ground.normal_equations import Jacobian
-from ttinv.features.ground.prior import Knowledge, Shape, ground_model
 from ttinv.linear.envelope import EnvelopeMatrix
-from ttinv.regularization.basis import BasisNorm
+from ttinv.models.ground.fields import Chain, depth_modes
+from ttinv.models.ground.fitting import Linearisation, first_estimate
+from ttinv.models.ground.intercepts import LevelLayers
+from ttinv.models.ground.line import Line
+from ttinv.models.ground.normal_equations import Jacobian
+from ttinv.models.ground.prior import Knowledge, Shape, ground_model
+from ttinv.operators.basis import BasisNorm
 
 
 @pytest.mark.parametrize(("block_width", "blocks"), [(4, 15), (7, 9), (60, 1)])

@@ -11,7 +11,7 @@ from scipy import optimize, stats
 import ttinv
 from benchmarks import ground
 from ttinv.appraisal.intervals import gaussian_draws, interval, mixture
-from ttinv.output.grids import first_epoch
+from ttinv.io.grids import first_epoch
 
 SMOOTH = {"shapes": [], "velocity": {"top": 1900, "bottom": 2150}, "sources": 16, "receivers": 16}
 

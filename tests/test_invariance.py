@@ -12,9 +12,9 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import ttinv
+from ttinv.base.units import METRES, SECONDS
 from ttinv.config.runs import merged
-from ttinv.output.netcdf import stored_config
-from ttinv.units import METRES, SECONDS
+from ttinv.io.netcdf import stored_config
 
 
 @dataclass(frozen=True)

@@ -9,8 +9,8 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import ground
-from ttinv.features.ground.intercepts import level_layers
-from ttinv.output.mask import depths_of
+from ttinv.io.mask import depths_of
+from ttinv.models.ground.intercepts import level_layers
 
 UNITS = ttinv.Units("m", "s")
 SHOTS, PHONES = np.arange(0, 73, 12.0), np.arange(1.5, 72, 3)

@@ -11,8 +11,8 @@ from ttinv.linear.krylov import GolubKahan
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.spectrum import Damping, Stopping
 from ttinv.linear.standard_form import StandardForm
+from ttinv.operators.roots.root import diagonal_root
 from ttinv.rays.blending import blended
-from ttinv.regularization.roots.root import diagonal_root
 
 EXACT = ["auto", "svd", "qr", "cgls", "lsqr"]
 DAMPED = [*EXACT, "gram", "golub_kahan"]

@@ -7,7 +7,7 @@ import shutil
 import pytest
 from helpers import ROOT, case, crosshole, run_study, snakemake
 
-from ttinv.locks import locked
+from ttinv.base.locks import locked
 from ttinv.study.guard import Guard
 
 QUICK = {"appraisal": {"resolution": "none"}, "figures": {"draw": "model"}}

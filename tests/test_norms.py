@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 from ttinv import Mesh
 from ttinv.config.model import Regularization
 from ttinv.inversion.mappings import Linear
+from ttinv.operators.covariance import Correlation, CovarianceNorm
 from ttinv.preparation.norm import build_norm
-from ttinv.regularization.covariance import Correlation, CovarianceNorm
 
 UNEVEN = Mesh(np.cumsum(np.linspace(0.3, 1.5, 8)), np.cumsum(np.linspace(2, 0.4, 6)))
 MESHES = {

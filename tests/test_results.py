@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
 from ttinv.config.runs import merged
-from ttinv.output.netcdf import stored_config, write_dataset
+from ttinv.io.netcdf import stored_config, write_dataset
 
 ALL = {
     "points": [[5, 5]],

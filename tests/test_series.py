@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
-from ttinv.features.epochs.boxes import Boxes, _runs, grid_interpolation
-from ttinv.features.epochs.series import Design, Prior, Series
+from ttinv.models.epochs.boxes import Boxes, _runs, grid_interpolation
+from ttinv.models.epochs.series import Design, Prior, Series
 
 EPOCHS, RAYS, NODES, SENSORS = 4, 30, 12, 5
 DURATIONS = np.array([0.3, 2.0, 0.7])

@@ -5,7 +5,7 @@ import pytest
 from helpers import crosshole
 
 import ttinv
-from ttinv.survey.geometry.kind import site_of
+from ttinv.survey.placing.kind import site_of
 
 SPREAD = np.arange(0.0, 48, 2)
 HILLTOP = np.arange(14.0, 33, 2)

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.config.runs import merged
 from ttinv.config.yaml_text import parse_yaml
-from ttinv.survey.geometry.checks import pick_count_lines
+from ttinv.survey.placing.checks import pick_count_lines
 
 ROWS = pick_rows()
 CLEAN = table_text(ROWS)

@@ -19,7 +19,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from benchmarks import changes, repeats
 from ttinv.cli import main
-from ttinv.output.netcdf import stored_config
+from ttinv.io.netcdf import stored_config
 from ttinv.pipeline.setup import set_up
 from ttinv.survey.repeats import distinct_rays
 

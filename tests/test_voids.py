@@ -7,8 +7,8 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from benchmarks import bodies
-from ttinv.features.voids.model import Body
-from ttinv.output.study import with_appraisal
+from ttinv.io.study import with_appraisal
+from ttinv.models.voids.model import Body
 from ttinv.sentences.findings import findings
 
 CORE = {

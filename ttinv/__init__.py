@@ -11,15 +11,16 @@ from ttinv.version import __version__
 
 if TYPE_CHECKING:
     from ttinv import steps
+    from ttinv.base.errors import InputError
+    from ttinv.base.units import Units
     from ttinv.config.loading import load_config
-    from ttinv.errors import InputError
+    from ttinv.io.export import export
+    from ttinv.io.netcdf import open_result
+    from ttinv.io.rays import load_rays
+    from ttinv.io.study import open_study
     from ttinv.linear.api import Solution, minimum_length, regularized, truncated_svd
     from ttinv.linear.diagnosis import Diagnosis, diagnose
     from ttinv.mesh.grid import Mesh
-    from ttinv.output.export import export
-    from ttinv.output.netcdf import open_result
-    from ttinv.output.rays import load_rays
-    from ttinv.output.study import open_study
     from ttinv.pipeline.api import Result, invert
     from ttinv.pipeline.appraise import appraise
     from ttinv.pipeline.setup import read_survey
@@ -31,10 +32,9 @@ if TYPE_CHECKING:
     from ttinv.study.forward import forward
     from ttinv.survey.formats.unified import write_sgt
     from ttinv.survey.picks import Survey
-    from ttinv.units import Units
 
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "base.errors",
     "Mesh": "mesh.grid",
     "Rays": "rays.matrix",
     "bent_rays": "rays.tracers",
@@ -47,7 +47,7 @@ _HOMES = {
     "Diagnosis": "linear.diagnosis",
     "diagnose": "linear.diagnosis",
     "Survey": "survey.picks",
-    "Units": "units",
+    "Units": "base.units",
     "write_sgt": "survey.formats.unified",
     "load_config": "config.loading",
     "read_survey": "pipeline.setup",
@@ -55,10 +55,10 @@ _HOMES = {
     "forward": "study.forward",
     "invert": "pipeline.api",
     "appraise": "pipeline.appraise",
-    "open_result": "output.netcdf",
-    "load_rays": "output.rays",
-    "open_study": "output.study",
-    "export": "output.export",
+    "open_result": "io.netcdf",
+    "load_rays": "io.rays",
+    "open_study": "io.study",
+    "export": "io.export",
     "plot": "plots.results",
 }
 

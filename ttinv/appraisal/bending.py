@@ -6,7 +6,7 @@ straight rays. The rule for when the check is worthwhile is this project's own.
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.mesh.boundaries import Boundary
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.tracers import bent_tracer

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.problem import Fit
 from ttinv.linear.direct import Svd
 from ttinv.linear.spectrum import Stopping

@@ -10,7 +10,7 @@ Statistics, Wiley). The second is this project's own measure.
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import fill_nans
 from ttinv.rays.matrix import Rays, coverage, segments_of

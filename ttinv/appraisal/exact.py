@@ -17,9 +17,9 @@ import numpy as np
 
 from ttinv.appraisal.lengths import lagged_sums, resolution_lengths
 from ttinv.appraisal.maps import Maps
-from ttinv.arrays import Array, row_dots
-from ttinv.kernels import map_blocks
-from ttinv.limits import require_matrix_memory
+from ttinv.base.arrays import Array, row_dots
+from ttinv.base.kernels import map_blocks
+from ttinv.base.limits import require_matrix_memory
 from ttinv.linear.direct import Svd
 from ttinv.linear.gram import Gram
 from ttinv.linear.spectrum import Damping, Stopping

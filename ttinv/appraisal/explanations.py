@@ -13,7 +13,7 @@ from scipy import ndimage
 
 from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, gaussian_draws, mixture
 from ttinv.appraisal.sampling import posterior_draws
-from ttinv.arrays import Array, row_dots
+from ttinv.base.arrays import Array, row_dots
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit, Problem
 from ttinv.inversion.state import Schedule

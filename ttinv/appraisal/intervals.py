@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 LOG_SLOWNESS = "log_slowness"
 _TAIL = 0.05  # the probability beyond either end

@@ -12,7 +12,7 @@ every cell, and it is averaged over both dips. Where it is small, the model keep
 import numpy as np
 from scipy import ndimage
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.problem import Fit
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.matrix import coverage

@@ -12,8 +12,8 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ttinv.arrays import Array
-from ttinv.kernels import in_threads, kernel
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import in_threads, kernel
 from ttinv.mesh.grid import Mesh
 
 _DIRECTIONS = ((0, -1), (0, 1), (-1, 0), (1, 0))  # steps in rows and columns

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 
 @dataclass(frozen=True)

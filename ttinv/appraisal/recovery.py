@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit
 from ttinv.inversion.state import Schedule

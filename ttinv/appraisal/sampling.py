@@ -15,7 +15,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
 from ttinv.linear.spectrum import Damping, Solved, Stopping

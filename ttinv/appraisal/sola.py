@@ -20,9 +20,9 @@ import numpy as np
 from scipy import linalg, sparse
 from scipy.spatial.distance import cdist
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.limits import require_memory
 from ttinv.inversion.problem import Fit
-from ttinv.limits import require_memory
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.mesh.grid import Mesh

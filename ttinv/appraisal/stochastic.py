@@ -18,7 +18,7 @@ import numpy as np
 from ttinv.appraisal.lengths import lagged_sums, resolution_lengths
 from ttinv.appraisal.maps import Maps
 from ttinv.appraisal.sampling import posterior_draws
-from ttinv.arrays import Array, row_dots
+from ttinv.base.arrays import Array, row_dots
 from ttinv.linear.iterative import solve_gram
 from ttinv.linear.spectrum import Damping
 from ttinv.linear.tikhonov import Tikhonov

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ttinv.errors import InputError
+from ttinv.base.errors import InputError
 from ttinv.study.encoding import allow_any_output, restart_in_utf8_mode
 from ttinv.version import __version__
 

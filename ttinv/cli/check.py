@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from ttinv.base.errors import first_few
 from ttinv.config.loading import load_runs
-from ttinv.errors import first_few
 from ttinv.study.memory import Shortage, shortages
 from ttinv.study.plan import Plan, make_plan
 from ttinv.study.resources import ENTRY_BYTES

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from ttinv.base.errors import InputError, UnsettledError, flow_text
+from ttinv.base.files import write_text
 from ttinv.cli.init_picks import settings_for_picks
 from ttinv.config.json_schema import json_schema
 from ttinv.config.runs import folder_name
-from ttinv.errors import InputError, UnsettledError, flow_text
-from ttinv.files import write_text
 from ttinv.study.settings import bundled
-from ttinv.survey.geometry.checks import pick_count_lines, repeat_error
-from ttinv.survey.geometry.trigger import trigger_warnings
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.checks import pick_count_lines, repeat_error
+from ttinv.survey.placing.trigger import trigger_warnings
 
 _SCHEMA = ".ttinv-schema.json"
 _WROTE_ANYWAY = "Wrote {} all the same. Correct the lines marked GUESS, and run ttinv check on it."

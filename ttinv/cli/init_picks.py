@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from ttinv.base.errors import InputError, UnsettledError
 from ttinv.config.runs import merged
 from ttinv.config.validation import validate
-from ttinv.errors import InputError, UnsettledError
 from ttinv.survey.formats.track import read_track
-from ttinv.survey.geometry.bodies import surrounds_body
-from ttinv.survey.geometry.checks import is_plausible, plausible_time_units, repeat_error
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.bodies import surrounds_body
+from ttinv.survey.placing.checks import is_plausible, plausible_time_units, repeat_error
 from ttinv.survey.reading import read_picks
 from ttinv.survey.rows import EPOCH_NAMES, FASTEST_KM_PER_S
 

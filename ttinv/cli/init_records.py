@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
 from ttinv.config.data import TableLayout
+from ttinv.config.record_files import record_format
 from ttinv.config.validation import validate
-from ttinv.errors import InputError
-from ttinv.files import write_text
-from ttinv.record_files import record_format
+from ttinv.picking.reading import Record, read_records
+from ttinv.picking.survey import unpicked_survey
+from ttinv.picking.table import EDITS_HEADER
 from ttinv.survey.picks import Survey
-from ttinv.survey.records.reading import Record, read_records
-from ttinv.survey.records.survey import unpicked_survey
-from ttinv.survey.records.table import EDITS_HEADER
 from ttinv.survey.tables.table import label, read_table
 
 _TABLE_SUFFIXES = (".csv", ".txt", ".tsv", ".xlsx")

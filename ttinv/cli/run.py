@@ -10,7 +10,7 @@ from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
-from ttinv.errors import InputError
+from ttinv.base.errors import InputError
 from ttinv.study.calling import JobFailedError
 from ttinv.study.workers import WORKERS
 
@@ -95,9 +95,9 @@ def snakemake_flags(config: Path, flags: list[str], concise: bool) -> list[str]:
     there is a local one. Unless the flags say otherwise, all cores are used and Snakemake's output
     is reduced. `concise` says that the caller hides Snakemake's messages itself.
     """
+    from ttinv.base.digests import digest_of
+    from ttinv.base.files import write_text
     from ttinv.config.yaml_text import dump_yaml, read_yaml
-    from ttinv.digests import digest_of
-    from ttinv.files import write_text
     from ttinv.study.facts import SCRATCH
     from ttinv.study.settings import bundled, layered_config
 

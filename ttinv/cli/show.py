@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from ttinv.base.errors import InputError
 from ttinv.config.loading import load_runs
-from ttinv.errors import InputError
-from ttinv.output.export import export
-from ttinv.output.grids import first_epoch
-from ttinv.output.netcdf import attribute_lines, open_result
-from ttinv.output.study import appraisal_beside, with_appraisal
+from ttinv.io.export import export
+from ttinv.io.grids import first_epoch
+from ttinv.io.netcdf import attribute_lines, open_result
+from ttinv.io.study import appraisal_beside, with_appraisal
 from ttinv.sentences.findings import findings, trust
 
 _NOT_IN_DETAILS = {

@@ -11,7 +11,7 @@ from urllib.parse import urlsplit
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 from pydantic_core import PydanticCustomError
 
-from ttinv.errors import nearest
+from ttinv.base.errors import nearest
 
 
 class Section(BaseModel):

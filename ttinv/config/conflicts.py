@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from ttinv.config.base import VelocityGradient
 from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
-from ttinv.coordinates import AXES
+from ttinv.geometry.coordinates import AXES
 
 
 def conflicts(config: Config) -> Iterator[str]:

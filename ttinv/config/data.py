@@ -6,6 +6,8 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from ttinv.base.errors import RecordsError, nearest
+from ttinv.base.units import quantity_of
 from ttinv.config.base import (
     Column,
     Count,
@@ -19,10 +21,8 @@ from ttinv.config.base import (
     TimeError,
     Whole,
 )
+from ttinv.config.record_files import record_paths
 from ttinv.config.synthetic import Synthetic
-from ttinv.errors import RecordsError, nearest
-from ttinv.record_files import record_paths
-from ttinv.units import quantity_of
 
 _POSITIONS = ("x", "y", "z", "depth", "lon", "lat")
 SENSOR_ROLES = ("id", *_POSITIONS)

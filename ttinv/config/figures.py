@@ -4,9 +4,9 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
+from ttinv.base.errors import flow_text, nearest
+from ttinv.base.units import number_text
 from ttinv.config.base import Listed, Positive, Range, Section
-from ttinv.errors import flow_text, nearest
-from ttinv.units import number_text
 
 
 class Figures(Section):

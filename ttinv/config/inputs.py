@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping
 from itertools import takewhile
 from pathlib import Path
 
+from ttinv.base.errors import InputError
 from ttinv.config.base import File
 from ttinv.config.changes import changed
 from ttinv.config.schema import Config
-from ttinv.errors import InputError
 
 INPUT_NAMES = {
     "data.picks": "pick_files",

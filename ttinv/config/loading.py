@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
+from ttinv.base.errors import DownloadError, InputError, first_few, nearest
+from ttinv.base.files import require_file, sha256
 from ttinv.config.base import Download, File
+from ttinv.config.record_files import record_paths
 from ttinv.config.runs import Run, expand, folder_name
 from ttinv.config.schema import Config
 from ttinv.config.yaml_text import read_yaml
-from ttinv.errors import DownloadError, InputError, first_few, nearest
-from ttinv.files import require_file, sha256
-from ttinv.record_files import record_paths
 
 _PAUSES = (0.5, 2.0, 5.0)  # seconds between tries of a download
 

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ttinv.base.limits import MOST_CELLS
 from ttinv.config.base import (
     Count,
     File,
@@ -20,7 +21,6 @@ from ttinv.config.base import (
     VelocityGradient,
     Whole,
 )
-from ttinv.limits import MOST_CELLS
 
 Power = Annotated[Number, Field(ge=0, le=2)]
 

@@ -9,10 +9,10 @@ from collections import Counter
 from dataclasses import dataclass
 from typing import Any
 
+from ttinv.base.errors import InputError, nearest
+from ttinv.base.limits import MOST_RUNS
 from ttinv.config.schema import Config
 from ttinv.config.validation import validate
-from ttinv.errors import InputError, nearest
-from ttinv.limits import MOST_RUNS
 
 # Pairs of key sets that are alternative ways to give one setting.
 _ALTERNATIVES = [

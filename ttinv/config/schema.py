@@ -8,13 +8,13 @@ from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
+from ttinv.base.limits import exact_is_affordable, require_few_epochs
 from ttinv.config.base import File, Section, Whole
 from ttinv.config.data import Data, UnitNames
 from ttinv.config.figures import Figures
 from ttinv.config.model import MeshSettings, ModelSettings, RaySettings, Regularization
 from ttinv.config.report import Report
 from ttinv.config.solving import Appraisal, Solver
-from ttinv.limits import exact_is_affordable, require_few_epochs
 
 
 class Config(Section):

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from ttinv.base.limits import MOST_SYNTHETIC_PICKS
 from ttinv.config.base import (
     Count,
     File,
@@ -16,7 +17,6 @@ from ttinv.config.base import (
     TimeError,
     VelocityGradient,
 )
-from ttinv.limits import MOST_SYNTHETIC_PICKS
 
 
 class Layer(Section):

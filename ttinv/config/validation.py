@@ -6,12 +6,12 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from ttinv.base.errors import InputError, first_few, nearest
+from ttinv.base.units import Units
 from ttinv.config.base import section_classes
 from ttinv.config.conflicts import conflicts
 from ttinv.config.schema import Config
 from ttinv.config.spelling import without_unknown_keys
-from ttinv.errors import InputError, first_few, nearest
-from ttinv.units import Units
 
 _OUR_ERROR_TYPES = ("unknown_key", "value_error")  # the errors whose messages ttinv wrote
 _MOST_MESSAGES = 8

@@ -7,10 +7,10 @@ from typing import Any
 
 import yaml
 
-from ttinv.errors import InputError
-from ttinv.files import is_code_page, read_text
-from ttinv.limits import DEEPEST_CONFIG, LARGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
-from ttinv.progress import logger
+from ttinv.base.errors import InputError
+from ttinv.base.files import is_code_page, read_text
+from ttinv.base.limits import DEEPEST_CONFIG, LARGEST_CONFIG_BYTES, MOST_CONFIG_VALUES
+from ttinv.base.progress import logger
 
 _TAG = "tag:yaml.org,2002:"
 _WESTERN_SYMBOLS = "\xb0\u2013\u2014\u2019"  # the degree sign, two dashes and the apostrophe

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ttinv.appraisal.components import singular_components
+from ttinv.io.netcdf import Variables, variable
 from ttinv.linear.diagnosis import diagnose
-from ttinv.output.netcdf import Variables, variable
 from ttinv.preparation.setup import Run
 
 _PATTERNS = 3

@@ -6,20 +6,20 @@ import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.bending import bent_times, is_worth_checking
-from ttinv.features import features_of
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.slowness import exact_velocity
 from ttinv.inversion.state import Stop
-from ttinv.linear.diagnosis import residual_norms
-from ttinv.linear.tradeoff_curve import tradeoff_curve
-from ttinv.output.grids import grid_dataset
-from ttinv.output.netcdf import Variables, variable
-from ttinv.output.picks import (
+from ttinv.io.grids import grid_dataset
+from ttinv.io.netcdf import Variables, variable
+from ttinv.io.picks import (
     boundary_variables,
     easting_northing_variables,
     points_variables,
     survey_dataset,
 )
+from ttinv.linear.diagnosis import residual_norms
+from ttinv.linear.tradeoff_curve import tradeoff_curve
+from ttinv.models import features_of
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.setup import Run, Setup
 

@@ -7,7 +7,7 @@ import numpy as np
 from ttinv.appraisal.recovery import correlation, default_sizes
 from ttinv.appraisal.stochastic import Sums
 from ttinv.config.solving import RecoveryTest
-from ttinv.output.netcdf import Variables, variable
+from ttinv.io.netcdf import Variables, variable
 from ttinv.preparation.setup import Run
 
 

@@ -8,10 +8,10 @@ from ttinv.appraisal.sampling import alternatives, posterior_samples
 from ttinv.appraisal.sola import average_velocities
 from ttinv.appraisal.stochastic import BATCH, Sums, relative_std_error
 from ttinv.datasets.recovery import recovery_variables
-from ttinv.features import features_of
 from ttinv.inversion.space import Values
-from ttinv.output.netcdf import Variables, variable
-from ttinv.output.picks import points_variables
+from ttinv.io.netcdf import Variables, variable
+from ttinv.io.picks import points_variables
+from ttinv.models import features_of
 from ttinv.preparation.setup import Run
 
 

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.beta_schedule import COOLING
 from ttinv.inversion.convergence import NEAR_OPTIMUM, has_converged
 from ttinv.inversion.operator import Response

@@ -14,6 +14,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttinv.base.kernels import serial_blas
+from ttinv.base.progress import ticker
 from ttinv.inversion import robust
 from ttinv.inversion.beta_schedule import (
     first_schedule,
@@ -27,10 +29,8 @@ from ttinv.inversion.line_search import Move, line_search, mean_jacobian
 from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Fit, Problem
 from ttinv.inversion.state import Fallback, Phase, Schedule, State, Step, Stop
-from ttinv.kernels import serial_blas
 from ttinv.linear.active_set import solve_within
 from ttinv.linear.tikhonov import Tikhonov
-from ttinv.progress import ticker
 
 _SMALL = 1000  # picks or parameters below which factorisations gain nothing from threads
 _BENT_OUTLIER_STEPS = 10  # bent rays allow no close fit at once, so these steps all seek outliers

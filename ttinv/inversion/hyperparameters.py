@@ -15,12 +15,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ttinv.base.progress import ticker
 from ttinv.inversion.gauss_newton import first_state, gauss_newton
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Problem
 from ttinv.linear import scores, search
 from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import Tikhonov
-from ttinv.progress import ticker
 
 Numbers = dict[str, float]  # the value of each hyperparameter, by its config key
 _RATIO = 4.0  # between neighbouring trials

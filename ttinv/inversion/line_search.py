@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.inversion.convergence import SHORT_STEP
 from ttinv.inversion.defect_correction import predict
 from ttinv.inversion.operator import Response

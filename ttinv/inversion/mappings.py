@@ -5,7 +5,7 @@ from typing import ClassVar, TypeAlias
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 _LARGEST_DECREASE = 0.6  # the fraction of a positive value that one step may remove
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import ModelSpace, Values
 from ttinv.inversion.state import State
@@ -13,7 +13,7 @@ from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.spectrum import Damping
 from ttinv.linear.tikhonov import SolverSettings, Tikhonov
-from ttinv.regularization.norms import Norm
+from ttinv.operators.norms import Norm
 
 # Bounds on the relative error of an iterative solve. The error itself is about a tenth as large.
 STEP_TOLERANCE = 0.2  # for one step with bent rays, whose linearisation is no better

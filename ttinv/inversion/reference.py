@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.mesh.grid import Mesh
 
 

@@ -7,7 +7,7 @@ parameter, Annals of Mathematical Statistics 35). Residuals r are in units of th
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear.tikhonov import SolverSettings
 
 _OUTLIER = 3.5  # standard deviations, which one good pick in 2,000 exceeds

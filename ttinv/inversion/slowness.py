@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.mappings import Linear, Logarithmic, Mapping
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import Block, ModelSpace, Values

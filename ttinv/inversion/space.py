@@ -8,9 +8,9 @@ from typing import TypeAlias
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.inversion.mappings import Mapping
-from ttinv.regularization.norms import BlockNorm, Norm
+from ttinv.operators.norms import BlockNorm, Norm
 
 Values: TypeAlias = dict[str, Array]  # physical values, by the name of their block
 

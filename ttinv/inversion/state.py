@@ -8,7 +8,7 @@ from typing import IO, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.linear.beta_rules import Choice, given_beta
 from ttinv.linear.spectrum import Damping
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse, unique_points
+from ttinv.base.arrays import Array, Sparse, unique_points
 
 
 @dataclass(frozen=True)

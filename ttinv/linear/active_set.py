@@ -11,10 +11,10 @@ monotone linear complementarity problems, Computers & Operations Research 21, 58
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.progress import ticker
 from ttinv.linear.spectrum import Damping, Solved
 from ttinv.linear.tikhonov import Tikhonov
-from ttinv.progress import ticker
 
 _PIVOT_ROUNDS = 12  # block pivoting that takes more rounds than this is probably cycling
 _MOST_ROUNDS = 500  # the descent always ends, but can take a round for each cell

@@ -16,17 +16,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse, finite_vector
-from ttinv.errors import InputError, nearest
+from ttinv.base.arrays import Array, Sparse, finite_vector
+from ttinv.base.errors import InputError, nearest
 from ttinv.linear.beta_rules import RULES, by_discrepancy, by_rule
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.spectrum import Damping, Stopping
 from ttinv.linear.tikhonov import SolverSettings, Tikhonov
-from ttinv.regularization.norms import Prior, TermNorm
-from ttinv.regularization.roots.cholesky import sparse_root
-from ttinv.regularization.roots.root import dense_root
-from ttinv.regularization.terms import Term
+from ttinv.operators.norms import Prior, TermNorm
+from ttinv.operators.roots.cholesky import sparse_root
+from ttinv.operators.roots.root import dense_root
+from ttinv.operators.terms import Term
 
 
 @dataclass(frozen=True)

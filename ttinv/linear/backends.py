@@ -1,7 +1,7 @@
 """The table of backends (solvers of the standard form), and the automatic choice among them."""
 
-from ttinv.errors import InputError, nearest
-from ttinv.limits import svd_is_affordable
+from ttinv.base.errors import InputError, nearest
+from ttinv.base.limits import svd_is_affordable
 from ttinv.linear.direct import Qr, Svd
 from ttinv.linear.gram import Gram
 from ttinv.linear.krylov import Cgls, GolubKahan, Lsqr

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear import scores, search
 from ttinv.linear.cross_validation import fold_betas, prediction_errors
 from ttinv.linear.spectrum import LEAST_NOISE, Damping, Spectrum

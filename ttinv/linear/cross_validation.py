@@ -11,9 +11,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
-from ttinv.errors import InputError
-from ttinv.kernels import map_with_serial_blas
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.base.kernels import map_with_serial_blas
 from ttinv.linear import scores
 from ttinv.linear.spectrum import Damping, Spectrum
 from ttinv.linear.tikhonov import Tikhonov

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse, finite_vector
-from ttinv.limits import dense_bytes, require_memory
+from ttinv.base.arrays import Array, Sparse, finite_vector
+from ttinv.base.limits import dense_bytes, require_memory
 from ttinv.linear.api import as_matrix
 from ttinv.linear.direct import thin_svd
 

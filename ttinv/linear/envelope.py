@@ -19,8 +19,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg
 
-from ttinv.arrays import Array, Sparse
-from ttinv.kernels import kernel
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import kernel
 from ttinv.linear import lapack
 
 _BLOCK_WIDTH = 192

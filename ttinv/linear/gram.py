@@ -15,8 +15,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg
 
-from ttinv.arrays import Array
-from ttinv.limits import require_memory
+from ttinv.base.arrays import Array
+from ttinv.base.limits import require_memory
 from ttinv.linear.direct import Svd
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping, exact_spectrum
 from ttinv.linear.standard_form import StandardForm

@@ -10,11 +10,11 @@ method of block conjugate gradients, Electronic Transactions on Numerical Analys
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from ttinv.arrays import Array
-from ttinv.kernels import map_blocks, serial_blas
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import map_blocks, serial_blas
+from ttinv.base.progress import ticker
 from ttinv.linear.spectrum import Solved, Stopping
 from ttinv.linear.standard_form import StandardForm
-from ttinv.progress import ticker
 
 _TIGHTEST = 2e-15  # the smallest backward error that rounding allows
 _LOOSEST = 4e-5  # a backward error above which a step may point anywhere

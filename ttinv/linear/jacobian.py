@@ -16,8 +16,8 @@ from functools import cached_property
 import numpy as np
 from scipy import linalg, sparse
 
-from ttinv.arrays import Array, Sparse, row_dots
-from ttinv.limits import require_memory
+from ttinv.base.arrays import Array, Sparse, row_dots
+from ttinv.base.limits import require_memory
 from ttinv.linear.products import MatrixOperator
 
 _DEPENDENT = 1e-12  # times the largest eigenvalue; below this, statics are linearly dependent

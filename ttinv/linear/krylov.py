@@ -19,13 +19,13 @@ from dataclasses import replace
 import numpy as np
 from scipy import linalg
 
-from ttinv.arrays import Array
-from ttinv.kernels import map_with_serial_blas, serial_blas
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import map_with_serial_blas, serial_blas
+from ttinv.base.progress import ticker
 from ttinv.linear.gram import SAFE_BETA
 from ttinv.linear.iterative import block_cg, cgls, scipy_lsqr
 from ttinv.linear.spectrum import Damping, Enough, Solved, Spectrum, Stopping
 from ttinv.linear.standard_form import StandardForm
-from ttinv.progress import ticker
 
 _BASIS_BYTES = 2e9  # the memory that the stored basis may take
 _MOST_STEPS = 4000  # beyond this, reorthogonalising costs more than the products

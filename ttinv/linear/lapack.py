@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numba.extending import get_cython_function_address
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 
 @functools.cache

@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
-from ttinv.kernels import in_threads, inner_kernel, kernel
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import in_threads, inner_kernel, kernel
 
 _WORK_PER_THREAD = 300_000  # multiplications that repay a hand-over to another thread
 _MOST_PARTS = 16  # the largest number of partial sums in a transposed product

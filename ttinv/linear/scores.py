@@ -13,7 +13,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear import search
 from ttinv.linear.spectrum import Spectrum
 

@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 _BISECTIONS = 48  # enough to narrow forty decades to rounding error
 

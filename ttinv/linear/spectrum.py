@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear.standard_form import StandardForm
 
 LEAST_NOISE = 1e-7  # the least factor on the errors, so that noise-free picks do not give 0

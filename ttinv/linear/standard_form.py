@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array, row_dots
-from ttinv.kernels import map_blocks
+from ttinv.base.arrays import Array, row_dots
+from ttinv.base.kernels import map_blocks
 from ttinv.linear.jacobian import WeightedJacobian
-from ttinv.regularization.roots.root import Root
+from ttinv.operators.roots.root import Root
 
 _UNSEEN = 1e-11  # the fraction of A's norm below which the data do not see a pattern
 

@@ -13,12 +13,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear.backends import BACKENDS, DIRECT, choose_backend
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.spectrum import Backend, Damping, Enough, Solved, Spectrum, Stopping
 from ttinv.linear.standard_form import StandardForm
-from ttinv.regularization.norms import Norm, Prior
+from ttinv.operators.norms import Norm, Prior
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.linear import scores, search
 from ttinv.linear.beta_rules import beta_at_misfit
 from ttinv.linear.cross_validation import fold_betas, prediction_errors

@@ -4,10 +4,10 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ttinv.arrays import Array, unique_points
+from ttinv.base.arrays import Array, unique_points
+from ttinv.geometry.outlines import Outline
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import ground_cells
-from ttinv.outlines import Outline
 
 # What parts the air from the solid: a ground surface, the outline of a body, or nothing.
 Boundary: TypeAlias = Array | Outline | None

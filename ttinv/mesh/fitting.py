@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ttinv import sphere
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.geometry import sphere
 from ttinv.mesh.grid import require_cell_count
 
 Range = tuple[float, float]

@@ -6,10 +6,10 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttinv.arrays import Array
-from ttinv.coordinates import AXES, downwards
-from ttinv.errors import InputError, nearest
-from ttinv.limits import MOST_CELLS
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, nearest
+from ttinv.base.limits import MOST_CELLS
+from ttinv.geometry.coordinates import AXES, downwards
 
 
 @dataclass(frozen=True)

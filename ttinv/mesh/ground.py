@@ -6,9 +6,9 @@ second coordinate times `Mesh.down`, so levels always increase downwards.
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.grid import Mesh
-from ttinv.surfaces import depth_below
 
 
 def highest_level(surface: Array, span: tuple[float, float], x_edges: Array, down: float) -> float:

@@ -11,15 +11,15 @@ from pathlib import Path
 import xarray as xr
 
 import ttinv
-from ttinv.arrays import Sparse
+from ttinv.base.arrays import Sparse
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
 from ttinv.datasets.model import model_dataset
-from ttinv.features import features_of
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.state import State
-from ttinv.output.netcdf import attribute_lines, open_result, provenance, write_dataset
-from ttinv.output.rays import rays_dataset, rays_of
+from ttinv.io.netcdf import attribute_lines, open_result, provenance, write_dataset
+from ttinv.io.rays import rays_dataset, rays_of
+from ttinv.models import features_of
 from ttinv.pipeline.problem import build_problem, with_hyperparameters
 from ttinv.pipeline.setup import read_survey, set_up
 from ttinv.preparation.cells import prepare_cells

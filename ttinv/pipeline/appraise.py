@@ -10,16 +10,16 @@ from ttinv.appraisal.exact import exact_maps
 from ttinv.appraisal.linearisation import in_physical_values
 from ttinv.appraisal.maps import Maps
 from ttinv.appraisal.stochastic import Sums, stochastic_maps
+from ttinv.base.errors import InputError
 from ttinv.config.solving import Appraisal
 from ttinv.config.validation import validate
 from ttinv.datasets.diagnosis import diagnosis_variables
 from ttinv.datasets.model import geometry_dataset
 from ttinv.datasets.resolution import resolution_variables, variances_of
-from ttinv.errors import InputError
-from ttinv.features import features_of
-from ttinv.output.mask import resolved_variable
-from ttinv.output.netcdf import provenance, stored_config
-from ttinv.output.study import with_appraisal
+from ttinv.io.mask import resolved_variable
+from ttinv.io.netcdf import provenance, stored_config
+from ttinv.io.study import with_appraisal
+from ttinv.models import features_of
 from ttinv.pipeline.api import Result
 from ttinv.pipeline.interval import (
     interval_run,

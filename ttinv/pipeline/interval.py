@@ -18,14 +18,14 @@ from ttinv.appraisal.intervals import (
 )
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
-from ttinv.arrays import Array
-from ttinv.features import features_of
-from ttinv.features.feature import Explainers
+from ttinv.base.arrays import Array
+from ttinv.base.limits import MOST_INTERVAL_CELLS
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
-from ttinv.limits import MOST_INTERVAL_CELLS
+from ttinv.io.netcdf import Variables, end_variables
 from ttinv.mesh.ground import cell_depths
-from ttinv.output.netcdf import Variables, end_variables
+from ttinv.models import features_of
+from ttinv.models.feature import Explainers
 from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ttinv.base.errors import first_few
 from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
-from ttinv.errors import first_few
-from ttinv.features import features_of
+from ttinv.models import features_of
 from ttinv.pipeline.setup import read_survey, set_up_periods
 from ttinv.preparation.cells import (
     chosen_cells,
@@ -18,7 +18,7 @@ from ttinv.preparation.cells import (
 )
 from ttinv.preparation.setup import Setup
 from ttinv.preparation.tracing import expected_entries, fixed_rays
-from ttinv.survey.geometry.checks import pick_count_lines
+from ttinv.survey.placing.checks import pick_count_lines
 
 
 def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
@@ -29,7 +29,7 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
     config = validate(settings)
     problems: list[str] = []
     if config.data.records:
-        from ttinv.survey.records.survey import unpicked_survey
+        from ttinv.picking.survey import unpicked_survey
 
         survey, problems = unpicked_survey(config)
     else:

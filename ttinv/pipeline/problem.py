@@ -2,10 +2,10 @@
 
 from dataclasses import replace
 
-from ttinv.features import features_of
-from ttinv.features.feature import Hyperparameters, forward_of
 from ttinv.inversion.hyperparameters import Numbers, free_among, maximise_evidence
 from ttinv.inversion.problem import Problem
+from ttinv.models import features_of
+from ttinv.models.feature import Hyperparameters, forward_of
 from ttinv.preparation.problem import problem_of, slowness_block
 from ttinv.preparation.setup import Cells, Setup
 

@@ -5,22 +5,22 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttinv.base.errors import InputError
+from ttinv.base.limits import require_few_periods
+from ttinv.base.messages import Message, notes_and_warnings
 from ttinv.config.changes import changed
 from ttinv.config.loading import ConfigLike, load_config
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
-from ttinv.errors import InputError
-from ttinv.features import all_features
-from ttinv.limits import require_few_periods
-from ttinv.messages import Message, notes_and_warnings
+from ttinv.models import all_features
 from ttinv.preparation.boundaries import with_boundaries
 from ttinv.preparation.defaults import default_parameter, with_defaults
 from ttinv.preparation.layout import lay_out, ray_kind
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
-from ttinv.survey.geometry.checks import with_check_messages
-from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.checks import with_check_messages
+from ttinv.survey.placing.kind import Kind
 from ttinv.survey.reading import read_picks
 from ttinv.synthetic.survey import simulate
 
@@ -46,7 +46,7 @@ def read_survey(config: ConfigLike) -> Survey:
     """
     config = load_config(config)
     if config.data.records:
-        from ttinv.survey.records.survey import picked_survey
+        from ttinv.picking.survey import picked_survey
 
         return with_boundaries(config, picked_survey(config))
     if config.data.synthetic is None:

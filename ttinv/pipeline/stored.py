@@ -7,19 +7,19 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.config.solving import Appraisal
-from ttinv.features import all_features, features_of
-from ttinv.features.feature import Extension
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import ModelSpace
 from ttinv.inversion.state import Phase, Schedule, State
+from ttinv.io.grids import mesh_of
+from ttinv.io.netcdf import stored_config
+from ttinv.io.picks import points_in, survey_of
+from ttinv.io.rays import rays_of
 from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
-from ttinv.output.grids import mesh_of
-from ttinv.output.netcdf import stored_config
-from ttinv.output.picks import points_in, survey_of
-from ttinv.output.rays import rays_of
+from ttinv.models import all_features, features_of
+from ttinv.models.feature import Extension
 from ttinv.pipeline.api import Result, invert_setup
 from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.preparation.layout import layout_of

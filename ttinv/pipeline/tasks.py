@@ -8,11 +8,11 @@ from functools import partial
 
 from ttinv.appraisal.recovery import pattern, recovery_test
 from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes
+from ttinv.base.progress import ticker
 from ttinv.datasets.recovery import RecoveryCase, recovery_cases
 from ttinv.pipeline.interval import interval_tasks
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.setup import Run
-from ttinv.progress import ticker
 
 
 def probe_tasks(run: Run) -> list[Callable[[], Sums]]:

@@ -9,10 +9,10 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ttinv.features import displays_of
-from ttinv.output.grids import first_epoch
-from ttinv.output.mask import half_width
-from ttinv.output.picks import points_in
+from ttinv.io.grids import first_epoch
+from ttinv.io.mask import half_width
+from ttinv.io.picks import points_in
+from ttinv.models import displays_of
 from ttinv.plots.scales import symmetric_scale
 from ttinv.plots.scene import Scene, labelled, new_figure
 

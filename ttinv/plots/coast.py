@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.mesh.grid import Mesh
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttinv.output.horizons import Horizon
+from ttinv.io.horizons import Horizon
 from ttinv.plots.scene import Scene, labelled, new_figure
 
 

@@ -7,12 +7,12 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ttinv.arrays import Array, even_indices, unique_points
-from ttinv.output.picks import survey_of
+from ttinv.base.arrays import Array, even_indices, unique_points
+from ttinv.base.units import number_text, readable_time
+from ttinv.io.picks import survey_of
 from ttinv.plots.scales import round_values
 from ttinv.plots.scene import new_figure
 from ttinv.survey.picks import Survey
-from ttinv.units import number_text, readable_time
 
 _MOST_POINTS = 20_000
 _MOST_SHOTS = 16

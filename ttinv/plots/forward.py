@@ -3,13 +3,13 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttinv.arrays import Array, even_indices, unique_points
+from ttinv.base.arrays import Array, even_indices, unique_points
 from ttinv.config.figures import Figures
+from ttinv.io.grids import grid_dataset
+from ttinv.io.model_grid import ModelGrid
+from ttinv.io.picks import boundary_variables, points_variables
+from ttinv.io.rays import direct_paths
 from ttinv.mesh.boundaries import solid_cells
-from ttinv.output.grids import grid_dataset
-from ttinv.output.model_grid import ModelGrid
-from ttinv.output.picks import boundary_variables, points_variables
-from ttinv.output.rays import direct_paths
 from ttinv.plots.fit import display_time_unit, shot_curves
 from ttinv.plots.scene import Scene
 from ttinv.survey.picks import Survey

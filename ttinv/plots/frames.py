@@ -8,14 +8,15 @@ import numpy as np
 import xarray as xr
 from matplotlib.colors import LogNorm, Normalize
 
-from ttinv.arrays import Array, even_indices, unique_points
+from ttinv.base.arrays import Array, even_indices, unique_points
+from ttinv.base.units import Units
 from ttinv.config.figures import Figures
-from ttinv.features import displays_of
-from ttinv.output.grids import units_of
-from ttinv.output.mask import half_width
-from ttinv.output.netcdf import attribute_lines
-from ttinv.output.picks import points_in, survey_of
-from ttinv.output.rays import direct_paths, sample_paths
+from ttinv.io.grids import units_of
+from ttinv.io.mask import half_width
+from ttinv.io.netcdf import attribute_lines
+from ttinv.io.picks import points_in, survey_of
+from ttinv.io.rays import direct_paths, sample_paths
+from ttinv.models import displays_of
 from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
@@ -23,7 +24,6 @@ from ttinv.plots.scene import GREY
 from ttinv.plots.view import View
 from ttinv.sentences.findings import findings
 from ttinv.survey.picks import Survey
-from ttinv.units import Units
 
 # The most cells, picks and rays that are kept, as (in all frames together, in any one frame).
 _CELLS = (250_000, 60_000)

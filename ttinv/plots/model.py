@@ -8,15 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from ttinv.arrays import even_indices
-from ttinv.features import displays_of
-from ttinv.features.display import Panel
-from ttinv.output.grids import first_epoch
-from ttinv.output.rays import sample_paths
+from ttinv.base.arrays import even_indices
+from ttinv.base.units import time_text
+from ttinv.io.grids import first_epoch
+from ttinv.io.rays import sample_paths
+from ttinv.models import displays_of
+from ttinv.models.display import Panel
 from ttinv.plots import overlays
 from ttinv.plots.scales import round_values
 from ttinv.plots.scene import Scene, labelled
-from ttinv.units import time_text
 
 _MOST_RAYS = 1000
 

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 
-from ttinv.arrays import Array, unique_points
+from ttinv.base.arrays import Array, unique_points
+from ttinv.base.units import number_text
+from ttinv.io.picks import points_in, z_below_ground
 from ttinv.mesh.grid import Mesh
-from ttinv.output.picks import points_in, z_below_ground
-from ttinv.units import number_text
 
 
 def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:

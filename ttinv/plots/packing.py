@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 _STEPS = 65533  # the highest code of a finite value; the next two stand for infinity and NaN
 

@@ -11,13 +11,13 @@ import xarray as xr
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
+from ttinv.base.errors import InputError
+from ttinv.base.files import atomic
 from ttinv.config.figures import Figures
 from ttinv.config.validation import validate
-from ttinv.errors import InputError
-from ttinv.files import atomic
-from ttinv.output.netcdf import ResultLike, as_dataset, open_result, stored_config
-from ttinv.output.picks import survey_of
-from ttinv.output.study import appraisal_beside, with_appraisal
+from ttinv.io.netcdf import ResultLike, as_dataset, open_result, stored_config
+from ttinv.io.picks import survey_of
+from ttinv.io.study import appraisal_beside, with_appraisal
 from ttinv.plots import appraisal, fit, model
 from ttinv.plots.names import appraisal_figures
 from ttinv.plots.scene import Scene

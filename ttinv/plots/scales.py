@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from matplotlib.colors import LogNorm, Normalize
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.config.base import Range
 from ttinv.config.figures import Figures
 

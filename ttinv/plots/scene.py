@@ -13,14 +13,14 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
-from ttinv.arrays import Array
-from ttinv.features import displays_of
-from ttinv.output.horizons import Horizon
-from ttinv.output.picks import points_in
+from ttinv.base.arrays import Array
+from ttinv.base.units import number_text
+from ttinv.io.horizons import Horizon
+from ttinv.io.picks import points_in
+from ttinv.models import displays_of
 from ttinv.plots import overlays
 from ttinv.plots.scales import clipped_ends, round_values, scale_of, velocity_scale
 from ttinv.plots.view import View
-from ttinv.units import number_text
 
 _MARGIN_WIDTH = 2.05  # inches beside a panel, for its labels and colour bar
 _MARGIN_HEIGHT = 0.9  # inches above and below a panel, in total

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from ttinv.arrays import Array
-from ttinv.output.crossings import Crossing
-from ttinv.output.phrases import round_positions
+from ttinv.base.arrays import Array
+from ttinv.base.units import Units
+from ttinv.io.crossings import Crossing
+from ttinv.io.phrases import round_positions
 from ttinv.plots.scene import new_figure
-from ttinv.units import Units
 
 
 def plan_figure(

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.config.figures import Figures
+from ttinv.io.grids import mesh_of
+from ttinv.io.horizons import Horizon, sensor_span
+from ttinv.io.mask import is_line, resolved
+from ttinv.io.picks import outline_in, points_in, z_below_ground
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
-from ttinv.output.grids import mesh_of
-from ttinv.output.horizons import Horizon, sensor_span
-from ttinv.output.mask import is_line, resolved
-from ttinv.output.picks import outline_in, points_in, z_below_ground
 from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated

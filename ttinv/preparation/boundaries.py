@@ -5,18 +5,18 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.loading import local_path
 from ttinv.config.model import OutlineFile, SurfaceFile
 from ttinv.config.schema import Config
-from ttinv.coordinates import downwards
-from ttinv.errors import InputError
-from ttinv.outlines import Outline
-from ttinv.surfaces import depth_below, upper_envelope
+from ttinv.geometry.coordinates import downwards
+from ttinv.geometry.outlines import Outline
+from ttinv.geometry.surfaces import depth_below, upper_envelope
 from ttinv.survey.formats.outline import read_outline
 from ttinv.survey.formats.track import read_track
-from ttinv.survey.geometry.bodies import outline_through
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.bodies import outline_through
 from ttinv.survey.tables.columns import read_points
 
 MOST_IN_AIR = 0.02  # how far a sensor may lie outside its boundary, per extent of the survey

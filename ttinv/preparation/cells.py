@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.errors import InputError
 from ttinv.config.base import VelocityGradient
 from ttinv.config.loading import local_path
 from ttinv.config.model import ModelFile
-from ttinv.errors import InputError
+from ttinv.geometry.surfaces import depth_below
 from ttinv.inversion.reference import fitted_profile, fitted_slowness, gradient_velocity
+from ttinv.io.grids import read_grid
+from ttinv.io.netcdf import is_netcdf
 from ttinv.mesh.boundaries import solid_cells, water_cells
 from ttinv.mesh.ground import cell_depths
 from ttinv.mesh.regions import in_polygon, near, nearest_values, resample
-from ttinv.output.grids import read_grid
-from ttinv.output.netcdf import is_netcdf
+from ttinv.operators.weights import coverage_factor, depth_factor
 from ttinv.preparation.layout import fit_gradient
 from ttinv.preparation.setup import Cells, Setup
 from ttinv.preparation.tracing import fixed_rays, require_in_ground, tracer
 from ttinv.preparation.water import picks_on_bed
 from ttinv.rays.matrix import coverage
-from ttinv.regularization.weights import coverage_factor, depth_factor
-from ttinv.surfaces import depth_below
-from ttinv.survey.geometry.kind import Kind
+from ttinv.survey.placing.kind import Kind
 from ttinv.survey.tables.columns import read_points
 
 

@@ -4,26 +4,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.loading import local_path
 from ttinv.config.model import Axis, SurfaceFile
 from ttinv.config.schema import Config
-from ttinv.coordinates import AXES, downwards
-from ttinv.errors import InputError
+from ttinv.geometry.coordinates import AXES, downwards
+from ttinv.geometry.outlines import Outline
+from ttinv.geometry.surfaces import depth_below, upper_envelope
 from ttinv.inversion.reference import Profile, fitted_gradient, section_depth
 from ttinv.mesh import fitting
 from ttinv.mesh.boundaries import Boundary, Sea
 from ttinv.mesh.fitting import Range
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import highest_level, surface_or_top
-from ttinv.outlines import Outline
 from ttinv.preparation.boundaries import MOST_IN_AIR
 from ttinv.preparation.defaults import uses_ground
 from ttinv.preparation.water import deepest_bed_level, picks_on_bed
 from ttinv.rays.mercator import require_regional
-from ttinv.surfaces import depth_below, upper_envelope
-from ttinv.survey.geometry.kind import Kind
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.kind import Kind
 from ttinv.survey.repeats import distinct_rays
 from ttinv.survey.tables.columns import read_points
 

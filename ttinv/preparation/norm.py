@@ -2,18 +2,18 @@
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.model import Gradient, Regularization, Smallness
-from ttinv.errors import InputError
 from ttinv.inversion.mappings import Linear, Mapping
 from ttinv.inversion.slowness import parameter_std
 from ttinv.inversion.space import Block
 from ttinv.mesh.grid import Mesh
+from ttinv.operators import terms
+from ttinv.operators.covariance import Correlation, CovarianceNorm
+from ttinv.operators.norms import Norm, TermNorm
+from ttinv.operators.roots.separable import separable_root
 from ttinv.preparation.setup import Cells, Setup
-from ttinv.regularization import terms
-from ttinv.regularization.covariance import Correlation, CovarianceNorm
-from ttinv.regularization.norms import Norm, TermNorm
-from ttinv.regularization.roots.separable import separable_root
 
 _GROUND_WEIGHT = 10.0  # on the default terms, which then allow as much variation as the ground
 

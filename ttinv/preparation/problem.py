@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.model import Interface
-from ttinv.errors import InputError
 from ttinv.inversion.operator import Forward
 from ttinv.inversion.problem import STEP_TOLERANCE, Problem
 from ttinv.inversion.slowness import isotropic, slowness_bounds, slowness_mapping

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.config.changes import changed
 from ttinv.config.schema import Config
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.statics import Statics
-from ttinv.output.model_grid import ModelGrid
+from ttinv.io.model_grid import ModelGrid
+from ttinv.operators.norms import Norm
 from ttinv.preparation.layout import Layout
 from ttinv.rays.matrix import coverage
-from ttinv.regularization.norms import Norm
 from ttinv.survey.picks import Survey
 
 

@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.errors import InputError
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError
 from ttinv.linear.api import as_matrix
 from ttinv.mesh.boundaries import solid_cells
 from ttinv.preparation.layout import outside_error

@@ -6,9 +6,9 @@ delayed by `h s^2 / q` and displaced by `h p / q`, where `q = sqrt(s^2 - p^2)`.
 
 import numpy as np
 
-from ttinv.arrays import Array
-from ttinv.coordinates import downwards
-from ttinv.surfaces import depth_below
+from ttinv.base.arrays import Array
+from ttinv.geometry.coordinates import downwards
+from ttinv.geometry.surfaces import depth_below
 from ttinv.survey.picks import Survey
 
 _LEAST_REFRACTED = 10  # picks, from which a profile under the bed can be fitted

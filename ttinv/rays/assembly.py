@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse
-from ttinv.errors import InputError, first_few
-from ttinv.kernels import in_threads
-from ttinv.limits import require_memory
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.kernels import in_threads
+from ttinv.base.limits import require_memory
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.matrix import as_csr
 

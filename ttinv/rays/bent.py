@@ -17,13 +17,14 @@ from typing import TypeVar
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse, unique_points
-from ttinv.errors import InputError, first_few
-from ttinv.kernels import map_in_threads
-from ttinv.limits import require_memory
+from ttinv.base.arrays import Array, Sparse, unique_points
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.kernels import map_in_threads
+from ttinv.base.limits import require_memory
+from ttinv.geometry.outlines import Outline
+from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.boundaries import Boundary, rounding_margin, solid_cells
 from ttinv.mesh.grid import Mesh
-from ttinv.outlines import Outline
 from ttinv.rays.assembly import assemble, require_inside
 from ttinv.rays.first_arrivals import Barrier, Medium, link_tables, path_rows, refined_paths
 from ttinv.rays.fresnel import TimeFields, fresnel_volumes
@@ -31,7 +32,6 @@ from ttinv.rays.graph import Costs, Graph, build_graph
 from ttinv.rays.matrix import Rays, chosen_paths, segments_of
 from ttinv.rays.pieces import Pieces, join_rows, pieces_of
 from ttinv.rays.sweeps import LANES, Arrivals, graph_rows, shortest_times, times_at_centres
-from ttinv.surfaces import depth_below
 
 Used = TypeVar("Used")
 _BODY_NODES = 2  # further nodes on each cell edge in a body

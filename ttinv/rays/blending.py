@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
-from ttinv.kernels import in_threads, kernel
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import in_threads, kernel
 
 
 def blended(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.great_circle import great_circle_rays
 from ttinv.rays.straight import straight_rays

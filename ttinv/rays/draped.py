@@ -23,8 +23,8 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
-from ttinv.kernels import inner_kernel, kernel
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import inner_kernel, kernel
 
 # The columns and rows that a link crosses. Each sloping direction is also used upwards.
 _SLOPING = [(1, rows) for rows in (1, 2, 3, 4, 6, 8, 11, 15, 20)]

@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
-from ttinv.kernels import inner_kernel, kernel
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import inner_kernel, kernel
 from ttinv.rays.graph import Graph
 
 _ROUNDS = 2  # of refinement for a long path; a short path gets up to four times as many

@@ -17,8 +17,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array, Sparse, unique_points
-from ttinv.kernels import inner_kernel, kernel
+from ttinv.base.arrays import Array, Sparse, unique_points
+from ttinv.base.kernels import inner_kernel, kernel
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble
 

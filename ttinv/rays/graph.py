@@ -9,13 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, unique_points
-from ttinv.kernels import kernel
+from ttinv.base.arrays import Array, unique_points
+from ttinv.base.kernels import kernel
+from ttinv.geometry.outlines import Outline
+from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.boundaries import Boundary, edge_cells, edge_points, solid_cells, strictly_inside
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import column_tops
-from ttinv.outlines import Outline
-from ttinv.surfaces import depth_below
 
 
 class Graph(NamedTuple):

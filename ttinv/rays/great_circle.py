@@ -15,10 +15,10 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttinv import sphere
-from ttinv.arrays import Array, Sparse, ray_ends
-from ttinv.errors import InputError, first_few
-from ttinv.kernels import kernel
+from ttinv.base.arrays import Array, Sparse, ray_ends
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.kernels import kernel
+from ttinv.geometry import sphere
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
 
 

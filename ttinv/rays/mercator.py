@@ -17,9 +17,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ttinv import sphere
-from ttinv.arrays import Array, Sparse
-from ttinv.errors import InputError
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.errors import InputError
+from ttinv.geometry import sphere
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays, chosen_rays, segments_of, stacked_rays

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ttinv import sphere
-from ttinv.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse
+from ttinv.geometry import sphere
 from ttinv.mesh.grid import Mesh
 
 

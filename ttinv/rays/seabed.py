@@ -14,9 +14,10 @@ from typing import NoReturn
 import numpy as np
 from scipy import ndimage, sparse
 
-from ttinv.arrays import Array, Sparse, unique_points
-from ttinv.errors import InputError
-from ttinv.kernels import map_in_threads
+from ttinv.base.arrays import Array, Sparse, unique_points
+from ttinv.base.errors import InputError
+from ttinv.base.kernels import map_in_threads
+from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.boundaries import Sea, water_cells
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble
@@ -25,7 +26,6 @@ from ttinv.rays.first_arrivals import Medium, path_rows, refined_paths
 from ttinv.rays.matrix import Rays
 from ttinv.rays.straight import straight_rays
 from ttinv.rays.sweeps import shortest_times
-from ttinv.surfaces import depth_below
 
 _POINTS_PER_COLUMN = 3  # at which a ray may cross the bed, besides the bed's own vertices
 _FURTHER_NODES = 2  # on each cell edge, as the graph alone chooses where a ray crosses the bed

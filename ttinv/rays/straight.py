@@ -13,9 +13,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttinv.arrays import Array, Sparse, ray_ends
-from ttinv.errors import InputError
-from ttinv.kernels import inner_kernel, kernel
+from ttinv.base.arrays import Array, Sparse, ray_ends
+from ttinv.base.errors import InputError
+from ttinv.base.kernels import inner_kernel, kernel
 from ttinv.mesh.grid import Mesh
 from ttinv.rays.assembly import assemble, require_inside
 

@@ -24,8 +24,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from ttinv.arrays import Array
-from ttinv.kernels import kernel
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import kernel
 from ttinv.rays.graph import Costs, Graph
 
 LANES = 16

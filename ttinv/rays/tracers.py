@@ -5,17 +5,17 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ttinv.arrays import Array, ray_ends
-from ttinv.errors import InputError
+from ttinv.base.arrays import Array, ray_ends
+from ttinv.base.errors import InputError
+from ttinv.geometry.outlines import Outline
+from ttinv.geometry.surfaces import upper_envelope
 from ttinv.mesh.boundaries import Boundary, Sea
 from ttinv.mesh.grid import Mesh
-from ttinv.outlines import Outline
 from ttinv.rays.bent import BentTracer
 from ttinv.rays.matrix import Rays
 from ttinv.rays.mercator import SphereTracer
 from ttinv.rays.mirrored import MirroredTracer, mirrored_mesh
 from ttinv.rays.seabed import SeabedTracer
-from ttinv.surfaces import upper_envelope
 
 BentRayTracer: TypeAlias = BentTracer | SphereTracer | SeabedTracer | MirroredTracer
 

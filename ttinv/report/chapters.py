@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from ttinv.base.units import number_text
 from ttinv.config.figures import Figures
-from ttinv.output.crossings import Crossing, crossings, plan_of
-from ttinv.output.grids import first_epoch, units_of
-from ttinv.output.horizons import main_horizons, sensor_span
-from ttinv.output.mask import is_line, resolved
-from ttinv.output.netcdf import attribute_lines, stored_config
+from ttinv.io.crossings import Crossing, crossings, plan_of
+from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.horizons import main_horizons, sensor_span
+from ttinv.io.mask import is_line, resolved
+from ttinv.io.netcdf import attribute_lines, stored_config
 from ttinv.plots.depths import depth_figure, section_figure
 from ttinv.plots.scene import Scene
 from ttinv.plots.site import crossings_figure, plan_figure
@@ -22,7 +23,6 @@ from ttinv.report.pictures import Picture, picture_of
 from ttinv.sentences.depths import DepthTable, depth_table, meaning_of_depths
 from ttinv.sentences.findings import findings
 from ttinv.sentences.method import method
-from ttinv.units import number_text
 
 _MOST_LINES = 40
 _MOST_CROSSINGS = 12  # whose profiles are drawn

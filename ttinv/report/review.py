@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttinv.output.grids import units_of
-from ttinv.output.netcdf import open_result
+from ttinv.io.grids import units_of
+from ttinv.io.netcdf import open_result
+from ttinv.picking.table import REMOVED, AutomaticPicks
 from ttinv.report.contents import Contents
-from ttinv.survey.records.table import REMOVED, AutomaticPicks
 
 
 def reviews_of(contents: Contents) -> dict[str, dict[str, Any]]:

@@ -11,14 +11,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ttinv.errors import first_few
-from ttinv.output.exports.table import as_spreadsheet_text
-from ttinv.output.netcdf import attribute_lines, open_netcdf, open_result
-from ttinv.output.phrases import range_text
-from ttinv.output.picks import survey_of
+from ttinv.base.errors import first_few
+from ttinv.base.units import time_text
+from ttinv.io.exports.table import as_spreadsheet_text
+from ttinv.io.netcdf import attribute_lines, open_netcdf, open_result
+from ttinv.io.phrases import range_text
+from ttinv.io.picks import survey_of
 from ttinv.report.contents import Contents, ListedRun
-from ttinv.survey.geometry.checks import pick_count_lines
-from ttinv.units import time_text
+from ttinv.survey.placing.checks import pick_count_lines
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
 _OPTIONAL = ("chi2_inliers", "model_error", "shape_error")

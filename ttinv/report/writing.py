@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 
 import jinja2
 
-from ttinv.arrays import even_indices
-from ttinv.files import sha256
-from ttinv.output.netcdf import open_netcdf
+from ttinv.base.arrays import even_indices
+from ttinv.base.files import sha256
+from ttinv.base.units import time_text
+from ttinv.io.netcdf import open_netcdf
 from ttinv.plots.frames import Frames
 from ttinv.plots.names import FIGURES
 from ttinv.report.chapters import Chapters
@@ -26,7 +27,6 @@ from ttinv.report.summary import (
     terminal_text,
     velocity_text,
 )
-from ttinv.units import time_text
 from ttinv.version import __version__
 
 _MOST_PICTURES = 12  # runs whose figures are embedded; the others name their folders

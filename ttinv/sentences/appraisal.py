@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.maps import Maps
-from ttinv.features import features_of
-from ttinv.limits import MOST_INTERVAL_CELLS
-from ttinv.messages import Message, as_attributes, note, warning
+from ttinv.base.limits import MOST_INTERVAL_CELLS
+from ttinv.base.messages import Message, as_attributes, note, warning
+from ttinv.models import features_of
 from ttinv.preparation.setup import Run
 
 

@@ -5,11 +5,11 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array
-from ttinv.output.grids import mesh_of
-from ttinv.output.horizons import Horizon, are_contours_named, is_on_water, sensor_span
-from ttinv.output.phrases import round_positions
-from ttinv.output.picks import map_positions, points_in
+from ttinv.base.arrays import Array
+from ttinv.io.grids import mesh_of
+from ttinv.io.horizons import Horizon, are_contours_named, is_on_water, sensor_span
+from ttinv.io.phrases import round_positions
+from ttinv.io.picks import map_positions, points_in
 
 _MOST_ROWS = 21
 

@@ -3,13 +3,13 @@
 import numpy as np
 import xarray as xr
 
-from ttinv.arrays import Array
-from ttinv.features import displays_of
-from ttinv.output.grids import first_epoch, units_of
-from ttinv.output.mask import depths_of, half_width, is_line, resolved, resolved_depths
-from ttinv.output.phrases import place_of_maximum, range_text
-from ttinv.output.picks import typical_error
-from ttinv.units import number_text, time_text
+from ttinv.base.arrays import Array
+from ttinv.base.units import number_text, time_text
+from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.mask import depths_of, half_width, is_line, resolved, resolved_depths
+from ttinv.io.phrases import place_of_maximum, range_text
+from ttinv.io.picks import typical_error
+from ttinv.models import displays_of
 
 
 def findings(model: xr.Dataset) -> list[str]:

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ttinv.features import all_features
+from ttinv.base.messages import Message, as_attributes, note, warning
+from ttinv.base.units import time_text
 from ttinv.inversion.state import Fallback, Stop
-from ttinv.messages import Message, as_attributes, note, warning
-from ttinv.output.picks import typical_error
+from ttinv.io.picks import typical_error
+from ttinv.models import all_features
 from ttinv.preparation.setup import Run
 from ttinv.sentences.settings import how_to_bend
-from ttinv.survey.geometry.checks import repeat_error
-from ttinv.units import time_text
+from ttinv.survey.placing.checks import repeat_error
 
 _GENEROUS = 0.5  # stated errors are too generous if the scatter is under this fraction of them
 _FALLBACKS = {

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from ttinv.output.mask import is_line
+from ttinv.io.mask import is_line
 
 _FITTING = (
     "A computer model of the velocity was adjusted until the times that it predicts matched those "

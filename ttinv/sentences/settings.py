@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ttinv.base.errors import InputError
+from ttinv.base.messages import Message, note, warning
 from ttinv.config.schema import Config
-from ttinv.errors import InputError
-from ttinv.messages import Message, note, warning
 from ttinv.preparation.layout import Layout
-from ttinv.survey.geometry.bodies import surrounds_body
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing.bodies import surrounds_body
 
 
 def about_settings(config: Config, survey: Survey, layout: Layout) -> Iterator[Message]:

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING, Any
 
-from ttinv.files import atomic
-from ttinv.progress import logger
+from ttinv.base.files import atomic
+from ttinv.base.progress import logger
 from ttinv.steps.arguments import Named, path, paths, settings_of, write_result
 
 if TYPE_CHECKING:
@@ -61,7 +61,7 @@ def diagnose(input: Named, output: Named, params: Named | None = None) -> None:
 
 def _stored_run(input: Named, appraisal: dict[str, Any] | None) -> "StoredRun":
     """Return the inversion in the inputs, ready for an appraisal with these raw settings."""
-    from ttinv.output.netcdf import open_result
+    from ttinv.io.netcdf import open_result
     from ttinv.pipeline.api import Result
     from ttinv.pipeline.appraise import appraisal_settings
     from ttinv.pipeline.stored import stored_run

@@ -10,14 +10,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.files import require_file
+from ttinv.base.progress import logger
 from ttinv.config.inputs import INPUT_NAMES, with_inputs
 from ttinv.config.loading import checksum, file_name, load_config, read_study
 from ttinv.config.runs import merged
 from ttinv.config.schema import Config
 from ttinv.config.validation import validate
-from ttinv.errors import InputError, first_few
-from ttinv.files import require_file
-from ttinv.progress import logger
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -87,7 +87,7 @@ def config_of(input: Named, params: Named | None, *read: str) -> tuple[Config, d
 
 def write_result(dataset: "xr.Dataset", file: Path) -> None:
     """Write a result file, and put its notes and warnings in the log."""
-    from ttinv.output.netcdf import attribute_lines, write_dataset
+    from ttinv.io.netcdf import attribute_lines, write_dataset
 
     write_dataset(dataset, file)
     for kind, word in (("notes", "Note"), ("warnings", "Warning")):

@@ -4,15 +4,15 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ttinv.base.digests import digest_of
+from ttinv.base.errors import InputError
+from ttinv.base.files import atomic, linked, sha256
+from ttinv.base.progress import logger
 from ttinv.config.schema import Config
-from ttinv.digests import digest_of
-from ttinv.errors import InputError
-from ttinv.files import atomic, linked, sha256
-from ttinv.progress import logger
 from ttinv.steps.arguments import Named, config_of, path, paths, write_result
 
 if TYPE_CHECKING:
-    from ttinv.arrays import Sparse
+    from ttinv.base.arrays import Sparse
     from ttinv.preparation.setup import Setup
     from ttinv.survey.picks import Survey
 
@@ -29,9 +29,9 @@ def read_picks(input: Named, output: Named, params: Named | None = None) -> None
     For field records, the inputs `table` and `automatic` are those of `write_picks` and
     `combine_picks`. Without them, the records are picked now.
     """
-    from ttinv.output.netcdf import provenance
-    from ttinv.output.picks import survey_dataset
-    from ttinv.survey.geometry.checks import pick_count_lines
+    from ttinv.io.netcdf import provenance
+    from ttinv.io.picks import survey_dataset
+    from ttinv.survey.placing.checks import pick_count_lines
 
     config, checksums = config_of(input, params, *_READ_BY_PICKS)
     survey = _survey(config, input)
@@ -46,8 +46,8 @@ def trace_rays(input: Named, output: Named, params: Named | None = None) -> None
 
     The sensors come from the same inputs as in `read_picks`.
     """
-    from ttinv.output.netcdf import provenance
-    from ttinv.output.rays import rays_dataset
+    from ttinv.io.netcdf import provenance
+    from ttinv.io.rays import rays_dataset
     from ttinv.pipeline.setup import set_up
     from ttinv.preparation.tracing import fixed_rays
     from ttinv.rays.matrix import Rays
@@ -69,8 +69,8 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
     The state is saved beside the model after each iteration, so that a killed step can resume.
     """
     from ttinv.inversion.state import State
-    from ttinv.output.netcdf import open_result
-    from ttinv.output.picks import survey_of
+    from ttinv.io.netcdf import open_result
+    from ttinv.io.picks import survey_of
     from ttinv.pipeline.api import invert_setup
     from ttinv.pipeline.setup import set_up
     from ttinv.preparation.cells import prepare_cells
@@ -114,8 +114,8 @@ def _survey(config: Config, input: Named) -> "Survey":
 
     if not paths(input, "table"):
         return read_survey(config)
-    from ttinv.survey.records.survey import survey_in_table
-    from ttinv.survey.records.table import AutomaticPicks
+    from ttinv.picking.survey import survey_in_table
+    from ttinv.picking.table import AutomaticPicks
 
     automatic = AutomaticPicks.read(path(input, "automatic"))
     return survey_in_table(config, path(input, "table"), automatic)
@@ -131,10 +131,10 @@ def _traced_matrix(
     import numpy as np
 
     from ttinv.config.loading import file_name
-    from ttinv.output.grids import mesh_of
-    from ttinv.output.netcdf import open_result, stored_config
-    from ttinv.output.picks import points_in
-    from ttinv.output.rays import rays_of
+    from ttinv.io.grids import mesh_of
+    from ttinv.io.netcdf import open_result, stored_config
+    from ttinv.io.picks import points_in
+    from ttinv.io.rays import rays_of
 
     stored = open_result(file)
     mesh, own, survey = mesh_of(stored), setup.layout.mesh, setup.survey

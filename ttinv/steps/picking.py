@@ -1,9 +1,9 @@
 """The steps from field records to a table of picks."""
 
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
+from ttinv.base.progress import logger
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError
-from ttinv.files import write_text
-from ttinv.progress import logger
 from ttinv.steps.arguments import Named, config_of, path, paths, settings_of
 
 # The config keys whose files each step reads.
@@ -13,8 +13,8 @@ READ_BY_EDITING = ("data.picking.",)
 
 def pick_record(input: Named, output: Named, params: Named | None = None) -> None:
     """Pick each shot in the config's records on its own, and write the output `shots`."""
-    from ttinv.survey.records.positions import Positions
-    from ttinv.survey.records.shots import pick_files
+    from ttinv.picking.positions import Positions
+    from ttinv.picking.shots import pick_files
 
     config, _ = config_of(input, params, *READ_BY_PICKER)
     files = map(local_path, config.data.record_files())
@@ -23,7 +23,7 @@ def pick_record(input: Named, output: Named, params: Named | None = None) -> Non
 
 def combine_picks(input: Named, output: Named, params: Named | None = None) -> None:
     """Pick all the input `shots` again, each guided by the others. The output is `automatic`."""
-    from ttinv.survey.records.picking import pick_survey
+    from ttinv.picking.picking import pick_survey
 
     settings_of(input, params)
     automatic = pick_survey(paths(input, "shots"))
@@ -37,7 +37,7 @@ def write_picks(input: Named, output: Named, params: Named | None = None) -> Non
 
     The output `table` has the picks, and `unpicked` has the traces without a pick.
     """
-    from ttinv.survey.records import table
+    from ttinv.picking import table
 
     config, _ = config_of(input, params, *READ_BY_EDITING)
     traces = table.with_edits(table.AutomaticPicks.read(path(input, "automatic")).table, config)
@@ -48,7 +48,7 @@ def write_picks(input: Named, output: Named, params: Named | None = None) -> Non
 
 def check_records(input: Named, output: Named, params: Named | None = None) -> None:
     """Fail if the input `automatic` lacks a record, and otherwise write the empty output `mark`."""
-    from ttinv.survey.records.table import AutomaticPicks
+    from ttinv.picking.table import AutomaticPicks
 
     settings_of(input, params)
     if problems := AutomaticPicks.read(path(input, "automatic")).problems:

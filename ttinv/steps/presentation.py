@@ -8,10 +8,10 @@ import json
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ttinv.base.errors import InputError, nearest
+from ttinv.base.files import write_text
+from ttinv.base.progress import logger
 from ttinv.config.validation import validate
-from ttinv.errors import InputError, nearest
-from ttinv.files import write_text
-from ttinv.progress import logger
 from ttinv.steps.arguments import Named, config_of, path, paths, settings_of, write_result
 
 if TYPE_CHECKING:
@@ -20,8 +20,8 @@ if TYPE_CHECKING:
 
 def plot_model(input: Named, output: Named, params: Named | None = None) -> None:
     """Draw `model` from the input `model`, with its `rays` and any `resolution`."""
-    from ttinv.output.netcdf import open_result
-    from ttinv.output.study import with_appraisal
+    from ttinv.io.netcdf import open_result
+    from ttinv.io.study import with_appraisal
 
     model = open_result(path(input, "model"))
     is_bent = model.attrs["ray_kind"] == "bent" and paths(input, "rays")
@@ -52,8 +52,8 @@ def plot_periods(input: Named, output: Named, params: Named | None = None) -> No
 
 def gather_periods(input: Named, output: Named, params: Named | None = None) -> None:
     """Stack the inputs `models`, with any `resolutions` in the same order, as `periods`."""
-    from ttinv.output.netcdf import open_result, provenance
-    from ttinv.output.study import by_period, with_appraisal, with_statistics
+    from ttinv.io.netcdf import open_result, provenance
+    from ttinv.io.study import by_period, with_appraisal, with_statistics
 
     config, _ = config_of(input, params)
     models = [open_result(file) for file in paths(input, "models")]
@@ -92,7 +92,7 @@ def write_report(input: Named, output: Named, params: Named | None = None) -> No
 
 def _draw_file(name: str, input: Named, output: Named, params: Named | None) -> None:
     """Draw the output figures from the result file that is the input `name`."""
-    from ttinv.output.netcdf import open_result
+    from ttinv.io.netcdf import open_result
 
     _draw(open_result(path(input, name)), input, output, params)
 

@@ -9,8 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ttinv.errors import InputError
-from ttinv.progress import SECONDS_BETWEEN_LINES, logger
+from ttinv.base.errors import InputError
+from ttinv.base.progress import SECONDS_BETWEEN_LINES, logger
 from ttinv.study import killed
 from ttinv.study.workers import WORKERS, WorkerLostError
 
@@ -68,7 +68,7 @@ def _logged_step(step: Step, arguments: tuple[Any, Any, Any], log: Path, threads
             if draws(step):
                 step(*arguments)
             else:
-                from ttinv.kernels import threads_at_most
+                from ttinv.base.kernels import threads_at_most
 
                 with threads_at_most(threads):
                     step(*arguments)

@@ -13,9 +13,9 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
+from ttinv.base.digests import digest_of
 from ttinv.config.inputs import possible_outputs
 from ttinv.config.runs import Run
-from ttinv.digests import digest_of
 
 
 @dataclass(frozen=True)

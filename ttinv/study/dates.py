@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from ttinv.files import write_text
+from ttinv.base.files import write_text
 
 _WITNESS = ".state/date"  # a file that holds its own date, and so shows whether dates were kept
 

@@ -10,7 +10,7 @@ import io
 import os
 import sys
 
-from ttinv.errors import InputError
+from ttinv.base.errors import InputError
 
 _UTF8_MODE = ["-X", "utf8"]
 

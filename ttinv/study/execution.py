@@ -9,10 +9,10 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from ttinv.base.errors import InputError
+from ttinv.base.progress import COMPILING
 from ttinv.config.base import Download
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError
-from ttinv.progress import COMPILING
 from ttinv.study import dates, ending
 from ttinv.study.calling import Step, call_in_worker, draws
 from ttinv.study.guard import Guard

@@ -6,13 +6,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Self
 
+from ttinv.base.digests import digest_of
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
 from ttinv.config.base import Download, File
 from ttinv.config.inputs import named_inputs
 from ttinv.config.loading import cached_path, checksum, file_name
 from ttinv.config.schema import Config
-from ttinv.digests import digest_of
-from ttinv.errors import InputError
-from ttinv.files import write_text
 from ttinv.study.encoding import require_encodable
 from ttinv.study.resources import Size
 from ttinv.study.workers import WORKERS

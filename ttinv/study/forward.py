@@ -3,8 +3,8 @@
 import os
 from pathlib import Path
 
+from ttinv.base.errors import InputError
 from ttinv.config.loading import ConfigLike, load_config
-from ttinv.errors import InputError
 from ttinv.survey.formats.pick_table import write_picks
 from ttinv.survey.picks import Survey
 from ttinv.synthetic.survey import simulate

@@ -6,9 +6,9 @@ from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from ttinv.errors import InputError
-from ttinv.files import write_text
-from ttinv.locks import HeldError, locked
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
+from ttinv.base.locks import HeldError, locked
 
 _RUN_VARIABLE = "TTINV_RUN"  # passes the id of a run to its jobs, through the environment
 _THIS_RUN = uuid.uuid4().hex  # shared by all studies that one workflow uses as modules

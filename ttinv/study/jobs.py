@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ttinv.files import write_text
+from ttinv.base.files import write_text
 from ttinv.study.resources import Needs
 
 SHARED = ".shared"  # the folder of the jobs that runs share, whose keys are digests

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ttinv.limits import machine_memory
+from ttinv.base.limits import machine_memory
 from ttinv.study.jobs import Job
 from ttinv.study.plan import Plan
 from ttinv.study.resources import Needs, solves_densely

@@ -6,9 +6,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import Self
 
+from ttinv.base.digests import digest_of
+from ttinv.base.errors import InputError
 from ttinv.config.runs import Run, study_folder
-from ttinv.digests import digest_of
-from ttinv.errors import InputError
 from ttinv.study.facts import Reader
 from ttinv.study.jobs import SHARED, Job
 from ttinv.study.record_jobs import folders_of_picks

@@ -4,12 +4,12 @@ import math
 from pathlib import Path
 from typing import Any
 
+from ttinv.base.digests import digest_of
 from ttinv.config.base import File
 from ttinv.config.inputs import named_inputs
 from ttinv.config.loading import file_name
 from ttinv.config.runs import Run
 from ttinv.config.schema import Config
-from ttinv.digests import digest_of
 from ttinv.steps.arguments import CHECKSUMS
 from ttinv.steps.picking import READ_BY_EDITING, READ_BY_PICKER
 from ttinv.study.facts import UserFiles

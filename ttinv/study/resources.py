@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, replace
 
+from ttinv.base.limits import MOST_INTERVAL_CELLS, dense_bytes, exact_seconds, svd_is_affordable
 from ttinv.config.schema import Config
-from ttinv.limits import MOST_INTERVAL_CELLS, dense_bytes, exact_seconds, svd_is_affordable
 
 _PYTHON_BYTES = 6e8  # Snakemake, a worker and their libraries, while kernels compile
 ENTRY_BYTES = 12.0  # a non-zero of G, with its column index

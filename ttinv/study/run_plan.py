@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
+from ttinv.base.digests import digest_of
+from ttinv.base.errors import DownloadError, InputError, RecordsError
+from ttinv.base.units import Units
 from ttinv.config.runs import Run
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
-from ttinv.digests import digest_of
-from ttinv.errors import DownloadError, InputError, RecordsError
 from ttinv.plots.names import FIGURES, appraisal_figures
 from ttinv.steps.arguments import CHECKSUMS
 from ttinv.steps.inversion import READ_BY_INVERSION, READ_BY_RAYS
@@ -17,7 +18,6 @@ from ttinv.study.facts import Reader, SurveyFacts, UserFiles, planning_settings
 from ttinv.study.jobs import SHARED, Job
 from ttinv.study.record_jobs import picking_jobs
 from ttinv.study.resources import Needs, Size, needs_of, wants_diagnosis
-from ttinv.units import Units
 
 MANY_INVERSIONS = 20  # for more, drawing every figure would take longer than all other work
 _DRAWN_FROM = {  # the rules whose outputs each kind of figure shows; the first is required

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+from ttinv.base.errors import InputError
 from ttinv.config.loading import read_study
 from ttinv.config.runs import merged
-from ttinv.errors import InputError
 
 _PACKAGE = Path(__file__).parent.parent
 _YAML_CONSTANTS = {"true": True, "false": False, "null": None, "~": None}

@@ -13,7 +13,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import TypeVar
 
-from ttinv.progress import logger
+from ttinv.base.progress import logger
 
 Answer = TypeVar("Answer")
 _IMPORTS = {

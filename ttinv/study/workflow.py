@@ -9,9 +9,9 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
 from ttinv.config.runs import Run, expand, folder_name, study_folder
-from ttinv.errors import InputError
-from ttinv.files import write_text
 from ttinv.study import dates, tidying
 from ttinv.study.calling import fail
 from ttinv.study.checked_files import FileSet, file_sets

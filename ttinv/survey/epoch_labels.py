@@ -11,7 +11,7 @@ from datetime import timedelta
 from itertools import pairwise
 from typing import Any
 
-from ttinv.errors import InputError, UnsettledError, first_few
+from ttinv.base.errors import InputError, UnsettledError, first_few
 from ttinv.survey.dates import ORDERS, parse_moment
 from ttinv.survey.tables.numbers import is_number, to_number
 

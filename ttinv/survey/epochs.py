@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.limits import require_few_epochs
 from ttinv.config.data import Data
 from ttinv.config.loading import file_name
-from ttinv.errors import InputError, first_few
-from ttinv.limits import require_few_epochs
 from ttinv.survey.epoch_labels import is_plain_number, possible_readings, settle_reading
 from ttinv.survey.picks import place
 from ttinv.survey.rows import Rows

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
-from ttinv.errors import InputError
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.survey.rows import QUANTITIES, Rows
 
 _HUGE = 1e20  # no measurement is this large: 1.E31 and the like mark a missing one

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ttinv import sphere
-from ttinv.arrays import Array, finite_vector, ray_ends, unique_points
-from ttinv.coordinates import downwards
-from ttinv.errors import InputError, first_few
-from ttinv.outlines import Outline
-from ttinv.survey.geometry.kind import Kind, Site, site_of
-from ttinv.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
+from ttinv.base.arrays import Array, finite_vector, ray_ends, unique_points
+from ttinv.base.errors import InputError, first_few
+from ttinv.base.units import EARTH_RADIUS_METRES, METRES, Units, quantity_of
+from ttinv.geometry import sphere
+from ttinv.geometry.coordinates import downwards
+from ttinv.geometry.outlines import Outline
+from ttinv.survey.placing.kind import Kind, Site, site_of
 
 _PER_PICK = (
     *("sources", "receivers", "times", "errors", "weights", "periods", "major_arc", "epochs"),

@@ -7,20 +7,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ttinv import sphere
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.data import Data
 from ttinv.config.loading import file_name
 from ttinv.config.schema import Config
-from ttinv.errors import InputError
+from ttinv.geometry import sphere
 from ttinv.survey.epochs import epochs_of
 from ttinv.survey.flags import normalise_flags
 from ttinv.survey.formats.choosing import read_rows
-from ttinv.survey.geometry import conversion
-from ttinv.survey.geometry.lines import advice_for_lines_in_plan, require_one_ground
-from ttinv.survey.geometry.positions import resolve_heights, sensor_points
-from ttinv.survey.geometry.unfolding import NotASectionError, correct_times, unfold
 from ttinv.survey.picks import Survey
+from ttinv.survey.placing import conversion
+from ttinv.survey.placing.lines import advice_for_lines_in_plan, require_one_ground
+from ttinv.survey.placing.positions import resolve_heights, sensor_points
+from ttinv.survey.placing.unfolding import NotASectionError, correct_times, unfold
 from ttinv.survey.rows import QUANTITIES, Rows, position_roles
 
 _DEFAULTS = {"valid": 1.0, "major_arc": 0.0, "weight": 1.0}

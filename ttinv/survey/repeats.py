@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ttinv.arrays import Array, unique_points
+from ttinv.base.arrays import Array, unique_points
 from ttinv.survey.picks import Survey
 
 _NEAR = 0.3  # of the usual distance between sensors, within which one counts as put back

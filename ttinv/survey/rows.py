@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 
 EPOCH_NAMES = ("epoch", "date", "day", "survey", "campaign", "timestep")  # column names
 ENDS = ("source", "receiver")

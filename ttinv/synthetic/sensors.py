@@ -4,19 +4,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.base.units import Units
 from ttinv.config.base import Range
 from ttinv.config.loading import local_path
 from ttinv.config.model import SurfaceFile
 from ttinv.config.schema import Config
 from ttinv.config.synthetic import GeometryFile, Synthetic, VelocityFile
-from ttinv.coordinates import downwards
-from ttinv.errors import InputError
-from ttinv.output.models import read_model
+from ttinv.geometry.coordinates import downwards
+from ttinv.io.models import read_model
 from ttinv.preparation.boundaries import on_ground, with_boundaries
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
-from ttinv.units import Units
 
 
 def planned_survey(config: Config, rng: np.random.Generator) -> Survey:

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
 from ttinv.config.schema import Config
-from ttinv.features.anisotropy.forward import LAWS, ellipses_of
+from ttinv.models.anisotropy.forward import LAWS, ellipses_of
 from ttinv.rays.direct import direct_rays
 from ttinv.rays.matrix import Rays, chosen_rays
 from ttinv.rays.pieces import pieces_of

@@ -5,21 +5,21 @@ from functools import cached_property
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.base import VelocityGradient
 from ttinv.config.loading import local_path
 from ttinv.config.schema import Config
 from ttinv.config.synthetic import Shape, Synthetic, VelocityFile
-from ttinv.coordinates import downwards
-from ttinv.errors import InputError
+from ttinv.geometry.coordinates import downwards
+from ttinv.geometry.surfaces import depth_below
+from ttinv.io.models import GivenModel, read_model
 from ttinv.mesh import fitting
 from ttinv.mesh.boundaries import solid_cells, water_cells
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import cell_depths
 from ttinv.mesh.regions import in_polygon
-from ttinv.output.models import GivenModel, read_model
 from ttinv.preparation.layout import Layout, ground_surface, layout_of
-from ttinv.surfaces import depth_below
 from ttinv.survey.picks import Survey
 
 _DEPTH_SHARE = 0.4  # the default depth of the model under a line, as a share of the longest offset

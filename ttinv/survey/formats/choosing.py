@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from ttinv.base.errors import InputError, UnsettledError, first_few
 from ttinv.config.base import File
 from ttinv.config.data import Data
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError, UnsettledError, first_few
-from ttinv.record_files import record_format
+from ttinv.config.record_files import record_format
 from ttinv.survey.formats import (
     dsurftomo,
     fmst,

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from ttinv.base.errors import UnsettledError, flow_text
 from ttinv.config.data import Data
-from ttinv.errors import UnsettledError, flow_text
 from ttinv.survey.formats.strict import line_error, parse_numbers
 from ttinv.survey.rows import Rows
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ttinv.base.errors import InputError
 from ttinv.config.data import Data
-from ttinv.errors import InputError
 from ttinv.survey.rows import ENDS, FASTEST_KM_PER_S, Rows
 from ttinv.survey.tables.columns import table_rows
 from ttinv.survey.tables.guessing import guess_roles, sample_numeric_columns

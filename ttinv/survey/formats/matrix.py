@@ -9,10 +9,10 @@ from tokenize import TokenError
 import numpy as np
 from scipy import sparse
 
-from ttinv.arrays import Sparse
+from ttinv.base.arrays import Sparse
+from ttinv.base.errors import InputError
+from ttinv.base.files import require_file
 from ttinv.config.data import TableLayout
-from ttinv.errors import InputError
-from ttinv.files import require_file
 from ttinv.survey.tables.table import ARCHIVE_ERRORS, read_table
 
 _MOST_ROWS = 100_000_000

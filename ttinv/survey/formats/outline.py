@@ -4,13 +4,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.base.units import Units
 from ttinv.config.data import TableLayout
-from ttinv.errors import InputError
-from ttinv.outlines import Outline, closed_rings
+from ttinv.geometry.outlines import Outline, closed_rings
 from ttinv.survey.tables.columns import table_points
 from ttinv.survey.tables.table import Table, read_table
-from ttinv.units import Units
 
 _KEY = "mesh.outline"
 _RING_NAMES = ("ring", "part", "loop", "polygon", "hole")

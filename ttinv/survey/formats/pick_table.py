@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttinv.errors import InputError
-from ttinv.files import atomic
+from ttinv.base.errors import InputError
+from ttinv.base.files import atomic
 from ttinv.survey.formats.unified import write_sgt
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import ENDS

@@ -8,14 +8,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.base.files import read_text
+from ttinv.base.units import time_text
 from ttinv.config.data import COMPANIONS, Data
-from ttinv.errors import InputError
-from ttinv.files import read_text
 from ttinv.survey.formats.strict import leading_numbers, line_error, non_blank_lines, parse_numbers
 from ttinv.survey.picks import place
 from ttinv.survey.rows import ENDS, Rows
-from ttinv.units import time_text
 
 
 def fits(path: Path, lines: list[str]) -> bool:

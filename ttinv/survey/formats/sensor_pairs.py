@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ttinv.errors import InputError
-from ttinv.limits import MOST_SYNTHETIC_PICKS
+from ttinv.base.errors import InputError
+from ttinv.base.limits import MOST_SYNTHETIC_PICKS
 from ttinv.survey.rows import ENDS, Rows
 from ttinv.survey.tables.roles import assign_roles
 from ttinv.survey.tables.sensors import sensor_list

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
-from ttinv.errors import InputError
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 
 
 def line_error(path: Path, index: int, problem: str) -> InputError:

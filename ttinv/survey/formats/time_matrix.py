@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, UnsettledError
+from ttinv.base.units import SECONDS
 from ttinv.config.data import Data, TableLayout
-from ttinv.errors import InputError, UnsettledError
 from ttinv.survey.formats.strict import line_error
 from ttinv.survey.rows import ENDS, Rows
 from ttinv.survey.tables.layout import BLANK, COMMENT, split
@@ -22,7 +23,6 @@ from ttinv.survey.tables.names import unit_named
 from ttinv.survey.tables.numbers import MISSING, certain_decimal_marks, is_number, to_number
 from ttinv.survey.tables.sensors import SensorList, read_sensors, sensor_list
 from ttinv.survey.tables.table import label, parse_table, read_table
-from ttinv.units import SECONDS
 
 _LEAST_SENSORS = 5
 _MOST_SENSORS = 2000

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.config.data import Data
-from ttinv.errors import InputError
 from ttinv.survey.formats.strict import line_error, non_blank_lines, parse_numbers
 from ttinv.survey.rows import Rows
 

@@ -5,13 +5,13 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.base.units import METRES
 from ttinv.config.data import TableLayout
-from ttinv.errors import InputError
 from ttinv.survey.picks import Survey
 from ttinv.survey.tables.columns import column_unit
 from ttinv.survey.tables.table import Table, read_table
-from ttinv.units import METRES
 
 _KEY = "mesh.track"
 _NAMES_OF_X = ("x", "distance", "chainage")

@@ -9,16 +9,16 @@ from pathlib import Path
 
 import numpy as np
 
-from ttinv.arrays import Array, unique_points
+from ttinv.base.arrays import Array, unique_points
+from ttinv.base.errors import InputError
+from ttinv.base.files import write_text
+from ttinv.base.units import METRES, SECONDS, Units
 from ttinv.config.data import Data
-from ttinv.coordinates import downwards
-from ttinv.errors import InputError
-from ttinv.files import write_text
+from ttinv.geometry.coordinates import downwards
 from ttinv.survey.formats.strict import line_error, non_blank_lines, parse_numbers
 from ttinv.survey.picks import Survey
 from ttinv.survey.rows import Rows
 from ttinv.survey.tables.names import column_meaning
-from ttinv.units import METRES, SECONDS, Units
 
 _COUNT = re.compile(r"\s*(\d{1,12})\s*(#.*)?$")
 _GROUND = "# ground"  # after a point of the surface that is listed among the sensors

@@ -7,16 +7,16 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, UnsettledError, first_few
+from ttinv.base.units import METRES, Units
 from ttinv.config.data import Data, TableLayout
-from ttinv.errors import InputError, UnsettledError, first_few
 from ttinv.survey.rows import ENDS, EPOCH_NAMES, QUANTITIES, Rows, position_roles
 from ttinv.survey.tables.guessing import guess_roles
 from ttinv.survey.tables.names import column_meaning, period_in_name
 from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
 from ttinv.survey.tables.sensors import SensorList, read_sensors
 from ttinv.survey.tables.table import Table, label, read_table
-from ttinv.units import METRES, Units
 
 
 def table_rows(table: Table, data: Data) -> Rows:

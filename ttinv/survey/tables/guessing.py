@@ -17,9 +17,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv import sphere
-from ttinv.arrays import Array
-from ttinv.errors import InputError
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
+from ttinv.geometry import sphere
 from ttinv.survey.rows import ENDS, position_roles
 from ttinv.survey.tables.table import Table
 

@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from ttinv.units import quantity_of
+from ttinv.base.units import quantity_of
 
 _END_WORDS = {
     "source": "s src sou source shot sht tx t transmitter ev event 1 a sta1 station1",

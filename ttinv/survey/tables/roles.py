@@ -2,7 +2,7 @@
 
 import re
 
-from ttinv.errors import InputError, UnsettledError
+from ttinv.base.errors import InputError, UnsettledError
 from ttinv.survey.rows import ENDS, QUANTITIES
 from ttinv.survey.tables.names import column_meaning
 from ttinv.survey.tables.table import Table

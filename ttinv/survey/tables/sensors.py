@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, UnsettledError
 from ttinv.config.data import SENSOR_ROLES, SensorTable
 from ttinv.config.loading import local_path
-from ttinv.errors import InputError, UnsettledError
 from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
 from ttinv.survey.tables.table import Table, read_table
 

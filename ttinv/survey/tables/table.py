@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ttinv.arrays import Array
+from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError, UnsettledError, nearest
+from ttinv.base.files import read_text, require_file
+from ttinv.base.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
 from ttinv.config.data import TableLayout
-from ttinv.errors import InputError, UnsettledError, nearest
-from ttinv.files import read_text, require_file
-from ttinv.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
 from ttinv.survey.picks import place
 from ttinv.survey.tables.layout import BLANK, COMMENT, END_COMMENT, Layout, find_layout, split
 from ttinv.survey.tables.names import column_meaning

@@ -1,0 +1,1 @@
+"""What every package uses: errors, units, files, limits, progress and compiled kernels."""

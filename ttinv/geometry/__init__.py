@@ -1,0 +1,1 @@
+"""Plain geometry: coordinate systems, the sphere, surfaces in a section and outlines of bodies."""

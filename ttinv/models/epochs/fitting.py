@@ -1,0 +1,224 @@
+"""The changes of all epochs from a baseline model, by the Gauss-Newton method.
+
+Epoch k has the slowness `s exp(c_k)`, where s is the baseline's and c_0 = 0. The variances of the
+prior are revised between the steps, so the rays and the shape of the change settle together.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from scipy import sparse
+
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import serial_blas
+from ttinv.base.progress import ticker
+from ttinv.config.model import Change
+from ttinv.inversion.operator import Forward, Response
+from ttinv.models.epochs.learning import REVISIONS, Settings, Variances, revised
+from ttinv.models.epochs.nodes import Nodes
+from ttinv.models.epochs.sensors import SensorErrors
+from ttinv.models.epochs.series import Design
+from ttinv.models.feature import forward_of
+from ttinv.preparation.setup import Run, Setup
+from ttinv.survey.epochs import epoch_times
+from ttinv.survey.repeats import ray_numbers, repeated_share
+
+_TOLERANCE = 0.03  # of the last solution, in standard deviations
+_BASELINE_STD = 0.1  # the likely error of the baseline's ln(slowness)
+_UNCHECKED_STD = 0.4  # the same in soil, if few repeats cancel that error
+_LINEAR = 0.02  # a step of ln(slowness) within which the times count as linear
+
+
+class Linearisation(NamedTuple):
+    """The picks' `residual` without delays, and their `design`, at the nodes' `values`."""
+
+    values: Array
+    residual: Array
+    design: Design
+
+    def linear_part(self, values: Array) -> Array:
+        pairs = zip(self.design.jacobians, values, strict=True)
+        return np.concatenate([jacobian @ each for jacobian, each in pairs])
+
+    @property
+    def data(self) -> Array:
+        """The residual as extrapolated to no change."""
+        return self.residual + self.linear_part(self.values)
+
+
+@dataclass(frozen=True)
+class TimeLapse:
+    """The picks of all epochs, in the `setup`, beside the `baseline` run and its `model`.
+
+    The baseline has the picks in the mask `chosen`. `matrix` is G of all picks, if the rays are
+    fixed. The linear problems have their picks in the `order` of the epochs, and in units of error.
+    """
+
+    setup: Setup
+    matrix: Sparse | None
+    baseline: Run
+    model: xr.Dataset
+    chosen: Array
+
+    @cached_property
+    def nodes(self) -> Nodes:
+        return Nodes(self.baseline)
+
+    @cached_property
+    def sensors(self) -> SensorErrors:
+        return SensorErrors(self.setup)
+
+    @cached_property
+    def order(self) -> Array:
+        survey = self.setup.survey
+        return np.lexsort([survey.ranks, survey.epoch_index])
+
+    @cached_property
+    def picks(self) -> list[Array]:
+        """The indices of each epoch's picks."""
+        return np.split(self.order, np.cumsum(np.bincount(self.setup.survey.epoch_index))[:-1])
+
+    @cached_property
+    def errors(self) -> Array:
+        """Each pick's stated error, or else the error that the baseline found at its offset."""
+        survey = self.setup.survey
+        if survey.errors is not None:
+            return survey.errors
+        factors = self.model["time_error"].values / survey.first_errors[self.chosen]
+        offsets = survey.distances[self.chosen]
+        rising = np.argsort(offsets)
+        return survey.first_errors * np.interp(survey.distances, offsets[rising], factors[rising])
+
+    @cached_property
+    def usual_error(self) -> float:
+        """The unit of the sensors' errors."""
+        return float(np.median(self.errors))
+
+    @cached_property
+    def baseline_delays(self) -> dict[str, Array]:
+        return self.sensors.of_baseline(self.model, self.chosen)
+
+    @cached_property
+    def settings(self) -> Settings:
+        change = self.setup.config.model.change or Change()
+        survey, kinds = self.setup.survey, self.sensors.kinds
+        return Settings(
+            self.nodes.boxes,
+            np.unique(kinds, return_inverse=True)[1],
+            np.isin(kinds, self.sensors.free),
+            change.norm == "compact",
+            _UNCHECKED_STD if survey.is_line and repeated_share(survey) < 0.5 else _BASELINE_STD,
+            None if change.weight == "auto" else self._prior_std / np.sqrt(change.weight),
+            None if change.shared_error == "auto" else change.shared_error,
+            self.nodes.limits,
+        )
+
+    @property
+    def _prior_std(self) -> float:
+        """The usual standard deviation of ln(slowness) in the baseline's prior."""
+        fit = self.baseline.fit
+        slowness = fit.values["slowness"]
+        relative = fit.problem.space.derivative(fit.state.model)[: slowness.size] / slowness
+        variances = relative**2 * fit.tikhonov.prior.root.variance()[: slowness.size]
+        typical = np.median(variances[self.nodes.is_free])
+        return float(fit.noise * np.sqrt(typical / fit.damping.beta))
+
+    def _forward(self, picks: Array) -> Forward:
+        survey = replace(self.setup.survey.subset(picks), epochs=None)
+        rows = None if self.matrix is None else self.matrix[picks]
+        setup = replace(self.baseline.setup, survey=survey, noise=None)
+        slowness = self.baseline.fit.problem.space.blocks[0]
+        return forward_of(setup, replace(self.baseline.cells, matrix=rows), slowness)
+
+    def responses(self, values: Array) -> Iterator[tuple[Response, Sparse]]:
+        """Yield each epoch's response to its nodes' `values`, and its Jacobian by those nodes."""
+        tick = ticker()
+        for epoch, (picks, own) in enumerate(zip(self.picks, values, strict=True), 1):
+            tick(f"Tracing epoch {epoch} of {len(values)}")
+            slowness, derivative = self.nodes.changed(own)
+            blocks = self.baseline.fit.values | {"slowness": slowness}
+            response = self._forward(picks).respond(blocks, None)
+            by_nodes = sparse.diags_array(slowness) @ derivative
+            yield response, response.jacobian[:, : slowness.size] @ by_nodes
+
+    @cached_property
+    def _design(self) -> Design:
+        """The design without its Jacobians."""
+        survey, order = self.setup.survey, self.order
+        durations = np.diff(epoch_times(survey.epoch_labels, self.setup.config.data.epoch_labels))
+        sensors = sparse.diags_array(self.usual_error / self.errors) @ self.sensors.matrix
+        rays = ray_numbers(survey)[order]
+        return Design(
+            survey.epoch_index[order], rays, durations / durations.mean(), [], sensors[order]
+        )
+
+    def linearised(self, values: Array) -> Linearisation:
+        times, jacobians = [], []
+        for picks, (response, jacobian) in zip(self.picks, self.responses(values), strict=True):
+            times.append(response.times)
+            jacobians.append(sparse.diags_array(1 / self.errors[picks]) @ jacobian)
+        observed = self.setup.survey.times - sum(self.baseline_delays.values())
+        residual = (observed[self.order] - np.concatenate(times)) / self.errors[self.order]
+        return Linearisation(values, residual, replace(self._design, jacobians=jacobians))
+
+
+@dataclass(frozen=True)
+class ChangeFit:
+    """The fitted changes of a time `lapse`, with their `last` linearisation and their `variances`.
+
+    `solution` is that of the last linear problem, as `Series.values` gives it.
+    """
+
+    lapse: TimeLapse
+    last: Linearisation
+    variances: Variances
+    solution: Array
+
+    @cached_property
+    def values(self) -> Array:
+        """The nodes' change from the first epoch, as (epochs, nodes)."""
+        nodes = self.solution[:, : self.lapse.nodes.size]
+        return nodes - nodes[0]
+
+    @property
+    def delay_changes(self) -> dict[str, Array]:
+        errors = self.solution[:, self.lapse.nodes.size :]
+        return self.lapse.sensors.changes(self.lapse.usual_error * errors)
+
+
+def _stepped(fit: ChangeFit) -> Linearisation:
+    """Return the linearisation at the fit's values, or halfway there if the whole step fails."""
+    lapse, last, values = fit.lapse, fit.last, fit.values
+    series = fit.variances.series(last.design, lapse.settings)
+    unchanged = fit.solution - np.pad(values, ((0, 0), (0, last.design.sensors.shape[1])))
+    explained = last.design.forward(unchanged[..., None])
+
+    def misfit(trial: Linearisation) -> float:
+        residual = trial.residual[:, None] - explained
+        return float(np.vdot(residual, series.weighted(residual)))
+
+    whole = lapse.linearised(values)
+    if misfit(whole) <= misfit(last) + np.sqrt(last.residual.size):
+        return whole
+    return lapse.linearised((values + last.values) / 2)
+
+
+def fit_changes(lapse: TimeLapse) -> ChangeFit:
+    tick = ticker()
+    last = lapse.linearised(np.zeros((len(lapse.picks), lapse.nodes.size)))
+    variances = Variances.first(last.design, lapse.settings)
+    with serial_blas():
+        for step in range(1, REVISIONS + 1):
+            tolerance = _TOLERANCE if step == REVISIONS else None
+            variances, solution = revised(
+                variances, last.design, lapse.settings, last.data, tolerance
+            )
+            fit = ChangeFit(lapse, last, variances, solution)
+            if step < REVISIONS and np.abs(fit.values - last.values).max() > _LINEAR:
+                last = _stepped(fit)
+            tick(f"Changes between the epochs: step {step} of {REVISIONS}")
+    return fit

@@ -1,0 +1,193 @@
+"""The variances of a series' prior, chosen by the evidence.
+
+Each variance follows MacKay's fixed point: it is multiplied by the squared slope of the misfit
+along its pattern, over the value that this square is expected to have. A compact change gives every
+box its own variance, and few boxes keep any. That is sparse Bayesian learning (Tipping 2001,
+Journal of Machine Learning Research 1). A smooth change has one factor on all the variances.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from ttinv.base.arrays import Array
+from ttinv.inversion.space import consecutive_slices
+from ttinv.models.epochs.boxes import Boxes
+from ttinv.models.epochs.series import Design, Prior, Series
+
+REVISIONS = 8  # with more, boxes that only fit the noise have time to grow
+_FIRST_STD = 0.03  # of the whole change, from which the search starts
+_CHANCE = 5.5  # a box grows if its squared slope beats the expected one by so many single modes
+_SPARSE = 1.5  # the same for the background of a compact change, as a factor
+_MISPICK = 3.0  # standard deviations, beyond which a pick loses weight
+_ROOM = 16.0  # for other shapes of change, as a factor on variance; chosen on known bodies
+_LEAST_NOISE = 1e-4  # variance, for repeats that are exact copies
+_BELIEF = 10.0  # picks' worth of belief that an epoch is as noisy as the rest
+_FREE = 1e4  # the variance of a delay that has no prior
+_MOST_GROWTH = 4.0  # of a variance of the change in one revision; the errors may move faster
+
+
+class Settings(NamedTuple):
+    """What the user says of the change and of the errors.
+
+    `kinds` numbers the kind of each sensor's error, and `is_free` marks the errors without a prior.
+    `baseline_std` is the likely error of the baseline's ln(slowness). `size` is the standard
+    deviation of a usual step, and `shared_error` the fraction of a pick's variance that its repeats
+    share; the evidence chooses each if it is None. `limits` holds the lowest and the highest change
+    of each node, if there are bounds.
+    """
+
+    boxes: Sequence[Boxes]
+    kinds: Array
+    is_free: Array
+    is_compact: bool
+    baseline_std: float
+    size: float | None = None
+    shared_error: float | None = None
+    limits: tuple[Array, Array] | None = None
+
+
+@dataclass(frozen=True)
+class Variances:
+    """The hyperparameters.
+
+    A step is the sum of a `background` of all boxes and of `boxes` with their own variances.
+    `noise` belongs to each epoch, and `trust` is the robust weight of each pick. `bounds` is the
+    active set of the bounds, as in `Series`.
+    """
+
+    background: float
+    boxes: list[Array]
+    noise: Array
+    trust: Array
+    sensors: Array
+    shared: float
+    bounds: Array | None = None
+
+    @classmethod
+    def first(cls, design: Design, settings: Settings) -> "Variances":
+        step = (settings.size or _FIRST_STD / np.sqrt(design.count - 1)) ** 2
+        own = step * settings.is_compact
+        boxes = [own * each.even_variances for each in settings.boxes]
+        share = 0.5 if settings.shared_error is None else settings.shared_error
+        noise = np.full(design.count, 1 - share)
+        sensors = np.where(settings.is_free, _FREE, 1.0)
+        return cls(step - 0.99 * own, boxes, noise, np.ones(design.rays.size), sensors, share)
+
+    def series(self, design: Design, settings: Settings) -> Series:
+        step, mean = [], []
+        for boxes, own in zip(settings.boxes, self.boxes, strict=True):
+            step.append(boxes.covariance(own + self.background * boxes.even_variances))
+            mean.append(
+                boxes.covariance((settings.baseline_std / boxes.usual) ** 2 * boxes.even_variances)
+            )
+        noise = self.noise[design.epochs] / self.trust
+        covariances = linalg.block_diag(*step), linalg.block_diag(*mean)
+        return Series(design, Prior(*covariances, noise, self.sensors, self.shared), self.bounds)
+
+    def broadened(self, settings: Settings) -> "Variances":
+        """Return the variances with room for any other shape of change, wherever there is change.
+
+        The evidence keeps one explanation with few boxes, and is far too sure of it. Every box
+        therefore gets a share of the variance of the nodes that it covers.
+        """
+        broad = []
+        for boxes, own in zip(settings.boxes, self.boxes, strict=True):
+            at_nodes = np.diag(np.diag(boxes.covariance(own))) / boxes.usual**2
+            local = boxes.quadratic_forms(at_nodes) / boxes.quadratic_forms(np.eye(boxes.nodes))
+            broad.append(own + _ROOM * local * boxes.even_variances)
+        return replace(self, boxes=broad, bounds=None)
+
+
+def _limited(ratio: Array, most: float = _MOST_GROWTH) -> Array:
+    return np.clip(ratio, 1 / most, most)
+
+
+def _revised_change(
+    old: Variances, series: Series, settings: Settings, gradients: Array
+) -> Variances:
+    """Return the variances of the change, revised for the misfit's `gradients` by its steps."""
+    every, slowest = (series.step_information(modes) for modes in (np.s_[:], np.s_[-1:]))
+    matrices = gradients.T @ gradients, every, every + _CHANCE * slowest
+    boxes, totals = [], np.zeros(2)
+    parts = consecutive_slices(each.nodes for each in settings.boxes)
+    for each, own, part in zip(settings.boxes, old.boxes, parts, strict=True):
+        found, expected, needed = (each.quadratic_forms(matrix[part, part]) for matrix in matrices)
+        boxes.append(own * _limited(found / needed.clip(min=1e-12 * needed.max() + 1e-300)))
+        totals += [np.sum(each.even_variances * forms) for forms in (found, expected)]
+    ratio = totals[0] / max(totals[1], 1e-300) / (_SPARSE if settings.is_compact else 1)
+    background = max(old.background * float(_limited(ratio)), 1e-10)
+    if settings.size is not None:
+        total = background + sum(
+            np.trace(each.covariance(own)) / each.usual**2
+            for each, own in zip(settings.boxes, boxes, strict=True)
+        ) / len(matrices[0])
+        factor = settings.size**2 / total
+        background, boxes = factor * background, [factor * own for own in boxes]
+    return replace(old, background=background, boxes=boxes)
+
+
+def _revised_noise(
+    old: Variances, series: Series, settings: Settings, residual: Array
+) -> Variances:
+    """Return the variances with each epoch's noise, the shared errors and the trust revised."""
+    design = series.design
+    shared = series.shared_errors(residual)[:, 0]
+    own = residual[:, 0] - shared[design.rays]
+    # The baseline's error takes up its share of whatever the shared errors leave of a ray's mean.
+    left = max(1 - series.determined_mean / shared.size, 0.02)
+    of_ray = left * series.ray_variances + (1 - left) / (design.ray_sums @ series.weights)
+    leverage = series.weights * of_ray[design.rays]
+    determined = np.sum(series.gains / (1 + series.gains)) + series.determined_sensors.sum()
+    freedom = (1 - leverage) * max(1 - determined / max(np.sum(1 - leverage), 1), 0.25)
+    squares, counts = (np.bincount(design.epochs, each) for each in (old.trust * own**2, freedom))
+    noise = (squares + _BELIEF * squares.sum() / counts.sum()) / (counts + _BELIEF)
+    noise = (old.noise * _limited(noise / old.noise, _MOST_GROWTH**2)).clip(min=_LEAST_NOISE)
+    squared_misses = own**2 / (1 - leverage).clip(min=0.25) / noise[design.epochs]
+    trust = _MISPICK**2 / squared_misses.clip(min=_MISPICK**2)
+    if settings.shared_error is None:
+        expected = left * np.sum(old.shared - series.ray_variances)
+        common = max(old.shared * float(_limited(shared @ shared / expected)), 1e-8)
+    else:
+        common = noise.mean() * settings.shared_error / (1 - settings.shared_error)
+    return replace(old, noise=noise, trust=trust, shared=common)
+
+
+def _revised_sensors(
+    old: Variances, series: Series, settings: Settings, errors: Array
+) -> Variances:
+    """Return the variances revised for the sensors' solved `errors`, as (epochs, sensors).
+
+    A delay that all sensors of a kind share is no sign of their scatter, as it may be a change.
+    """
+    alike = settings.kinds[:, None] == settings.kinds
+    scatter = errors - errors @ (alike / alike.sum(axis=0))
+    found = alike @ np.sum(scatter**2, axis=0)
+    expected = alike @ (series.determined_sensors * old.sensors)
+    variances = old.sensors * _limited(found / expected.clip(min=1e-300), _MOST_GROWTH**2)
+    return replace(old, sensors=np.where(settings.is_free, _FREE, variances.clip(1e-10, _FREE)))
+
+
+def revised(
+    old: Variances, design: Design, settings: Settings, data: Array, tolerance: float | None = None
+) -> tuple[Variances, Array]:
+    """Return better variances for the `data`, and the values that the `old` ones give.
+
+    `tolerance` is that of `Series.solve`.
+    """
+    series = old.series(design, settings)
+    unknowns = series.solve(data[:, None], tolerance=tolerance)
+    values = series.values(unknowns)
+    residual = data[:, None] - design.forward(values)
+    new = _revised_change(old, series, settings, series.step_gradients(unknowns, residual))
+    new = _revised_noise(new, series, settings, residual)
+    new = _revised_sensors(new, series, settings, values[:, design.nodes :, 0])
+    if settings.limits:
+        change = values[:, : design.nodes, 0] - values[0, : design.nodes, 0]
+        within = change.clip(*settings.limits)
+        bounds = np.where(within == change, np.nan, within)
+        new = replace(new, bounds=None if np.isnan(bounds).all() else bounds)
+    return new, values[..., 0]

@@ -1,0 +1,168 @@
+"""A fitted ground as a model of the mesh's cells, in the form that every other inversion has.
+
+The cells' log-slowness is linear in the ground's parameters, exactly without interfaces and to
+first order with them. The ground's prior is therefore a norm on the cells, with which all rules for
+beta, resolution maps and recovery tests work.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import serial_blas
+from ttinv.inversion.gauss_newton import first_state
+from ttinv.inversion.operator import Response
+from ttinv.inversion.problem import Fit
+from ttinv.inversion.state import Phase, Schedule, Step, Stop
+from ttinv.linear.beta_rules import given_beta
+from ttinv.models.feature import Shifted, ShiftInterfaces
+from ttinv.models.ground import interfaces
+from ttinv.models.ground.fitting import GroundFit, refit
+from ttinv.models.ground.line import Line, Points
+from ttinv.models.ground.model import Traced
+from ttinv.models.ground.site import Site
+from ttinv.operators.basis import BasisNorm
+from ttinv.preparation.cells import constrained_velocity, fixed_velocity
+from ttinv.preparation.problem import isotropic_physics, problem_of, slowness_block
+from ttinv.preparation.setup import Cells, KnownNoise, Run, Setup
+from ttinv.preparation.tracing import tracer
+from ttinv.rays.matrix import Rays
+
+_STEPS_IN_CELLS = 6
+_FULL_WEIGHT = 2.0  # errors, within which a residual keeps its whole weight
+
+
+def log_slowness(fit: GroundFit, parameters: Array, points: Points) -> Array:
+    """Return the logarithm of the slowness at the `points`, in the survey's units."""
+    values = fit.model.blend(fit.model.quantities(parameters), points).values
+    return -values - np.log(fit.model.line.frame.velocity)
+
+
+def with_ground_norm(setup: Setup, cells: Cells, site: Site, fit: GroundFit) -> Cells:
+    """Return the cells with the prior of `fit`, about its mean or the user's reference."""
+    points = site.cells(setup.layout.mesh, setup.layout.surface)
+    parameters = fit.estimate.parameters
+    free = cells.active & np.isnan(fixed_velocity(setup))
+    basis = sparse.csr_array(sparse.diags_array(-1.0 * free) @ fit.model.basis(parameters, points))
+    centre = np.zeros(free.size)
+    if setup.config.model.reference == "auto" or setup.config.model.layered:
+        cells = replace(cells, reference=np.exp(log_slowness(fit, 0 * parameters, points)))
+        linearised = log_slowness(fit, parameters, points) - basis @ parameters
+        centre = free * (linearised - np.log(cells.reference))
+    return replace(cells, norm=BasisNorm(basis, fit.estimate.whitening, centre))
+
+
+def interface_shifter(setup: Setup, site: Site, fit: GroundFit) -> ShiftInterfaces:
+    """Return the function that moves the interfaces of `fit` in their vertical coordinate."""
+    mesh, line, model = setup.layout.mesh, site.line, fit.model
+    points = site.cells(mesh, setup.layout.surface)
+    x = line.frame.along(mesh.x)
+    rising = np.argsort(x)
+    tops = [f"top {k}" for k in range(1, model.interfaces + 1)]
+    first = model.quantities(fit.estimate.parameters)
+    unmoved = model.blend(first, points).values
+
+    def shifted(shifts: Array | float) -> Shifted:
+        moved = first | {
+            top: first[top] + np.interp(line.x, x[rising], own[rising])[:, None]
+            for top, own in zip(tops, np.broadcast_to(shifts, (len(tops), x.size)), strict=True)
+        }
+        blend = model.blend(moved, points)
+        slopes = blend.derivatives(-np.ones(unmoved.size))
+        depths = line.frame.length * line.at_columns(interfaces.depths(line, moved).T, x).T
+        return Shifted(unmoved - blend.values, np.array([slopes[top] for top in tops]), depths)
+
+    return shifted
+
+
+def _in_survey(line: Line, times: Array) -> Array:
+    """Return the `times` of the line's picks in the survey's order and unit."""
+    return line.frame.time * times[np.argsort(line.order)]
+
+
+def known_noise(setup: Setup, fit: GroundFit) -> KnownNoise:
+    """Return the errors, the weights and the trigger errors that `fit` found for the picks."""
+    line = fit.model.line
+    errors = _in_survey(line, fit.errors)
+    misses = np.abs(_in_survey(line, fit.estimate.residual)) / errors
+    weights = np.minimum(_FULL_WEIGHT / misses.clip(min=1), 1) ** 2
+    triggers = _in_survey(line, fit.model.trigger_errors(fit.estimate.parameters))
+    return KnownNoise(
+        errors if setup.survey.errors is None else setup.survey.errors, weights, triggers
+    )
+
+
+def ground_run(
+    setup: Setup, cells: Cells, site: Site, fit: GroundFit, is_layered: bool
+) -> tuple[Run, GroundFit]:
+    """Return the run whose model is the ground of `fit` in the `cells`, and the final fit.
+
+    The fit takes a few more steps with rays through the cells, so that the cells themselves predict
+    the picks. If the model `is_layered`, its interfaces stay, and so owe nothing to the cells.
+    """
+    line, model = site.line, fit.model
+    points = site.cells(setup.layout.mesh, setup.layout.surface)
+    trace_cells = tracer(setup, None)
+    traced: dict[bytes, tuple[Array, Rays]] = {}
+
+    def trace(parameters: Array) -> Traced:
+        free = np.exp(log_slowness(fit, parameters, points))
+        slowness = 1 / constrained_velocity(setup, 1 / free)
+        rays = trace_cells(slowness)
+        traced[parameters.tobytes()] = slowness, rays
+
+        def on_nodes() -> Sparse:
+            """Return the times' derivative by the nodes' slowness, through the cells'."""
+            by_logarithm = slowness * (np.isclose(slowness, free) + 1e-9) / line.frame.time
+            to_nodes = points.matrix @ sparse.diags_array(1 / model.slowness(parameters).ravel())
+            matrix = rays.matrix[line.order] @ (sparse.diags_array(by_logarithm) @ to_nodes)
+            return matrix.astype(np.float32)
+
+        return Traced(line.frame.times((rays.matrix @ slowness)[line.order]), on_nodes)
+
+    held = model.named("top", "width") & is_layered
+    with serial_blas():
+        fit = refit(fit, trace, _STEPS_IN_CELLS, held)
+    slowness, rays = traced[fit.estimate.parameters.tobytes()]
+    setup = replace(setup, noise=known_noise(setup, fit))
+    response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
+    return Run(setup, cells, _as_fit(setup, cells, fit, slowness, response)), fit
+
+
+def _as_fit(setup: Setup, cells: Cells, fit: GroundFit, slowness: Array, response: Response) -> Fit:
+    """Return the ground's `fit` as a fit of the cells. Beta is the noise level squared."""
+    problem = problem_of(setup, isotropic_physics(setup, cells, slowness_block(setup, cells)))
+    problem = replace(problem, settings=replace(problem.settings, beta="auto", fitted_prior=True))
+    line = fit.model.line
+    space = problem.space
+    noise = float(np.mean(_in_survey(line, fit.errors) / problem.errors))
+    choice = given_beta(noise**2, noise)
+    state = first_state(problem, Schedule("evidence", choice, final=True))
+    history = [
+        Step(
+            choice.beta,
+            problem.chi2(_in_survey(line, step.residual), state.inliers),
+            step.norm,
+            float(step.moved),
+            gain=0.0,
+            change=0.0,
+            iterations=0,
+            solved=True,
+        )
+        for step in fit.history
+    ]
+    model = space.parameters({"slowness": slowness}).clip(space.lower, space.upper)
+    on_bound = np.isclose(model, space.lower, 0, 1e-12) | np.isclose(model, space.upper, 0, 1e-12)
+    state = replace(
+        state,
+        phase=Phase.REACH_TARGET,
+        model=model,
+        constrained=on_bound,
+        history=tuple(history),
+        stop=Stop.CONVERGED if fit.converged else Stop.STEP_LIMIT,
+    )
+    # The trade-off curve ignores bounds, as the rules for beta do.
+    tikhonov = problem.linearised(replace(state, constrained=space.fixed), response)
+    return Fit(problem, state, response, replace(tikhonov, repeated=False))

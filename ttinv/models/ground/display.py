@@ -1,0 +1,93 @@
+"""Layers in summaries and figures."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import xarray as xr
+
+from ttinv.base.arrays import Array
+from ttinv.base.units import number_text
+from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.horizons import horizons, under_sensors
+from ttinv.io.mask import depths_of
+from ttinv.io.phrases import depth_text, listed
+from ttinv.io.picks import z_below_ground
+from ttinv.models.display import Display
+
+if TYPE_CHECKING:
+    from ttinv.plots.view import View
+
+_SHARP = 1 / 3  # an interface counts as sharp if its width is under this share of its depth
+
+
+def _description(model: xr.Dataset, resolved: Array) -> str:
+    """Describe the velocity of each layer, and the depth of each interface with its error."""
+    units = units_of(model)
+    interfaces = model["interface_depth"].values
+    layer = (depths_of(model) > interfaces[:, None]).sum(axis=0)
+    speeds = [
+        number_text(
+            np.median(model["velocity"].values[own & resolved if resolved[own].any() else own]), 2
+        )
+        for number in range(len(interfaces) + 1)
+        if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
+    ]
+    whose = "their velocities are" if len(speeds) > len(interfaces) else "the thicker ones have"
+    sentences = [
+        f"The ground has {len(interfaces) + 1} layers. From the top down, {whose} about "
+        f"{listed(speeds)} {units.velocity}."
+    ]
+    for horizon in horizons(model, "interface"):
+        subject = "The interface" if len(interfaces) == 1 else horizon.name
+        sentences.append(f"{subject} lies {depth_text(horizon)}")
+    return " ".join(sentences) + _sharpness(model, under_sensors(model))
+
+
+def _sharpness(model: xr.Dataset, along: Array) -> str:
+    """Say whether the deepest interface is sharp or gradual, from the interval of its width."""
+    if "interface_width_low" not in model:
+        return ""
+    deepest = model.isel(interface=-1, x=along)
+    depth, low, high = (
+        float(deepest[f"interface_{name}"].median())
+        for name in ("depth", "width_low", "width_high")
+    )
+    subject = "the interface" if model.sizes["interface"] == 1 else "the deepest interface"
+    horizon = horizons(model, "interface")[-1]
+    thickness = f"{horizon.text(low)} to {horizon.text(high)} {horizon.unit}"
+    if not float(horizon.text(low)):
+        thickness = f"up to {number_text(high, 2)} {horizon.unit}"
+    if low < _SHARP * depth < high:
+        return (
+            f" The picks cannot tell whether {subject} is sharp or gradual: the change of velocity "
+            f"may be spread over {thickness}."
+        )
+    kind = "sharp" if high <= _SHARP * depth else "gradual"
+    return f" {subject.capitalize()} is {kind}: the change of velocity is spread over {thickness}."
+
+
+def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:
+    if "interface_depth" in model:
+        return [_description(first_epoch(model), resolved)]
+    return [*sentences, "The picks support no sharp interface."]
+
+
+def _viewer_lines(view: View) -> dict[str, list[Array]]:
+    first = first_epoch(view.dataset)
+
+    def lines(*names: str) -> list[Array]:
+        present = [name for name in names if name in view.dataset]
+        levels = [level for name in present for level in z_below_ground(first, name)]
+        return [np.column_stack([view.mesh.x, level]) for level in levels]
+
+    bands = lines("interface_depth_low", "interface_depth_high")
+    return {"interfaces": lines("interface_depth"), "bands": bands}
+
+
+DISPLAY = Display(
+    variables=("interface_depth", "candidate_layers"),
+    sentences=_sentences,
+    viewer_lines=_viewer_lines,
+)

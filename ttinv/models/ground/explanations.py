@@ -1,0 +1,118 @@
+"""The shapes of ground as explanations of the picks, from whose draws the intervals come."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, interval, widened
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import map_in_threads
+from ttinv.io.netcdf import Variables, end_variables
+from ttinv.models.ground import interfaces
+from ttinv.models.ground.draws import drawn_parameters, with_fine_detail
+from ttinv.models.ground.prior import GRADUAL, SHARP, SMOOTH, Shape, shapes_with
+from ttinv.models.ground.site import site_of
+from ttinv.preparation.defaults import can_model_ground
+from ttinv.preparation.setup import StoredFit
+
+_DRAWS = 48
+_SHARES = 1 / 8, 3 / 8, 5 / 8, 7 / 8  # of a cell's height, at which the draws take turns to sample
+_MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces.widths}
+
+
+def explanations(run: StoredFit) -> dict[str, Callable[[], Explanation]]:
+    """Return the usual shapes of ground, and those with as many layers as the run's model has.
+
+    There are none for a model with anisotropy, which one slowness does not describe.
+    """
+    if not (
+        can_model_ground(run.setup.config, run.setup.survey)
+        and run.fit.problem.forward.has_one_slowness
+    ):
+        return {}
+    shapes = site_of(run.setup).usual_shapes
+    if "interface" in run.model.dims:
+        shapes += shapes_with(run.model.sizes["interface"] + 1)
+    return {_name(shape): partial(_explanation, run, shape) for shape in shapes}
+
+
+def _name(shape: Shape) -> str:
+    if shape == SMOOTH:
+        return "smooth ground"
+    layers = f"{shape.interfaces + 1} layers"
+    if shape.texture is None:
+        return f"{layers} with a uniform cover"
+    return f"{layers} with a gradual interface" if shape == GRADUAL else layers
+
+
+def _explanation(run: StoredFit, shape: Shape) -> Explanation:
+    """Fit one `shape` of ground, and draw its cells and the interfaces that the run has too."""
+    site = site_of(run.setup)
+    if run.setup.config.appraisal.jobs == 1 and shape in site.usual_shapes:
+        site.fit_together(site.usual_shapes)
+    fit = site.fit(shape)
+    line, layout = site.line, run.setup.layout
+    parameters = site.once(
+        ("draws", shape, run.setup.config.seed),
+        lambda: drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}")),
+    )
+    rng = run.random(f"detail of ground {shape}")
+    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape == SHARP, rng))
+    points = [site.cells(layout.mesh, layout.surface, share) for share in _SHARES]
+    values = map_in_threads(
+        lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(_DRAWS)
+    )
+    draws = {LOG_SLOWNESS: -np.array(values) - np.log(line.frame.velocity)}
+    if shape.interfaces and "interface_depth" in run.model:
+        x = line.frame.along(layout.mesh.x)
+        measured = {
+            name: line.frame.length
+            * np.array([line.at_columns(measure(line, each).T, x).T for each in drawn])
+            for name, measure in _MEASURES.items()
+        }
+        pairs = _matches(
+            run.model["interface_depth"].values, measured["interface_depth"].mean(axis=0)
+        )
+        draws |= {
+            f"{name} {stored}": each[:, own]
+            for name, each in measured.items()
+            for stored, own in pairs
+        }
+    return Explanation(draws, site.score(shape))
+
+
+def _matches(stored: Array, own: Array) -> list[tuple[int, int]]:
+    """Pair the interfaces of two models, given their depths as (interfaces, columns).
+
+    With equally many, they pair in order. Otherwise two interfaces pair if each is the other's
+    nearest.
+    """
+    if len(stored) == len(own):
+        return [(number, number) for number in range(len(own))]
+    apart = np.abs(stored[:, None] - own).mean(axis=2)
+    return [
+        (one, other)
+        for one, other in enumerate(apart.argmin(axis=1))
+        if apart[:, other].argmin() == one
+    ]
+
+
+def interface_intervals(run: StoredFit, draws: dict[str, Draws]) -> Variables:
+    """Return the depth and the width of the run's interfaces, with their 90 % intervals.
+
+    For a linear interval there are no `draws` yet, and the run's own shape of ground gives them.
+    """
+    count = run.model.sizes["interface"]
+    if "interface_depth 0" not in draws:
+        own = _explanation(run, site_of(run.setup).best(shapes_with(count + 1))).draws
+        draws = {name: Draws(values, np.full(_DRAWS, 1 / _DRAWS)) for name, values in own.items()}
+    variables: Variables = {}
+    for name in filter(run.model.__contains__, _MEASURES):
+        stored: xr.Variable = run.model[name].variable
+        ends = np.stack([interval(*draws[f"{name} {number}"]) for number in range(count)], axis=1)
+        variables |= {name: stored} | end_variables(
+            name, stored, widened(ends, stored.values[None], False)
+        )
+    return variables

@@ -1,0 +1,122 @@
+"""Checks, notes and warnings about the model of the ground and its layers."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import xarray as xr
+
+from ttinv.base.errors import InputError
+from ttinv.base.messages import Message, note, warning
+from ttinv.base.units import time_text
+from ttinv.config.model import Regularization
+from ttinv.config.schema import Config
+from ttinv.io.phrases import listed
+from ttinv.models.ground.prior import GRADUAL, SHARP, UNIFORM
+from ttinv.models.ground.site import LEAST_JUMP, Site, site_of
+from ttinv.preparation.setup import Run
+from ttinv.survey.picks import Survey
+
+_CLEAR_LEAD = 10.0  # in twice the log evidence
+_CLARITY = {_CLEAR_LEAD: "clear", 2.0: "likely", -np.inf: "doubtful"}  # from these margins up
+
+
+def check(config: Config, survey: Survey) -> Iterator[Message]:
+    """Refuse layers without a line and boreholes off the line, and warn of unused settings."""
+    is_layered = config.model.layered
+    if (is_layered or config.regularization.ground) and not survey.is_line:
+        raise InputError(
+            f"{'model.layers' if is_layered else 'regularization.ground'}: needs a line of sensors "
+            "along the surface, in a section. Shots may be buried."
+        )
+    first, last = survey.sensors[[0, -1], 0]
+    for number, borehole in enumerate(config.model.boreholes, 1):
+        if not first <= borehole.x <= last:
+            raise InputError(
+                f"model.boreholes.{number}: x = {borehole.x:g} lies off the line, which runs from "
+                f"{first:g} to {last:g}."
+            )
+    if config.model.boreholes and not is_layered:
+        yield warning("model.boreholes are not used by a model without layers. Set model.layers.")
+    given = {
+        "regularization": config.regularization
+        not in (Regularization(), Regularization(ground=True)),
+        "model.reference": config.model.reference != "auto",
+        "model.parameter": config.model.parameter == "slowness",
+        "solver.beta": config.solver.beta not in ("auto", "evidence"),
+        "solver.chi2": config.solver.chi2 != 1,
+        "rays.frequency": config.rays.frequency,
+    }
+    if is_layered and (unused := [key for key, is_given in given.items() if is_given]):
+        yield warning(
+            f"model.layers has its own prior, so these are not used: {', '.join(unused)}."
+        )
+
+
+def about_model(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    if run.setup.noise is not None:
+        yield from _about_errors(run, model)
+    if "layers_margin" in model.attrs:
+        yield note(_about_choice(model))
+    if "interface" in model.dims:
+        yield from _about_interfaces(run, model)
+
+
+def _about_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    """Report the trigger errors, and how the picks' errors grow or compare with the stated ones."""
+    survey = run.setup.survey
+    unit = survey.units.time
+    if "trigger_error" in model:
+        errors = model["trigger_error"].values
+        worst = np.argmax(np.abs(errors))
+        yield note(
+            f"The shots' trigger errors are {time_text(np.sqrt(np.mean(errors**2)), unit)} RMS. "
+            f"The largest is {time_text(errors[worst], unit)}, at x = {survey.sources[worst, 0]:g}."
+        )
+    if survey.errors is None:
+        ends = model["time_error"].values[np.argsort(survey.distances)[[0, -1]]]
+        near, far = (time_text(each, unit) for each in ends)
+        yield note(f"The picks' errors are {near} at the shortest offset and {far} at the longest.")
+    elif (scale := model.attrs["error_scale"]) > 1.2:
+        yield warning(
+            f"The picks scatter {scale:.3g} times their stated errors. The model and its intervals "
+            "allow for that. Check the errors, and their unit."
+        )
+
+
+def _about_choice(model: xr.Dataset) -> str:
+    """Say how many layers `auto` chose, and how clear that choice is."""
+    layers, margin = model.attrs["layers"], model.attrs["layers_margin"]
+    clarity = next(word for least, word in _CLARITY.items() if margin >= least)
+    found = "no interface" if layers == 1 else f"{layers} layers"
+    tried = list(map(str, model["candidate_layers"].values))
+    return (
+        f"Models with {listed(tried)} layers were tried, and the picks support {found}. The choice "
+        f"is {clarity}: its score beats the next by {margin:.3g}, where 10 is a clear lead."
+    )
+
+
+def _is_sharpness_open(site: Site) -> bool:
+    """Return whether a sharp and a gradual interface explain the picks about equally well."""
+    return abs(site.score(site.best([SHARP, UNIFORM])) - site.score(GRADUAL)) < _CLEAR_LEAD
+
+
+def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
+    for number in model["interface"].values:
+        one = model.sel(interface=number)
+        width = one["interface_width"]
+        yield note(
+            f"Across interface {number}, velocity changes by a factor of "
+            f"{one['interface_jump']:.2g} over about {width.median():.2g} {width.units}."
+        )
+    count = model.sizes["interface"]
+    if count == 1 and _is_sharpness_open(site_of(run.setup)):
+        yield note(
+            "The picks cannot tell a sharp interface from a gradual one. The depth is that of the "
+            "middle of the transition, and its interval allows for both."
+        )
+    if (clear := int((model["interface_jump"] >= LEAST_JUMP).sum())) < count:
+        advice = "" if "layers_margin" in model.attrs else " Try model.layers: auto."
+        yield warning(
+            f"Only {clear} of {count} interfaces have a clear jump of velocity, so the picks "
+            f"hardly place the rest.{advice}"
+        )

@@ -1,0 +1,230 @@
+"""Fitting compact bodies and their background to the picks, with bent rays.
+
+Gauss-Newton steps minimise `|(t - f) / (noise * error)|^2 + |y|^2`, where y holds the parameters in
+units of their prior standard deviations. After each step the evidence revises the noise level and
+the sizes of the background (MacKay 1992, Bayesian interpolation, Neural Computation 4(3)). A fit's
+score is minus twice the log evidence in Laplace's approximation. Bodies are added one at a time
+where the background departs most from its median, for as long as they lower that score. Fast bodies
+are tried too, because otherwise slow bodies on either side would imitate the sharp edges of one.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg, ndimage
+
+from ttinv.base.arrays import Array, Sparse
+from ttinv.mesh.grid import Mesh
+from ttinv.models.voids.model import Background, Body
+from ttinv.rays.matrix import Rays
+
+LEAST_ANOMALY = 0.03  # in ln(slowness); a weaker anomaly is not tried as a body
+_MOST_BODIES = 3
+_MOST_STEPS = 12
+_SETTLED = 0.5  # the fall of the score in a step, below which a fit ends
+# A body's prior is centred on the place and size at which the body was found. That choice is one of
+# about twenty, which the score of each body must pay for.
+_SEARCH_COST = 2 * np.log(20)
+_LEAST_SIZE = 0.002  # of a group of the background's terms
+_BLUR = 0.3  # of a cell, for the edge of a body
+
+
+@dataclass(frozen=True)
+class Panel:
+    """The picks, and a coarse `mesh` in which `trace` finds their rays.
+
+    `reference` is ln(slowness) in each cell, which only the `free` cells may depart from. The noise
+    level is a factor on the `errors`, of at least `least_noise`.
+    """
+
+    mesh: Mesh
+    trace: Callable[[Array], Rays]
+    times: Array
+    errors: Array
+    least_noise: float
+    reference: Array
+    free: Array
+
+    @cached_property
+    def background(self) -> Background:
+        return Background(self.mesh)
+
+    @cached_property
+    def size(self) -> float:
+        return float(max(np.ptp(self.mesh.x_edges), np.ptp(self.mesh.z_edges)))
+
+    @cached_property
+    def blur(self) -> float:
+        return _BLUR * float(np.sqrt(self.mesh.areas[0])) / self.size
+
+    @cached_property
+    def points(self) -> Array:
+        return self.points_of(self.mesh)
+
+    def points_of(self, mesh: Mesh) -> Array:
+        """Return the cell centres of any `mesh` as complex numbers, in units of this panel."""
+        corner = np.array([self.mesh.x_edges[0], self.mesh.z_edges[0]])
+        return (mesh.centres - corner) @ np.array([1, 1j]) / self.size
+
+
+@dataclass(frozen=True)
+class BodyFit:
+    """The `coefficients` of the background with the `sizes` of their groups, and the `bodies`.
+
+    Once the fit is scored, `factor` is the lower Cholesky factor of the posterior precision of y.
+    """
+
+    coefficients: Array
+    sizes: Array
+    bodies: tuple[Body, ...] = ()
+    noise: float = 1.0
+    score: float = np.inf
+    factor: Array | None = None
+
+    def whitened(self, panel: Panel) -> Array:
+        """Return y, the parameters' departures from their prior means in standard deviations."""
+        own = [(body.parameters - body.prior) / body.std for body in self.bodies]
+        return np.concatenate([self.coefficients / self.sizes[panel.background.groups], *own])
+
+    def moved(self, panel: Panel, step: Array) -> "BodyFit":
+        """Return the fit after a `step` in y."""
+        counts = [self.coefficients.size, *(body.std.size for body in self.bodies)]
+        first, *others = np.split(step, np.cumsum(counts)[:-1])
+        bodies = tuple(
+            body._replace(parameters=body.parameters + body.std * part)
+            for body, part in zip(self.bodies, others, strict=True)
+        )
+        change = first * self.sizes[panel.background.groups]
+        return replace(self, coefficients=self.coefficients + change, bodies=bodies)
+
+    def drawn(self, panel: Panel, rng: np.random.Generator) -> "BodyFit":
+        """Return a random model from the fit's Gaussian posterior."""
+        assert self.factor is not None
+        normal = rng.standard_normal(len(self.factor))
+        return self.moved(panel, linalg.solve_triangular(self.factor, normal, lower=True, trans=1))
+
+
+def _response(panel: Panel, fit: BodyFit) -> tuple[Array, Sparse]:
+    """Return the residuals over their errors, and the derivative of such times by ln(slowness)."""
+    anomaly = panel.background.basis @ fit.coefficients
+    for body in fit.bodies:
+        anomaly += body.log_slowness(panel.points, panel.blur)
+    slowness = np.exp(panel.reference + panel.free * anomaly.clip(-3, 3))
+    matrix = panel.trace(slowness).matrix
+    residuals = (panel.times - matrix @ slowness) / panel.errors
+    return residuals, matrix.multiply(slowness * panel.free).multiply(1 / panel.errors[:, None])
+
+
+def _revised(panel: Panel, fit: BodyFit, residuals: Array, kernel: Sparse) -> tuple[BodyFit, Array]:
+    """Return the fit with the evidence's sizes and noise and with its score, and the next step."""
+    groups = panel.background.groups
+    columns = [body.derivatives(panel.points, panel.blur) for body in fit.bodies]
+    jacobian = kernel.tocsr() @ np.hstack([panel.background.basis, *columns])
+    normal, gradient, misfit = jacobian.T @ jacobian, jacobian.T @ residuals, residuals @ residuals
+    identity = np.eye(len(normal))
+    for is_last in (False, False, True):
+        scales = np.ones(len(normal))
+        scales[: groups.size] = fit.sizes[groups]
+        factor = linalg.cholesky(identity + normal * np.outer(scales, scales) / fit.noise**2, True)
+        whitened = fit.whitened(panel)
+        step = linalg.cho_solve((factor, True), scales * gradient / fit.noise**2 - whitened)
+        if is_last:
+            break
+        determined = 1 - np.sum(linalg.lapack.dtrtri(factor, lower=1)[0] ** 2, axis=0)
+        squares = np.bincount(groups, (whitened + step)[: groups.size] ** 2)
+        sizes = fit.sizes * np.sqrt(squares / np.bincount(groups, determined[: groups.size] + 1e-9))
+        change = scales * step
+        left = misfit - 2 * gradient @ change + change @ normal @ change
+        noise = np.sqrt(max(left, 0) / max(residuals.size - determined.sum(), 1))
+        sizes = np.append(fit.sizes[0], sizes[1:].clip(_LEAST_SIZE, 0.5))
+        fit = replace(fit, sizes=sizes, noise=max(noise, panel.least_noise))
+    occam = 2 * np.log(np.diag(factor)).sum() + 2 * residuals.size * np.log(fit.noise)
+    occam += _SEARCH_COST * len(fit.bodies)
+    return replace(fit, score=_objective(panel, fit, residuals) + occam, factor=factor), step
+
+
+def _objective(panel: Panel, fit: BodyFit, residuals: Array) -> float:
+    return float(residuals @ residuals / fit.noise**2 + np.sum(fit.whitened(panel) ** 2))
+
+
+def fitted(panel: Panel, start: BodyFit) -> BodyFit:
+    """Return the fit of the lowest score on the Gauss-Newton path from `start`."""
+    fit, response = start, _response(panel, start)
+    best = replace(start, score=np.inf)
+    for _ in range(_MOST_STEPS):
+        fit, step = _revised(panel, fit, *response)
+        has_settled = abs(best.score - fit.score) < _SETTLED
+        best = min(best, fit, key=lambda each: each.score)
+        if has_settled:
+            break
+        before = _objective(panel, fit, response[0])
+        step /= max(np.abs(step[fit.coefficients.size :]).max(initial=0), 1)
+        for length in (1, 0.4, 0.15):
+            trial = fit.moved(panel, length * step)
+            if _objective(panel, trial, (response := _response(panel, trial))[0]) < before:
+                break
+        else:
+            break
+        fit = trial
+    return best
+
+
+def _anomaly(panel: Panel, fit: BodyFit) -> Array:
+    """Return the departure of the background's waves from their median, in ln(slowness)."""
+    waves = panel.background.basis @ (fit.coefficients * (panel.background.groups == 1))
+    return np.where(panel.free, waves - np.median(waves[panel.free]), 0)
+
+
+def _with_further_body(panel: Panel, fit: BodyFit, peak: float) -> BodyFit:
+    """Return the best fit with a body in place of the background's patch round its `peak` anomaly.
+
+    A slow patch gets two starts. Rays cross the zone of one start and go round that of the other,
+    as steps seldom lead from either kind of fit to the other.
+    """
+    shares = _anomaly(panel, fit) / peak
+    patches = ndimage.label((shares > 0.5).reshape(panel.mesh.shape))[0].ravel()
+    points = panel.points[patches == patches[np.argmax(shares)]]
+    offsets = points - (centre := points.mean())
+    radius = np.sqrt(points.size / np.pi) * panel.blur / _BLUR
+    stretch = np.mean(offsets**2) / max(np.mean(np.abs(offsets) ** 2), radius**2 / 2) / 2
+    place = np.array([centre.real, centre.imag])
+    bodies = [Body.of_decay(place, radius, stretch, 1.3 * peak)]
+    if peak > 0:
+        bodies.append(Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, 0.35)))
+    flat = replace(fit, coefficients=fit.coefficients * (panel.background.groups != 1))
+    fits = (fitted(panel, replace(flat, bodies=(*fit.bodies, body))) for body in bodies)
+    return min(fits, key=lambda each: each.score)
+
+
+def fit_bodies(panel: Panel) -> tuple[BodyFit, BodyFit]:
+    """Return the best fit without slow bodies, and the fit with all bodies that lower its score."""
+    groups = panel.background.groups
+    sizes = np.array([0.3, 0.03, 0.01])[: groups.max() + 1]
+    sound = best = fitted(panel, BodyFit(np.zeros(groups.size), sizes))
+    while len(best.bodies) < _MOST_BODIES:
+        anomaly = _anomaly(panel, best)
+        slowest, fastest = anomaly.max(), anomaly.min()
+        peaks = (fastest, slowest) if -fastest > slowest else (slowest,)
+        fits = (
+            _with_further_body(panel, best, peak) for peak in peaks if abs(peak) > LEAST_ANOMALY
+        )
+        if (further := next((fit for fit in fits if fit.score < best.score), None)) is None:
+            break
+        best = further
+        if all(body.is_fast for body in best.bodies):
+            sound = best
+    return sound, best
+
+
+def fit_void(panel: Panel, fit: BodyFit, number: int) -> BodyFit:
+    """Return the `fit` with a void in place of the zone of decay that has the index `number`.
+
+    A ray round a void of radius a is later by about `2 a^2` times the slowness, and one through
+    decay by `2 radius contrast` times it. The void starts at the size that gives the same delay.
+    """
+    body = fit.bodies[number]
+    shrinking = min(np.sqrt(body.contrast / np.exp(body.parameters[2]) / 2), 1.0)
+    bodies = (*fit.bodies[:number], body.as_void(shrinking), *fit.bodies[number + 1 :])
+    return fitted(panel, replace(fit, bodies=bodies))

@@ -1,0 +1,154 @@
+"""Slow bodies as an explanation of the picks, which opens the interval where rays avoid one."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+
+import numpy as np
+import xarray as xr
+
+from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, score_lead, weights_of
+from ttinv.base.arrays import Array
+from ttinv.base.kernels import serial_blas
+from ttinv.base.messages import Message, warning
+from ttinv.io.netcdf import Variables
+from ttinv.mesh.boundaries import solid_cells
+from ttinv.mesh.grid import Mesh
+from ttinv.mesh.regions import resample
+from ttinv.models.feature import Feature
+from ttinv.models.voids.display import avoided_sentence
+from ttinv.models.voids.fitting import LEAST_ANOMALY, BodyFit, Panel, fit_bodies, fit_void
+from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
+from ttinv.preparation.setup import Run, Setup, StoredFit
+from ttinv.rays.tracers import oriented_tracer
+from ttinv.survey.placing.kind import Kind
+
+_CELLS = 1500  # of the mesh on which the bodies are fitted
+_LEAST_PICKS = 20
+_MOST_PICKS = 1000
+_RAY_ERROR = 0.001  # of the median time; the error of times on that mesh
+_DRAWS = 60
+_MOST_ODDS = 3.0  # of bodies against the smooth model, which holds finer structure than they do
+_SOUND_IN_AIR = 300.0  # m/s, at its slowest
+_VOID_SHARE = 0.2  # of the velocity round a void; for radar, that of water in dry rock
+_LARGEST_SURVEY = 2000.0  # metres; on a wider map, slow ground is not a void
+_VOID_VELOCITY = "void_velocity"
+
+
+def _is_used(setup: Setup) -> bool:
+    """Return whether the rays of the survey pass through ground or a body from side to side."""
+    survey = setup.survey
+    is_local = survey.longer_side < _LARGEST_SURVEY * survey.units.factor("m")
+    is_panel = survey.site.kind not in (Kind.LINE, Kind.SPHERE) and survey.periods is None
+    return is_local and is_panel and setup.layout.kind != "matrix" and survey.size >= _LEAST_PICKS
+
+
+def _has_slow_patch(run: Run) -> bool:
+    """Return whether any cells with rays are slow enough to be tried as a body."""
+    crossed = (run.coverage[0] > 0) & np.isnan(fixed_velocity(run.setup))
+    ratios = (run.fit.values["slowness"] / run.cells.reference)[crossed]
+    return bool(
+        ratios.size and np.percentile(ratios, 99) > np.exp(LEAST_ANOMALY) * np.median(ratios)
+    )
+
+
+def _known_log_slowness(run: Run) -> tuple[Array, Array]:
+    """Return ln(slowness) of the reference or of the fixed cells, and whether each cell is free."""
+    fixed = fixed_velocity(run.setup)
+    free = np.isnan(fixed)
+    return np.log(np.where(free, run.cells.reference, 1 / fixed)), free
+
+
+def _panel(run: Run) -> Panel:
+    """Return the run's good picks on a coarse mesh, without any delays or anisotropy."""
+    survey, layout, fit = run.setup.survey, run.setup.layout, run.fit
+    own = layout.mesh
+    spans = own.x_edges[[0, -1]], own.z_edges[[0, -1]]
+    step = np.sqrt(np.ptp(spans[0]) * np.ptp(spans[1]) / _CELLS)
+    x_edges, z_edges = (
+        np.linspace(low, high, round((high - low) / step) + 2) for low, high in spans
+    )
+    mesh = Mesh(x_edges, z_edges, own.coordinates)
+    good = np.flatnonzero(fit.state.inliers)
+    picks = good[np.argsort(survey.ranks[good])][:: good.size // _MOST_PICKS + 1]
+    ends = survey.sources[picks], survey.receivers[picks]
+    trace = oriented_tracer(mesh, survey.orientation, *ends, layout.boundary, nodes=2)
+    times = (fit.response.rays.matrix @ fit.values["slowness"] + fit.residual)[picks]
+    errors = np.hypot(fit.problem.errors[picks], _RAY_ERROR * np.median(times))
+    least_noise = 1.0 if survey.errors is not None else _RAY_ERROR * np.median(times / errors)
+    reference, free = _known_log_slowness(run)
+    reference = resample(np.where(run.cells.active, reference, np.nan), own, mesh)
+    free = (free & run.cells.active)[own.locate(mesh.centres)] & solid_cells(mesh, layout.boundary)
+    return Panel(mesh, trace, times, errors, least_noise, reference, free)
+
+
+def _draws(run: Run, panel: Panel, decay: BodyFit, voids: dict[int, BodyFit]) -> dict[str, Array]:
+    """Return draws of ln(slowness) in each cell, and of the velocity in any void (0 elsewhere).
+
+    `voids` has, by the index of each slow body, the fit in which that body is a void. The body is
+    a void in as many draws as the evidence of that fit suggests.
+    """
+    rng, mesh = run.random("voids"), run.grid.mesh
+    reference, free = _known_log_slowness(run)
+    points = panel.points_of(mesh)
+    odds = {n: weights_of(np.array([void.score, decay.score]))[0] for n, void in voids.items()}
+    air = _SOUND_IN_AIR * run.setup.survey.units.factor("m/s")
+    log_slowness, in_void = np.empty((_DRAWS, mesh.size)), np.zeros((_DRAWS, mesh.size), bool)
+    for draw in range(_DRAWS):
+        as_voids = [number for number, share in odds.items() if (draw + 0.5) / _DRAWS < share]
+        model = (voids[as_voids[0]] if as_voids else decay).drawn(panel, rng)
+        values = reference + panel.background.values(model.coefficients, mesh)
+        empty = -np.log(np.minimum(_VOID_SHARE * np.exp(-values), air))
+        for number, body in enumerate(model.bodies):
+            if number in as_voids:
+                void = body if body.is_void else voids[number].drawn(panel, rng).bodies[number]
+                in_void[draw] |= free & (void.depth_inside(points) > 0)
+            else:
+                values += body.log_slowness(points, panel.blur / 3)
+        log_slowness[draw] = np.where(in_void[draw], empty, values)
+    return {LOG_SLOWNESS: log_slowness, _VOID_VELOCITY: in_void * np.exp(-log_slowness)}
+
+
+def _explanation(run: StoredFit) -> Explanation | None:
+    """Return the slow bodies that explain the picks better than a smooth model, if there are any.
+
+    The score is relative to that of the smooth model.
+    """
+    if not _has_slow_patch(run):
+        return None
+    panel = _panel(run)
+    with serial_blas():
+        sound, decay = fit_bodies(panel)
+        slow = [number for number, body in enumerate(decay.bodies) if not body.is_fast]
+        voids = {number: fit_void(panel, decay, number) for number in slow}
+    if not voids:
+        return None
+    lead = sound.score - min(each.score for each in (decay, *voids.values()))
+    return Explanation(_draws(run, panel, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
+
+
+def _further_explanations(run: StoredFit) -> dict[str, Callable[[], Explanation | None]]:
+    return {"compact slow bodies": partial(_explanation, run)}
+
+
+def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
+    """Return the mask `avoided`, if the interval of any cell reaches down to a void."""
+    if _VOID_VELOCITY not in draws:
+        return {}
+    fastest = draws[_VOID_VELOCITY].values.max(axis=0)
+    limit = 1.001 * np.where(fastest > 0, clip_to_bounds(run.setup, fastest), 0)
+    avoided = maps["velocity_low"].values.ravel() <= limit
+    about = "1 where first arrivals may go round the cell, so that velocity has only an upper limit"
+    return {"avoided": run.grid.variable(avoided, about)} if avoided.any() else {}
+
+
+def _appraisal_messages(maps: xr.Dataset) -> Iterator[Message]:
+    if "avoided" in maps:
+        yield warning(avoided_sentence(maps))
+
+
+FEATURE = Feature(
+    is_used=_is_used,
+    further_explanations=_further_explanations,
+    final_variables=_final_variables,
+    appraisal_messages=_appraisal_messages,
+)

@@ -1,0 +1,105 @@
+"""Measures of where a wave sets in on each trace, taken one trace at a time.
+
+Traces are the rows of an array. Periods and positions along a trace are counted in samples.
+"""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ttinv.base.arrays import Array
+
+_LOW_CUT = 0.12  # times the dominant frequency
+_FAINT = 0.03  # the share of an amplitude below which a precursor of it is ignored
+_WEAKEST_SWING = 0.07  # as a share of the strongest swing that follows
+_ABOVE_NOISE = 3.5  # standard deviations
+_ONSET_SHARE = 0.18  # of the first swing
+
+
+def band_passed(traces: Array, period: float, high_cut: float) -> Array:
+    """Return the traces without the frequencies far below and far above that of the `period`.
+
+    `high_cut` is a multiple of that frequency. The low cut is causal, so that no energy comes
+    before an onset.
+    """
+    count = traces.shape[1]
+    size = fft.next_fast_len(count + int(8 * period), real=True)
+    ratio = fft.rfftfreq(size) * period
+    low = 1j * ratio / _LOW_CUT
+    response = low**2 / (1 + np.sqrt(2) * low + low**2) * np.exp(-((ratio / high_cut) ** 2))
+    level = traces[:, : max(int(period / 8), 1)].mean(axis=1, keepdims=True)
+    return np.asarray(fft.irfft(fft.rfft(traces - level, size) * response, size)[:, :count])
+
+
+def dominant_period(traces: Array) -> float:
+    """Return the period at which the traces, each scaled to the same power, are strongest."""
+    size = fft.next_fast_len(4 * traces.shape[1], real=True)
+    power = np.abs(fft.rfft(traces - traces.mean(axis=1, keepdims=True), size)) ** 2
+    power = np.sum(power / power.sum(axis=1, keepdims=True).clip(min=1e-300), axis=0)
+    frequencies = fft.rfftfreq(size)
+    weights = (power * frequencies)[1:] ** 2
+    return float(np.exp(-np.average(np.log(frequencies[1:]), weights=weights + 1e-300)))
+
+
+def mean_ahead(values: Array, length: int) -> Array:
+    """Return the mean of each sample and of those that follow it, `length` in all."""
+    length = max(length, 1)
+    return ndimage.uniform_filter1d(values, length, origin=-(length // 2)).clip(min=0)
+
+
+def energy_ratios(traces: Array, period: float) -> Array:
+    """Return the logarithm of the energy just after each sample over the energy before it.
+
+    The energy before counts as at least a small part of what soon follows, as a faint precursor,
+    such as the air wave, is no first arrival to the eye either.
+    """
+    energy = traces**2
+    after = mean_ahead(energy, round(0.4 * period))
+    before = max(round(2 * period), 1)
+    quiet = np.quantile(mean_ahead(energy, round(period)), 0.1, axis=1, keepdims=True)
+    sums = np.cumsum(np.hstack([np.repeat(quiet, before + 1, axis=1), energy]), axis=1)
+    earlier = (sums[:, before:-1] - sums[:, : -before - 1]) / before
+    reach = max(round(period), 1)
+    floor = _FAINT**2 * ndimage.maximum_filter1d(energy, reach, origin=-(reach // 2))
+    floor += 1e-12 * energy.max(axis=1, keepdims=True) + 1e-300
+    return np.asarray(np.log((after + floor) / (earlier + floor)))
+
+
+def windows(traces: Array, centres: Array, before: int, after: int) -> Array:
+    """Return the part of each trace from `before` its centre to `after` it, interpolated."""
+    whole, share = np.divmod(centres[:, None], 1)
+    columns = whole.astype(int) + np.arange(-before, after + 1)
+    samples = np.take_along_axis(traces, columns.clip(0, traces.shape[1] - 1), axis=1)
+    return np.asarray(samples[:, :-1] + share * np.diff(samples, axis=1), traces.dtype)
+
+
+def first_swings(traces: Array, guess: int, period: float) -> Array:
+    """Return the peak of the first swing of each trace that stands out near the sample `guess`.
+
+    The swing must exceed the noise before it, and a share of the swings after it.
+    """
+    samples = np.arange(traces.shape[1])
+    start = max(guess - round(0.45 * period), 2)
+    level = traces[:, max(start - round(0.3 * period), 0) : start].mean(axis=1)
+    heights = traces - level[:, None]
+    largest = np.abs(heights[:, start:]).max(axis=1)
+    least = np.maximum(_ABOVE_NOISE * traces[:, :start].std(axis=1), _WEAKEST_SWING * largest)
+    is_loud = (np.abs(heights) >= np.minimum(least, 0.5 * largest)[:, None]) & (samples >= start)
+    first = np.argmax(is_loud, axis=1)[:, None]
+    heights *= np.sign(np.take_along_axis(heights, first, 1))
+    turns = np.diff(heights, append=-np.inf) < 0
+    return np.asarray(np.argmax(turns & (samples >= first), axis=1))
+
+
+def swing_onsets(traces: Array, peaks: Array, period: float) -> Array:
+    """Return where each trace has made the first small part of its swing to the sample `peaks`.
+
+    That is about where the eye sees the trace leave its course. The swing is measured from the
+    level of the trace a little over half a period before the peak.
+    """
+    length = max(round(0.7 * period), 3)
+    swings = windows(traces, peaks, length, 1)
+    swings -= swings[:, : max(round(0.2 * period), 1)].mean(axis=1, keepdims=True)
+    swings = swings / np.where(swings[:, -1:] == 0, 1, swings[:, -1:]) - _ONSET_SHARE
+    last = length - 1 - np.argmax(swings[:, -2::-1] < 0, axis=1)
+    below, above = (swings[np.arange(last.size), last + step] for step in (0, 1))
+    return np.asarray(peaks - length + last + (below / np.minimum(below - above, -1e-9)).clip(0, 1))
