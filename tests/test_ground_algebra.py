@@ -8,7 +8,7 @@ from scipy import sparse
 import ttinv
 from ttinv.linear.envelope import EnvelopeMatrix
 from ttinv.models.ground.fields import Chain, depth_modes
-from ttinv.models.ground.fitting import Linearisation, first_estimate
+from ttinv.models.ground.fitting import GroundLinearisation, first_estimate
 from ttinv.models.ground.intercepts import LevelLayers
 from ttinv.models.ground.line import Line
 from ttinv.models.ground.normal_equations import Jacobian
@@ -103,7 +103,9 @@ def test_the_basis_is_the_derivative_of_the_cells(model):
 
 def test_the_sparse_posterior_of_a_long_line_is_the_dense_one(model):
     estimate = first_estimate(model)
-    linear = Linearisation(estimate.with_hyperparameters(estimate.sizes, estimate.scales / 50))
+    linear = GroundLinearisation(
+        estimate.with_hyperparameters(estimate.sizes, estimate.scales / 50)
+    )
     jacobian = linear.jacobian.forward(np.eye(model.parameters.size))
     normal = jacobian.T @ (linear.estimate.weights[:, None] * jacobian)
     normal += (model.measurements[0].T @ model.measurements[0]).toarray()

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
 from ttinv.models.epochs.boxes import Boxes, _runs, grid_interpolation
-from ttinv.models.epochs.series import Design, Prior, Series
+from ttinv.models.epochs.series import Design, Series, SeriesPrior
 
 EPOCHS, RAYS, NODES, SENSORS = 4, 30, 12, 5
 DURATIONS = np.array([0.3, 2.0, 0.7])
@@ -25,7 +25,7 @@ def series(missing=0.25, spread=1.0):
     boxes = Boxes((3, 4))
     step = boxes.covariance(rng.random(boxes.even_variances.shape))
     noise = 0.5 + spread * rng.random(rays.size)
-    prior = Prior(step, 0.3 * np.eye(NODES), noise, np.linspace(0.1, 2, SENSORS), 0.8)
+    prior = SeriesPrior(step, 0.3 * np.eye(NODES), noise, np.linspace(0.1, 2, SENSORS), 0.8)
     return Series(Design(epochs, rays, DURATIONS, jacobians, sensors), prior)
 
 

@@ -31,7 +31,7 @@ from ttinv.mesh.regions import cartesian, resample
 _COLUMNS_AT_ONCE = 256
 
 
-class Averages(NamedTuple):
+class LocalAverages(NamedTuple):
     """The local average about each cell, and its standard deviation due to the picks' noise.
 
     `width` is the diameter of the disc that is as spread out as the averaging kernel.
@@ -44,7 +44,7 @@ class Averages(NamedTuple):
 
 def average_velocities(
     fit: Fit, mesh: Mesh, active: Array, distances: Array, radius: float, variation: float | None
-) -> Averages:
+) -> LocalAverages:
     """Return the local averages of a fit's picks over discs of `radius`, as velocities.
 
     Slowness divided by its reference is averaged, so that a steep gradient does not leak in. By
@@ -65,7 +65,7 @@ def average_velocities(
     data = jacobian.whiten(times[:, None])[:, 0]
     mean, std, width = _local_averages(jacobian, data, mesh, active, radius, variation)
     velocity = 1 / (reference * mean)
-    return Averages(velocity, np.abs(velocity * std / mean), width)
+    return LocalAverages(velocity, np.abs(velocity * std / mean), width)
 
 
 def _local_averages(
@@ -75,7 +75,7 @@ def _local_averages(
     active: Array,
     radius: float,
     variation: float,
-) -> Averages:
+) -> LocalAverages:
     """Return SOLA averages of a model m over discs of `radius`, from `data = A m` with unit noise.
 
     Each average weights the data by `A c`, where `(A^T A + damping I) c` is the target disc plus
@@ -119,7 +119,7 @@ def _local_averages(
     std = np.sqrt(np.sum(coefficients * kernels, axis=0).clip(min=0))
     grids = np.full((3, coarse.size), np.nan)
     grids[:, used] = mean, std, 2 * np.sqrt(2 * spread)  # a disc's spread is radius^2 / 2
-    return Averages(*(resample(grid, coarse, mesh) for grid in grids))
+    return LocalAverages(*(resample(grid, coarse, mesh) for grid in grids))
 
 
 def _coarser(mesh: Mesh, length: float) -> tuple[Mesh, Sparse]:

@@ -26,7 +26,7 @@ class Layer(Section):
     """The velocity of the layer, which reaches down to the next layer."""
 
 
-class Shape(Section):
+class SyntheticShape(Section):
     velocity: Positive
     """The velocity inside the body."""
     centre: Point | None = None
@@ -83,13 +83,13 @@ class Synthetic(Section):
     """The background velocity. A gradient follows the ground, over the height of the box."""
     layers: list[Layer] = Field(default_factory=list)
     """Horizontal layers."""
-    shapes: list[Shape] = Field(default_factory=list)
+    shapes: list[SyntheticShape] = Field(default_factory=list)
     """Bodies, drawn over the layers in order."""
     checkerboard: Checkers | None = None
     """A checkerboard pattern, laid over the layers and bodies."""
     anisotropy: TrueAnisotropy | None = None
     """The anisotropy of the true model."""
-    epochs: dict[Label, list[Shape]] = Field(default_factory=dict)
+    epochs: dict[Label, list[SyntheticShape]] = Field(default_factory=dict)
     """Maps the name of each epoch to the bodies that are added in it. The survey is repeated for
     each epoch, with new noise."""
     noise: TimeError = TimeError()

@@ -7,12 +7,12 @@ import numpy as np
 from ttinv.appraisal.components import singular_components
 from ttinv.io.netcdf import Variables, variable
 from ttinv.linear.diagnosis import diagnose
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 _PATTERNS = 3
 
 
-def diagnosis_variables(run: Run) -> tuple[Variables, dict[str, Any]]:
+def diagnosis_variables(run: FittedRun) -> tuple[Variables, dict[str, Any]]:
     """Return the file's variables and attributes.
 
     The rank and the null space are those of G itself. The filter factors are those of the run, with

@@ -21,7 +21,7 @@ from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
 from ttinv.models import features_of
 from ttinv.preparation.cells import fixed_velocity
-from ttinv.preparation.setup import Run, Setup
+from ttinv.preparation.setup import FittedRun, Setup
 
 Attributes = dict[str, Any]
 _CURVE = {
@@ -34,7 +34,7 @@ _CURVE = {
 }
 
 
-def geometry_dataset(run: Run) -> xr.Dataset:
+def geometry_dataset(run: FittedRun) -> xr.Dataset:
     """Return the mesh, the sensors, the ground and the hit count: enough to draw any grid."""
     survey = run.setup.survey
     mesh = run.grid.mesh
@@ -51,7 +51,7 @@ def geometry_dataset(run: Run) -> xr.Dataset:
     return dataset.assign_attrs(survey_kind=str(survey.site.kind))
 
 
-def model_dataset(run: Run) -> xr.Dataset:
+def model_dataset(run: FittedRun) -> xr.Dataset:
     """Return the contents of model.nc, without its messages and its provenance.
 
     If the picks state no errors, then errors, chi2 and beta refer to the estimated noise level.
@@ -72,7 +72,7 @@ def model_dataset(run: Run) -> xr.Dataset:
     return _with_bending(run, model)
 
 
-def _cells(run: Run) -> Variables:
+def _cells(run: FittedRun) -> Variables:
     """Return the velocity, and the other variables that every model has in each cell."""
     units = run.setup.survey.units
     fit = run.fit
@@ -92,7 +92,7 @@ def _cells(run: Run) -> Variables:
     return run.grid.variables(grids)
 
 
-def _blocks(run: Run) -> Variables:
+def _blocks(run: FittedRun) -> Variables:
     """Return the values of each block besides slowness, and which of those are constrained."""
     space = run.fit.problem.space
     variables: Variables = {}
@@ -109,7 +109,7 @@ def _blocks(run: Run) -> Variables:
     return variables
 
 
-def _with_bending(run: Run, model: xr.Dataset) -> xr.Dataset:
+def _with_bending(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     """Add the time by which bent rays through the model beat straight ones, if that is checked."""
     survey, layout = run.setup.survey, run.setup.layout
     asked = run.setup.config.rays.check_bending

@@ -8,7 +8,7 @@ from ttinv.appraisal.recovery import correlation, default_sizes
 from ttinv.appraisal.stochastic import Sums
 from ttinv.config.solving import RecoveryTest
 from ttinv.io.netcdf import Variables, variable
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 
 class RecoveryCase(NamedTuple):
@@ -24,7 +24,7 @@ class RecoveryCase(NamedTuple):
         return self.kind if self.block == "slowness" else f"{self.kind}_{self.block}"
 
 
-def recovery_cases(run: Run) -> list[RecoveryCase]:
+def recovery_cases(run: FittedRun) -> list[RecoveryCase]:
     """Return each test that the config asks for, for each block with a value in every cell."""
     asked = run.setup.config.appraisal
     blocks = [each.name for each in run.fit.problem.space.blocks if each.dimension is None]
@@ -36,7 +36,7 @@ def recovery_cases(run: Run) -> list[RecoveryCase]:
     ]
 
 
-def recovery_variables(run: Run, sums: Sums) -> Variables:
+def recovery_variables(run: FittedRun, sums: Sums) -> Variables:
     """Return the patterns that were put in and recovered, from the tasks' results in `sums`."""
     crossed = run.coverage[0] > 0
     unit = run.setup.survey.units.length

@@ -12,15 +12,15 @@ from ttinv.inversion.space import Values
 from ttinv.io.netcdf import Variables, variable
 from ttinv.io.picks import points_variables
 from ttinv.models import features_of
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 
-def variances_of(run: Run, maps: Maps) -> Values:
+def variances_of(run: FittedRun, maps: Maps) -> Values:
     """Return the variance of each block's physical values, by the block's name."""
     return {name: maps.variance[part] for name, part in run.fit.problem.space.parts.items()}
 
 
-def resolution_variables(run: Run, maps: Maps, sums: Sums) -> Variables:
+def resolution_variables(run: FittedRun, maps: Maps, sums: Sums) -> Variables:
     """Return the variables from the resolution `maps` and from the tasks' results in `sums`."""
     variables = {}
     if "investigation" in sums:
@@ -34,7 +34,7 @@ def resolution_variables(run: Run, maps: Maps, sums: Sums) -> Variables:
     return variables | recovery_variables(run, sums) | _samples(run) | _alternatives(run)
 
 
-def _linear_maps(run: Run, maps: Maps) -> Variables:
+def _linear_maps(run: FittedRun, maps: Maps) -> Variables:
     """Return the resolution and standard deviation of each block, and those maps' own errors."""
     suffix, meaning = "std", "posterior standard deviation of {}"
     if not run.fit.damping.beta:
@@ -62,7 +62,7 @@ def _linear_maps(run: Run, maps: Maps) -> Variables:
     return variables
 
 
-def _averages(run: Run) -> Variables:
+def _averages(run: FittedRun) -> Variables:
     """Return the SOLA local averages, if the config asks for them."""
     if (asked := run.setup.config.appraisal.averages) is None:
         return {}
@@ -79,7 +79,7 @@ def _averages(run: Run) -> Variables:
     return run.grid.variables(grids)
 
 
-def _coverage(run: Run, maps: Maps) -> Variables:
+def _coverage(run: FittedRun, maps: Maps) -> Variables:
     """Return the density and directions of the rays, the resolution lengths and the leverage."""
     mesh = run.grid.mesh
     survey = run.setup.survey
@@ -97,7 +97,7 @@ def _coverage(run: Run, maps: Maps) -> Variables:
     return run.grid.variables(grids) | {"leverage": variable("pick", maps.leverage, about)}
 
 
-def _responses(run: Run, maps: Maps) -> Variables:
+def _responses(run: FittedRun, maps: Maps) -> Variables:
     """Return the columns and rows of the resolution matrix that were asked for, or all of it."""
     mesh = run.grid.mesh
     variables = {}
@@ -116,7 +116,7 @@ def _responses(run: Run, maps: Maps) -> Variables:
     return variables
 
 
-def _models(run: Run, models: list[Values], name: str, about: str, along: str) -> Variables:
+def _models(run: FittedRun, models: list[Values], name: str, about: str, along: str) -> Variables:
     """Return each block of the `models` along the dimension `along`, with slowness as velocity.
 
     `name` and `about` are templates for a variable's name and description.
@@ -133,7 +133,7 @@ def _models(run: Run, models: list[Values], name: str, about: str, along: str) -
     return variables
 
 
-def _samples(run: Run) -> Variables:
+def _samples(run: FittedRun) -> Variables:
     """Return the draws from the posterior that `appraisal.samples` asks for."""
     if not (count := run.setup.config.appraisal.samples):
         return {}
@@ -145,7 +145,7 @@ def _samples(run: Run) -> Variables:
     return _models(run, models, "{}_sample", "{} drawn from the posterior", "sample")
 
 
-def _alternatives(run: Run) -> Variables:
+def _alternatives(run: FittedRun) -> Variables:
     """Return the models that `appraisal.alternatives` asks for, if G has a null space."""
     count = run.setup.config.appraisal.alternatives
     if not count or not (found := alternatives(run.fit, count, run.random("alternatives"))):

@@ -72,4 +72,4 @@ class Logarithmic:
         return 1 / max(1.0, np.abs(change).max())
 
 
-Mapping: TypeAlias = Linear | Logarithmic
+ParameterMapping: TypeAlias = Linear | Logarithmic

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ttinv.base.arrays import Array
-from ttinv.inversion.mappings import Linear, Logarithmic, Mapping
+from ttinv.inversion.mappings import Linear, Logarithmic, ParameterMapping
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import Block, ModelSpace, Values
 from ttinv.rays.matrix import Rays
@@ -37,7 +37,9 @@ def isotropic(slowness: Block, trace: Callable[[Array], Rays]) -> Forward:
     return replace(forward, rays_flip=True, approximate=approximate)
 
 
-def slowness_mapping(reference: Array, areas: Array, active: Array, logarithmic: bool) -> Mapping:
+def slowness_mapping(
+    reference: Array, areas: Array, active: Array, logarithmic: bool
+) -> ParameterMapping:
     """Return the mapping `u = ln(s / reference)`, or else `u = (s - reference) / scale`.
 
     The scale is the mean reference slowness of the `active` cells, weighted by their `areas`.
@@ -46,14 +48,18 @@ def slowness_mapping(reference: Array, areas: Array, active: Array, logarithmic:
     return Logarithmic(reference, scale) if logarithmic else Linear(reference, scale, positive=True)
 
 
-def parameter_std(mapping: Mapping, velocity_std: float) -> Array:
+def parameter_std(mapping: ParameterMapping, velocity_std: float) -> Array:
     """Convert a standard deviation of velocity to that of u, to first order at the reference."""
     slowness_std = velocity_std * mapping.reference**2
     return slowness_std / mapping.derivative(np.zeros(slowness_std.size))
 
 
 def slowness_bounds(
-    mapping: Mapping, slowest: float | None, fastest: float | None, fixed: Array, active: Array
+    mapping: ParameterMapping,
+    slowest: float | None,
+    fastest: float | None,
+    fixed: Array,
+    active: Array,
 ) -> tuple[Array, Array]:
     """Return the lower and upper bound on u in each cell, from the bounds on velocity.
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from ttinv.base.arrays import Array
-from ttinv.inversion.mappings import Mapping
+from ttinv.inversion.mappings import ParameterMapping
 from ttinv.operators.norms import BlockNorm, Norm
 
 Values: TypeAlias = dict[str, Array]  # physical values, by the name of their block
@@ -42,7 +42,7 @@ class Block:
     name: str
     long_name: str
     unit: str
-    mapping: Mapping
+    mapping: ParameterMapping
     norm: Norm
     lower: Array | float = -np.inf
     upper: Array | float = np.inf

@@ -19,7 +19,7 @@ _COMPARED_DEPTHS = 50
 
 
 @dataclass(frozen=True)
-class Profile:
+class Sounding:
     """Velocity against the depth below the ground, in the resolved cells of one column.
 
     `low` and `high` are the ends of the 90 % interval, or the velocity if there is no appraisal.
@@ -38,7 +38,7 @@ class Crossing:
     """The `profiles` of two lines at the map position `place`, easting + 1j * northing."""
 
     place: complex
-    profiles: tuple[Profile, Profile]
+    profiles: tuple[Sounding, Sounding]
 
     @property
     def common_depth(self) -> float:
@@ -94,7 +94,7 @@ def crossings(lines: Mapping[str, xr.Dataset], units: Units) -> Iterator[Crossin
                 yield Crossing(complex(point.x, point.y), (profiles[0], profiles[1]))
 
 
-def _profile(name: str, model: xr.Dataset, x: float, units: Units) -> Profile:
+def _profile(name: str, model: xr.Dataset, x: float, units: Units) -> Sounding:
     """Return the profile of the column that is nearest to `x`, with all values in `units`."""
     length, speed = (
         units.factor(each) for each in (units_of(model).length, model["velocity"].units)
@@ -109,4 +109,4 @@ def _profile(name: str, model: xr.Dataset, x: float, units: Units) -> Profile:
         speed * model.get(f"velocity{end}", model["velocity"]).values[rows, column]
         for end in ("", "_low", "_high")
     )
-    return Profile(name, x, length * depths[rows], velocity, low, high)
+    return Sounding(name, x, length * depths[rows], velocity, low, high)

@@ -26,7 +26,7 @@ from ttinv.linear import lapack
 _BLOCK_WIDTH = 192
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Some consecutive `columns`, and the `later` rows that reach into those columns."""
 
     columns: slice
@@ -51,7 +51,7 @@ class EnvelopeMatrix:
 
     entries: Array
     origins: Array
-    blocks: list[Block]
+    blocks: list[ColumnBlock]
 
     @classmethod
     def zeros(cls, first_columns: Array, block_width: int = _BLOCK_WIDTH) -> "EnvelopeMatrix":
@@ -66,12 +66,12 @@ class EnvelopeMatrix:
         stops = np.minimum((rows // width + 1) * width, size)
         ends = np.cumsum(stops - starts)
         blocks = [
-            Block(slice(start, stop), stop + np.flatnonzero(starts[stop:] < stop))
+            ColumnBlock(slice(start, stop), stop + np.flatnonzero(starts[stop:] < stop))
             for start, stop in zip(rows[::width], stops[::width], strict=True)
         ]
         return cls(np.zeros(ends[-1]), ends - stops, blocks)
 
-    def _panel(self, block: Block) -> Array:
+    def _panel(self, block: ColumnBlock) -> Array:
         """Return the entries in the block's columns, for each of the block's rows."""
         windows = np.lib.stride_tricks.sliding_window_view(self.entries, block.width)
         return windows[self.origins[block.rows] + block.columns.start]
@@ -87,7 +87,7 @@ class EnvelopeMatrix:
         entries[self.origins[row] + column] += values
         return replace(self, entries=entries)
 
-    def cholesky(self) -> "Factor":
+    def cholesky(self) -> "CholeskyFactor":
         lower, below = [], []
         carried, carried_rows = np.empty((0, 0)), np.empty(0, np.int64)
         for block in self.blocks:
@@ -99,7 +99,7 @@ class EnvelopeMatrix:
             lower.append(lapack.cholesky(front[own, own]))
             below.append(_divide(lower[-1], front[later, own].T).T)
             carried, carried_rows = front[later, later] - below[-1] @ below[-1].T, block.later
-        return Factor(self.blocks, lower, below)
+        return CholeskyFactor(self.blocks, lower, below)
 
 
 def _lower_entries(matrix: Sparse) -> tuple[Array, Array, Array]:
@@ -123,17 +123,17 @@ def _divide(lower: Array, values: Array, transposed: bool = False) -> Array:
 
 
 @dataclass(frozen=True)
-class Factor:
+class CholeskyFactor:
     """The Cholesky factor L of a matrix `L L^T`.
 
     Each of the `blocks` has a triangle in `lower`, and the entries of its later rows in `below`.
     """
 
-    blocks: list[Block]
+    blocks: list[ColumnBlock]
     lower: list[Array]
     below: list[Array]
 
-    def _steps(self) -> list[tuple[Block, Array, Array]]:
+    def _steps(self) -> list[tuple[ColumnBlock, Array, Array]]:
         return list(zip(self.blocks, self.lower, self.below, strict=True))
 
     @property

@@ -8,7 +8,7 @@ from ttinv.base.arrays import Array
 from ttinv.geometry import sphere
 from ttinv.mesh.grid import require_cell_count
 
-Range = tuple[float, float]
+Span = tuple[float, float]
 _GROWTH = 1.08  # the ratio of the heights of successive deep rows in a line's default mesh
 
 
@@ -22,7 +22,7 @@ def round_step(step: float, metre: float = 1.0) -> float:
     return float(f"{metre * choices[np.argmin(np.abs(np.log(metre * choices / step)))]:.15g}")
 
 
-def default_step(x: Range, z: Range, picks: int) -> float:
+def default_step(x: Span, z: Span, picks: int) -> float:
     """Return the side of square cells that cover the ranges `x` and `z` with two cells per pick.
 
     The number of cells is kept between 600 and 40,000. The shorter range counts as at least a
@@ -48,7 +48,7 @@ def _rounded_edges(edges: Array, step: float) -> Array:
     return short if np.abs(short - edges).max() < 1e-14 * np.abs(edges).max() else edges
 
 
-def even_edges(span: Range, step: float, anchor: float | None = None) -> Array:
+def even_edges(span: Span, step: float, anchor: float | None = None) -> Array:
     """Return edges, `step` apart, that cover `span` and lie on a grid through `anchor`.
 
     Without an anchor, the edges overhang both ends of the span equally.
@@ -118,13 +118,13 @@ def refined_for_ground(
     return split(x_edges, parts), split(levels, max(min(2 * parts, 160 // levels.size), 2))
 
 
-def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Range, Range]:
+def arc_ranges(sources: Array, receivers: Array, major: Array | bool) -> tuple[Span, Span]:
     """Return the ranges of longitude and latitude, in degrees, that hold every great-circle arc."""
     latitudes = sphere.latitude_range(*sphere.arcs(sources, receivers, major))
     return sphere.longitude_range(sources, receivers, major), latitudes
 
 
-def longitude_edges(span: Range, step: float) -> Array:
+def longitude_edges(span: Span, step: float) -> Array:
     """Return longitudes on multiples of `step` that cover `span`, in degrees.
 
     If they would span 330 degrees or more, even edges round the whole globe are returned instead.
@@ -135,6 +135,6 @@ def longitude_edges(span: Range, step: float) -> Array:
     return np.linspace(0, 360, max(round(360 / step), 3) + 1) - (180 if span[0] < 0 else 0)
 
 
-def latitude_edges(span: Range, step: float) -> Array:
+def latitude_edges(span: Span, step: float) -> Array:
     """Return latitudes on multiples of `step` that cover `span`, cut off at the poles."""
     return np.unique(even_edges(span, step, anchor=0.0).clip(-90, 90))

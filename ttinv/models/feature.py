@@ -16,16 +16,16 @@ from ttinv.inversion.space import Block, Values
 from ttinv.io.netcdf import Variables
 from ttinv.models import features_of
 from ttinv.preparation.problem import isotropic_physics
-from ttinv.preparation.setup import Cells, Run, Setup, StoredFit
+from ttinv.preparation.setup import Cells, FittedRun, Setup, StoredFit
 from ttinv.rays.matrix import Rays
 from ttinv.survey.picks import Survey
 
 Physics = Callable[[Setup, Cells, Block], Forward]  # the block is the cells' slowness
 Hyperparameters = dict[str, Hyperparameter]  # by their config keys
 Explainers = Mapping[str, Callable[[], Explanation | None]]  # by their names for the user
-Invert = Callable[[Setup, Cells], Run]
+Invert = Callable[[Setup, Cells], FittedRun]
 # Gives the run and its model.nc. The flag says whether the run keeps checkpoints.
-InvertSurvey = Callable[[Setup, Cells, bool], tuple[Run, xr.Dataset]]
+InvertSurvey = Callable[[Setup, Cells, bool], tuple[FittedRun, xr.Dataset]]
 
 
 class Shifted(NamedTuple):
@@ -124,22 +124,24 @@ class Feature:
 
     is_used: Callable[[Setup], bool]
     check: Callable[[Config, Survey], Iterable[Message]] = lambda config, survey: ()
-    advice: Callable[[Run], Iterable[Message]] = lambda run: ()
+    advice: Callable[[FittedRun], Iterable[Message]] = lambda run: ()
     added_grids: Callable[[Setup], int] = lambda setup: 0
     physics: Callable[[Physics], Physics] = lambda physics: physics
     hyperparameters: Callable[[Setup], Hyperparameters] = lambda setup: {}
-    solve: Callable[[Setup, Cells, Invert], tuple[Run, xr.Dataset]] | None = None
+    solve: Callable[[Setup, Cells, Invert], tuple[FittedRun, xr.Dataset]] | None = None
     restore: Callable[[Setup, Cells, xr.Dataset], Cells] = lambda setup, cells, model: cells
-    model_variables: Callable[[Run, xr.Dataset], xr.Dataset] = lambda run, model: model
-    messages: Callable[[Run, xr.Dataset], Iterable[Message]] = lambda run, model: ()
-    linearised: Callable[[Run], str | None] = lambda run: None
-    appraisal_variables: Callable[[Run, Values], Variables] = lambda run, variances: {}
+    model_variables: Callable[[FittedRun, xr.Dataset], xr.Dataset] = lambda run, model: model
+    messages: Callable[[FittedRun, xr.Dataset], Iterable[Message]] = lambda run, model: ()
+    linearised: Callable[[FittedRun], str | None] = lambda run: None
+    appraisal_variables: Callable[[FittedRun, Values], Variables] = lambda run, variances: {}
     explanations: Callable[[StoredFit], Explainers] = lambda run: {}
     further_explanations: Callable[[StoredFit], Explainers] = lambda run: {}
-    intervals: Callable[[Run, Values, Draws], dict[str, Array]] = lambda run, variances, draws: {}
+    intervals: Callable[[FittedRun, Values, Draws], dict[str, Array]] = (
+        lambda run, variances, draws: {}
+    )
     final_variables: Callable[[StoredFit, xr.Dataset, dict[str, Draws]], Variables] = lambda *_: {}
     appraisal_messages: Callable[[xr.Dataset], Iterable[Message]] = lambda maps: ()
-    movable_interfaces: Callable[[Run], ShiftInterfaces | None] = lambda run: None
+    movable_interfaces: Callable[[FittedRun], ShiftInterfaces | None] = lambda run: None
     extension: Extension | None = None
 
 

@@ -23,7 +23,7 @@ from ttinv.models import features_of
 from ttinv.pipeline.problem import build_problem, with_hyperparameters
 from ttinv.pipeline.setup import read_survey, set_up
 from ttinv.preparation.cells import prepare_cells
-from ttinv.preparation.setup import Cells, Run, Setup
+from ttinv.preparation.setup import Cells, FittedRun, Setup
 from ttinv.preparation.tracing import fixed_rays
 from ttinv.sentences.findings import findings
 from ttinv.sentences.inversion import with_messages
@@ -150,12 +150,12 @@ def invert_setup(
     `save` receives the state after each step, and a killed run goes on from such a `state`.
     """
 
-    def invert_survey(setup: Setup, cells: Cells, is_saved: bool) -> tuple[Run, xr.Dataset]:
-        def invert_cells(setup: Setup, cells: Cells) -> Run:
+    def invert_survey(setup: Setup, cells: Cells, is_saved: bool) -> tuple[FittedRun, xr.Dataset]:
+        def invert_cells(setup: Setup, cells: Cells) -> FittedRun:
             setup = with_hyperparameters(setup, cells)
             problem = build_problem(setup, cells)
             fit = gauss_newton(problem, state, save) if is_saved else gauss_newton(problem)
-            return Run(setup, cells, fit)
+            return FittedRun(setup, cells, fit)
 
         solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
         run, extras = (

@@ -31,7 +31,7 @@ from ttinv.pipeline.interval import (
 from ttinv.pipeline.stored import StoredRun, stored_run
 from ttinv.pipeline.tasks import added, do_tasks, probe_tasks
 from ttinv.preparation.cells import chosen_cells
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 from ttinv.sentences.appraisal import with_appraisal_messages
 
 
@@ -125,7 +125,7 @@ def _base_dataset(run: StoredRun, content: str, title: str) -> xr.Dataset:
     return geometry_dataset(run).assign_attrs(provenance(content, title, settings, inputs))
 
 
-def _maps(run: Run, sums: Sums) -> Maps:
+def _maps(run: FittedRun, sums: Sums) -> Maps:
     """Return the resolution and the variances: from the probes in `sums`, or else exactly."""
     fit = run.fit
     mesh = run.grid.mesh

@@ -30,13 +30,13 @@ from ttinv.pipeline.problem import build_problem, hyperparameters_of
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
 from ttinv.preparation.plain import is_plain, plain_setup
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 _SMOOTH = "a smooth model"
 _LAST_INVESTIGATION: dict[Hashable, Array] = {}  # a line's runs often have the same plain inversion
 
 
-def is_linear(run: Run) -> bool:
+def is_linear(run: FittedRun) -> bool:
     """Return whether the interval comes from the run's standard deviations, not a mixture."""
     asked = run.setup.config.appraisal
     is_large = run.grid.mesh.size > MOST_INTERVAL_CELLS and not asked.restarts

@@ -12,10 +12,10 @@ from ttinv.base.progress import ticker
 from ttinv.datasets.recovery import RecoveryCase, recovery_cases
 from ttinv.pipeline.interval import interval_tasks
 from ttinv.pipeline.stored import StoredRun
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 
-def probe_tasks(run: Run) -> list[Callable[[], Sums]]:
+def probe_tasks(run: FittedRun) -> list[Callable[[], Sums]]:
     """Return a task for each batch of random probes, or none if the appraisal is exact."""
     fit = run.fit
     config = run.setup.config
@@ -32,8 +32,8 @@ def probe_tasks(run: Run) -> list[Callable[[], Sums]]:
     return [partial(batch, first) for first in range(0, probes, BATCH)]
 
 
-def _recover(run: Run, case: RecoveryCase, number: int) -> Sums:
-    """Run one recovery test, with the size of square that has the index `number`."""
+def _recover(run: FittedRun, case: RecoveryCase, number: int) -> Sums:
+    """FittedRun one recovery test, with the size of square that has the index `number`."""
     squares = pattern(run.grid.mesh, case.sizes[number], case.kind == "spike")
     rng = run.random(case.kind, number) if case.settings.noise else None
     change = case.settings.amplitude * squares

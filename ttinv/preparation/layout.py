@@ -15,7 +15,7 @@ from ttinv.geometry.surfaces import depth_below, upper_envelope
 from ttinv.inversion.reference import Profile, fitted_gradient, section_depth
 from ttinv.mesh import fitting
 from ttinv.mesh.boundaries import Boundary, Sea
-from ttinv.mesh.fitting import Range
+from ttinv.mesh.fitting import Span
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import highest_level, surface_or_top
 from ttinv.preparation.boundaries import MOST_IN_AIR
@@ -147,7 +147,7 @@ def ground_surface(config: Config, survey: Survey, kind: str) -> Array | None:
     return upper_envelope(np.vstack([surface, survey.sensors[depth < 0]]), down)
 
 
-def _edges(axis: Axis, span: Range, step: float, name: str, anchor: float | None = None) -> Array:
+def _edges(axis: Axis, span: Span, step: float, name: str, anchor: float | None = None) -> Array:
     """Return the cell edges along one axis, from its settings or else covering `span`.
 
     If the settings give neither end, one edge passes through `anchor`.
@@ -212,7 +212,7 @@ def _mesh(config: Config, survey: Survey, surface: Array | None, kind: str) -> M
     return Mesh(x_edges, z_edges, survey.coordinates)
 
 
-def _default_step(survey: Survey, x: Range, z: Range, kind: str) -> float:
+def _default_step(survey: Survey, x: Span, z: Span, kind: str) -> float:
     """Return a round cell size for a survey that spans the ranges `x` and `z`."""
     picks = survey.size
     if survey.periods is not None:
@@ -228,7 +228,7 @@ def _default_step(survey: Survey, x: Range, z: Range, kind: str) -> float:
 
 
 def _spherical_mesh(
-    survey: Survey, axes: tuple[Axis, Axis], spans: tuple[Range, Range], step: float
+    survey: Survey, axes: tuple[Axis, Axis], spans: tuple[Span, Span], step: float
 ) -> Mesh:
     """Return a mesh of longitude and latitude, whose default edges are multiples of the step."""
     lon, lat = axes

@@ -5,7 +5,7 @@ import numpy as np
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
 from ttinv.config.model import Gradient, Regularization, Smallness
-from ttinv.inversion.mappings import Linear, Mapping
+from ttinv.inversion.mappings import Linear, ParameterMapping
 from ttinv.inversion.slowness import parameter_std
 from ttinv.inversion.space import Block
 from ttinv.mesh.grid import Mesh
@@ -18,7 +18,9 @@ from ttinv.preparation.setup import Cells, Setup
 _GROUND_WEIGHT = 10.0  # on the default terms, which then allow as much variation as the ground
 
 
-def build_norm(settings: Regularization, mesh: Mesh, weights: Array, mapping: Mapping) -> Norm:
+def build_norm(
+    settings: Regularization, mesh: Mesh, weights: Array, mapping: ParameterMapping
+) -> Norm:
     """Return the norm of a block with the given `mapping`.
 
     The `settings` must have their defaults filled in. The cells' `weights` are 0 outside the model.

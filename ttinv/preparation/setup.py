@@ -80,7 +80,7 @@ class Cells:
 
 
 @dataclass(frozen=True)
-class Run:
+class FittedRun:
     """A setup together with its fit."""
 
     setup: Setup
@@ -102,7 +102,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class StoredFit(Run):
+class StoredFit(FittedRun):
     """A run that was rebuilt for its appraisal, with the Dataset of its model.nc."""
 
     model: xr.Dataset

@@ -9,11 +9,11 @@ from ttinv.appraisal.maps import Maps
 from ttinv.base.limits import MOST_INTERVAL_CELLS
 from ttinv.base.messages import Message, as_attributes, note, warning
 from ttinv.models import features_of
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 
 def with_appraisal_messages(
-    run: Run, maps: Maps, weights: dict[str, float], dataset: xr.Dataset
+    run: FittedRun, maps: Maps, weights: dict[str, float], dataset: xr.Dataset
 ) -> xr.Dataset:
     """Return resolution.nc with its messages. `weights` belong to the explanations."""
     dataset = dataset.assign_attrs(linearised=", ".join(_linearised(run)))
@@ -23,7 +23,7 @@ def with_appraisal_messages(
     return dataset.assign_attrs(as_attributes(messages))
 
 
-def _linearised(run: Run) -> list[str]:
+def _linearised(run: FittedRun) -> list[str]:
     """Return the names of all that the linear appraisal holds at its final value."""
     problem = run.fit.problem
     logarithmic = run.setup.config.model.parameter == "log_slowness"
@@ -39,7 +39,7 @@ def _linearised(run: Run) -> list[str]:
     return [name for name, is_held in applies.items() if name and is_held]
 
 
-def _about_interval(run: Run, weights: dict[str, float]) -> Message:
+def _about_interval(run: FittedRun, weights: dict[str, float]) -> Message:
     if not weights:
         asked = run.setup.config.appraisal.interval == "linear"
         why = "as was asked" if asked else f"as there are over {MOST_INTERVAL_CELLS:,} cells"
@@ -54,7 +54,7 @@ def _about_interval(run: Run, weights: dict[str, float]) -> Message:
     return note(f"The 90 % interval spans {parts}.")
 
 
-def _about_maps(run: Run, maps: Maps, dataset: xr.Dataset) -> Iterator[Message]:
+def _about_maps(run: FittedRun, maps: Maps, dataset: xr.Dataset) -> Iterator[Message]:
     """Say how the resolution was found, and what the standard deviations leave out."""
     method = "exact"
     if maps.probes:

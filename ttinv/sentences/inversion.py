@@ -10,7 +10,7 @@ from ttinv.base.units import time_text
 from ttinv.inversion.state import Fallback, Stop
 from ttinv.io.picks import typical_error
 from ttinv.models import all_features
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 from ttinv.sentences.settings import how_to_bend
 from ttinv.survey.placing.checks import repeat_error
 
@@ -23,7 +23,7 @@ _FALLBACKS = {
 }
 
 
-def with_messages(run: Run, model: xr.Dataset) -> xr.Dataset:
+def with_messages(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     """Return model.nc with the messages of its survey, of its inversion and of the features."""
     survey = run.setup.survey
     messages = [*map(note, survey.notes), *map(warning, survey.warnings)]
@@ -39,7 +39,7 @@ def _time(model: xr.Dataset, value: float) -> str:
     return time_text(value, model.attrs["time_unit"])
 
 
-def _solver(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _solver(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Name the backend and the mean of any delays, and warn if the steps did not converge."""
     fit = run.fit
     if not fit.problem.settings.fitted_prior:
@@ -53,7 +53,7 @@ def _solver(run: Run, model: xr.Dataset) -> Iterator[Message]:
         yield warning(f"Not converged: the {limit} was reached. Raise solver.{key}, or beta.")
 
 
-def _bending(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _bending(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Say how far bent rays differ from straight ones, if that was checked."""
     if (rms := model.attrs.get("bending_rms")) is None:
         return
@@ -69,7 +69,7 @@ def _bending(run: Run, model: xr.Dataset) -> Iterator[Message]:
         )
 
 
-def _beta(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _beta(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Explain a beta that is not simply the choice of the rule that the user asked for."""
     fit = run.fit
     schedule = fit.state.schedule
@@ -101,7 +101,7 @@ def _beta(run: Run, model: xr.Dataset) -> Iterator[Message]:
         )
 
 
-def _missed_target(run: Run, model: xr.Dataset, reason: str) -> Message:
+def _missed_target(run: FittedRun, model: xr.Dataset, reason: str) -> Message:
     """Return the warning that the target chi2 was given up for the evidence's beta."""
     noise = run.fit.noise
     error = typical_error(model)
@@ -120,7 +120,7 @@ def _missed_target(run: Run, model: xr.Dataset, reason: str) -> Message:
     )
 
 
-def _stated_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _stated_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Warn if the scatter that the evidence finds contradicts the stated errors."""
     about = model.attrs
     if about["errors_estimated"] or run.fit.problem.settings.fitted_prior:
@@ -138,7 +138,7 @@ def _stated_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
     )
 
 
-def _outliers(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _outliers(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """List the picks that a robust misfit down-weighted, or else those that fit very badly."""
     where = run.setup.survey.where
     misses = np.abs(model["residual"].values / model["time_error"].values)
@@ -154,7 +154,7 @@ def _outliers(run: Run, model: xr.Dataset) -> Iterator[Message]:
         )
 
 
-def _estimated_noise(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _estimated_noise(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Give an estimated noise level, and check it, because it makes any fit look good."""
     if not model.attrs["errors_estimated"]:
         return
@@ -184,7 +184,7 @@ def _estimated_noise(run: Run, model: xr.Dataset) -> Iterator[Message]:
         )
 
 
-def _model(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _model(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Warn of negative slowness, of a mesh that is too shallow, and of an implausible given G."""
     survey, layout = run.setup.survey, run.setup.layout
     if negative := int((model["slowness"] <= 0).sum()):

@@ -14,7 +14,7 @@ from ttinv.base.progress import SECONDS_BETWEEN_LINES, logger
 from ttinv.study import killed
 from ttinv.study.workers import WORKERS, WorkerLostError
 
-Step = Callable[[dict[str, Any], dict[str, Any], dict[str, Any]], None]
+StepFunction = Callable[[dict[str, Any], dict[str, Any], dict[str, Any]], None]
 _ERROR = "\nError: "
 
 
@@ -22,12 +22,12 @@ class JobFailedError(Exception):
     """One of ttinv's jobs has failed, and its log ends with the same message."""
 
 
-def draws(step: Step) -> bool:
+def draws(step: StepFunction) -> bool:
     return step.__name__.startswith(("plot_", "write_report"))
 
 
 def call_in_worker(
-    step: Step,
+    step: StepFunction,
     arguments: tuple[dict[str, Any], dict[str, Any], dict[str, Any]],
     log: Path,
     threads: int = 1,
@@ -58,7 +58,9 @@ def error_in(log: Path) -> str:
     return message.rstrip("\n") if found else ""
 
 
-def _logged_step(step: Step, arguments: tuple[Any, Any, Any], log: Path, threads: int) -> None:
+def _logged_step(
+    step: StepFunction, arguments: tuple[Any, Any, Any], log: Path, threads: int
+) -> None:
     """Call `step` in this process on at most so many `threads`, with its messages in `log`."""
     rule = step.__name__
     started = time.monotonic()

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from ttinv import steps
 from ttinv.study import dates, killed, tidying
-from ttinv.study.calling import JobFailedError, Step, call_in_worker, error_in
+from ttinv.study.calling import JobFailedError, StepFunction, call_in_worker, error_in
 from ttinv.study.jobs import Job
 from ttinv.study.plan import Plan
 from ttinv.study.run_plan import Entry
@@ -110,7 +110,9 @@ def _error_of(plan: Plan, entry: Entry, errors: Errors, done: set[str]) -> str:
     return f"{missing[0].rule} was not run." if missing else ""
 
 
-def _call(step: Step, job: Job, inputs: dict[str, list[str]], params: dict[str, object]) -> None:
+def _call(
+    step: StepFunction, job: Job, inputs: dict[str, list[str]], params: dict[str, object]
+) -> None:
     """Call the `step` of `job` outside Snakemake, with these `inputs` within the study's folder."""
     input = {name: [f"{job.folder}/{path}" for path in paths] for name, paths in inputs.items()}
     output = dict(zip(job.outputs, job.output_paths(), strict=True))

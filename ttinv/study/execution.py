@@ -14,7 +14,7 @@ from ttinv.base.progress import COMPILING
 from ttinv.config.base import Download
 from ttinv.config.loading import local_path
 from ttinv.study import dates, ending
-from ttinv.study.calling import Step, call_in_worker, draws
+from ttinv.study.calling import StepFunction, call_in_worker, draws
 from ttinv.study.guard import Guard
 from ttinv.study.jobs import SHARED, Job
 from ttinv.study.memory import shortages
@@ -75,7 +75,7 @@ class Execution:
             self._expected[job.name] = job
 
     def call(
-        self, step: Step, input: Any, output: Any, params: Any, log: Any, threads: int
+        self, step: StepFunction, input: Any, output: Any, params: Any, log: Any, threads: int
     ) -> None:
         """Call `step` with a rule's own arguments in a warm worker, with its messages in `log`."""
         dates.bring_to_present(input)

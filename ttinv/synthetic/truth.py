@@ -10,7 +10,7 @@ from ttinv.base.errors import InputError
 from ttinv.config.base import VelocityGradient
 from ttinv.config.loading import local_path
 from ttinv.config.schema import Config
-from ttinv.config.synthetic import Shape, Synthetic, VelocityFile
+from ttinv.config.synthetic import Synthetic, SyntheticShape, VelocityFile
 from ttinv.geometry.coordinates import downwards
 from ttinv.geometry.surfaces import depth_below
 from ttinv.io.models import GivenModel, read_model
@@ -163,7 +163,7 @@ class Truth:
             velocity[depth_below(bed, centres, mesh.down) < 0] = water
         return velocity
 
-    def inside(self, shape: Shape, mesh: Mesh) -> Array:
+    def inside(self, shape: SyntheticShape, mesh: Mesh) -> Array:
         """Return whether each cell's centre lies in the disc or polygon `shape`."""
         if shape.polygon:
             return in_polygon(mesh, np.array(shape.polygon))

@@ -32,7 +32,7 @@ _LEAST_VELOCITY = 0.05  # as a fraction of the isotropic one; only a wild trial 
 _TINY = 1e-4  # an r below which series stand in for quotients
 
 
-class Factor(NamedTuple):
+class SlownessFactor(NamedTuple):
     """The factor on each piece's slowness, and its derivatives with respect to c's two parts.
 
     The derivatives are the real and imaginary parts of `slope`.
@@ -42,14 +42,14 @@ class Factor(NamedTuple):
     slope: Array
 
 
-def azimuthal(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
+def azimuthal(fast: Array, cells: Array, doubled_angles: Array) -> SlownessFactor:
     """Return the factor on the slowness of ray pieces that lie in `cells`.
 
     `fast` holds each cell's `amplitude * exp(2 i fast_direction)`, and `doubled_angles` holds each
     piece's `exp(2 i direction)`.
     """
     value = 1 / np.maximum(1 + (fast[cells] * doubled_angles.conj()).real, _LEAST_VELOCITY)
-    return Factor(value, -(value**2) * doubled_angles)
+    return SlownessFactor(value, -(value**2) * doubled_angles)
 
 
 def _hyperbolic(fast: Array) -> tuple[Array, Array, Array]:
@@ -59,7 +59,7 @@ def _hyperbolic(fast: Array) -> tuple[Array, Array, Array]:
     return np.cosh(2 * np.abs(fast)), ratio, (2 * np.cosh(2 * size) - ratio) / size**2
 
 
-def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
+def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> SlownessFactor:
     """Return the factor on the slowness of ray pieces that lie in `cells`.
 
     `fast` holds each cell's `amplitude * exp(2 i fast_direction)`, and `doubled_angles` holds each
@@ -68,7 +68,7 @@ def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
     cosh, ratio, bend = (each[cells] for each in _hyperbolic(fast))
     along = (fast[cells] * doubled_angles.conj()).real
     value = np.sqrt(cosh - ratio * along)
-    return Factor(
+    return SlownessFactor(
         value, ((2 * ratio - bend * along) * fast[cells] - ratio * doubled_angles) / (2 * value)
     )
 
@@ -76,7 +76,7 @@ def elliptical(fast: Array, cells: Array, doubled_angles: Array) -> Factor:
 class Law(NamedTuple):
     """A law of anisotropy. `size` turns r into (fastest - slowest) / mean, and `amplitude` back."""
 
-    factor: Callable[[Array, Array, Array], Factor]
+    factor: Callable[[Array, Array, Array], SlownessFactor]
     size: Callable[[Array], Array]
     amplitude: Callable[[float], float]
 

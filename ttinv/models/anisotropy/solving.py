@@ -18,7 +18,7 @@ from ttinv.models.feature import Feature, Hyperparameters
 from ttinv.operators.gaussian import GaussianNorm
 from ttinv.preparation.norm import added_block_norm
 from ttinv.preparation.problem import added_block_bounds
-from ttinv.preparation.setup import Cells, Run, Setup
+from ttinv.preparation.setup import Cells, FittedRun, Setup
 from ttinv.preparation.tracing import tracer
 from ttinv.rays.pieces import pieces_of
 from ttinv.rays.tracers import BentRayTracer
@@ -76,7 +76,7 @@ def _hyperparameters(setup: Setup) -> Hyperparameters:
     return {"model.anisotropy.weight": Hyperparameter(16.0, 1e-2, 1e6, given)}
 
 
-def _model_variables(run: Run, model: xr.Dataset) -> xr.Dataset:
+def _model_variables(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     """Add the size and direction of the anisotropy, and the test of whether the picks need it."""
     fit = run.fit
     survey = run.setup.survey
@@ -100,7 +100,7 @@ def _model_variables(run: Run, model: xr.Dataset) -> xr.Dataset:
     return model.assign_attrs(significance(fit, anisotropy.axes))
 
 
-def _amplitude_errors(run: Run, variances: Values) -> tuple[Anisotropy, Array, Array, Array]:
+def _amplitude_errors(run: FittedRun, variances: Values) -> tuple[Anisotropy, Array, Array, Array]:
     """Return the anisotropy, its amplitude r, and the standard deviations of c along and across c.
 
     The errors of the blocks, whose `variances` are given, are taken as independent.
@@ -113,7 +113,7 @@ def _amplitude_errors(run: Run, variances: Values) -> tuple[Anisotropy, Array, A
     return anisotropy, np.abs(fast), anisotropy.free * along, anisotropy.free * across
 
 
-def _appraisal_variables(run: Run, variances: Values) -> Variables:
+def _appraisal_variables(run: FittedRun, variances: Values) -> Variables:
     anisotropy, amplitude, along, across = _amplitude_errors(run, variances)
     turn = np.minimum(np.degrees(across / np.maximum(amplitude, 1e-300)) / 2, _UNKNOWN_DIRECTION)
     about = "posterior standard deviation of"
@@ -124,7 +124,7 @@ def _appraisal_variables(run: Run, variances: Values) -> Variables:
     return run.grid.variables(grids)
 
 
-def _intervals(run: Run, variances: Values, _: Draws) -> dict[str, Array]:
+def _intervals(run: FittedRun, variances: Values, _: Draws) -> dict[str, Array]:
     """Return the interval of the anisotropy along each cell's own fast direction."""
     anisotropy, amplitude, along, _across = _amplitude_errors(run, variances)
     return {

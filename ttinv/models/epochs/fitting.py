@@ -18,12 +18,12 @@ from ttinv.base.kernels import serial_blas
 from ttinv.base.progress import ticker
 from ttinv.config.model import Change
 from ttinv.inversion.operator import Forward, Response
-from ttinv.models.epochs.learning import REVISIONS, Settings, Variances, revised
+from ttinv.models.epochs.learning import REVISIONS, ChangeSettings, Variances, revised
 from ttinv.models.epochs.nodes import Nodes
 from ttinv.models.epochs.sensors import SensorErrors
 from ttinv.models.epochs.series import Design
 from ttinv.models.feature import forward_of
-from ttinv.preparation.setup import Run, Setup
+from ttinv.preparation.setup import FittedRun, Setup
 from ttinv.survey.epochs import epoch_times
 from ttinv.survey.repeats import ray_numbers, repeated_share
 
@@ -33,7 +33,7 @@ _UNCHECKED_STD = 0.4  # the same in soil, if few repeats cancel that error
 _LINEAR = 0.02  # a step of ln(slowness) within which the times count as linear
 
 
-class Linearisation(NamedTuple):
+class ChangeLinearisation(NamedTuple):
     """The picks' `residual` without delays, and their `design`, at the nodes' `values`."""
 
     values: Array
@@ -60,7 +60,7 @@ class TimeLapse:
 
     setup: Setup
     matrix: Sparse | None
-    baseline: Run
+    baseline: FittedRun
     model: xr.Dataset
     chosen: Array
 
@@ -103,10 +103,10 @@ class TimeLapse:
         return self.sensors.of_baseline(self.model, self.chosen)
 
     @cached_property
-    def settings(self) -> Settings:
+    def settings(self) -> ChangeSettings:
         change = self.setup.config.model.change or Change()
         survey, kinds = self.setup.survey, self.sensors.kinds
-        return Settings(
+        return ChangeSettings(
             self.nodes.boxes,
             np.unique(kinds, return_inverse=True)[1],
             np.isin(kinds, self.sensors.free),
@@ -156,14 +156,14 @@ class TimeLapse:
             survey.epoch_index[order], rays, durations / durations.mean(), [], sensors[order]
         )
 
-    def linearised(self, values: Array) -> Linearisation:
+    def linearised(self, values: Array) -> ChangeLinearisation:
         times, jacobians = [], []
         for picks, (response, jacobian) in zip(self.picks, self.responses(values), strict=True):
             times.append(response.times)
             jacobians.append(sparse.diags_array(1 / self.errors[picks]) @ jacobian)
         observed = self.setup.survey.times - sum(self.baseline_delays.values())
         residual = (observed[self.order] - np.concatenate(times)) / self.errors[self.order]
-        return Linearisation(values, residual, replace(self._design, jacobians=jacobians))
+        return ChangeLinearisation(values, residual, replace(self._design, jacobians=jacobians))
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class ChangeFit:
     """
 
     lapse: TimeLapse
-    last: Linearisation
+    last: ChangeLinearisation
     variances: Variances
     solution: Array
 
@@ -190,14 +190,14 @@ class ChangeFit:
         return self.lapse.sensors.changes(self.lapse.usual_error * errors)
 
 
-def _stepped(fit: ChangeFit) -> Linearisation:
+def _stepped(fit: ChangeFit) -> ChangeLinearisation:
     """Return the linearisation at the fit's values, or halfway there if the whole step fails."""
     lapse, last, values = fit.lapse, fit.last, fit.values
     series = fit.variances.series(last.design, lapse.settings)
     unchanged = fit.solution - np.pad(values, ((0, 0), (0, last.design.sensors.shape[1])))
     explained = last.design.forward(unchanged[..., None])
 
-    def misfit(trial: Linearisation) -> float:
+    def misfit(trial: ChangeLinearisation) -> float:
         residual = trial.residual[:, None] - explained
         return float(np.vdot(residual, series.weighted(residual)))
 

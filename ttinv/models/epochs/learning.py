@@ -16,7 +16,7 @@ from scipy import linalg
 from ttinv.base.arrays import Array
 from ttinv.inversion.space import consecutive_slices
 from ttinv.models.epochs.boxes import Boxes
-from ttinv.models.epochs.series import Design, Prior, Series
+from ttinv.models.epochs.series import Design, Series, SeriesPrior
 
 REVISIONS = 8  # with more, boxes that only fit the noise have time to grow
 _FIRST_STD = 0.03  # of the whole change, from which the search starts
@@ -30,7 +30,7 @@ _FREE = 1e4  # the variance of a delay that has no prior
 _MOST_GROWTH = 4.0  # of a variance of the change in one revision; the errors may move faster
 
 
-class Settings(NamedTuple):
+class ChangeSettings(NamedTuple):
     """What the user says of the change and of the errors.
 
     `kinds` numbers the kind of each sensor's error, and `is_free` marks the errors without a prior.
@@ -68,7 +68,7 @@ class Variances:
     bounds: Array | None = None
 
     @classmethod
-    def first(cls, design: Design, settings: Settings) -> "Variances":
+    def first(cls, design: Design, settings: ChangeSettings) -> "Variances":
         step = (settings.size or _FIRST_STD / np.sqrt(design.count - 1)) ** 2
         own = step * settings.is_compact
         boxes = [own * each.even_variances for each in settings.boxes]
@@ -77,7 +77,7 @@ class Variances:
         sensors = np.where(settings.is_free, _FREE, 1.0)
         return cls(step - 0.99 * own, boxes, noise, np.ones(design.rays.size), sensors, share)
 
-    def series(self, design: Design, settings: Settings) -> Series:
+    def series(self, design: Design, settings: ChangeSettings) -> Series:
         step, mean = [], []
         for boxes, own in zip(settings.boxes, self.boxes, strict=True):
             step.append(boxes.covariance(own + self.background * boxes.even_variances))
@@ -86,9 +86,11 @@ class Variances:
             )
         noise = self.noise[design.epochs] / self.trust
         covariances = linalg.block_diag(*step), linalg.block_diag(*mean)
-        return Series(design, Prior(*covariances, noise, self.sensors, self.shared), self.bounds)
+        return Series(
+            design, SeriesPrior(*covariances, noise, self.sensors, self.shared), self.bounds
+        )
 
-    def broadened(self, settings: Settings) -> "Variances":
+    def broadened(self, settings: ChangeSettings) -> "Variances":
         """Return the variances with room for any other shape of change, wherever there is change.
 
         The evidence keeps one explanation with few boxes, and is far too sure of it. Every box
@@ -107,7 +109,7 @@ def _limited(ratio: Array, most: float = _MOST_GROWTH) -> Array:
 
 
 def _revised_change(
-    old: Variances, series: Series, settings: Settings, gradients: Array
+    old: Variances, series: Series, settings: ChangeSettings, gradients: Array
 ) -> Variances:
     """Return the variances of the change, revised for the misfit's `gradients` by its steps."""
     every, slowest = (series.step_information(modes) for modes in (np.s_[:], np.s_[-1:]))
@@ -131,7 +133,7 @@ def _revised_change(
 
 
 def _revised_noise(
-    old: Variances, series: Series, settings: Settings, residual: Array
+    old: Variances, series: Series, settings: ChangeSettings, residual: Array
 ) -> Variances:
     """Return the variances with each epoch's noise, the shared errors and the trust revised."""
     design = series.design
@@ -157,7 +159,7 @@ def _revised_noise(
 
 
 def _revised_sensors(
-    old: Variances, series: Series, settings: Settings, errors: Array
+    old: Variances, series: Series, settings: ChangeSettings, errors: Array
 ) -> Variances:
     """Return the variances revised for the sensors' solved `errors`, as (epochs, sensors).
 
@@ -172,7 +174,11 @@ def _revised_sensors(
 
 
 def revised(
-    old: Variances, design: Design, settings: Settings, data: Array, tolerance: float | None = None
+    old: Variances,
+    design: Design,
+    settings: ChangeSettings,
+    data: Array,
+    tolerance: float | None = None,
 ) -> tuple[Variances, Array]:
     """Return better variances for the `data`, and the values that the `old` ones give.
 

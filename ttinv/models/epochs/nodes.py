@@ -18,7 +18,7 @@ from ttinv.models import features_of
 from ttinv.models.epochs.boxes import Boxes, grid_interpolation, interpolation
 from ttinv.models.feature import ShiftInterfaces
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 
 _NODES_PER_RAY = 0.55
 _FEWEST_NODES, _MOST_NODES = 300, 1200
@@ -40,7 +40,7 @@ class Changed(NamedTuple):
 class Nodes:
     """The nodes of the changes from the `baseline` run."""
 
-    baseline: Run
+    baseline: FittedRun
 
     @cached_property
     def shift_interfaces(self) -> ShiftInterfaces | None:

@@ -26,7 +26,7 @@ from ttinv.base.arrays import Array, Sparse
 _ROUGH = 0.01  # the likely error of a rough solution, in standard deviations of a usual unknown
 _DRAW_TOLERANCE = 0.25  # times the norm of a draw: a bound that the error stays far below
 _MOST_ITERATIONS = 300
-_STIFFNESS = 10.0  # of the spring that holds a node on a bound, over that of the picks
+_STIFFNESS = 10.0  # of the penalty that holds a node on a bound, over the weight of the picks
 
 
 @dataclass(frozen=True)
@@ -95,7 +95,7 @@ class Design:
         return np.array([transpose @ data[own] for transpose, own in pairs])
 
 
-class Prior(NamedTuple):
+class SeriesPrior(NamedTuple):
     """The covariances of the nodes' `step` and `mean`, and the variances of the errors.
 
     `noise` has a value for each pick, `sensors` one for each sensor, and `shared` is that of a ray.
@@ -127,7 +127,7 @@ def _root(covariance: Array) -> Array:
     return linalg.cholesky(covariance + np.diag(1e-9 * np.diag(covariance) + 1e-30), lower=True)
 
 
-def _times(matrix: Array, values: Array) -> Array:
+def _along_first_axis(matrix: Array, values: Array) -> Array:
     """Return the product of `matrix` with the first axis of `values`."""
     return np.tensordot(matrix, values, 1)
 
@@ -139,12 +139,12 @@ class Series:
     Its unknowns have unit prior variance, and form an array of shape (epochs, nodes + sensors,
     columns). For the nodes, the first row holds the mean and the other rows the modes in time.
 
-    `bounds` holds, as (epochs, nodes), the change from the first epoch at which a stiff spring
-    holds each node. It is NaN for the nodes that are free.
+    `bounds` holds, as (epochs, nodes), the change from the first epoch at which a stiff
+    penalty holds each node. It is NaN for the nodes that are free.
     """
 
     design: Design
-    prior: Prior
+    prior: SeriesPrior
     bounds: Array | None = None
 
     @cached_property
@@ -205,8 +205,8 @@ class Series:
         return whole[:nodes, :nodes] - coupling.T @ mimics, covariance, mimics
 
     @cached_property
-    def _springs(self) -> Array:
-        """The stiffness with which each node of each epoch is held on its bound."""
+    def _bound_penalties(self) -> Array:
+        """The weight of the penalty with which each node of each epoch is held on its bound."""
         is_held = (
             np.zeros((self.design.count, 1)) if self.bounds is None else ~np.isnan(self.bounds)
         )
@@ -215,7 +215,7 @@ class Series:
     @cached_property
     def _node_information(self) -> Array:
         """A usual epoch's information on its nodes, from the picks and the bounds."""
-        return self._elimination[0] + np.diag(2 * self._springs[1:].mean(axis=0))
+        return self._elimination[0] + np.diag(2 * self._bound_penalties[1:].mean(axis=0))
 
     @cached_property
     def in_space(self) -> Modes:
@@ -271,19 +271,19 @@ class Series:
         `unknowns` do, so the slope is corrected by one more step of the preconditioner.
         """
         nodes, shapes = self.design.nodes, self.in_space.shapes
-        slopes = self._slopes(residual, self._stretches(self.values(unknowns)) - self._rests)
+        slopes = self._slopes(residual, self._changes(self.values(unknowns)) - self._held_changes)
         slopes = self.in_time.shapes.T @ slopes[:, :nodes, 0]
         step = (slopes @ shapes - unknowns[1:, :nodes, 0]) / (1 + self.gains)
         return slopes - self.in_time.gains[:, None] * (step @ shapes.T @ self._node_information)
 
     def _walk(self, modes: Array) -> Array:
         """Return the nodes of each epoch, less their mean, for the amplitudes of the `modes`."""
-        in_space = _times(self.in_space.shapes, modes.swapaxes(0, 1)).swapaxes(0, 1)
-        return _times(self.in_time.shapes, in_space)
+        in_space = _along_first_axis(self.in_space.shapes, modes.swapaxes(0, 1)).swapaxes(0, 1)
+        return _along_first_axis(self.in_time.shapes, in_space)
 
     def _walk_adjoint(self, slopes: Array) -> Array:
-        in_time = _times(self.in_time.shapes.T, slopes)
-        return _times(self.in_space.shapes.T, in_time.swapaxes(0, 1)).swapaxes(0, 1)
+        in_time = _along_first_axis(self.in_time.shapes.T, slopes)
+        return _along_first_axis(self.in_space.shapes.T, in_time.swapaxes(0, 1)).swapaxes(0, 1)
 
     def values(self, unknowns: Array) -> Array:
         """Return the nodes' values and the sensors' errors in each epoch."""
@@ -291,18 +291,18 @@ class Series:
         nodes = self._mean_root @ nodes[0] + self._walk(nodes[1:])
         return np.hstack([nodes, np.sqrt(self.prior.sensors)[:, None] * sensors])
 
-    def _stretches(self, values: Array) -> Array:
+    def _changes(self, values: Array) -> Array:
         return values[:, : self.design.nodes] - values[0, : self.design.nodes]
 
     @property
-    def _rests(self) -> Array:
+    def _held_changes(self) -> Array:
         return np.zeros(1) if self.bounds is None else np.nan_to_num(self.bounds)[..., None]
 
-    def _slopes(self, residual: Array, stretches: Array) -> Array:
-        """Return the pull on each epoch's values of the picks' `residual` and of the springs."""
+    def _slopes(self, residual: Array, changes: Array) -> Array:
+        """Return the pull on each epoch's values of the picks' `residual` and of the bounds."""
         slopes = self.design.adjoint(self.weighted(residual))
         if self.bounds is not None:
-            pulls = self._springs[..., None] * stretches
+            pulls = self._bound_penalties[..., None] * changes
             pulls[0] -= pulls.sum(axis=0)
             slopes[:, : self.design.nodes] -= pulls
         return slopes
@@ -334,7 +334,7 @@ class Series:
         def dot(one: Array, other: Array) -> Array:
             return np.einsum("ijk,ijk->k", one, other)
 
-        gradient = self._gradient(self._slopes(data, -self._rests)) + pull
+        gradient = self._gradient(self._slopes(data, -self._held_changes)) + pull
         unknowns = np.zeros(gradient.shape)
         direction = self._preconditioned(gradient)
         size = dot(gradient, direction)
@@ -344,7 +344,7 @@ class Series:
             if tolerance and dot(gradient, gradient).max() <= tolerance**2 * len(gradient):
                 break
             values = self.values(direction)
-            slopes = self._slopes(self.design.forward(values), -self._stretches(values))
+            slopes = self._slopes(self.design.forward(values), -self._changes(values))
             curved = self._gradient(slopes) + direction
             length = size / dot(direction, curved).clip(min=1e-300)
             unknowns += length * direction

@@ -19,14 +19,14 @@ from ttinv.inversion.state import Phase, Schedule, Step, Stop
 from ttinv.linear.beta_rules import given_beta
 from ttinv.models.feature import Shifted, ShiftInterfaces
 from ttinv.models.ground import interfaces
+from ttinv.models.ground.choice import LineFits
 from ttinv.models.ground.fitting import GroundFit, refit
 from ttinv.models.ground.line import Line, Points
 from ttinv.models.ground.model import Traced
-from ttinv.models.ground.site import Site
 from ttinv.operators.basis import BasisNorm
 from ttinv.preparation.cells import constrained_velocity, fixed_velocity
 from ttinv.preparation.problem import isotropic_physics, problem_of, slowness_block
-from ttinv.preparation.setup import Cells, KnownNoise, Run, Setup
+from ttinv.preparation.setup import Cells, FittedRun, KnownNoise, Setup
 from ttinv.preparation.tracing import tracer
 from ttinv.rays.matrix import Rays
 
@@ -40,9 +40,9 @@ def log_slowness(fit: GroundFit, parameters: Array, points: Points) -> Array:
     return -values - np.log(fit.model.line.frame.velocity)
 
 
-def with_ground_norm(setup: Setup, cells: Cells, site: Site, fit: GroundFit) -> Cells:
+def with_ground_norm(setup: Setup, cells: Cells, fits: LineFits, fit: GroundFit) -> Cells:
     """Return the cells with the prior of `fit`, about its mean or the user's reference."""
-    points = site.cells(setup.layout.mesh, setup.layout.surface)
+    points = fits.cells(setup.layout.mesh, setup.layout.surface)
     parameters = fit.estimate.parameters
     free = cells.active & np.isnan(fixed_velocity(setup))
     basis = sparse.csr_array(sparse.diags_array(-1.0 * free) @ fit.model.basis(parameters, points))
@@ -54,10 +54,10 @@ def with_ground_norm(setup: Setup, cells: Cells, site: Site, fit: GroundFit) -> 
     return replace(cells, norm=BasisNorm(basis, fit.estimate.whitening, centre))
 
 
-def interface_shifter(setup: Setup, site: Site, fit: GroundFit) -> ShiftInterfaces:
+def interface_shifter(setup: Setup, fits: LineFits, fit: GroundFit) -> ShiftInterfaces:
     """Return the function that moves the interfaces of `fit` in their vertical coordinate."""
-    mesh, line, model = setup.layout.mesh, site.line, fit.model
-    points = site.cells(mesh, setup.layout.surface)
+    mesh, line, model = setup.layout.mesh, fits.line, fit.model
+    points = fits.cells(mesh, setup.layout.surface)
     x = line.frame.along(mesh.x)
     rising = np.argsort(x)
     tops = [f"top {k}" for k in range(1, model.interfaces + 1)]
@@ -95,15 +95,15 @@ def known_noise(setup: Setup, fit: GroundFit) -> KnownNoise:
 
 
 def ground_run(
-    setup: Setup, cells: Cells, site: Site, fit: GroundFit, is_layered: bool
-) -> tuple[Run, GroundFit]:
+    setup: Setup, cells: Cells, fits: LineFits, fit: GroundFit, is_layered: bool
+) -> tuple[FittedRun, GroundFit]:
     """Return the run whose model is the ground of `fit` in the `cells`, and the final fit.
 
     The fit takes a few more steps with rays through the cells, so that the cells themselves predict
     the picks. If the model `is_layered`, its interfaces stay, and so owe nothing to the cells.
     """
-    line, model = site.line, fit.model
-    points = site.cells(setup.layout.mesh, setup.layout.surface)
+    line, model = fits.line, fit.model
+    points = fits.cells(setup.layout.mesh, setup.layout.surface)
     trace_cells = tracer(setup, None)
     traced: dict[bytes, tuple[Array, Rays]] = {}
 
@@ -128,7 +128,7 @@ def ground_run(
     slowness, rays = traced[fit.estimate.parameters.tobytes()]
     setup = replace(setup, noise=known_noise(setup, fit))
     response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
-    return Run(setup, cells, _as_fit(setup, cells, fit, slowness, response)), fit
+    return FittedRun(setup, cells, _as_fit(setup, cells, fit, slowness, response)), fit
 
 
 def _as_fit(setup: Setup, cells: Cells, fit: GroundFit, slowness: Array, response: Response) -> Fit:

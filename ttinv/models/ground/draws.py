@@ -16,7 +16,7 @@ from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads
 from ttinv.models.ground.fitting import GroundFit
 from ttinv.models.ground.model import GroundModel, Quantities
-from ttinv.models.ground.prior import Borehole
+from ttinv.models.ground.prior import KnownDepth
 
 _CORRECTIONS = 1
 _STEP_LENGTH = 0.8  # of a correction, as the Jacobian is not that of the draw
@@ -44,7 +44,7 @@ def drawn_parameters(fit: GroundFit, count: int, rng: np.random.Generator) -> Ar
 def with_fine_detail(
     fit: GroundFit,
     draws: Array,
-    boreholes: tuple[Borehole, ...],
+    boreholes: tuple[KnownDepth, ...],
     is_sharp: bool,
     rng: np.random.Generator,
 ) -> Iterator[Quantities]:
@@ -76,7 +76,7 @@ def with_fine_detail(
         yield quantities | {name: quantities[name] + each for name, each in detail.items()}
 
 
-def _away_from_boreholes(model: GroundModel, k: int, boreholes: tuple[Borehole, ...]) -> Array:
+def _away_from_boreholes(model: GroundModel, k: int, boreholes: tuple[KnownDepth, ...]) -> Array:
     """Return a factor for each column, which falls from 1 to 0 at a borehole to interface `k`."""
     reach = min(field.spacing for field in model.fields if field.quantity == f"top {k}")
     factor = np.ones(model.line.x.size)

@@ -11,9 +11,9 @@ from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads
 from ttinv.io.netcdf import Variables, end_variables
 from ttinv.models.ground import interfaces
+from ttinv.models.ground.choice import fits_of
 from ttinv.models.ground.draws import drawn_parameters, with_fine_detail
 from ttinv.models.ground.prior import GRADUAL, SHARP, SMOOTH, Shape, shapes_with
-from ttinv.models.ground.site import site_of
 from ttinv.preparation.defaults import can_model_ground
 from ttinv.preparation.setup import StoredFit
 
@@ -32,7 +32,7 @@ def explanations(run: StoredFit) -> dict[str, Callable[[], Explanation]]:
         and run.fit.problem.forward.has_one_slowness
     ):
         return {}
-    shapes = site_of(run.setup).usual_shapes
+    shapes = fits_of(run.setup).usual_shapes
     if "interface" in run.model.dims:
         shapes += shapes_with(run.model.sizes["interface"] + 1)
     return {_name(shape): partial(_explanation, run, shape) for shape in shapes}
@@ -49,18 +49,18 @@ def _name(shape: Shape) -> str:
 
 def _explanation(run: StoredFit, shape: Shape) -> Explanation:
     """Fit one `shape` of ground, and draw its cells and the interfaces that the run has too."""
-    site = site_of(run.setup)
-    if run.setup.config.appraisal.jobs == 1 and shape in site.usual_shapes:
-        site.fit_together(site.usual_shapes)
-    fit = site.fit(shape)
-    line, layout = site.line, run.setup.layout
-    parameters = site.once(
+    fits = fits_of(run.setup)
+    if run.setup.config.appraisal.jobs == 1 and shape in fits.usual_shapes:
+        fits.fit_together(fits.usual_shapes)
+    fit = fits.fit(shape)
+    line, layout = fits.line, run.setup.layout
+    parameters = fits.once(
         ("draws", shape, run.setup.config.seed),
         lambda: drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}")),
     )
     rng = run.random(f"detail of ground {shape}")
-    drawn = list(with_fine_detail(fit, parameters, site.known.boreholes, shape == SHARP, rng))
-    points = [site.cells(layout.mesh, layout.surface, share) for share in _SHARES]
+    drawn = list(with_fine_detail(fit, parameters, fits.known.boreholes, shape == SHARP, rng))
+    points = [fits.cells(layout.mesh, layout.surface, share) for share in _SHARES]
     values = map_in_threads(
         lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(_DRAWS)
     )
@@ -80,7 +80,7 @@ def _explanation(run: StoredFit, shape: Shape) -> Explanation:
             for name, each in measured.items()
             for stored, own in pairs
         }
-    return Explanation(draws, site.score(shape))
+    return Explanation(draws, fits.score(shape))
 
 
 def _matches(stored: Array, own: Array) -> list[tuple[int, int]]:
@@ -106,7 +106,7 @@ def interface_intervals(run: StoredFit, draws: dict[str, Draws]) -> Variables:
     """
     count = run.model.sizes["interface"]
     if "interface_depth 0" not in draws:
-        own = _explanation(run, site_of(run.setup).best(shapes_with(count + 1))).draws
+        own = _explanation(run, fits_of(run.setup).best(shapes_with(count + 1))).draws
         draws = {name: Draws(values, np.full(_DRAWS, 1 / _DRAWS)) for name, values in own.items()}
     variables: Variables = {}
     for name in filter(run.model.__contains__, _MEASURES):

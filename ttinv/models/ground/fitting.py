@@ -21,7 +21,7 @@ import numpy as np
 from ttinv.base.arrays import Array, Sparse
 from ttinv.base.kernels import concurrent_property
 from ttinv.base.progress import ticker
-from ttinv.linear.envelope import EnvelopeMatrix, Factor
+from ttinv.linear.envelope import CholeskyFactor, EnvelopeMatrix
 from ttinv.models.ground.model import UNSEEN, GroundModel, Trace, Traced
 from ttinv.models.ground.normal_equations import Jacobian
 
@@ -36,7 +36,7 @@ _STIFFNESS = 1e14  # the precision that holds a parameter still
 _TRIALS = 4  # of the damping in each step
 
 
-class Step(NamedTuple):
+class GroundStep(NamedTuple):
     """The residuals, the prior's norm and the score after a step, and whether the model moved."""
 
     residual: Array
@@ -98,7 +98,7 @@ class Estimate:
 
 
 @dataclass(frozen=True)
-class Linearisation:
+class GroundLinearisation:
     """The Gauss-Newton approximation of the objective about an `estimate`."""
 
     estimate: Estimate
@@ -119,7 +119,7 @@ class Linearisation:
         return self.jacobian.normal_matrix(self.estimate.weights, room_for).plus(measured)
 
     @concurrent_property
-    def factor(self) -> Factor:
+    def factor(self) -> CholeskyFactor:
         """The Cholesky factor of the posterior's precision matrix."""
         return self._normal_matrix.plus(self._prior_precision).cholesky()
 
@@ -165,8 +165,8 @@ class GroundFit:
     """A fitted `estimate`, with the linearisation of its `last` step and a record of each."""
 
     estimate: Estimate
-    last: Linearisation
-    history: tuple[Step, ...]
+    last: GroundLinearisation
+    history: tuple[GroundStep, ...]
     converged: bool
 
     @property
@@ -231,9 +231,9 @@ def _revised_sizes(estimate: Estimate, determined: Array) -> Array:
     return np.array([min(size, chain.largest) if chain.largest else 1.0 for size, chain in pairs])
 
 
-def _record(estimate: Estimate, linearisation: Linearisation) -> Step:
+def _record(estimate: Estimate, linearisation: GroundLinearisation) -> GroundStep:
     moved = estimate is not linearisation.estimate
-    return Step(estimate.residual, estimate.norm, linearisation.score(estimate), moved)
+    return GroundStep(estimate.residual, estimate.norm, linearisation.score(estimate), moved)
 
 
 def first_estimate(model: GroundModel) -> Estimate:
@@ -252,12 +252,12 @@ def fit_ground(model: GroundModel, max_steps: int) -> GroundFit:
     """
     estimate = first_estimate(model)
     enough = _LEAST_GAIN[0] + _LEAST_GAIN[1] * estimate.scales.size
-    history: list[Step] = []
+    history: list[GroundStep] = []
     damping = 1.0
     kind = f"{model.interfaces + 1} layers" if model.interfaces else "smooth ground"
     tick = ticker()
     while True:
-        last = Linearisation(estimate)
+        last = GroundLinearisation(estimate)
         estimate, damping = last.step(damping)
         history.append(_record(estimate, last))
         tick(f"Fitting {kind}: step {len(history)}")
@@ -279,7 +279,7 @@ def refit(fit: GroundFit, trace: Trace, steps: int, held: Array) -> GroundFit:
     estimate = replace(fit.estimate, trace=trace)
     last, history, damping = fit.last, fit.history, 0.0
     for _ in range(steps):
-        last = Linearisation(estimate)
+        last = GroundLinearisation(estimate)
         estimate, damping = last.step(damping, held)
         history = (*history, _record(estimate, last))
         if last.estimate.objective - estimate.objective < _REFIT_GAIN * estimate.scales.size:

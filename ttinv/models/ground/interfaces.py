@@ -8,7 +8,7 @@ from ttinv.models.ground.line import Line
 from ttinv.models.ground.model import GroundModel, Quantities
 
 _CLOSE = 0.15  # in the vertical coordinate, so about this share of the depth
-_TENTH = np.log(9)  # widths from an interface to where velocity has made 10 % or 90 % of its jump
+_WIDTHS_TO_TEN_PERCENT = np.log(9)  # from an interface to 10 % or 90 % of its jump
 
 
 def _each(quantities: Quantities, name: str) -> Array:
@@ -24,7 +24,10 @@ def depths(line: Line, quantities: Quantities) -> Array:
 
 def widths(line: Line, quantities: Quantities) -> Array:
     """Return the thickness over which ln v makes the middle 80 % of each interface's jump."""
-    tops, reach = _each(quantities, "top"), _TENTH * np.exp(_each(quantities, "width"))
+    tops, reach = (
+        _each(quantities, "top"),
+        _WIDTHS_TO_TEN_PERCENT * np.exp(_each(quantities, "width")),
+    )
     return line.depth_of(tops + reach) - line.depth_of(tops - reach)
 
 

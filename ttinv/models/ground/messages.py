@@ -11,9 +11,9 @@ from ttinv.base.units import time_text
 from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
 from ttinv.io.phrases import listed
+from ttinv.models.ground.choice import LEAST_JUMP, LineFits, fits_of
 from ttinv.models.ground.prior import GRADUAL, SHARP, UNIFORM
-from ttinv.models.ground.site import LEAST_JUMP, Site, site_of
-from ttinv.preparation.setup import Run
+from ttinv.preparation.setup import FittedRun
 from ttinv.survey.picks import Survey
 
 _CLEAR_LEAD = 10.0  # in twice the log evidence
@@ -52,7 +52,7 @@ def check(config: Config, survey: Survey) -> Iterator[Message]:
         )
 
 
-def about_model(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def about_model(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     if run.setup.noise is not None:
         yield from _about_errors(run, model)
     if "layers_margin" in model.attrs:
@@ -61,7 +61,7 @@ def about_model(run: Run, model: xr.Dataset) -> Iterator[Message]:
         yield from _about_interfaces(run, model)
 
 
-def _about_errors(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _about_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Report the trigger errors, and how the picks' errors grow or compare with the stated ones."""
     survey = run.setup.survey
     unit = survey.units.time
@@ -95,12 +95,12 @@ def _about_choice(model: xr.Dataset) -> str:
     )
 
 
-def _is_sharpness_open(site: Site) -> bool:
+def _is_sharpness_open(fits: LineFits) -> bool:
     """Return whether a sharp and a gradual interface explain the picks about equally well."""
-    return abs(site.score(site.best([SHARP, UNIFORM])) - site.score(GRADUAL)) < _CLEAR_LEAD
+    return abs(fits.score(fits.best([SHARP, UNIFORM])) - fits.score(GRADUAL)) < _CLEAR_LEAD
 
 
-def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
+def _about_interfaces(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     for number in model["interface"].values:
         one = model.sel(interface=number)
         width = one["interface_width"]
@@ -109,7 +109,7 @@ def _about_interfaces(run: Run, model: xr.Dataset) -> Iterator[Message]:
             f"{one['interface_jump']:.2g} over about {width.median():.2g} {width.units}."
         )
     count = model.sizes["interface"]
-    if count == 1 and _is_sharpness_open(site_of(run.setup)):
+    if count == 1 and _is_sharpness_open(fits_of(run.setup)):
         yield note(
             "The picks cannot tell a sharp interface from a gradual one. The depth is that of the "
             "middle of the transition, and its interval allows for both."

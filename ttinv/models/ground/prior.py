@@ -69,7 +69,7 @@ def shapes_with(layers: int) -> list[Shape]:
     return few.get(layers) or [Shape(layers - 1), UNIFORM._replace(interfaces=layers - 1)]
 
 
-class Borehole(NamedTuple):
+class KnownDepth(NamedTuple):
     """The known `depth` at `x` of an `interface`, counted from 1, or else of the deepest."""
 
     x: float
@@ -88,7 +88,7 @@ class Knowledge:
     limits: tuple[float, float] = (-np.inf, np.inf)
     fixed: Array | None = None
     delays: tuple[str, ...] = ()
-    boreholes: tuple[Borehole, ...] = ()
+    boreholes: tuple[KnownDepth, ...] = ()
 
 
 def ground_model(
@@ -257,7 +257,7 @@ def _no_common_trigger(delays: list[Delay]) -> list[Condition]:
     return [Condition({"trigger": 10.0 * (spread == each)}, 0.0) for each in np.unique(spread)]
 
 
-def _at_borehole(model: GroundModel, borehole: Borehole) -> Condition:
+def _at_borehole(model: GroundModel, borehole: KnownDepth) -> Condition:
     """Return the condition that an interface passes through its known depth."""
     line = model.line
     top = f"top {borehole.interface or model.interfaces}"

@@ -16,14 +16,14 @@ from ttinv.models.ground.cells import (
     log_slowness,
     with_ground_norm,
 )
+from ttinv.models.ground.choice import fits_of
 from ttinv.models.ground.draws import drawn_parameters
 from ttinv.models.ground.explanations import explanations, interface_intervals
 from ttinv.models.ground.fitting import GroundFit
-from ttinv.models.ground.site import site_of
 from ttinv.operators.basis import BasisNorm
 from ttinv.preparation.cells import constrained_velocity
 from ttinv.preparation.defaults import can_model_ground
-from ttinv.preparation.setup import Cells, Run, Setup, StoredFit
+from ttinv.preparation.setup import Cells, FittedRun, Setup, StoredFit
 
 
 def _is_only_ground(setup: Setup) -> bool:
@@ -39,21 +39,21 @@ def _is_only_ground(setup: Setup) -> bool:
     return config.model.layered or not asks_for_more
 
 
-def _solve(setup: Setup, cells: Cells, invert: Invert) -> tuple[Run, xr.Dataset]:
+def _solve(setup: Setup, cells: Cells, invert: Invert) -> tuple[FittedRun, xr.Dataset]:
     """Return the run with the likeliest shape of ground that `model.layers` allows."""
     layers = setup.config.model.layers
     extras = xr.Dataset(attrs={} if layers is None else {"layers": 1})
     if not setup.config.regularization.ground:
         return invert(setup, cells), extras
-    site = site_of(setup)
-    shape, has_interfaces = site.choice(layers)
-    fit = site.fit(shape)
-    cells = with_ground_norm(setup, cells, site, fit)
+    fits = fits_of(setup)
+    shape, has_interfaces = fits.choice(layers)
+    fit = fits.fit(shape)
+    cells = with_ground_norm(setup, cells, fits, fit)
     if not _is_only_ground(setup):
         return invert(replace(setup, noise=known_noise(setup, fit)), cells), extras
-    run, fit = ground_run(setup, cells, site, fit, has_interfaces)
+    run, fit = ground_run(setup, cells, fits, fit, has_interfaces)
     if layers == "auto":
-        extras = variables.comparison_variables(site).assign_attrs(extras.attrs)
+        extras = variables.comparison_variables(fits).assign_attrs(extras.attrs)
     if has_interfaces:
         extras = extras.assign(variables.layer_variables(setup, fit))
         extras.attrs["layers"] = shape.interfaces + 1
@@ -62,29 +62,29 @@ def _solve(setup: Setup, cells: Cells, invert: Invert) -> tuple[Run, xr.Dataset]
 
 def _stored_fit(setup: Setup, model: xr.Dataset) -> GroundFit:
     """Fit the ground of a stored model again. The fit is not stored, as it is repeatable."""
-    site = site_of(setup)
+    fits = fits_of(setup)
     layers = (
         model.sizes["interface"] + 1 if "interface" in model.dims else setup.config.model.layers
     )
-    return site.fit(site.choice(layers)[0])
+    return fits.fit(fits.choice(layers)[0])
 
 
 def _restore(setup: Setup, cells: Cells, model: xr.Dataset) -> Cells:
     # The layered results of release 1.1 name other terms, which they did not use.
     if not (setup.config.regularization.ground or "interface_depth" in model):
         return cells
-    return with_ground_norm(setup, cells, site_of(setup), _stored_fit(setup, model))
+    return with_ground_norm(setup, cells, fits_of(setup), _stored_fit(setup, model))
 
 
-def _movable_interfaces(run: Run) -> ShiftInterfaces | None:
+def _movable_interfaces(run: FittedRun) -> ShiftInterfaces | None:
     if not run.setup.config.model.layered:
         return None
-    site = site_of(run.setup)
-    shape, has_interfaces = site.choice(run.setup.config.model.layers)
-    return interface_shifter(run.setup, site, site.fit(shape)) if has_interfaces else None
+    fits = fits_of(run.setup)
+    shape, has_interfaces = fits.choice(run.setup.config.model.layers)
+    return interface_shifter(run.setup, fits, fits.fit(shape)) if has_interfaces else None
 
 
-def _with_trigger_errors(run: Run, model: xr.Dataset) -> xr.Dataset:
+def _with_trigger_errors(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     """Add the trigger errors, which are also the sources' delays and part of each pick's delay."""
     if run.setup.noise is None or "source_delay" in model:
         return model
@@ -111,7 +111,7 @@ def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) 
         found |= variables.layer_errors(setup, fit, run.random("layers"))
     if count := setup.config.appraisal.samples:
         samples = drawn_parameters(fit, count, run.random("samples"))
-        points = site_of(setup).cells(run.grid.mesh, setup.layout.surface)
+        points = fits_of(setup).cells(run.grid.mesh, setup.layout.surface)
         velocity = np.exp([-log_slowness(fit, each, points) for each in samples])
         about = maps["velocity_sample"].attrs
         found["velocity_sample"] = run.grid.variable(

@@ -6,10 +6,10 @@ import xarray as xr
 from ttinv.base.arrays import Array
 from ttinv.io.netcdf import Variables, variable
 from ttinv.models.ground import interfaces
+from ttinv.models.ground.choice import LineFits
 from ttinv.models.ground.fitting import GroundFit
 from ttinv.models.ground.line import depth_at
 from ttinv.models.ground.model import GroundModel
-from ttinv.models.ground.site import Site
 from ttinv.operators.roots.cholesky import sparse_root
 from ttinv.preparation.setup import Setup
 
@@ -22,14 +22,14 @@ _ABOUT = {
 _NODES = {"depth": "depth_node", "velocity": "velocity_node", "growth": "growth_node"}
 
 
-def comparison_variables(site: Site) -> xr.Dataset:
+def comparison_variables(fits: LineFits) -> xr.Dataset:
     """Return the evidence for each number of layers that `auto` tried, and the winner's lead."""
-    shapes = site.candidates("auto")
-    counts = sorted({site.layers(shape) for shape in shapes})
-    best = [site.best([each for each in shapes if site.layers(each) == count]) for count in counts]
-    scores = np.array([site.score(shape) for shape in best])
+    shapes = fits.candidates("auto")
+    counts = sorted({fits.layers(shape) for shape in shapes})
+    best = [fits.best([each for each in shapes if fits.layers(each) == count]) for count in counts]
+    scores = np.array([fits.score(shape) for shape in best])
     scores -= scores.min()
-    clear = [1 + site.clear_interfaces(shape) for shape in best]
+    clear = [1 + fits.clear_interfaces(shape) for shape in best]
     variables = {
         "candidate_layers": variable("candidate", counts, "layers that were tried"),
         "candidate_real_layers": variable("candidate", clear, "those parted by a clear jump"),

@@ -32,7 +32,7 @@ _BLUR = 0.3  # of a cell, for the edge of a body
 
 
 @dataclass(frozen=True)
-class Panel:
+class CoarseSurvey:
     """The picks, and a coarse `mesh` in which `trace` finds their rays.
 
     `reference` is ln(slowness) in each cell, which only the `free` cells may depart from. The noise
@@ -64,7 +64,7 @@ class Panel:
         return self.points_of(self.mesh)
 
     def points_of(self, mesh: Mesh) -> Array:
-        """Return the cell centres of any `mesh` as complex numbers, in units of this panel."""
+        """Return the cell centres of any `mesh` as complex numbers, in units of `size`."""
         corner = np.array([self.mesh.x_edges[0], self.mesh.z_edges[0]])
         return (mesh.centres - corner) @ np.array([1, 1j]) / self.size
 
@@ -83,12 +83,12 @@ class BodyFit:
     score: float = np.inf
     factor: Array | None = None
 
-    def whitened(self, panel: Panel) -> Array:
+    def whitened(self, coarse: CoarseSurvey) -> Array:
         """Return y, the parameters' departures from their prior means in standard deviations."""
         own = [(body.parameters - body.prior) / body.std for body in self.bodies]
-        return np.concatenate([self.coefficients / self.sizes[panel.background.groups], *own])
+        return np.concatenate([self.coefficients / self.sizes[coarse.background.groups], *own])
 
-    def moved(self, panel: Panel, step: Array) -> "BodyFit":
+    def moved(self, coarse: CoarseSurvey, step: Array) -> "BodyFit":
         """Return the fit after a `step` in y."""
         counts = [self.coefficients.size, *(body.std.size for body in self.bodies)]
         first, *others = np.split(step, np.cumsum(counts)[:-1])
@@ -96,39 +96,41 @@ class BodyFit:
             body._replace(parameters=body.parameters + body.std * part)
             for body, part in zip(self.bodies, others, strict=True)
         )
-        change = first * self.sizes[panel.background.groups]
+        change = first * self.sizes[coarse.background.groups]
         return replace(self, coefficients=self.coefficients + change, bodies=bodies)
 
-    def drawn(self, panel: Panel, rng: np.random.Generator) -> "BodyFit":
+    def drawn(self, coarse: CoarseSurvey, rng: np.random.Generator) -> "BodyFit":
         """Return a random model from the fit's Gaussian posterior."""
         assert self.factor is not None
         normal = rng.standard_normal(len(self.factor))
-        return self.moved(panel, linalg.solve_triangular(self.factor, normal, lower=True, trans=1))
+        return self.moved(coarse, linalg.solve_triangular(self.factor, normal, lower=True, trans=1))
 
 
-def _response(panel: Panel, fit: BodyFit) -> tuple[Array, Sparse]:
+def _response(coarse: CoarseSurvey, fit: BodyFit) -> tuple[Array, Sparse]:
     """Return the residuals over their errors, and the derivative of such times by ln(slowness)."""
-    anomaly = panel.background.basis @ fit.coefficients
+    anomaly = coarse.background.basis @ fit.coefficients
     for body in fit.bodies:
-        anomaly += body.log_slowness(panel.points, panel.blur)
-    slowness = np.exp(panel.reference + panel.free * anomaly.clip(-3, 3))
-    matrix = panel.trace(slowness).matrix
-    residuals = (panel.times - matrix @ slowness) / panel.errors
-    return residuals, matrix.multiply(slowness * panel.free).multiply(1 / panel.errors[:, None])
+        anomaly += body.log_slowness(coarse.points, coarse.blur)
+    slowness = np.exp(coarse.reference + coarse.free * anomaly.clip(-3, 3))
+    matrix = coarse.trace(slowness).matrix
+    residuals = (coarse.times - matrix @ slowness) / coarse.errors
+    return residuals, matrix.multiply(slowness * coarse.free).multiply(1 / coarse.errors[:, None])
 
 
-def _revised(panel: Panel, fit: BodyFit, residuals: Array, kernel: Sparse) -> tuple[BodyFit, Array]:
+def _revised(
+    coarse: CoarseSurvey, fit: BodyFit, residuals: Array, kernel: Sparse
+) -> tuple[BodyFit, Array]:
     """Return the fit with the evidence's sizes and noise and with its score, and the next step."""
-    groups = panel.background.groups
-    columns = [body.derivatives(panel.points, panel.blur) for body in fit.bodies]
-    jacobian = kernel.tocsr() @ np.hstack([panel.background.basis, *columns])
+    groups = coarse.background.groups
+    columns = [body.derivatives(coarse.points, coarse.blur) for body in fit.bodies]
+    jacobian = kernel.tocsr() @ np.hstack([coarse.background.basis, *columns])
     normal, gradient, misfit = jacobian.T @ jacobian, jacobian.T @ residuals, residuals @ residuals
     identity = np.eye(len(normal))
     for is_last in (False, False, True):
         scales = np.ones(len(normal))
         scales[: groups.size] = fit.sizes[groups]
         factor = linalg.cholesky(identity + normal * np.outer(scales, scales) / fit.noise**2, True)
-        whitened = fit.whitened(panel)
+        whitened = fit.whitened(coarse)
         step = linalg.cho_solve((factor, True), scales * gradient / fit.noise**2 - whitened)
         if is_last:
             break
@@ -139,31 +141,31 @@ def _revised(panel: Panel, fit: BodyFit, residuals: Array, kernel: Sparse) -> tu
         left = misfit - 2 * gradient @ change + change @ normal @ change
         noise = np.sqrt(max(left, 0) / max(residuals.size - determined.sum(), 1))
         sizes = np.append(fit.sizes[0], sizes[1:].clip(_LEAST_SIZE, 0.5))
-        fit = replace(fit, sizes=sizes, noise=max(noise, panel.least_noise))
+        fit = replace(fit, sizes=sizes, noise=max(noise, coarse.least_noise))
     occam = 2 * np.log(np.diag(factor)).sum() + 2 * residuals.size * np.log(fit.noise)
     occam += _SEARCH_COST * len(fit.bodies)
-    return replace(fit, score=_objective(panel, fit, residuals) + occam, factor=factor), step
+    return replace(fit, score=_objective(coarse, fit, residuals) + occam, factor=factor), step
 
 
-def _objective(panel: Panel, fit: BodyFit, residuals: Array) -> float:
-    return float(residuals @ residuals / fit.noise**2 + np.sum(fit.whitened(panel) ** 2))
+def _objective(coarse: CoarseSurvey, fit: BodyFit, residuals: Array) -> float:
+    return float(residuals @ residuals / fit.noise**2 + np.sum(fit.whitened(coarse) ** 2))
 
 
-def fitted(panel: Panel, start: BodyFit) -> BodyFit:
+def fitted(coarse: CoarseSurvey, start: BodyFit) -> BodyFit:
     """Return the fit of the lowest score on the Gauss-Newton path from `start`."""
-    fit, response = start, _response(panel, start)
+    fit, response = start, _response(coarse, start)
     best = replace(start, score=np.inf)
     for _ in range(_MOST_STEPS):
-        fit, step = _revised(panel, fit, *response)
+        fit, step = _revised(coarse, fit, *response)
         has_settled = abs(best.score - fit.score) < _SETTLED
         best = min(best, fit, key=lambda each: each.score)
         if has_settled:
             break
-        before = _objective(panel, fit, response[0])
+        before = _objective(coarse, fit, response[0])
         step /= max(np.abs(step[fit.coefficients.size :]).max(initial=0), 1)
         for length in (1, 0.4, 0.15):
-            trial = fit.moved(panel, length * step)
-            if _objective(panel, trial, (response := _response(panel, trial))[0]) < before:
+            trial = fit.moved(coarse, length * step)
+            if _objective(coarse, trial, (response := _response(coarse, trial))[0]) < before:
                 break
         else:
             break
@@ -171,44 +173,44 @@ def fitted(panel: Panel, start: BodyFit) -> BodyFit:
     return best
 
 
-def _anomaly(panel: Panel, fit: BodyFit) -> Array:
+def _anomaly(coarse: CoarseSurvey, fit: BodyFit) -> Array:
     """Return the departure of the background's waves from their median, in ln(slowness)."""
-    waves = panel.background.basis @ (fit.coefficients * (panel.background.groups == 1))
-    return np.where(panel.free, waves - np.median(waves[panel.free]), 0)
+    waves = coarse.background.basis @ (fit.coefficients * (coarse.background.groups == 1))
+    return np.where(coarse.free, waves - np.median(waves[coarse.free]), 0)
 
 
-def _with_further_body(panel: Panel, fit: BodyFit, peak: float) -> BodyFit:
+def _with_further_body(coarse: CoarseSurvey, fit: BodyFit, peak: float) -> BodyFit:
     """Return the best fit with a body in place of the background's patch round its `peak` anomaly.
 
     A slow patch gets two starts. Rays cross the zone of one start and go round that of the other,
     as steps seldom lead from either kind of fit to the other.
     """
-    shares = _anomaly(panel, fit) / peak
-    patches = ndimage.label((shares > 0.5).reshape(panel.mesh.shape))[0].ravel()
-    points = panel.points[patches == patches[np.argmax(shares)]]
+    shares = _anomaly(coarse, fit) / peak
+    patches = ndimage.label((shares > 0.5).reshape(coarse.mesh.shape))[0].ravel()
+    points = coarse.points[patches == patches[np.argmax(shares)]]
     offsets = points - (centre := points.mean())
-    radius = np.sqrt(points.size / np.pi) * panel.blur / _BLUR
+    radius = np.sqrt(points.size / np.pi) * coarse.blur / _BLUR
     stretch = np.mean(offsets**2) / max(np.mean(np.abs(offsets) ** 2), radius**2 / 2) / 2
     place = np.array([centre.real, centre.imag])
     bodies = [Body.of_decay(place, radius, stretch, 1.3 * peak)]
     if peak > 0:
         bodies.append(Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, 0.35)))
-    flat = replace(fit, coefficients=fit.coefficients * (panel.background.groups != 1))
-    fits = (fitted(panel, replace(flat, bodies=(*fit.bodies, body))) for body in bodies)
+    flat = replace(fit, coefficients=fit.coefficients * (coarse.background.groups != 1))
+    fits = (fitted(coarse, replace(flat, bodies=(*fit.bodies, body))) for body in bodies)
     return min(fits, key=lambda each: each.score)
 
 
-def fit_bodies(panel: Panel) -> tuple[BodyFit, BodyFit]:
+def fit_bodies(coarse: CoarseSurvey) -> tuple[BodyFit, BodyFit]:
     """Return the best fit without slow bodies, and the fit with all bodies that lower its score."""
-    groups = panel.background.groups
+    groups = coarse.background.groups
     sizes = np.array([0.3, 0.03, 0.01])[: groups.max() + 1]
-    sound = best = fitted(panel, BodyFit(np.zeros(groups.size), sizes))
+    sound = best = fitted(coarse, BodyFit(np.zeros(groups.size), sizes))
     while len(best.bodies) < _MOST_BODIES:
-        anomaly = _anomaly(panel, best)
+        anomaly = _anomaly(coarse, best)
         slowest, fastest = anomaly.max(), anomaly.min()
         peaks = (fastest, slowest) if -fastest > slowest else (slowest,)
         fits = (
-            _with_further_body(panel, best, peak) for peak in peaks if abs(peak) > LEAST_ANOMALY
+            _with_further_body(coarse, best, peak) for peak in peaks if abs(peak) > LEAST_ANOMALY
         )
         if (further := next((fit for fit in fits if fit.score < best.score), None)) is None:
             break
@@ -218,7 +220,7 @@ def fit_bodies(panel: Panel) -> tuple[BodyFit, BodyFit]:
     return sound, best
 
 
-def fit_void(panel: Panel, fit: BodyFit, number: int) -> BodyFit:
+def fit_void(coarse: CoarseSurvey, fit: BodyFit, number: int) -> BodyFit:
     """Return the `fit` with a void in place of the zone of decay that has the index `number`.
 
     A ray round a void of radius a is later by about `2 a^2` times the slowness, and one through
@@ -227,4 +229,4 @@ def fit_void(panel: Panel, fit: BodyFit, number: int) -> BodyFit:
     body = fit.bodies[number]
     shrinking = min(np.sqrt(body.contrast / np.exp(body.parameters[2]) / 2), 1.0)
     bodies = (*fit.bodies[:number], body.as_void(shrinking), *fit.bodies[number + 1 :])
-    return fitted(panel, replace(fit, bodies=bodies))
+    return fitted(coarse, replace(fit, bodies=bodies))

@@ -16,9 +16,9 @@ from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import resample
 from ttinv.models.feature import Feature
 from ttinv.models.voids.display import avoided_sentence
-from ttinv.models.voids.fitting import LEAST_ANOMALY, BodyFit, Panel, fit_bodies, fit_void
+from ttinv.models.voids.fitting import LEAST_ANOMALY, BodyFit, CoarseSurvey, fit_bodies, fit_void
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
-from ttinv.preparation.setup import Run, Setup, StoredFit
+from ttinv.preparation.setup import FittedRun, Setup, StoredFit
 from ttinv.rays.tracers import oriented_tracer
 from ttinv.survey.placing.kind import Kind
 
@@ -42,7 +42,7 @@ def _is_used(setup: Setup) -> bool:
     return is_local and is_panel and setup.layout.kind != "matrix" and survey.size >= _LEAST_PICKS
 
 
-def _has_slow_patch(run: Run) -> bool:
+def _has_slow_patch(run: FittedRun) -> bool:
     """Return whether any cells with rays are slow enough to be tried as a body."""
     crossed = (run.coverage[0] > 0) & np.isnan(fixed_velocity(run.setup))
     ratios = (run.fit.values["slowness"] / run.cells.reference)[crossed]
@@ -51,14 +51,14 @@ def _has_slow_patch(run: Run) -> bool:
     )
 
 
-def _known_log_slowness(run: Run) -> tuple[Array, Array]:
+def _known_log_slowness(run: FittedRun) -> tuple[Array, Array]:
     """Return ln(slowness) of the reference or of the fixed cells, and whether each cell is free."""
     fixed = fixed_velocity(run.setup)
     free = np.isnan(fixed)
     return np.log(np.where(free, run.cells.reference, 1 / fixed)), free
 
 
-def _panel(run: Run) -> Panel:
+def _coarse_survey(run: FittedRun) -> CoarseSurvey:
     """Return the run's good picks on a coarse mesh, without any delays or anisotropy."""
     survey, layout, fit = run.setup.survey, run.setup.layout, run.fit
     own = layout.mesh
@@ -78,10 +78,12 @@ def _panel(run: Run) -> Panel:
     reference, free = _known_log_slowness(run)
     reference = resample(np.where(run.cells.active, reference, np.nan), own, mesh)
     free = (free & run.cells.active)[own.locate(mesh.centres)] & solid_cells(mesh, layout.boundary)
-    return Panel(mesh, trace, times, errors, least_noise, reference, free)
+    return CoarseSurvey(mesh, trace, times, errors, least_noise, reference, free)
 
 
-def _draws(run: Run, panel: Panel, decay: BodyFit, voids: dict[int, BodyFit]) -> dict[str, Array]:
+def _draws(
+    run: FittedRun, coarse: CoarseSurvey, decay: BodyFit, voids: dict[int, BodyFit]
+) -> dict[str, Array]:
     """Return draws of ln(slowness) in each cell, and of the velocity in any void (0 elsewhere).
 
     `voids` has, by the index of each slow body, the fit in which that body is a void. The body is
@@ -89,21 +91,21 @@ def _draws(run: Run, panel: Panel, decay: BodyFit, voids: dict[int, BodyFit]) ->
     """
     rng, mesh = run.random("voids"), run.grid.mesh
     reference, free = _known_log_slowness(run)
-    points = panel.points_of(mesh)
+    points = coarse.points_of(mesh)
     odds = {n: weights_of(np.array([void.score, decay.score]))[0] for n, void in voids.items()}
     air = _SOUND_IN_AIR * run.setup.survey.units.factor("m/s")
     log_slowness, in_void = np.empty((_DRAWS, mesh.size)), np.zeros((_DRAWS, mesh.size), bool)
     for draw in range(_DRAWS):
         as_voids = [number for number, share in odds.items() if (draw + 0.5) / _DRAWS < share]
-        model = (voids[as_voids[0]] if as_voids else decay).drawn(panel, rng)
-        values = reference + panel.background.values(model.coefficients, mesh)
+        model = (voids[as_voids[0]] if as_voids else decay).drawn(coarse, rng)
+        values = reference + coarse.background.values(model.coefficients, mesh)
         empty = -np.log(np.minimum(_VOID_SHARE * np.exp(-values), air))
         for number, body in enumerate(model.bodies):
             if number in as_voids:
-                void = body if body.is_void else voids[number].drawn(panel, rng).bodies[number]
+                void = body if body.is_void else voids[number].drawn(coarse, rng).bodies[number]
                 in_void[draw] |= free & (void.depth_inside(points) > 0)
             else:
-                values += body.log_slowness(points, panel.blur / 3)
+                values += body.log_slowness(points, coarse.blur / 3)
         log_slowness[draw] = np.where(in_void[draw], empty, values)
     return {LOG_SLOWNESS: log_slowness, _VOID_VELOCITY: in_void * np.exp(-log_slowness)}
 
@@ -115,15 +117,15 @@ def _explanation(run: StoredFit) -> Explanation | None:
     """
     if not _has_slow_patch(run):
         return None
-    panel = _panel(run)
+    coarse = _coarse_survey(run)
     with serial_blas():
-        sound, decay = fit_bodies(panel)
+        sound, decay = fit_bodies(coarse)
         slow = [number for number, body in enumerate(decay.bodies) if not body.is_fast]
-        voids = {number: fit_void(panel, decay, number) for number in slow}
+        voids = {number: fit_void(coarse, decay, number) for number in slow}
     if not voids:
         return None
     lead = sound.score - min(each.score for each in (decay, *voids.values()))
-    return Explanation(_draws(run, panel, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
+    return Explanation(_draws(run, coarse, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
 
 
 def _further_explanations(run: StoredFit) -> dict[str, Callable[[], Explanation | None]]:

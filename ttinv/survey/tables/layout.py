@@ -18,7 +18,7 @@ _LONGEST_TITLE = 500  # lines
 
 
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     """How a text table is laid out.
 
     `names` are the column names, if there is a header, and `start` is the index of the line at
@@ -86,7 +86,7 @@ def _detect_delimiter(sample: list[str], min_numbers: int) -> str:
 
 def find_layout(
     lines: list[str], delimiter: str | None, is_name: Callable[[str], bool]
-) -> Layout | None:
+) -> TextLayout | None:
     """Return the layout of the table in `lines`, or None if there are no rows of numbers.
 
     The `delimiter` is detected if it is None. `is_name` says whether a field is a known column
@@ -97,7 +97,7 @@ def find_layout(
 
 def _find_layout(
     lines: list[str], delimiter: str | None, is_name: Callable[[str], bool], min_numbers: int
-) -> Layout | None:
+) -> TextLayout | None:
     """Return the layout of a table with at least `min_numbers` numbers a row, or else None.
 
     A sample of lines gives the delimiter, the usual width and the numeric columns. The data start
@@ -153,7 +153,7 @@ def _find_layout(
         and _starts_with_row_numbers(lines[start:][:20], delimiter)
     ):
         names = ["", *names]  # R and pandas can write row numbers without a name
-    return Layout(
+    return TextLayout(
         delimiter, names, start if header is None else header + 1, width, number_count, sample
     )
 

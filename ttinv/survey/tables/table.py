@@ -18,7 +18,7 @@ from ttinv.base.files import read_text, require_file
 from ttinv.base.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
 from ttinv.config.data import TableLayout
 from ttinv.survey.picks import place
-from ttinv.survey.tables.layout import BLANK, COMMENT, END_COMMENT, Layout, find_layout, split
+from ttinv.survey.tables.layout import BLANK, COMMENT, END_COMMENT, TextLayout, find_layout, split
 from ttinv.survey.tables.names import column_meaning
 from ttinv.survey.tables.numbers import MISSING, certain_decimal_marks, is_number, to_number
 
@@ -319,7 +319,9 @@ def parse_table(
     return table
 
 
-def _find_rows(path: Path, lines: list[str], layout: Layout) -> tuple[list[int], tuple[str, ...]]:
+def _find_rows(
+    path: Path, lines: list[str], layout: TextLayout
+) -> tuple[list[int], tuple[str, ...]]:
     """Return the indices of the lines that are rows of data, and a note on any text skipped.
 
     A header that is repeated among the rows is skipped, and a different header is an InputError.
@@ -357,7 +359,7 @@ def _find_rows(path: Path, lines: list[str], layout: Layout) -> tuple[list[int],
     return rows, (f"{place(path, np.array(text_lines) + 1)}: skipped, as text that is not a row.",)
 
 
-def _is_row(fields: list[str], layout: Layout) -> bool:
+def _is_row(fields: list[str], layout: TextLayout) -> bool:
     """Return whether a line's fields are a row of data, even a damaged one, and not plain text."""
     missing = [field.lower() in MISSING for field in fields]
     if sum(map(is_number, fields)) > 1 or is_number(fields[0]) or all(missing):

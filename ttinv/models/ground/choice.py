@@ -16,7 +16,7 @@ from ttinv.mesh.ground import surface_or_top
 from ttinv.models.ground.fitting import GroundFit, fit_ground
 from ttinv.models.ground.interfaces import steps
 from ttinv.models.ground.line import Line, Points
-from ttinv.models.ground.prior import GRADUAL, SMOOTH, Borehole, Knowledge, Shape, shapes_with
+from ttinv.models.ground.prior import GRADUAL, SMOOTH, Knowledge, KnownDepth, Shape, shapes_with
 from ttinv.models.ground.starts import starting_model
 from ttinv.preparation.setup import Setup
 
@@ -24,12 +24,12 @@ Result = TypeVar("Result")
 MOST_LAYERS = 5
 LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
 _CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
-_PREFERENCE = 20.0  # for a clear interface; see `Site.score`
+_PREFERENCE = 20.0  # for a clear interface; see `LineFits.score`
 _UNCLEAR_COST = 10.0  # about the error of a score
 
 
 @dataclass(frozen=True)
-class Site:
+class LineFits:
     """A `line` with what is `known` of it. Each fit and each set of draws is made only once."""
 
     line: Line
@@ -130,24 +130,24 @@ class Site:
         return self.line.points(frame.along(mesh.x), top + share * (bottom - top), heights)
 
 
-_LAST_SITE: dict[bytes, Site] = {}
+_LAST_SITE: dict[bytes, LineFits] = {}
 
 
-def site_of(setup: Setup) -> Site:
-    """Return the site of a run.
+def fits_of(setup: Setup) -> LineFits:
+    """Return the fits of a run.
 
-    The last site is kept, because an appraisal needs the same fits as the inversion before it.
+    The last fits is kept, because an appraisal needs the same fits as the inversion before it.
     """
     surface = surface_or_top(setup.layout.mesh, setup.layout.surface)
     line = Line.of(setup.survey, surface, bool(setup.config.model.delays))
-    site = Site(line, _knowledge(setup, line), setup.config.solver.max_steps)
+    fits = LineFits(line, _knowledge(setup, line), setup.config.solver.max_steps)
     arrays = line.order, line.sources, line.receivers, line.times, line.errors, line.surface
-    settings = line.frame, line.errors_known, setup.config.model.fixed, site.known, site.max_steps
+    settings = line.frame, line.errors_known, setup.config.model.fixed, fits.known, fits.max_steps
     key = hashlib.sha256(b"".join(map(np.ndarray.tobytes, arrays)) + repr(settings).encode())
-    site = _LAST_SITE.get(key.digest(), site)
+    fits = _LAST_SITE.get(key.digest(), fits)
     _LAST_SITE.clear()
-    _LAST_SITE[key.digest()] = site
-    return site
+    _LAST_SITE[key.digest()] = fits
+    return fits
 
 
 def _knowledge(setup: Setup, line: Line) -> Knowledge:
@@ -158,7 +158,9 @@ def _knowledge(setup: Setup, line: Line) -> Knowledge:
     boreholes = []
     for each in settings.boreholes if settings.layered else []:
         depth, error = frame.lengths(np.array([each.depth, each.error]))
-        boreholes.append(Borehole(frame.along(np.array([each.x]))[0], depth, error, each.interface))
+        boreholes.append(
+            KnownDepth(frame.along(np.array([each.x]))[0], depth, error, each.interface)
+        )
     return Knowledge(limits, _fixed_nodes(setup, line), tuple(settings.delays), tuple(boreholes))
 
 
