@@ -14,7 +14,7 @@ from benchmarks.measuring import Line, crosshole, faster, timed
 from ttinv.appraisal.exact import exact_maps
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.problem import Problem
-from ttinv.pipeline.problem import build_problem
+from ttinv.models.cells import build_problem
 from ttinv.pipeline.setup import set_up
 from ttinv.preparation.cells import prepare_cells
 from ttinv.preparation.tracing import fixed_rays

@@ -8,7 +8,7 @@ import xarray as xr
 
 import ttinv
 from benchmarks.measuring import DATA
-from ttinv.pipeline.problem import build_problem
+from ttinv.models.cells import build_problem
 from ttinv.pipeline.setup import set_up
 from ttinv.preparation.cells import prepare_cells
 from ttinv.preparation.tracing import fixed_rays

@@ -10,7 +10,7 @@ import numpy as np
 import ttinv
 from benchmarks.measuring import DATA, Line, faster, timed
 from ttinv.models.anisotropy.forward import ellipses_of, elliptical
-from ttinv.models.anisotropy.solving import EXTRA_NODES
+from ttinv.models.anisotropy.problem import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
 
 PYGIMLI_SETTINGS = {

@@ -4,8 +4,9 @@ from helpers import crosshole, field
 from numpy.testing import assert_allclose
 
 import ttinv
-from ttinv.inversion.state import State
-from ttinv.pipeline.api import invert_setup
+from ttinv.inversion.gauss_newton import Resumption
+from ttinv.inversion.state import LoopState
+from ttinv.pipeline.inversion import invert_setup
 from ttinv.pipeline.setup import set_up
 from ttinv.preparation.cells import prepare_cells
 
@@ -142,14 +143,14 @@ def test_a_refraction_line_is_inverted_with_the_default_terms():
 def test_a_run_goes_on_from_a_saved_state_to_the_same_model(tmp_path):
     config = line(regularization={"ground": False})
     setup, states = set_up(ttinv.load_config(config), ttinv.read_survey(config)), []
-    whole = invert_setup(setup, prepare_cells(setup, None), {}, save=states.append).model
+    whole = invert_setup(setup, prepare_cells(setup, None), {}, Resumption(save=states.append))[0]
     with (tmp_path / "state").open("w+b") as file:
         states[2].write(file)
         file.seek(0)
         later = []
         resumed = invert_setup(
-            setup, prepare_cells(setup, None), {}, State.read(file), later.append
-        ).model
+            setup, prepare_cells(setup, None), {}, Resumption(LoopState.read(file), later.append)
+        )[0]
     assert len(later) == len(states) - 3
     assert_allclose(resumed.velocity, whole.velocity, rtol=1e-6)
 

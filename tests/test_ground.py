@@ -13,10 +13,10 @@ from test_layers import ERROR, PHONES, ends, plane, plane_times
 
 import ttinv
 from benchmarks import rough, truth
+from ttinv.appraisal.contours import contour_depth, steepest_levels
 from ttinv.io.mask import depths_of
 from ttinv.io.netcdf import stored_config
 from ttinv.io.study import stack_runs, with_appraisal
-from ttinv.models.contours.depths import contour_depth, steepest_levels
 from ttinv.pipeline.setup import set_up
 from ttinv.sentences.findings import findings
 

@@ -11,6 +11,8 @@ from ttinv.version import __version__
 
 if TYPE_CHECKING:
     from ttinv import steps
+    from ttinv.api.forward import forward
+    from ttinv.api.inverting import Result, appraise, invert
     from ttinv.base.errors import InputError
     from ttinv.base.units import Units
     from ttinv.config.loading import load_config
@@ -21,15 +23,12 @@ if TYPE_CHECKING:
     from ttinv.linear.api import Solution, minimum_length, regularized, truncated_svd
     from ttinv.linear.diagnosis import Diagnosis, diagnose
     from ttinv.mesh.grid import Mesh
-    from ttinv.pipeline.api import Result, invert
-    from ttinv.pipeline.appraise import appraise
     from ttinv.pipeline.setup import read_survey
     from ttinv.plots.results import plot
     from ttinv.rays.great_circle import great_circle_rays
     from ttinv.rays.matrix import Rays
     from ttinv.rays.straight import straight_rays
     from ttinv.rays.tracers import bent_rays
-    from ttinv.study.forward import forward
     from ttinv.survey.formats.unified import write_sgt
     from ttinv.survey.picks import Survey
 
@@ -51,10 +50,10 @@ _HOMES = {
     "write_sgt": "survey.formats.unified",
     "load_config": "config.loading",
     "read_survey": "pipeline.setup",
-    "Result": "pipeline.api",
-    "forward": "study.forward",
-    "invert": "pipeline.api",
-    "appraise": "pipeline.appraise",
+    "Result": "api.inverting",
+    "forward": "api.forward",
+    "invert": "api.inverting",
+    "appraise": "api.inverting",
     "open_result": "io.netcdf",
     "load_rays": "io.rays",
     "open_study": "io.study",

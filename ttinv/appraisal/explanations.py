@@ -39,9 +39,7 @@ def at_evidence(fit: Fit, problem: Problem, least_noise: float) -> Fit:
     model = problem.space.parameters(
         {each.name: fit.values[each.name] for each in problem.space.blocks}
     )
-    state = replace(
-        fit.state, model=model, constrained=problem.space.fixed, irls_scales={}, mean_jacobian=None
-    )
+    state = replace(fit.state, model=model, constrained=problem.space.fixed, irls_scales={})
     if problem.robust:  # bad picks are left out, and good ones count in full
         state = replace(state, pick_weights=1.0 * state.inliers)
     tikhonov = replace(problem.linearised(state, fit.response), repeated=True)

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from ttinv.api.forward import forward
 from ttinv.config.loading import load_runs
 from ttinv.config.runs import study_folder
-from ttinv.study.forward import forward
 
 
 def write_predictions(config: Path, target: Path | None) -> int:

@@ -7,7 +7,7 @@ import numpy as np
 from ttinv.appraisal.components import singular_components
 from ttinv.io.netcdf import Variables, variable
 from ttinv.linear.diagnosis import diagnose
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.run import FittedRun
 
 _PATTERNS = 3
 

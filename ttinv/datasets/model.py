@@ -19,9 +19,11 @@ from ttinv.io.picks import (
 )
 from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
-from ttinv.models import features_of
+from ttinv.models.anisotropy.variables import with_anisotropy
+from ttinv.models.ground.results import with_ground
+from ttinv.models.run import FittedRun
 from ttinv.preparation.cells import fixed_velocity
-from ttinv.preparation.setup import FittedRun, Setup
+from ttinv.preparation.setup import Setup
 
 Attributes = dict[str, Any]
 _CURVE = {
@@ -62,13 +64,17 @@ def model_dataset(run: FittedRun) -> xr.Dataset:
     model = geometry_dataset(run).assign(picks.variables).assign(_cells(run) | _blocks(run))
     blocks = " ".join(fit.problem.space.parts)
     model = model.assign_attrs(picks.attrs, ray_kind=setup.layout.kind, blocks=blocks)
-    parts = _picks(setup, fit, scale), _statics(setup, fit), _steps(fit, scale), _curve(fit, scale)
+    parts = _picks(setup, fit, scale), _statics(setup, fit), _steps(fit, scale), _curve(run, scale)
     for variables, about in parts:
         model = model.assign(variables).assign_attrs(about)
     if setup.survey.periods is not None:
         model.attrs["period"] = float(setup.survey.periods[0])
-    for feature in features_of(setup):
-        model = feature.model_variables(run, model)
+    if setup.config.model.anisotropy:
+        model = with_anisotropy(run, model)
+    if setup.config.model.layers is not None:
+        model.attrs["layers"] = 1
+    if run.ground:
+        model = with_ground(run, run.ground, model)
     return _with_bending(run, model)
 
 
@@ -174,22 +180,23 @@ def _statics(setup: Setup, fit: Fit) -> tuple[Variables, Attributes]:
 
 def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
     """Return the final beta and the history of the steps, for errors multiplied by `scale`."""
-    state = fit.state
+    state, history = fit.state, fit.history
+    assert history is not None
+    beta, chi2, norm, length = history.steps.T
     about: Attributes = {
         "beta": fit.damping.beta / scale**2,
         "beta_rule": state.schedule.rule,
-        "converged": state.stop == Stop.CONVERGED,
-        "model_norm": state.history[-1].norm,
+        "converged": history.stop == Stop.CONVERGED,
+        "model_norm": float(norm[-1]),
         "backend": fit.tikhonov.backend_choice[0],
-        "iterations": sum(step.iterations for step in state.history),
-        "steps": len(state.history),
+        "iterations": history.iterations,
+        "steps": beta.size,
     }
     about |= {f"typical_{name}": value for name, value in state.irls_scales.items()}
     if fit.damping.rank is not None:
         about["truncation_rank"] = fit.damping.rank
-    if len(state.history) == 1:
+    if beta.size == 1:
         return {}, about
-    beta, chi2, norm, length = np.array(state.history)[:, :4].T
     return {
         "step_beta": variable("step", beta / scale**2, "beta of each step"),
         "step_chi2": variable("step", chi2 / scale**2, "chi2 after each step"),
@@ -198,11 +205,12 @@ def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
     }, about
 
 
-def _curve(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
+def _curve(run: FittedRun, scale: float) -> tuple[Variables, Attributes]:
     """Return the trade-off curve and each rule's beta, for errors multiplied by `scale`."""
-    problem = fit.problem
+    fit, problem = run.fit, run.fit.problem
+    pairs = None if run.is_ground else problem.pairs  # a fitted prior has seen the left-out picks
     beta = fit.state.schedule.choice.beta
-    curve = tradeoff_curve(fit.tikhonov, problem.pairs, beta, problem.errors_known)
+    curve = tradeoff_curve(fit.tikhonov, pairs, beta, problem.errors_known)
     variables = {
         "curve_beta": variable("curve", curve.beta / scale**2, "beta along the trade-off curve")
     }

@@ -8,7 +8,7 @@ from ttinv.appraisal.recovery import correlation, default_sizes
 from ttinv.appraisal.stochastic import Sums
 from ttinv.config.solving import RecoveryTest
 from ttinv.io.netcdf import Variables, variable
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.run import FittedRun
 
 
 class RecoveryCase(NamedTuple):

@@ -11,8 +11,8 @@ from ttinv.datasets.recovery import recovery_variables
 from ttinv.inversion.space import Values
 from ttinv.io.netcdf import Variables, variable
 from ttinv.io.picks import points_variables
-from ttinv.models import features_of
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.anisotropy.variables import anisotropy_errors
+from ttinv.models.run import FittedRun
 
 
 def variances_of(run: FittedRun, maps: Maps) -> Values:
@@ -28,8 +28,8 @@ def resolution_variables(run: FittedRun, maps: Maps, sums: Sums) -> Variables:
         unit = run.setup.survey.units.length
         variables["depth_of_investigation"] = variable("x", sums["investigation"], about, unit)
     variables |= _linear_maps(run, maps)
-    for feature in features_of(run.setup):
-        variables |= feature.appraisal_variables(run, variances_of(run, maps))
+    if run.setup.config.model.anisotropy:
+        variables |= anisotropy_errors(run, variances_of(run, maps))
     variables |= _averages(run) | _coverage(run, maps) | _responses(run, maps)
     return variables | recovery_variables(run, sums) | _samples(run) | _alternatives(run)
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from ttinv.inversion.convergence import NEAR_OPTIMUM, outlier_steps, tolerances
 from ttinv.inversion.problem import Problem
-from ttinv.inversion.state import Fallback, Phase, Schedule, State
+from ttinv.inversion.state import Fallback, LoopState, Phase, Schedule
 from ttinv.linear import beta_rules, scores
 from ttinv.linear.beta_rules import Choice, given_beta
 from ttinv.linear.tikhonov import Tikhonov
@@ -27,7 +27,7 @@ def first_schedule(problem: Problem) -> Schedule:
     return Schedule(rule, target=problem.settings.chi2 if rule == "discrepancy" else None)
 
 
-def reweighting_schedule(state: State) -> Schedule:
+def reweighting_schedule(state: LoopState) -> Schedule:
     """Return the schedule for an Lp norm, which aims at the chi2 that least squares has reached.
 
     A rule cannot be applied again, because with weights fitted to the model it mistakes noise for
@@ -39,7 +39,7 @@ def reweighting_schedule(state: State) -> Schedule:
     return replace(schedule, target=schedule.target or state.history[-1].chi2, final=False)
 
 
-def resumed_schedule(problem: Problem, state: State) -> Schedule | None:
+def resumed_schedule(problem: Problem, state: LoopState) -> Schedule | None:
     """Return a schedule that seeks the target chi2 again, if the model has met it after all."""
     schedule = state.schedule
     target = problem.settings.chi2
@@ -49,7 +49,7 @@ def resumed_schedule(problem: Problem, state: State) -> Schedule | None:
     return Schedule("discrepancy", given_beta(schedule.choice.beta), target, within_reach=True)
 
 
-def next_schedule(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -> Schedule:
+def next_schedule(problem: Problem, state: LoopState, tikhonov: Tikhonov, chi2: float) -> Schedule:
     """Return the schedule with the next step's beta. `chi2` is the inliers' present misfit."""
     schedule = state.schedule
     if schedule.final or (len(state.history) >= _PATIENCE and schedule.target is None):
@@ -62,7 +62,9 @@ def next_schedule(problem: Problem, state: State, tikhonov: Tikhonov, chi2: floa
     return _by_score(problem, state, tikhonov, chi2)
 
 
-def _towards_target(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -> Schedule:
+def _towards_target(
+    problem: Problem, state: LoopState, tikhonov: Tikhonov, chi2: float
+) -> Schedule:
     """Choose beta by the discrepancy principle, or by the evidence if the target is given up."""
     on_bounds = state.constrained.sum() > problem.space.fixed.sum()
     floor = _floor(problem, state, tikhonov, chi2) if problem.rays_move or on_bounds else 0.0
@@ -83,7 +85,7 @@ def _towards_target(problem: Problem, state: State, tikhonov: Tikhonov, chi2: fl
     return _by_score(problem, replace(state, schedule=schedule), tikhonov, chi2)
 
 
-def _by_score(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -> Schedule:
+def _by_score(problem: Problem, state: LoopState, tikhonov: Tikhonov, chi2: float) -> Schedule:
     """Choose beta by the schedule's score, and estimate the noise level if it is not known.
 
     The score ignores bounds, as it would jump whenever a cell met one. With bent rays beta moves
@@ -124,7 +126,7 @@ def _by_score(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -
     return replace(schedule, choice=choice, smoothing_factor=factor, final=final)
 
 
-def _floor(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -> float:
+def _floor(problem: Problem, state: LoopState, tikhonov: Tikhonov, chi2: float) -> float:
     """Return the lowest beta that the next step may use.
 
     Beta cools by `COOLING` in each step, but waits while the true misfit is over twice the
@@ -145,7 +147,7 @@ def _floor(problem: Problem, state: State, tikhonov: Tikhonov, chi2: float) -> f
     return 0.0
 
 
-def _linear_target(problem: Problem, state: State) -> float:
+def _linear_target(problem: Problem, state: LoopState) -> float:
     """Return the chi2 to ask of the linearised problem, so that the true chi2 meets its target.
 
     With bent rays or robust weights the two differ. Near the optimum the request is corrected by a
@@ -163,7 +165,7 @@ def _linear_target(problem: Problem, state: State) -> float:
 
 
 def _fallback(
-    problem: Problem, state: State, tikhonov: Tikhonov, choice: Choice
+    problem: Problem, state: LoopState, tikhonov: Tikhonov, choice: Choice
 ) -> Fallback | None:
     """Return the reason to give up the target chi2, or None if the discrepancy `choice` stands."""
     if choice.beta == np.inf:
@@ -183,7 +185,7 @@ def _fallback(
     return None
 
 
-def _safe_beta(problem: Problem, state: State, tikhonov: Tikhonov, beta: float) -> float:
+def _safe_beta(problem: Problem, state: LoopState, tikhonov: Tikhonov, beta: float) -> float:
     """Return the lowest beta that is known not to fit the noise, or 0 if none is known.
 
     The result exceeds the proposed `beta` only if that beta would fit the noise. The evidence
@@ -206,7 +208,7 @@ def _safe_beta(problem: Problem, state: State, tikhonov: Tikhonov, beta: float) 
     return likeliest if spectrum.noise(likeliest) > 1 else min(likeliest, beta)
 
 
-def _has_stalled(problem: Problem, state: State) -> bool:
+def _has_stalled(problem: Problem, state: LoopState) -> bool:
     """Return whether chi2 has kept over 80 % of its excess over the target for too long.
 
     The comparison is with the last step whose beta was three coolings higher. With bent rays it is

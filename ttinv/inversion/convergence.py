@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttinv.inversion.problem import Problem
-from ttinv.inversion.state import Phase, State
+from ttinv.inversion.state import LoopState, Phase
 
 SHORT_STEP = 0.25  # a fraction of the full Gauss-Newton step; no line search starts below it
 NEAR_OPTIMUM = 0.02  # a step with bent rays that lowers the objective by less is near the optimum
@@ -22,7 +22,7 @@ class Tolerances(NamedTuple):
     progress: float
 
 
-def tolerances(problem: Problem, state: State) -> Tolerances:
+def tolerances(problem: Problem, state: LoopState) -> Tolerances:
     """Return the tolerances that the problem can reach.
 
     Chi2 jumps when bent rays change paths, and reweighting converges only linearly, so both need
@@ -40,7 +40,7 @@ def outlier_steps(problem: Problem) -> int:
     return 4 if problem.robust and not problem.rays_move else 0
 
 
-def has_converged(problem: Problem, state: State) -> bool:
+def has_converged(problem: Problem, state: LoopState) -> bool:
     """Return whether beta has settled and the last steps have stopped improving the model."""
     schedule = state.schedule
     if not (problem.nonlinear or problem.robust or state.phase == Phase.REWEIGHT):

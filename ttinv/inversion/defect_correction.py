@@ -16,7 +16,7 @@ from ttinv.inversion.beta_schedule import COOLING
 from ttinv.inversion.convergence import NEAR_OPTIMUM, has_converged
 from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Problem
-from ttinv.inversion.state import Phase, State
+from ttinv.inversion.state import LoopState, Phase
 from ttinv.linear.jacobian import WeightedJacobian
 
 _MOST_CORRECTIONS = 6  # after which the steps use exact rays
@@ -24,11 +24,11 @@ _SMALL_MISFIT = 0.03  # of the times: three times the error of approximate rays
 _LARGE_GAIN = 0.2  # in one step; while the model changes this fast, a correction would not last
 
 
-def _uses_approximation(problem: Problem, state: State) -> bool:
+def _uses_approximation(problem: Problem, state: LoopState) -> bool:
     return problem.forward.approximate is not None and state.corrections < _MOST_CORRECTIONS
 
 
-def predict(problem: Problem, state: State, model: Array) -> Response:
+def predict(problem: Problem, state: LoopState, model: Array) -> Response:
     """Return the response of `model`: approximate and corrected, or exact if none is in use."""
     if problem.forward.approximate is None or not _uses_approximation(problem, state):
         return problem.forward(model)
@@ -38,7 +38,7 @@ def predict(problem: Problem, state: State, model: Array) -> Response:
     return replace(response, times=response.times + state.correction)
 
 
-def first_response(problem: Problem, state: State) -> tuple[State, Response]:
+def first_response(problem: Problem, state: LoopState) -> tuple[LoopState, Response]:
     """Return the response of the starting model, and the state with any first correction.
 
     A start that already fits well is corrected at once. Otherwise the error of the approximate
@@ -55,7 +55,7 @@ def first_response(problem: Problem, state: State) -> tuple[State, Response]:
     return state, replace(response, times=response.times + correction)
 
 
-def needs_correction(problem: Problem, state: State) -> bool:
+def needs_correction(problem: Problem, state: LoopState) -> bool:
     """Return whether to trace exact rays now: once when the model settles, and before the end."""
     if not _uses_approximation(problem, state):
         return False
@@ -67,8 +67,8 @@ def needs_correction(problem: Problem, state: State) -> bool:
 
 
 def corrected(
-    problem: Problem, state: State, approximate: Response, jacobian: WeightedJacobian
-) -> tuple[State, Response]:
+    problem: Problem, state: LoopState, approximate: Response, jacobian: WeightedJacobian
+) -> tuple[LoopState, Response]:
     """Trace exact rays through the state's model, and return the corrected state and the response.
 
     If the exact chi2 differs clearly from the approximate one, the loop must go on. The last step

@@ -11,6 +11,7 @@ set holds the bounds. A plain linear problem ends after one step.
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from ttinv.inversion.defect_correction import corrected, first_response, needs_c
 from ttinv.inversion.line_search import Move, line_search, mean_jacobian
 from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Fit, Problem
-from ttinv.inversion.state import Fallback, Phase, Schedule, State, Step, Stop
+from ttinv.inversion.state import Fallback, History, LoopState, Phase, Schedule, Step, Stop
 from ttinv.linear.active_set import solve_within
 from ttinv.linear.tikhonov import Tikhonov
 
@@ -36,11 +37,11 @@ _SMALL = 1000  # picks or parameters below which factorisations gain nothing fro
 _BENT_OUTLIER_STEPS = 10  # bent rays allow no close fit at once, so these steps all seek outliers
 
 
-def first_state(problem: Problem, schedule: Schedule | None = None) -> State:
+def first_state(problem: Problem, schedule: Schedule | None = None) -> LoopState:
     """Return the starting state: the reference model, moved inside the bounds."""
     space = problem.space
     weights = np.ones(problem.times.size) if problem.pick_weights is None else problem.pick_weights
-    return State(
+    return LoopState(
         phase=Phase.FIND_OUTLIERS if outlier_steps(problem) else Phase.REACH_TARGET,
         model=np.clip(0.0, space.lower, space.upper),
         constrained=space.fixed,
@@ -50,8 +51,17 @@ def first_state(problem: Problem, schedule: Schedule | None = None) -> State:
     )
 
 
+class Resumption(NamedTuple):
+    """Any `state` from which to go on, and a function to `save` the state after each step."""
+
+    state: LoopState | None = None
+    save: Callable[[LoopState], None] = lambda _: None
+
+
 def gauss_newton(
-    problem: Problem, state: State | None = None, save: Callable[[State], None] = lambda _: None
+    problem: Problem,
+    state: LoopState | None = None,
+    save: Callable[[LoopState], None] = lambda _: None,
 ) -> Fit:
     """Invert from the start, or go on from a `state`, such as one that was given to `save`."""
     small = min(problem.times.size, problem.space.size) < _SMALL
@@ -59,14 +69,14 @@ def gauss_newton(
         return _iterate(problem, state or first_state(problem), save)
 
 
-def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> Fit:
+def _iterate(problem: Problem, state: LoopState, save: Callable[[LoopState], None]) -> Fit:
     """Take steps from `state` until the loop stops, and pass the state after each to `save`."""
     tick = ticker()
     state, response = first_response(problem, state)
     tikhonov = None
     while True:
         rule = state.schedule.rule
-        tikhonov = problem.linearised(state, response, tikhonov)
+        tikhonov = problem.linearised(state, response, tikhonov, state.mean_jacobian)
         state, tikhonov = _choose_beta_and_weights(problem, state, response, tikhonov)
         stalled = state.schedule.fallback == Fallback.OUT_OF_REACH and state.schedule.rule != rule
         if problem.rays_move and stalled:
@@ -86,13 +96,15 @@ def _iterate(problem: Problem, state: State, save: Callable[[State], None]) -> F
             f"Step {len(state.history)}: chi2 {last.chi2 / scale:.4g}, beta {last.beta / scale:.4g}"
         )
     if problem.nonlinear:
-        tikhonov = problem.linearised(replace(state, mean_jacobian=None), response, tikhonov)
-    return Fit(problem, state, response, tikhonov)
+        tikhonov = problem.linearised(state, response, tikhonov)
+    iterations = sum(step.iterations for step in state.history)
+    history = History(np.array(state.history)[:, :4], iterations, state.stop)
+    return Fit(problem, state, response, tikhonov, history)
 
 
 def _choose_beta_and_weights(
-    problem: Problem, state: State, response: Response, tikhonov: Tikhonov
-) -> tuple[State, Tikhonov]:
+    problem: Problem, state: LoopState, response: Response, tikhonov: Tikhonov
+) -> tuple[LoopState, Tikhonov]:
     """Choose the next step's beta and, for a robust misfit, its outliers and weights."""
     missed = problem.residual(response, tikhonov.jacobian)
     if not problem.robust:
@@ -115,8 +127,8 @@ def _choose_beta_and_weights(
 
 
 def _step(
-    problem: Problem, state: State, response: Response, tikhonov: Tikhonov
-) -> tuple[State, Response, Tikhonov]:
+    problem: Problem, state: LoopState, response: Response, tikhonov: Tikhonov
+) -> tuple[LoopState, Response, Tikhonov]:
     """Solve the linearised problem, and move towards its solution."""
     space = problem.space
     choice = state.schedule.choice
@@ -154,7 +166,7 @@ def _step(
     return state, move.response, tikhonov
 
 
-def _next_phase(problem: Problem, state: State) -> State:
+def _next_phase(problem: Problem, state: LoopState) -> LoopState:
     """Return the state with the phase of its next step, or with the reason why the loop stops."""
     if state.phase == Phase.FIND_OUTLIERS:
         if len(state.history) == outlier_steps(problem):

@@ -13,7 +13,7 @@ from ttinv.inversion.convergence import SHORT_STEP
 from ttinv.inversion.defect_correction import predict
 from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Problem
-from ttinv.inversion.state import State
+from ttinv.inversion.state import LoopState
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.rays.blending import blended
 
@@ -35,7 +35,7 @@ class Move(NamedTuple):
 
 
 def line_search(
-    problem: Problem, tikhonov: Tikhonov, state: State, response: Response, target: Array
+    problem: Problem, tikhonov: Tikhonov, state: LoopState, response: Response, target: Array
 ) -> Move:
     """Move from the state's model towards `target`, halving the step until the objective falls.
 

@@ -8,7 +8,7 @@ import numpy as np
 from ttinv.base.arrays import Array, Sparse
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import ModelSpace, Values
-from ttinv.inversion.state import State
+from ttinv.inversion.state import History, State
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.spectrum import Damping
@@ -70,12 +70,17 @@ class Problem:
         return self.settings.misfit != "l2"
 
     def linearised(
-        self, state: State, response: Response, last: Tikhonov | None = None
+        self,
+        state: State,
+        response: Response,
+        last: Tikhonov | None = None,
+        jacobian: Sparse | None = None,
     ) -> Tikhonov:
         """Return the Tikhonov problem that approximates this one at the state's model.
 
         `response` is that model's. Whatever still holds of the `last` Tikhonov problem is reused:
-        the root of its norm, its operator, or all of it.
+        the root of its norm, its operator, or all of it. A `jacobian` takes the place of the
+        response's own.
         """
         norm = self.norm.reweighted(state.model, state.irls_scales)
         prior = None
@@ -83,7 +88,7 @@ class Problem:
             if not (self.nonlinear or self.robust):
                 return last
             prior = last.prior
-        matrix = response.jacobian if state.mean_jacobian is None else state.mean_jacobian
+        matrix = response.jacobian if jacobian is None else jacobian
         operator = (
             last.jacobian.operator if last and self.forward.linear else MatrixOperator(matrix)
         )
@@ -123,12 +128,16 @@ class Problem:
 
 @dataclass(frozen=True)
 class Fit:
-    """A solved problem: its last state, that model's response, and the linearisation there."""
+    """A solved problem: its last state, that model's response, and the linearisation there.
+
+    Only a fit that comes straight from an inversion has a `history`.
+    """
 
     problem: Problem
     state: State
     response: Response
     tikhonov: Tikhonov
+    history: History | None = None
 
     @cached_property
     def values(self) -> Values:

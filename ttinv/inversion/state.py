@@ -1,4 +1,4 @@
-"""The state of an inversion after a step, from which a stopped run can be resumed."""
+"""A model with its beta and weights, and the state of the loop that lowers beta."""
 
 import json
 from dataclasses import asdict, dataclass, field, replace
@@ -93,9 +93,21 @@ class Schedule:
         return replace(self, choice=choice, smoothing_factor=None, final=False)
 
 
-@dataclass(frozen=True)
+class History(NamedTuple):
+    """How a fit went, in either loop.
+
+    `steps` has a row for each step, with beta, chi2, the model norm and the step's length.
+    `iterations` counts those of an iterative backend.
+    """
+
+    steps: Array
+    iterations: int
+    stop: Stop
+
+
+@dataclass(frozen=True, kw_only=True)
 class State:
-    """The model, and what the next step needs besides.
+    """A `model` u, with all else that defines the linear problem about that model.
 
     Attributes
     ----------
@@ -106,6 +118,22 @@ class State:
         is chosen from.
     irls_scales
         The sizes of the Lp terms in the least-squares model, once that is reached.
+    """
+
+    model: Array
+    constrained: Array
+    pick_weights: Array
+    inliers: Array
+    schedule: Schedule
+    irls_scales: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoopState(State):
+    """The state after a Gauss-Newton step, from which a stopped inversion can be resumed.
+
+    Attributes
+    ----------
     mean_jacobian
         With rays that move, the average of recent Jacobians.
     correction, corrections
@@ -113,12 +141,6 @@ class State:
     """
 
     phase: Phase
-    model: Array
-    constrained: Array
-    pick_weights: Array
-    inliers: Array
-    schedule: Schedule
-    irls_scales: dict[str, float] = field(default_factory=dict)
     mean_jacobian: Sparse | None = None
     correction: Array | None = None
     corrections: int = 0
@@ -136,7 +158,7 @@ class State:
         np.savez(file, rest=json.dumps(rest, default=lambda value: value.item()), **arrays)
 
     @classmethod
-    def read(cls, file: IO[bytes]) -> "State":
+    def read(cls, file: IO[bytes]) -> "LoopState":
         with np.load(file) as stored:
             arrays = {name: stored[name] for name in (*_ARRAYS, "correction") if name in stored}
             phase, schedule, scales, corrections, history = json.loads(str(stored["rest"]))

@@ -23,10 +23,7 @@ from ttinv.operators.norms import Norm, Prior
 
 @dataclass(frozen=True)
 class SolverSettings:
-    """The config's `solver` section, in the form that the numerical code uses.
-
-    `fitted_prior` says that the prior was itself fitted to the picks.
-    """
+    """The config's `solver` section, in the form that the numerical code uses."""
 
     kind: str = "regularized"
     backend: str = "auto"
@@ -39,7 +36,6 @@ class SolverSettings:
     max_steps: int = 100
     folds: int = 5
     seed: int = 0
-    fitted_prior: bool = False
 
     def rule(self, errors_known: bool) -> str:
         """Return the name of the rule that first chooses beta, or "given" if none is needed."""

@@ -27,14 +27,16 @@ class Curve:
     noise: float
 
 
-def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: bool) -> Curve:
+def tradeoff_curve(
+    problem: Tikhonov, pairs: Array | None, beta: float, errors_known: bool
+) -> Curve:
     """Return the trade-off curve of a problem that was solved at `beta`.
 
     The factorisation or iteration that solved the problem is reused. `pairs` numbers the
-    source-receiver pair of each pick, for cross-validation, which is included if it is the chosen
-    rule or is cheap. The discrepancy principle is included only if `errors_known`. A rule's choice
-    is left out if it lies at the low end of the known curve, where it is no true optimum, or beyond
-    the high end.
+    source-receiver pair of each pick. With those numbers, cross-validation is included if it is the
+    chosen rule or is cheap. The discrepancy principle is included only if `errors_known`. A rule's
+    choice is left out if it lies at the low end of the known curve, where it is no true optimum, or
+    beyond the high end.
     """
     spectrum = problem.spectrum(lambda known: beta == 0 or known.lowest <= beta)
     lowest = max(spectrum.lowest, min(1e-10 * spectrum.largest, beta or np.inf))
@@ -50,7 +52,8 @@ def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: b
     choices = {rule: scores.best_beta(rule, spectrum) for rule in scores.SCORES}
     if errors_known:
         choices["discrepancy"] = beta_at_misfit(spectrum, picks)
-    if problem.settings.beta == "cross_validation" or _folds_are_cheap(problem, pairs):
+    is_asked = problem.settings.beta == "cross_validation"
+    if pairs is not None and (is_asked or _folds_are_cheap(problem, pairs)):
         coarse = fold_betas(spectrum)
         errors = prediction_errors(problem, pairs, coarse)
         columns["cross_validation"] = np.interp(
@@ -67,9 +70,8 @@ def tradeoff_curve(problem: Tikhonov, pairs: Array, beta: float, errors_known: b
 
 
 def _folds_are_cheap(problem: Tikhonov, pairs: Array) -> bool:
-    """Return whether cross-validation is cheap and valid enough to add to the curve unasked."""
+    """Return whether cross-validation is cheap enough to add to the curve unasked."""
     small = np.prod(problem.system.shape) <= _CHEAP_FOLDS
     enough_pairs = pairs.max() >= 4 * problem.settings.folds
     direct = problem.backend_choice[0] in ("svd", "gram")
-    # A prior that was fitted to all the picks has seen the left-out ones.
-    return bool(small and enough_pairs and direct and not problem.settings.fitted_prior)
+    return bool(small and enough_pairs and direct)

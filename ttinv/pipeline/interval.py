@@ -1,6 +1,6 @@
 """The 90 % intervals of a run: the tasks that explain its picks, and their combination."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -18,22 +18,22 @@ from ttinv.appraisal.intervals import (
 )
 from ttinv.appraisal.investigation import depth_of_investigation
 from ttinv.appraisal.stochastic import Sums
-from ttinv.base.arrays import Array
 from ttinv.base.limits import MOST_INTERVAL_CELLS
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
 from ttinv.io.netcdf import Variables, end_variables
 from ttinv.mesh.ground import cell_depths
-from ttinv.models import features_of
-from ttinv.models.feature import Explainers
-from ttinv.pipeline.problem import build_problem, hyperparameters_of
+from ttinv.models.anisotropy.variables import anisotropy_interval
+from ttinv.models.cells import build_problem
+from ttinv.models.ground.explanations import ground_explanation, shapes_to_try
+from ttinv.models.run import FittedRun
+from ttinv.models.voids.explanation import may_have_voids, slow_bodies
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
-from ttinv.preparation.plain import is_plain, plain_setup
-from ttinv.preparation.setup import FittedRun
+from ttinv.preparation.plain import plain_setup
 
 _SMOOTH = "a smooth model"
-_LAST_INVESTIGATION: dict[Hashable, Array] = {}  # a line's runs often have the same plain inversion
+_BODIES = "compact slow bodies"
 
 
 def is_linear(run: FittedRun) -> bool:
@@ -61,31 +61,24 @@ def _smooth_fit(run: StoredRun) -> Fit:
     return explanations.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
 
 
-def _origin_of_smooth_fit(run: StoredRun) -> Hashable:
-    """Return a key that two runs share only if they have the same smooth fit.
+def _explainers(
+    run: StoredRun, smooth_fit: Callable[[], Fit]
+) -> dict[str, Callable[[], Explanation | None]]:
+    """Return, by name, the function that computes each explanation of the picks.
 
-    A fit with hyperparameters, or with another norm than the ground's, depends on more than the
-    settings and the picks. Such a fit gets a key of its own.
+    A line on land has the shapes of its ground. Any other survey has a smooth model, and slow
+    bodies too if the rays pass through from side to side.
     """
-    setup = run.setup if is_plain(run.setup) else plain_setup(run.setup)
-    if is_linear(run) or hyperparameters_of(setup) or not setup.config.regularization.ground:
-        return object()
-    survey, mesh = setup.survey, setup.layout.mesh
-    arrays = [survey.sources, survey.receivers, survey.times, survey.first_errors]
-    arrays += mesh.x_edges, mesh.z_edges, np.asarray(setup.layout.surface, float)
-    return repr(setup.config.of_model()), *(each.tobytes() for each in arrays)
-
-
-def _explainers(run: StoredRun, smooth_fit: Callable[[], Fit]) -> Explainers:
-    """Return, by name, the function that computes each explanation of the picks."""
 
     def smooth() -> Explanation:
         return explanations.smooth_explanation(smooth_fit(), run.grid.mesh, run.random("smooth"))
 
-    features = features_of(run.setup)
-    main = {name: find for each in features for name, find in each.explanations(run).items()}
-    further = [each.further_explanations(run) for each in features]
-    return (main or {_SMOOTH: smooth}) | {name: each[name] for each in further for name in each}
+    found: dict[str, Callable[[], Explanation | None]] = {
+        shape.name: partial(ground_explanation, run, shape) for shape in shapes_to_try(run)
+    } or {_SMOOTH: smooth}
+    if may_have_voids(run.setup):
+        found[_BODIES] = partial(slow_bodies, run)
+    return found
 
 
 def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
@@ -97,12 +90,9 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
     mesh = run.grid.mesh
 
     def investigation() -> Sums:
-        if (key := _origin_of_smooth_fit(run)) not in _LAST_INVESTIGATION:
-            depths = cell_depths(mesh, run.setup.layout.surface)
-            longest = run.setup.survey.distances.max()
-            _LAST_INVESTIGATION.clear()
-            _LAST_INVESTIGATION[key] = depth_of_investigation(smooth_fit(), mesh, depths, longest)
-        return {"investigation": _LAST_INVESTIGATION[key]}
+        depths = cell_depths(mesh, run.setup.layout.surface)
+        longest = run.setup.survey.distances.max()
+        return {"investigation": depth_of_investigation(smooth_fit(), mesh, depths, longest)}
 
     def explain(name: str, find: Callable[[], Explanation | None]) -> Sums:
         """Compute an explanation, and return it as named arrays that a job can store."""
@@ -161,11 +151,11 @@ def interval_variables(
 ) -> Variables:
     """Return the `_low` and `_high` variable of every interval, widened to hold the stored model.
 
-    The features' intervals come from the run `source`, whose blocks have these `variances`.
+    The interval of any anisotropy comes from the run `source`, whose blocks have `variances`.
     """
     intervals = {"velocity": interval(*velocity)}
-    for feature in features_of(run.setup):
-        intervals |= feature.intervals(source, variances, velocity)
+    if run.setup.config.model.anisotropy:
+        intervals["anisotropy"] = anisotropy_interval(source, variances)
     variables: Variables = {}
     for name, ends in intervals.items():
         stored = run.model[name].variable

@@ -8,7 +8,6 @@ import numpy as np
 from ttinv.base.errors import first_few
 from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
-from ttinv.models import features_of
 from ttinv.pipeline.setup import read_survey, set_up_periods
 from ttinv.preparation.cells import (
     chosen_cells,
@@ -91,7 +90,7 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "period": None if survey.periods is None else float(survey.periods[0]),
         "picks": survey.size,
         "cells": mesh.size,
-        "grids": 1 + sum(feature.added_grids(setup) for feature in features_of(setup)),
+        "grids": 3 if setup.config.model.anisotropy else 1,
         "entries": expected_entries(setup),
         "geometry": _geometry_hash(setup, inputs),
         "remarks": remarks,

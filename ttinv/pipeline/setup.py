@@ -12,7 +12,9 @@ from ttinv.config.changes import changed
 from ttinv.config.loading import ConfigLike, load_config
 from ttinv.config.schema import Config
 from ttinv.config.validation import settled
-from ttinv.models import all_features
+from ttinv.datasets.contours import check_contours
+from ttinv.models.epochs.messages import check_epochs
+from ttinv.models.ground.messages import check_ground
 from ttinv.preparation.boundaries import with_boundaries
 from ttinv.preparation.defaults import default_parameter, with_defaults
 from ttinv.preparation.layout import lay_out, ray_kind
@@ -80,7 +82,11 @@ def set_up(config: Config, survey: Survey) -> Setup:
 def set_up_periods(config: Config, survey: Survey) -> Iterator[Setup]:
     """Yield the setup of each period that the config asks for. All periods share one layout."""
     survey = with_boundaries(config, survey)
-    messages = [each for feature in all_features() for each in feature.check(config, survey)]
+    messages = [
+        *check_ground(config, survey),
+        *check_contours(config, survey),
+        *check_epochs(config, survey),
+    ]
     rays = ray_kind(config, survey)
     config = settled(config, survey.units, survey.coordinates, rays, survey.errors is not None)
     layout = lay_out(config, survey)

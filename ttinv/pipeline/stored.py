@@ -3,65 +3,89 @@
 import json
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ttinv.base.arrays import Array
+from ttinv.base.arrays import Array, Sparse
 from ttinv.config.solving import Appraisal
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import ModelSpace
-from ttinv.inversion.state import Phase, Schedule, State
+from ttinv.inversion.state import Schedule, State
 from ttinv.io.grids import mesh_of
 from ttinv.io.netcdf import stored_config
 from ttinv.io.picks import points_in, survey_of
 from ttinv.io.rays import rays_of
 from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
-from ttinv.models import all_features, features_of
-from ttinv.models.feature import Extension
-from ttinv.pipeline.api import Result, invert_setup
-from ttinv.pipeline.problem import build_problem, hyperparameters_of
+from ttinv.models.anisotropy.problem import has_weight
+from ttinv.models.cells import WEIGHT_KEY, build_problem
+from ttinv.models.epochs.variables import baseline_model, baseline_picks
+from ttinv.models.ground.cells import with_ground_norm
+from ttinv.models.ground.choice import LineFits, fits_of
+from ttinv.models.ground.inverting import stored_ground
+from ttinv.models.run import StoredFit
+from ttinv.pipeline.inversion import invert_setup
+from ttinv.preparation.defaults import can_model_ground
 from ttinv.preparation.layout import layout_of
 from ttinv.preparation.plain import is_plain, plain_setup
-from ttinv.preparation.setup import Cells, KnownNoise, Setup, StoredFit
+from ttinv.preparation.setup import Cells, KnownNoise, Setup
 from ttinv.rays.matrix import chosen_rays
+
+
+class Epochs(NamedTuple):
+    """The `model` of all epochs, and G of all their picks."""
+
+    model: xr.Dataset
+    matrix: Sparse
 
 
 @dataclass(frozen=True)
 class StoredRun(StoredFit):
     """A run that is ready to be appraised. Its setup has the errors that the fit used.
 
-    If the result extends a baseline, this is the baseline's run, and `whole` is that result.
+    For a time-lapse survey, this is the baseline's run, and `epochs` has the whole result.
     """
 
-    whole: tuple[Extension, Result] | None = None
+    epochs: Epochs | None
 
     @cached_property
     def plain(self) -> "StoredRun":
         """This run inverted again with the default norm and solver, unless it used those.
 
-        Hyperparameters are relative to the norm and to beta, so they are chosen again too.
+        The weight of any anisotropy is relative to the norm, so it is chosen again too.
         """
         if is_plain(self.setup):
             return self
-        survey = survey_of(self.model)
-        reopened = dict.fromkeys(hyperparameters_of(self.setup), "auto")
-        setup = plain_setup(replace(self.setup, survey=survey, noise=None)).with_settings(reopened)
-        inputs = json.loads(self.model.attrs["input_sha256"])
+        setup = plain_setup(replace(self.setup, survey=survey_of(self.model), noise=None))
+        if has_weight(setup):
+            setup = setup.with_settings({WEIGHT_KEY: "auto"})
+        checksums = json.loads(self.model.attrs["input_sha256"])
         cells = replace(self.cells, norm=None)
+        fits = None
         if setup.config.regularization.ground:  # which has no weights of its own in the cells
             cells = replace(cells, weights=1.0 * cells.active)
-        return stored_run(invert_setup(setup, cells, inputs), setup.config.appraisal)
+            fits = fits_of(setup, earlier=self.line_fits)
+        model, rays = invert_setup(setup, cells, checksums, fits=fits)
+        return stored_run(model, rays, setup.config.appraisal, fits)
 
 
-def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
-    """Rebuild the last linearised problem of `result`, for an appraisal with these settings."""
-    model, rays, whole = result.model, rays_of(result.rays), None
-    for extension in filter(None, (feature.extension for feature in all_features())):
-        if extension.dimension in model.dims:
-            model, picks = extension.baseline(model)
-            rays, whole = chosen_rays(rays, np.flatnonzero(picks)), (extension, result)
+def stored_run(
+    model: xr.Dataset, paths: xr.Dataset, appraisal: Appraisal, fits: LineFits | None = None
+) -> StoredRun:
+    """Rebuild the last linearised problem of a result, for an appraisal with these settings.
+
+    `model` and `paths` are the contents of model.nc and rays.nc. `fits` are the fits of the ground
+    that gave the model, if they are still in memory.
+    """
+    rays, epochs = rays_of(paths), None
+    if "epoch" in model.dims:
+        epochs = Epochs(model, rays.matrix)
+        rays, model = (
+            chosen_rays(rays, np.flatnonzero(baseline_picks(model))),
+            baseline_model(model),
+        )
     surface = points_in(model, "surface")
     survey = survey_of(model)
     setup = Setup(
@@ -72,8 +96,10 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)
     cells = Cells(rays.matrix, reference, _flat(model, "norm_weight", 0.0))
-    for feature in features_of(setup):
-        cells = feature.restore(setup, cells, model)
+    fits = fits_of(setup, model, fits) if can_model_ground(setup.config, survey) else None
+    ground = stored_ground(setup, model, fits) if fits else None
+    if ground:
+        cells = with_ground_norm(setup, cells, ground)
     problem = build_problem(setup, cells)
     backend = "svd" if problem.settings.kind == "truncated_svd" else "auto"
     settings = replace(problem.settings, backend=backend, stopping=Stopping())
@@ -81,7 +107,9 @@ def stored_run(result: Result, appraisal: Appraisal) -> StoredRun:
     state = _final_state(model, problem.space)
     response = problem.forward(state.model, rays)
     tikhonov = replace(problem.linearised(state, response), repeated=True)
-    return StoredRun(setup, cells, Fit(problem, state, response, tikhonov), model, whole)
+    return StoredRun(
+        setup, cells, Fit(problem, state, response, tikhonov), ground, model, fits, epochs
+    )
 
 
 def _flat(model: xr.Dataset, name: str, outside: Array | float) -> Array:
@@ -101,7 +129,6 @@ def _final_state(model: xr.Dataset, space: ModelSpace) -> State:
         key.removeprefix("typical_"): attrs[key] for key in attrs if key.startswith("typical_")
     }
     return State(
-        phase=Phase.REWEIGHT if scales else Phase.REACH_TARGET,
         model=space.parameters(values),
         constrained=np.concatenate([_flat(model, name, 1.0) > 0 for name in held]),
         pick_weights=model["pick_weight"].values if "pick_weight" in model else picks,

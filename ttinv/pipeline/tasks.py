@@ -10,9 +10,9 @@ from ttinv.appraisal.recovery import pattern, recovery_test
 from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes
 from ttinv.base.progress import ticker
 from ttinv.datasets.recovery import RecoveryCase, recovery_cases
+from ttinv.models.run import FittedRun
 from ttinv.pipeline.interval import interval_tasks
 from ttinv.pipeline.stored import StoredRun
-from ttinv.preparation.setup import FittedRun
 
 
 def probe_tasks(run: FittedRun) -> list[Callable[[], Sums]]:

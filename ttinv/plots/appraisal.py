@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from ttinv.io.grids import first_epoch
 from ttinv.io.mask import half_width
 from ttinv.io.picks import points_in
-from ttinv.models import displays_of
 from ttinv.plots.scales import symmetric_scale
 from ttinv.plots.scene import Scene, labelled, new_figure
 
@@ -42,8 +41,9 @@ def _maps(scene: Scene) -> Iterator[_Map]:
     yield _Map("average_velocity", "Local average", None)
     yield _Map("average_velocity_std", "Std of the average")
     yield _Map("average_width", "Width of the average", "viridis_r")
-    for display in displays_of(scene.dataset):
-        yield from (_Map(name, label) for name, label in display.resolution_maps.items())
+    yield _Map("anisotropy_std", "Std of anisotropy")
+    yield _Map("fast_direction_std", "Std of fast direction")
+    yield _Map("velocity_change_std", "Std of the last change")
     for name in scene.extra_blocks:
         yield _Map(f"{name}_resolution", f"Diagonal of R, {name}", "magma", True)
         yield _Map(f"{name}_std", f"Std of {name}")

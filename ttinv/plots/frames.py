@@ -11,12 +11,14 @@ from matplotlib.colors import LogNorm, Normalize
 from ttinv.base.arrays import Array, even_indices, unique_points
 from ttinv.base.units import Units
 from ttinv.config.figures import Figures
-from ttinv.io.grids import units_of
+from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.horizons import horizons
 from ttinv.io.mask import half_width
 from ttinv.io.netcdf import attribute_lines
-from ttinv.io.picks import points_in, survey_of
+from ttinv.io.picks import points_in, survey_of, z_below_ground
 from ttinv.io.rays import direct_paths, sample_paths
-from ttinv.models import displays_of
+from ttinv.plots.anisotropy import fast_bars
+from ttinv.plots.changes import change_grids
 from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
@@ -107,14 +109,15 @@ class Frames:
     def _lines(
         self, view: View, survey: Survey, rays: xr.Dataset | None, most: int
     ) -> dict[str, Any]:
-        """Return a frame's packed polylines: ground, coasts, up to `most` rays, and features'."""
+        """Return a frame's packed polylines: ground, coasts, horizons, and up to `most` rays."""
         lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
         lines["outline"] = view.outline
         if (seabed := points_in(view.dataset, "seabed")).size:
             lines["seabed"] = [seabed]
         lines["rays"] = _paths(view, survey, rays, most)
-        for display in displays_of(view.dataset):
-            lines |= display.viewer_lines(view)
+        if "anisotropy" in view.dataset:
+            lines["bars"] = fast_bars(view)[0]
+        lines |= _horizon_lines(view)
         return {
             "lines": {name: self.packer.lines(paths) for name, paths in lines.items() if len(paths)}
         }
@@ -122,7 +125,7 @@ class Frames:
     def _grids(self, view: View, epoch: int, stride: int) -> dict[str, Any]:
         """Return the thinned and packed grids of one epoch, and record their ranges of values.
 
-        The grids are the velocity, the ends of its interval if known, and those of the features.
+        The grids are the velocity, and any interval, anisotropy and change.
         """
         assert self.units is not None
         model = view.dataset.isel(epoch=epoch, missing_dims="ignore")
@@ -132,9 +135,11 @@ class Frames:
         self._record_range("velocity", grids["velocity"][view.resolved])
         if "low" in grids:
             self._record_range("width", half_width(model).values[view.resolved])
-        for display in displays_of(model):
-            grids |= display.viewer_grids(view.dataset, epoch)
-        if "change" in grids:
+        if "anisotropy" in model:
+            grids["anisotropy"] = 100 * model["anisotropy"].values
+            grids["direction"] = model["fast_direction"].values
+        if "velocity_change" in model:
+            grids |= change_grids(view.dataset, epoch)
             self._record_range("change", np.abs(grids["change"][view.resolved]))
         return {
             name: self.packer.numbers(_thinned(grid, stride), name in names)
@@ -209,6 +214,23 @@ def _thinned(grid: Array, stride: int) -> Array:
         (np.arange(0, size, stride) + stride // 2).clip(max=size - 1) for size in grid.shape
     )
     return grid[np.ix_(rows, columns)]
+
+
+def _horizon_lines(view: View) -> dict[str, list[Array]]:
+    """Return the interfaces and contours of the first epoch, and the ends of their intervals."""
+    first = first_epoch(view.dataset)
+
+    def below_ground(*names: str) -> list[Array]:
+        levels = [level for name in names if name in first for level in z_below_ground(first, name)]
+        return [np.column_stack([view.mesh.x, level]) for level in levels]
+
+    contours = [view.contour_lines(each) for each in horizons(view.dataset, "contour")]
+    return {
+        "interfaces": below_ground("interface_depth"),
+        "bands": below_ground("interface_depth_low", "interface_depth_high"),
+        "contours": [lines[0] for lines in contours],
+        "contour_bands": [end for lines in contours for end in lines[1:]],
+    }
 
 
 def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> list[Array]:

@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 from ttinv.base.arrays import even_indices
 from ttinv.base.units import time_text
 from ttinv.io.grids import first_epoch
+from ttinv.io.horizons import horizons
 from ttinv.io.rays import sample_paths
-from ttinv.models import displays_of
-from ttinv.models.display import Panel
 from ttinv.plots import overlays
+from ttinv.plots.anisotropy import draw_anisotropy, draw_fast_directions
+from ttinv.plots.changes import change_panels
 from ttinv.plots.scales import round_values
-from ttinv.plots.scene import Scene, labelled
+from ttinv.plots.scene import Panel, Scene, labelled
 
 _MOST_RAYS = 1000
 
@@ -24,8 +25,8 @@ _MOST_RAYS = 1000
 def model_figure(scene: Scene, rays: xr.Dataset | None = None) -> Figure:
     """Return the figure of the velocity model, at its first epoch if there are several.
 
-    Further panels show whichever of these exist: the ends of the 90 % interval, the features'
-    panels (such as changes and anisotropy), other blocks, the paths of bent `rays`, and the true
+    Further panels show whichever of these exist: the ends of the 90 % interval, the anisotropy,
+    the changes between epochs, other blocks, the paths of bent `rays`, and the true
     model.
     """
     dataset = scene.dataset
@@ -44,8 +45,12 @@ def model_figure(scene: Scene, rays: xr.Dataset | None = None) -> Figure:
         if scene.is_line and "interface_depth" not in model:
             resolved_velocity = np.where(scene.resolved, grids[0], np.nan)
             overlays.draw_contours(axes, scene.mesh, resolved_velocity, round_values(scale))
-        for display in displays_of(dataset):
-            display.annotate(scene, axes)
+        if "anisotropy" in dataset:
+            draw_fast_directions(scene, axes)
+        if "contour_depth" in dataset:
+            scene.draw_contours(axes, horizons(dataset, "contour"))
+        if "avoided" in dataset:
+            _outline_avoided_cells(scene, axes)
 
     def draw_rays(axes: Axes) -> None:
         assert rays is not None
@@ -61,9 +66,10 @@ def model_figure(scene: Scene, rays: xr.Dataset | None = None) -> Figure:
                 ", wider scale" if wider.vmin != scale.vmin else ""
             )
             panels.append(partial(draw_velocity, name=f"velocity_{end}", title=title, scale=wider))
-    panels += [
-        draw_panel for display in displays_of(dataset) for draw_panel in display.panels(scene)
-    ]
+    if "anisotropy" in dataset:
+        panels.append(partial(draw_anisotropy, scene))
+    if "velocity_change" in dataset:
+        panels += change_panels(scene)
     for block in (dataset[name] for name in scene.extra_blocks):
         label = labelled(block, block.long_name.capitalize())
         panels.append(partial(scene.draw, grid=block.values, label=label))
@@ -75,6 +81,16 @@ def model_figure(scene: Scene, rays: xr.Dataset | None = None) -> Figure:
     for draw_panel, panel_axes in zip(panels, axes, strict=True):
         draw_panel(panel_axes)
     return figure
+
+
+def _outline_avoided_cells(scene: Scene, axes: Axes) -> None:
+    """Draw a dashed line round the cells that first arrivals avoid, and name that line."""
+    mesh = scene.mesh
+    if min(mesh.shape) > 1:
+        mask = 1.0 * (first_epoch(scene.dataset)["avoided"].values == 1)
+        axes.contour(mesh.x, mesh.z, mask, [0.5], colors="#d6336c", linestyles="dashed")
+        axes.plot([], [], "--", color="#d6336c", label="may be a void")
+        axes.legend(fontsize=7, loc="lower right")
 
 
 def _title(model: xr.Dataset, scene: Scene) -> str:

@@ -1,6 +1,7 @@
 """Drawing a grid the right way up, with its sensors and its ground."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,10 +18,11 @@ from ttinv.base.arrays import Array
 from ttinv.base.units import number_text
 from ttinv.io.horizons import Horizon
 from ttinv.io.picks import points_in
-from ttinv.models import displays_of
 from ttinv.plots import overlays
 from ttinv.plots.scales import clipped_ends, round_values, scale_of, velocity_scale
 from ttinv.plots.view import View
+
+Panel = Callable[[Axes], None]  # draws one panel of a figure
 
 _MARGIN_WIDTH = 2.05  # inches beside a panel, for its labels and colour bar
 _MARGIN_HEIGHT = 0.9  # inches above and below a panel, in total
@@ -53,13 +55,13 @@ class Scene(View):
 
     @property
     def extra_blocks(self) -> list[str]:
-        """The names of the gridded blocks, other than slowness, that no feature draws itself."""
-        hidden = {name for display in displays_of(self.dataset) for name in display.hidden_blocks}
+        """The names of the gridded blocks, other than those of slowness and anisotropy."""
         grids = [name for name, each in self.dataset.items() if each.dims == self.mesh.axes[::-1]]
         return [
             name
             for name in self.dataset.attrs.get("blocks", "").split()
-            if name not in {"slowness", *hidden} and {name, f"{name}_resolution"} & set(grids)
+            if not name.startswith(("slowness", "anisotropy"))
+            and {name, f"{name}_resolution"} & set(grids)
         ]
 
     @property

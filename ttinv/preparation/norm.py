@@ -74,7 +74,7 @@ def build_norm(
 def added_block_norm(
     setup: Setup, cells: Cells, slowness: Block, smallness: float, gradient: float
 ) -> Norm:
-    """Return a norm for a feature's block of one dimensionless value in each cell.
+    """Return a norm for a further block of one dimensionless value in each cell.
 
     `smallness` and `gradient` are multiples of the default weights.
     The norm is scaled so that, at multiples of 1, a broad wave costs as much as it does under the

@@ -7,7 +7,7 @@ from ttinv.base.errors import InputError
 from ttinv.config.model import Interface
 from ttinv.inversion.operator import Forward
 from ttinv.inversion.problem import STEP_TOLERANCE, Problem
-from ttinv.inversion.slowness import isotropic, slowness_bounds, slowness_mapping
+from ttinv.inversion.slowness import slowness_bounds, slowness_mapping
 from ttinv.inversion.space import Block
 from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import SolverSettings
@@ -15,7 +15,6 @@ from ttinv.mesh.ground import ground_cell_tops
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.norm import build_norm
 from ttinv.preparation.setup import Cells, KnownNoise, Setup
-from ttinv.preparation.tracing import tracer
 
 
 def slowness_block(setup: Setup, cells: Cells) -> Block:
@@ -46,11 +45,6 @@ def added_block_bounds(slowness: Block) -> tuple[Array, Array]:
     """Return bounds that fix another block at 0 wherever the slowness is fixed."""
     upper = np.where(slowness.lower == slowness.upper, 0.0, np.inf)
     return 0.0 - upper, upper
-
-
-def isotropic_physics(setup: Setup, cells: Cells, slowness: Block) -> Forward:
-    """Return the forward operator of a run that uses no feature."""
-    return isotropic(slowness, tracer(setup, cells.matrix))
 
 
 def problem_of(setup: Setup, forward: Forward) -> Problem:

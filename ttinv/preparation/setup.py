@@ -1,21 +1,15 @@
-"""One run before its inversion, and the same run with its fit."""
+"""One run before its inversion: its settled config, its picks, and what is known of its cells."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-import xarray as xr
-
 from ttinv.base.arrays import Array, Sparse
 from ttinv.config.changes import changed
 from ttinv.config.schema import Config
-from ttinv.inversion.problem import Fit
 from ttinv.inversion.statics import Statics
-from ttinv.io.model_grid import ModelGrid
 from ttinv.operators.norms import Norm
 from ttinv.preparation.layout import Layout
-from ttinv.rays.matrix import coverage
 from ttinv.survey.picks import Survey
 
 
@@ -77,32 +71,3 @@ class Cells:
     @property
     def active(self) -> Array:
         return self.weights > 0
-
-
-@dataclass(frozen=True)
-class FittedRun:
-    """A setup together with its fit."""
-
-    setup: Setup
-    cells: Cells
-    fit: Fit
-
-    @property
-    def grid(self) -> ModelGrid:
-        return ModelGrid(self.setup.layout.mesh, self.cells.active)
-
-    @cached_property
-    def coverage(self) -> tuple[Array, Array]:
-        """The number of rays in each cell, and their total length."""
-        return coverage(self.fit.response.rays.matrix)
-
-    def random(self, purpose: str, number: int = 0) -> np.random.Generator:
-        """Return a generator that depends only on the config's seed, `purpose` and `number`."""
-        return np.random.default_rng([self.setup.config.seed, number, *purpose.encode()])
-
-
-@dataclass(frozen=True)
-class StoredFit(FittedRun):
-    """A run that was rebuilt for its appraisal, with the Dataset of its model.nc."""
-
-    model: xr.Dataset

@@ -8,8 +8,8 @@ import xarray as xr
 from ttinv.appraisal.maps import Maps
 from ttinv.base.limits import MOST_INTERVAL_CELLS
 from ttinv.base.messages import Message, as_attributes, note, warning
-from ttinv.models import features_of
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.run import FittedRun
+from ttinv.sentences.voids import avoided_sentence
 
 
 def with_appraisal_messages(
@@ -18,8 +18,8 @@ def with_appraisal_messages(
     """Return resolution.nc with its messages. `weights` belong to the explanations."""
     dataset = dataset.assign_attrs(linearised=", ".join(_linearised(run)))
     messages = [_about_interval(run, weights), *_about_maps(run, maps, dataset)]
-    for feature in features_of(run.setup):
-        messages += feature.appraisal_messages(dataset)
+    if "avoided" in dataset:
+        messages.append(warning(avoided_sentence(dataset)))
     return dataset.assign_attrs(as_attributes(messages))
 
 
@@ -31,12 +31,13 @@ def _linearised(run: FittedRun) -> list[str]:
     applies = {
         "the ray paths": problem.rays_move,
         "log-slowness": logarithmic,
-        **{feature.linearised(run): True for feature in features_of(run.setup)},
+        "the anisotropy": run.setup.config.model.anisotropy,
+        "the ground's prior": run.ground,
         "the robust misfit's weights": problem.robust or problem.pick_weights is not None,
         "the Lp norm's weights": run.fit.state.irls_scales,
         f"{on_bounds:,} cells held on their bounds": on_bounds,
     }
-    return [name for name, is_held in applies.items() if name and is_held]
+    return [name for name, is_held in applies.items() if is_held]
 
 
 def _about_interval(run: FittedRun, weights: dict[str, float]) -> Message:

@@ -5,11 +5,14 @@ import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text, time_text
+from ttinv.io.anisotropy import mean_anisotropy
 from ttinv.io.grids import first_epoch, units_of
 from ttinv.io.mask import depths_of, half_width, is_line, resolved, resolved_depths
 from ttinv.io.phrases import place_of_maximum, range_text
 from ttinv.io.picks import typical_error
-from ttinv.models import displays_of
+from ttinv.sentences.changes import about_changes
+from ttinv.sentences.horizons import about_contours, about_layers
+from ttinv.sentences.voids import avoided_places
 
 
 def findings(model: xr.Dataset) -> list[str]:
@@ -20,13 +23,40 @@ def findings(model: xr.Dataset) -> list[str]:
     mask = resolved(model)
     if not mask.any():
         return ["Too few rays cross any cell to describe the ground.", _fit(model), trust(model)]
-    sentences = [_ground(first_epoch(model), mask)]
-    for display in displays_of(model):
-        sentences = display.sentences(model, mask, sentences)
-    return [" ".join(sentences), _fit(model), trust(first_epoch(model))]
+    return [" ".join(_about_ground(model, mask)), _fit(model), trust(first_epoch(model))]
 
 
-def _ground(model: xr.Dataset, mask: Array) -> str:
+def _about_ground(model: xr.Dataset, mask: Array) -> list[str]:
+    """Return the sentences on what the resolved cells, which are `mask`, show of the ground."""
+    first = first_epoch(model)
+    if "interface_depth" in model:
+        sentences = [about_layers(first, mask)]
+    else:
+        sentences = [_velocity(first, mask)]
+        sentences += [_anisotropy(model, mask)] if "anisotropy" in model else []
+        sentences += ["The picks support no sharp interface."] * ("candidate_layers" in model)
+    if "contour_depth" in model:
+        sentences += about_contours(model)
+    if "avoided" in model:
+        sentences.append(f"There may be a void near {avoided_places(model)}.")
+    if "velocity_change" in model:
+        sentences[0] = f"At first, {sentences[0][0].lower()}{sentences[0][1:]}"
+        sentences += about_changes(model, mask)
+    return sentences
+
+
+def _anisotropy(model: xr.Dataset, mask: Array) -> str:
+    if not model.attrs.get("anisotropy_needed", True):
+        return "The picks do not need anisotropy."
+    size, uniform, direction = mean_anisotropy(model, mask)
+    sense = "down from x" if "z" in model.dims else "east of north"
+    trend = f"mostly fast at {direction:.0f}° {sense}"
+    if uniform < size / 2:
+        trend = "with a fast direction that varies"
+    return f"Anisotropy averages {100 * size:.1f} %, {trend}."
+
+
+def _velocity(model: xr.Dataset, mask: Array) -> str:
     """Describe the velocity: against depth in the resolved cells of a line, or else by extremes."""
     grid = model["velocity"].values
     length, speed = units_of(model).length, units_of(model).velocity

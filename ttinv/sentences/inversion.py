@@ -9,8 +9,9 @@ from ttinv.base.messages import Message, as_attributes, note, warning
 from ttinv.base.units import time_text
 from ttinv.inversion.state import Fallback, Stop
 from ttinv.io.picks import typical_error
-from ttinv.models import all_features
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.anisotropy.messages import about_anisotropy, advice
+from ttinv.models.ground.messages import about_ground
+from ttinv.models.run import FittedRun
 from ttinv.sentences.settings import how_to_bend
 from ttinv.survey.placing.checks import repeat_error
 
@@ -24,14 +25,14 @@ _FALLBACKS = {
 
 
 def with_messages(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
-    """Return model.nc with the messages of its survey, of its inversion and of the features."""
+    """Return model.nc with the messages of its survey and of its inversion."""
     survey = run.setup.survey
     messages = [*map(note, survey.notes), *map(warning, survey.warnings)]
     for topic in (_solver, _bending, _beta, _outliers, _estimated_noise, _model):
         messages += topic(run, model)
-    for feature in all_features():
-        is_used = feature.is_used(run.setup)
-        messages += feature.messages(run, model) if is_used else feature.advice(run)
+    messages += about_anisotropy(model) if "anisotropy" in model else advice(run)
+    if run.ground:
+        messages += about_ground(run, run.ground, model)
     return model.assign_attrs(as_attributes(messages))
 
 
@@ -42,14 +43,15 @@ def _time(model: xr.Dataset, value: float) -> str:
 def _solver(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Name the backend and the mean of any delays, and warn if the steps did not converge."""
     fit = run.fit
-    if not fit.problem.settings.fitted_prior:
+    assert fit.history is not None
+    if not run.is_ground:
         yield note("Backend {}: {}.".format(*fit.tikhonov.backend_choice))
     if "time_offset" in model.attrs:
         offset = _time(model, model.attrs["time_offset"])
         yield note(f"The delays that were solved for average {offset}.")
     if not model.attrs["converged"]:
-        key = "max_steps" if fit.state.stop == Stop.STEP_LIMIT else "max_iterations"
-        limit = str(fit.state.stop).replace("_", " ")
+        key = "max_steps" if fit.history.stop == Stop.STEP_LIMIT else "max_iterations"
+        limit = str(fit.history.stop).replace("_", " ")
         yield warning(f"Not converged: the {limit} was reached. Raise solver.{key}, or beta.")
 
 
@@ -75,7 +77,9 @@ def _beta(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     schedule = fit.state.schedule
     # Chance can raise chi2 by three standard errors.
     by_chance = fit.problem.settings.chi2 * (1 + 3 * np.sqrt(2 / fit.problem.times.size))
-    scatter = max(fit.noise**2, fit.state.history[-1].chi2)
+    assert fit.history is not None
+    _, last_chi2, *_ = fit.history.steps[-1]
+    scatter = max(fit.noise**2, last_chi2)
     if schedule.fallback == Fallback.REFERENCE_FITS and model.attrs["chi2"] > _GENEROUS**2:
         yield note("The starting model already fits within the errors, so the evidence chose beta.")
         yield from _stated_errors(run, model)
@@ -123,7 +127,7 @@ def _missed_target(run: FittedRun, model: xr.Dataset, reason: str) -> Message:
 def _stated_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     """Warn if the scatter that the evidence finds contradicts the stated errors."""
     about = model.attrs
-    if about["errors_estimated"] or run.fit.problem.settings.fitted_prior:
+    if about["errors_estimated"] or run.is_ground:
         return
     scale = about.get("evidence_error_scale", 1)
     is_rough = about.get("beta_evidence", 0) > 1.2 * about["beta"]

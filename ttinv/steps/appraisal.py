@@ -37,7 +37,7 @@ def appraise(input: Named, output: Named, params: Named | None = None) -> None:
     """
     import numpy as np
 
-    from ttinv.pipeline.appraise import resolution_dataset
+    from ttinv.pipeline.appraisal import resolution_dataset
     from ttinv.pipeline.tasks import added, do_tasks
 
     run = _stored_run(input, settings_of(input, params, "appraisal").get("appraisal"))
@@ -51,7 +51,7 @@ def diagnose(input: Named, output: Named, params: Named | None = None) -> None:
 
     The inputs are `model` and `rays`.
     """
-    from ttinv.pipeline.appraise import diagnosis_dataset
+    from ttinv.pipeline.appraisal import diagnosis_dataset
 
     settings_of(input, params)
     diagnosis = diagnosis_dataset(_stored_run(input, {"diagnosis": True}))
@@ -62,9 +62,8 @@ def diagnose(input: Named, output: Named, params: Named | None = None) -> None:
 def _stored_run(input: Named, appraisal: dict[str, Any] | None) -> "StoredRun":
     """Return the inversion in the inputs, ready for an appraisal with these raw settings."""
     from ttinv.io.netcdf import open_result
-    from ttinv.pipeline.api import Result
-    from ttinv.pipeline.appraise import appraisal_settings
+    from ttinv.pipeline.appraisal import appraisal_settings
     from ttinv.pipeline.stored import stored_run
 
-    result = Result(open_result(path(input, "model")), open_result(path(input, "rays")))
-    return stored_run(result, appraisal_settings(result, appraisal))
+    model, rays = (open_result(path(input, name)) for name in ("model", "rays"))
+    return stored_run(model, rays, appraisal_settings(model, appraisal))

@@ -68,10 +68,11 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
     The input `matrix` is the G of `trace_rays`. Without that input, the rays are traced here.
     The state is saved beside the model after each iteration, so that a killed step can resume.
     """
-    from ttinv.inversion.state import State
+    from ttinv.inversion.gauss_newton import Resumption
+    from ttinv.inversion.state import LoopState
     from ttinv.io.netcdf import open_result
     from ttinv.io.picks import survey_of
-    from ttinv.pipeline.api import invert_setup
+    from ttinv.pipeline.inversion import invert_setup
     from ttinv.pipeline.setup import set_up
     from ttinv.preparation.cells import prepare_cells
     from ttinv.preparation.tracing import fixed_rays
@@ -92,18 +93,19 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
     state = None
     if saved.exists():
         with saved.open("rb") as file:
-            state = State.read(file)
+            state = LoopState.read(file)
         logger.info(f"Resuming after step {len(state.history)}")
 
-    def save(state: State) -> None:
+    def save(state: LoopState) -> None:
         with atomic(saved) as partial, partial.open("wb") as file:
             state.write(file)
 
-    result = invert_setup(setup, prepare_cells(setup, matrix), checksums, state, save)
+    cells = prepare_cells(setup, matrix)
+    model, rays = invert_setup(setup, cells, checksums, Resumption(state, save))
     is_large = is_traced and matrix.nnz > _MOST_COPIED_ENTRIES
     if not (is_large and linked(path(input, "matrix"), rays_file)):
-        write_result(result.rays, rays_file)
-    write_result(result.model, model_file)
+        write_result(rays, rays_file)
+    write_result(model, model_file)
     for old in model_file.parent.glob(f".{model_file.stem}-state-*"):
         old.unlink()
 

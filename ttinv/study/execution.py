@@ -209,8 +209,10 @@ def _compile_ahead() -> None:
 
 def _compile_ray_kernels() -> None:
     """Trace a bent and a straight ray through one cell, which leaves their kernels in the cache."""
-    import ttinv
+    from ttinv.mesh.grid import Mesh
+    from ttinv.rays.straight import straight_rays
+    from ttinv.rays.tracers import bent_rays
 
-    geometry = ttinv.Mesh([0, 1], [0, 1]), [[0, 0]], [[1, 1]]
-    ttinv.bent_rays(*geometry, [1.0])
-    ttinv.straight_rays(*geometry)
+    geometry = Mesh([0, 1], [0, 1]), [[0, 0]], [[1, 1]]
+    bent_rays(*geometry, [1.0])
+    straight_rays(*geometry)

@@ -17,7 +17,7 @@ from ttinv.base.progress import logger
 
 Answer = TypeVar("Answer")
 _IMPORTS = {
-    "compute": ("ttinv.pipeline.measure", "ttinv.pipeline.appraise"),
+    "compute": ("ttinv.pipeline.measure", "ttinv.pipeline.appraisal"),
     "draw": (
         "ttinv.plots.results",
         "ttinv.report.writing",

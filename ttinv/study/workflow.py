@@ -5,7 +5,7 @@ import re
 import sys
 import uuid
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -180,17 +180,6 @@ class Study:
     def runtime(self, rule: str) -> Callable[[Any, int], int]:
         """Return a function from wildcards and attempt to the minutes of a job of `rule`."""
         return lambda wildcards, attempt: self._needs(rule, wildcards).minutes(attempt)
-
-    def priority(self, wildcards: Any) -> int:
-        """Return a priority that falls from run to run, in the order of the config.
-
-        The runs of one line then follow each other, so that a worker can reuse its fits.
-        """
-        return self._priorities.get(wildcards.key, 0)
-
-    @cached_property
-    def _priorities(self) -> dict[str, int]:
-        return {run.name: number for number, run in enumerate(reversed(self.runs))}
 
     def group(self, wildcards: Any) -> str | None:
         """Return the Snakemake group of a run's appraisal and figures, or None for no group.

@@ -31,7 +31,6 @@ rule appraise:
         f"{LOGS}/{{key}}/appraise.log",
     benchmark:
         f"{BENCHMARKS}/{{key}}/appraise.tsv"
-    priority: study.priority
     group:
         study.group
     threads: study.threads("appraise")

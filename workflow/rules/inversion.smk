@@ -64,7 +64,6 @@ rule invert:
         f"{LOGS}/{{key}}/invert.log",
     benchmark:
         f"{BENCHMARKS}/{{key}}/invert.tsv"
-    priority: study.priority
     threads: study.threads("invert")
     resources:
         mem_mb=study.memory("invert"),

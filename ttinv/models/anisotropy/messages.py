@@ -7,14 +7,14 @@ import xarray as xr
 
 from ttinv.base.messages import Message, note, warning
 from ttinv.base.units import time_text
-from ttinv.models.anisotropy.display import FEW_AZIMUTHS, mean_anisotropy
+from ttinv.io.anisotropy import FEW_AZIMUTHS, mean_anisotropy
 from ttinv.models.anisotropy.significance import trend_with_angle
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.run import FittedRun
 
 _STRONG_TREND = 0.15  # the fraction of the objective from which the advice is a warning
 
 
-def about_model(_: FittedRun, model: xr.Dataset) -> Iterator[Message]:
+def about_anisotropy(model: xr.Dataset) -> Iterator[Message]:
     """Say how strong the anisotropy is, where it is resolved, and whether the picks need it."""
     about = model.attrs
     hits = np.nan_to_num(model["hit_count"].values)

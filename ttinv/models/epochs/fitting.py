@@ -18,12 +18,13 @@ from ttinv.base.kernels import serial_blas
 from ttinv.base.progress import ticker
 from ttinv.config.model import Change
 from ttinv.inversion.operator import Forward, Response
+from ttinv.models.cells import forward_of
 from ttinv.models.epochs.learning import REVISIONS, ChangeSettings, Variances, revised
 from ttinv.models.epochs.nodes import Nodes
 from ttinv.models.epochs.sensors import SensorErrors
 from ttinv.models.epochs.series import Design
-from ttinv.models.feature import forward_of
-from ttinv.preparation.setup import FittedRun, Setup
+from ttinv.models.run import FittedRun
+from ttinv.preparation.setup import Setup
 from ttinv.survey.epochs import epoch_times
 from ttinv.survey.repeats import ray_numbers, repeated_share
 
@@ -188,6 +189,15 @@ class ChangeFit:
     def delay_changes(self) -> dict[str, Array]:
         errors = self.solution[:, self.lapse.nodes.size :]
         return self.lapse.sensors.changes(self.lapse.usual_error * errors)
+
+    @property
+    def time_changes(self) -> Array:
+        """How much later each pick is than it would have been in the first epoch."""
+        lapse = self.lapse
+        unchanged = lapse.linearised(0 * self.values).residual
+        changed = self.last.residual - self.last.linear_part(self.values - self.last.values)
+        through_ground = lapse.errors * (unchanged - changed)[np.argsort(lapse.order)]
+        return through_ground + sum(self.delay_changes.values())
 
 
 def _stepped(fit: ChangeFit) -> ChangeLinearisation:

@@ -21,7 +21,7 @@ _LARGE_CHANGE = 0.15
 _POOR_FIT = 2.0  # times the first epoch's RMS residual, and times the errors
 
 
-def check(config: Config, survey: Survey) -> Iterator[Message]:
+def check_epochs(config: Config, survey: Survey) -> Iterator[Message]:
     require_few_epochs(len(survey.epoch_labels), "Survey.epochs")
     model = config.model
     if survey.epochs is not None and not config.damped:

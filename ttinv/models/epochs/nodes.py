@@ -14,11 +14,10 @@ from scipy import sparse
 
 from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.ground import cell_depths
-from ttinv.models import features_of
 from ttinv.models.epochs.boxes import Boxes, grid_interpolation, interpolation
-from ttinv.models.feature import ShiftInterfaces
+from ttinv.models.ground.cells import ShiftInterfaces, interface_shifter
+from ttinv.models.run import FittedRun
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
-from ttinv.preparation.setup import FittedRun
 
 _NODES_PER_RAY = 0.55
 _FEWEST_NODES, _MOST_NODES = 300, 1200
@@ -44,10 +43,11 @@ class Nodes:
 
     @cached_property
     def shift_interfaces(self) -> ShiftInterfaces | None:
-        found = (
-            each.movable_interfaces(self.baseline) for each in features_of(self.baseline.setup)
+        """The function that moves the baseline's interfaces, or None if it has none."""
+        ground = self.baseline.ground
+        return (
+            interface_shifter(self.baseline.setup, ground) if ground and ground.has_layers else None
         )
-        return next(filter(None, found), None)
 
     @cached_property
     def _layout(self) -> tuple[Array, Array, tuple[int, int]]:

@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 
 from ttinv.base.arrays import Array
+from ttinv.io.grids import first_epoch
 from ttinv.io.netcdf import Variables, variable
-from ttinv.io.picks import survey_dataset
+from ttinv.io.picks import survey_dataset, survey_of
 from ttinv.linear.diagnosis import residual_norms
 from ttinv.models.epochs.fitting import ChangeFit, TimeLapse
 from ttinv.preparation.cells import clip_to_bounds
@@ -157,3 +158,22 @@ def all_epochs(fit: ChangeFit) -> tuple[xr.Dataset, Rays]:
         model.attrs["time_offset"] = float(model["delay"].mean())
     about = {"blocks": f"{model.attrs['blocks']} change", "cells_clipped": 0}
     return model.assign_attrs(picks.attrs | messages | about), chosen_rays(stacked_rays(rays), back)
+
+
+def baseline_picks(model: xr.Dataset) -> Array:
+    """Return the mask of the baseline's picks. Results of release 1.1 do not mark them."""
+    if "baseline_time" in model:
+        return model["baseline_time"].notnull().values
+    return survey_of(model).epoch_index == 0
+
+
+def baseline_model(model: xr.Dataset) -> xr.Dataset:
+    """Return the baseline's own model.nc, from that of all epochs."""
+    chosen = baseline_picks(model)
+    baseline = (
+        first_epoch(model)
+        .isel(pick=chosen)
+        .drop_vars(["epoch", "time", "pick_epoch"], errors="ignore")
+    )
+    baseline["observed_time"] = baseline.get("baseline_time", baseline["observed_time"])
+    return baseline.drop_dims("later_epoch")

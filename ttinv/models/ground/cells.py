@@ -5,33 +5,50 @@ first order with them. The ground's prior is therefore a norm on the cells, with
 beta, resolution maps and recovery tests work.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ttinv.base.arrays import Array, Sparse
 from ttinv.base.kernels import serial_blas
-from ttinv.inversion.gauss_newton import first_state
 from ttinv.inversion.operator import Response
-from ttinv.inversion.problem import Fit
-from ttinv.inversion.state import Phase, Schedule, Step, Stop
+from ttinv.inversion.problem import Fit, Problem
+from ttinv.inversion.robust import OUTLIER_WEIGHT
+from ttinv.inversion.state import History, Schedule, State, Stop
 from ttinv.linear.beta_rules import given_beta
-from ttinv.models.feature import Shifted, ShiftInterfaces
+from ttinv.models.cells import build_problem
 from ttinv.models.ground import interfaces
-from ttinv.models.ground.choice import LineFits
 from ttinv.models.ground.fitting import GroundFit, refit
 from ttinv.models.ground.line import Line, Points
 from ttinv.models.ground.model import Traced
+from ttinv.models.run import FittedRun, Ground
 from ttinv.operators.basis import BasisNorm
 from ttinv.preparation.cells import constrained_velocity, fixed_velocity
-from ttinv.preparation.problem import isotropic_physics, problem_of, slowness_block
-from ttinv.preparation.setup import Cells, FittedRun, KnownNoise, Setup
+from ttinv.preparation.setup import Cells, KnownNoise, Setup
 from ttinv.preparation.tracing import tracer
 from ttinv.rays.matrix import Rays
 
 _STEPS_IN_CELLS = 6
 _FULL_WEIGHT = 2.0  # errors, within which a residual keeps its whole weight
+
+
+class Shifted(NamedTuple):
+    """The ground after its interfaces have moved.
+
+    `log_slowness` is the change in each cell, and `slopes` its (interfaces, cells) derivative by
+    the shift in the cell's column. `depths` holds the new depths, as (interfaces, columns).
+    """
+
+    log_slowness: Array
+    slopes: Array
+    depths: Array
+
+
+# Takes a shift for each interface and column, which is about a relative change of depth.
+ShiftInterfaces = Callable[[Array | float], Shifted]
 
 
 def log_slowness(fit: GroundFit, parameters: Array, points: Points) -> Array:
@@ -40,8 +57,9 @@ def log_slowness(fit: GroundFit, parameters: Array, points: Points) -> Array:
     return -values - np.log(fit.model.line.frame.velocity)
 
 
-def with_ground_norm(setup: Setup, cells: Cells, fits: LineFits, fit: GroundFit) -> Cells:
-    """Return the cells with the prior of `fit`, about its mean or the user's reference."""
+def with_ground_norm(setup: Setup, cells: Cells, ground: Ground) -> Cells:
+    """Return the cells with the prior of the `ground`, about its mean or the user's reference."""
+    fits, fit = ground.fits, ground.fit
     points = fits.cells(setup.layout.mesh, setup.layout.surface)
     parameters = fit.estimate.parameters
     free = cells.active & np.isnan(fixed_velocity(setup))
@@ -54,8 +72,9 @@ def with_ground_norm(setup: Setup, cells: Cells, fits: LineFits, fit: GroundFit)
     return replace(cells, norm=BasisNorm(basis, fit.estimate.whitening, centre))
 
 
-def interface_shifter(setup: Setup, fits: LineFits, fit: GroundFit) -> ShiftInterfaces:
-    """Return the function that moves the interfaces of `fit` in their vertical coordinate."""
+def interface_shifter(setup: Setup, ground: Ground) -> ShiftInterfaces:
+    """Return the function that moves the ground's interfaces in their vertical coordinate."""
+    fits, fit = ground.fits, ground.fit
     mesh, line, model = setup.layout.mesh, fits.line, fit.model
     points = fits.cells(mesh, setup.layout.surface)
     x = line.frame.along(mesh.x)
@@ -94,14 +113,13 @@ def known_noise(setup: Setup, fit: GroundFit) -> KnownNoise:
     )
 
 
-def ground_run(
-    setup: Setup, cells: Cells, fits: LineFits, fit: GroundFit, is_layered: bool
-) -> tuple[FittedRun, GroundFit]:
-    """Return the run whose model is the ground of `fit` in the `cells`, and the final fit.
+def ground_run(setup: Setup, cells: Cells, ground: Ground) -> FittedRun:
+    """Return the run whose model is the `ground`, in the `cells`.
 
     The fit takes a few more steps with rays through the cells, so that the cells themselves predict
-    the picks. If the model `is_layered`, its interfaces stay, and so owe nothing to the cells.
+    the picks. Interfaces that are reported stay where they are, and so owe nothing to the cells.
     """
+    fits, fit = ground.fits, ground.fit
     line, model = fits.line, fit.model
     points = fits.cells(setup.layout.mesh, setup.layout.surface)
     trace_cells = tracer(setup, None)
@@ -122,47 +140,40 @@ def ground_run(
 
         return Traced(line.frame.times((rays.matrix @ slowness)[line.order]), on_nodes)
 
-    held = model.named("top", "width") & is_layered
+    held = model.named("top", "width") & ground.has_layers
     with serial_blas():
-        fit = refit(fit, trace, _STEPS_IN_CELLS, held)
-    slowness, rays = traced[fit.estimate.parameters.tobytes()]
-    setup = replace(setup, noise=known_noise(setup, fit))
+        final = refit(fit, trace, _STEPS_IN_CELLS, held)
+    slowness, rays = traced[final.estimate.parameters.tobytes()]
+    setup = replace(setup, noise=known_noise(setup, final))
     response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
-    return FittedRun(setup, cells, _as_fit(setup, cells, fit, slowness, response)), fit
+    in_cells = _linearised_in_cells(build_problem(setup, cells), final, slowness, response)
+    return FittedRun(setup, cells, in_cells, ground._replace(final=final))
 
 
-def _as_fit(setup: Setup, cells: Cells, fit: GroundFit, slowness: Array, response: Response) -> Fit:
-    """Return the ground's `fit` as a fit of the cells. Beta is the noise level squared."""
-    problem = problem_of(setup, isotropic_physics(setup, cells, slowness_block(setup, cells)))
-    problem = replace(problem, settings=replace(problem.settings, beta="auto", fitted_prior=True))
-    line = fit.model.line
-    space = problem.space
+def _linearised_in_cells(
+    problem: Problem, fit: GroundFit, slowness: Array, response: Response
+) -> Fit:
+    """Return the cells' `problem`, linearised at the `slowness` that the ground's `fit` gives.
+
+    The ground's prior has its own size, so beta is the square of the factor on the errors.
+    """
+    line, space, weights = fit.model.line, problem.space, problem.pick_weights
+    assert weights is not None
     noise = float(np.mean(_in_survey(line, fit.errors) / problem.errors))
-    choice = given_beta(noise**2, noise)
-    state = first_state(problem, Schedule("evidence", choice, final=True))
-    history = [
-        Step(
-            choice.beta,
-            problem.chi2(_in_survey(line, step.residual), state.inliers),
-            step.norm,
-            float(step.moved),
-            gain=0.0,
-            change=0.0,
-            iterations=0,
-            solved=True,
-        )
-        for step in fit.history
-    ]
     model = space.parameters({"slowness": slowness}).clip(space.lower, space.upper)
     on_bound = np.isclose(model, space.lower, 0, 1e-12) | np.isclose(model, space.upper, 0, 1e-12)
-    state = replace(
-        state,
-        phase=Phase.REACH_TARGET,
+    state = State(
         model=model,
         constrained=on_bound,
-        history=tuple(history),
-        stop=Stop.CONVERGED if fit.converged else Stop.STEP_LIMIT,
+        pick_weights=weights,
+        inliers=weights > OUTLIER_WEIGHT,
+        schedule=Schedule("evidence", given_beta(noise**2, noise)),
     )
+    steps = [
+        (noise**2, problem.chi2(_in_survey(line, residual), state.inliers), norm, moved)
+        for residual, norm, _, moved in fit.history
+    ]
+    history = History(np.array(steps), 0, Stop.CONVERGED if fit.converged else Stop.STEP_LIMIT)
     # The trade-off curve ignores bounds, as the rules for beta do.
     tikhonov = problem.linearised(replace(state, constrained=space.fixed), response)
-    return Fit(problem, state, response, replace(tikhonov, repeated=False))
+    return Fit(problem, state, response, replace(tikhonov, repeated=False), history)

@@ -1,12 +1,10 @@
 """The fits of several shapes of ground to one line, and the choice among them by the evidence."""
 
-import hashlib
-from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from threading import Lock
-from typing import Any, TypeVar, cast
 
 import numpy as np
+import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads, serial_blas
@@ -18,9 +16,9 @@ from ttinv.models.ground.interfaces import steps
 from ttinv.models.ground.line import Line, Points
 from ttinv.models.ground.prior import GRADUAL, SMOOTH, Knowledge, KnownDepth, Shape, shapes_with
 from ttinv.models.ground.starts import starting_model
+from ttinv.models.ground.storage import StoredGround, stored_grounds
 from ttinv.preparation.setup import Setup
 
-Result = TypeVar("Result")
 MOST_LAYERS = 5
 LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
 _CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
@@ -30,28 +28,28 @@ _UNCLEAR_COST = 10.0  # about the error of a score
 
 @dataclass(frozen=True)
 class LineFits:
-    """A `line` with what is `known` of it. Each fit and each set of draws is made only once."""
+    """The fits to a `line`, with what is `known` of it. Each shape is fitted when first needed.
+
+    `stored` holds, by the name of their shape, fits that an earlier inversion has made.
+    """
 
     line: Line
     known: Knowledge
     max_steps: int
-    _results: dict[Hashable, Any] = field(default_factory=dict)
-    _locks: dict[Hashable, Lock] = field(default_factory=dict)
-
-    def once(self, key: Hashable, compute: Callable[[], Result]) -> Result:
-        """Return the result that is kept under `key`. The first thread to ask computes it."""
-        with self._locks.setdefault(key, Lock()):
-            if key not in self._results:
-                with serial_blas():
-                    self._results[key] = compute()
-        return cast(Result, self._results[key])
+    stored: dict[str, StoredGround] = field(default_factory=dict)
+    made: dict[Shape, GroundFit] = field(default_factory=dict)
+    _locks: dict[Shape, Lock] = field(default_factory=dict)
 
     def fit(self, shape: Shape) -> GroundFit:
-        def fitted() -> GroundFit:
-            model = starting_model(self.line, shape, self.known, self.fit)
-            return fit_ground(model, self.max_steps)
-
-        return self.once(shape, fitted)
+        """Return the fit of one `shape`. If threads ask together, the first one makes the fit."""
+        with self._locks.setdefault(shape, Lock()):
+            if shape not in self.made:
+                with serial_blas():
+                    model = starting_model(self.line, shape, self.known, self.fit)
+                    earlier = self.stored.get(shape.name)
+                    restored = earlier and earlier.restored(model)
+                    self.made[shape] = restored or fit_ground(model, self.max_steps)
+        return self.made[shape]
 
     def fit_together(self, shapes: list[Shape]) -> None:
         """Fit the `shapes` on all threads. Those that start from the smooth fit go last."""
@@ -60,8 +58,7 @@ class LineFits:
 
     def clear_interfaces(self, shape: Shape) -> int:
         """Return the number of fitted interfaces across which velocity clearly jumps."""
-        rises = self.once(("steps", shape), lambda: steps(self.fit(shape).estimate))
-        return int(np.sum(rises >= _CLEAR_STEP))
+        return int(np.sum(steps(self.fit(shape).estimate) >= _CLEAR_STEP))
 
     def layers(self, shape: Shape) -> int:
         """Return the layers that `auto` counts in a shape. A gentle transition is no interface."""
@@ -130,24 +127,19 @@ class LineFits:
         return self.line.points(frame.along(mesh.x), top + share * (bottom - top), heights)
 
 
-_LAST_SITE: dict[bytes, LineFits] = {}
+def fits_of(
+    setup: Setup, model: xr.Dataset | None = None, earlier: LineFits | None = None
+) -> LineFits:
+    """Return the fits to the line of a run, with any that its `model` has stored.
 
-
-def fits_of(setup: Setup) -> LineFits:
-    """Return the fits of a run.
-
-    The last fits is kept, because an appraisal needs the same fits as the inversion before it.
+    `earlier` are fits to the same picks. They are returned if their settings are the same too.
     """
     surface = surface_or_top(setup.layout.mesh, setup.layout.surface)
     line = Line.of(setup.survey, surface, bool(setup.config.model.delays))
-    fits = LineFits(line, _knowledge(setup, line), setup.config.solver.max_steps)
-    arrays = line.order, line.sources, line.receivers, line.times, line.errors, line.surface
-    settings = line.frame, line.errors_known, setup.config.model.fixed, fits.known, fits.max_steps
-    key = hashlib.sha256(b"".join(map(np.ndarray.tobytes, arrays)) + repr(settings).encode())
-    fits = _LAST_SITE.get(key.digest(), fits)
-    _LAST_SITE.clear()
-    _LAST_SITE[key.digest()] = fits
-    return fits
+    known, max_steps = _knowledge(setup, line), setup.config.solver.max_steps
+    if earlier and (earlier.known.boreholes, earlier.max_steps) == (known.boreholes, max_steps):
+        return earlier
+    return LineFits(line, known, max_steps, {} if model is None else stored_grounds(model))
 
 
 def _knowledge(setup: Setup, line: Line) -> Knowledge:

@@ -1,63 +1,45 @@
 """The shapes of ground as explanations of the picks, from whose draws the intervals come."""
 
-from collections.abc import Callable
-from functools import partial
-
 import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, interval, widened
 from ttinv.base.arrays import Array
-from ttinv.base.kernels import map_in_threads
+from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.io.netcdf import Variables, end_variables
 from ttinv.models.ground import interfaces
-from ttinv.models.ground.choice import fits_of
 from ttinv.models.ground.draws import drawn_parameters, with_fine_detail
-from ttinv.models.ground.prior import GRADUAL, SHARP, SMOOTH, Shape, shapes_with
-from ttinv.preparation.defaults import can_model_ground
-from ttinv.preparation.setup import StoredFit
+from ttinv.models.ground.prior import SHARP, Shape, shapes_with
+from ttinv.models.run import StoredFit
 
 _DRAWS = 48
 _SHARES = 1 / 8, 3 / 8, 5 / 8, 7 / 8  # of a cell's height, at which the draws take turns to sample
 _MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces.widths}
 
 
-def explanations(run: StoredFit) -> dict[str, Callable[[], Explanation]]:
+def shapes_to_try(run: StoredFit) -> list[Shape]:
     """Return the usual shapes of ground, and those with as many layers as the run's model has.
 
     There are none for a model with anisotropy, which one slowness does not describe.
     """
-    if not (
-        can_model_ground(run.setup.config, run.setup.survey)
-        and run.fit.problem.forward.has_one_slowness
-    ):
-        return {}
-    shapes = fits_of(run.setup).usual_shapes
+    if run.line_fits is None or not run.fit.problem.forward.has_one_slowness:
+        return []
+    shapes = run.line_fits.usual_shapes
     if "interface" in run.model.dims:
         shapes += shapes_with(run.model.sizes["interface"] + 1)
-    return {_name(shape): partial(_explanation, run, shape) for shape in shapes}
+    return list(dict.fromkeys(shapes))
 
 
-def _name(shape: Shape) -> str:
-    if shape == SMOOTH:
-        return "smooth ground"
-    layers = f"{shape.interfaces + 1} layers"
-    if shape.texture is None:
-        return f"{layers} with a uniform cover"
-    return f"{layers} with a gradual interface" if shape == GRADUAL else layers
-
-
-def _explanation(run: StoredFit, shape: Shape) -> Explanation:
+def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
     """Fit one `shape` of ground, and draw its cells and the interfaces that the run has too."""
-    fits = fits_of(run.setup)
+    fits = run.line_fits
+    assert fits is not None
     if run.setup.config.appraisal.jobs == 1 and shape in fits.usual_shapes:
         fits.fit_together(fits.usual_shapes)
     fit = fits.fit(shape)
     line, layout = fits.line, run.setup.layout
-    parameters = fits.once(
-        ("draws", shape, run.setup.config.seed),
-        lambda: drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}")),
-    )
+    with serial_blas():
+        parameters = drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}"))
     rng = run.random(f"detail of ground {shape}")
     drawn = list(with_fine_detail(fit, parameters, fits.known.boreholes, shape == SHARP, rng))
     points = [fits.cells(layout.mesh, layout.surface, share) for share in _SHARES]
@@ -106,7 +88,8 @@ def interface_intervals(run: StoredFit, draws: dict[str, Draws]) -> Variables:
     """
     count = run.model.sizes["interface"]
     if "interface_depth 0" not in draws:
-        own = _explanation(run, fits_of(run.setup).best(shapes_with(count + 1))).draws
+        assert run.ground is not None
+        own = ground_explanation(run, run.ground.shape).draws
         draws = {name: Draws(values, np.full(_DRAWS, 1 / _DRAWS)) for name, values in own.items()}
     variables: Variables = {}
     for name in filter(run.model.__contains__, _MEASURES):

@@ -162,20 +162,20 @@ class GroundLinearisation:
 
 @dataclass(frozen=True)
 class GroundFit:
-    """A fitted `estimate`, with the linearisation of its `last` step and a record of each."""
+    """A fitted `estimate` and its `score`, with the linearisation of its `last` step.
+
+    `history` has a record of each step, unless the fit was read from a file.
+    """
 
     estimate: Estimate
     last: GroundLinearisation
-    history: tuple[GroundStep, ...]
+    score: float
     converged: bool
+    history: tuple[GroundStep, ...] = ()
 
     @property
     def model(self) -> GroundModel:
         return self.estimate.model
-
-    @property
-    def score(self) -> float:
-        return self.history[-1].score
 
     @concurrent_property
     def errors(self) -> Array:
@@ -263,7 +263,7 @@ def fit_ground(model: GroundModel, max_steps: int) -> GroundFit:
         tick(f"Fitting {kind}: step {len(history)}")
         converged = len(history) > 4 and history[-3].score - history[-1].score < enough
         if converged or len(history) >= max_steps:
-            return GroundFit(estimate, last, tuple(history), converged)
+            return GroundFit(estimate, last, history[-1].score, converged, tuple(history))
         sizes, scales = estimate.sizes, _revised_scales(estimate, 0.0)
         if np.median(estimate.scales / scales) < 0.999 * _COOLING:
             sizes = _revised_sizes(estimate, last.determined)

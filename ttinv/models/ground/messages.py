@@ -11,16 +11,16 @@ from ttinv.base.units import time_text
 from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
 from ttinv.io.phrases import listed
-from ttinv.models.ground.choice import LEAST_JUMP, LineFits, fits_of
+from ttinv.models.ground.choice import LEAST_JUMP, LineFits
 from ttinv.models.ground.prior import GRADUAL, SHARP, UNIFORM
-from ttinv.preparation.setup import FittedRun
+from ttinv.models.run import FittedRun, Ground
 from ttinv.survey.picks import Survey
 
 _CLEAR_LEAD = 10.0  # in twice the log evidence
 _CLARITY = {_CLEAR_LEAD: "clear", 2.0: "likely", -np.inf: "doubtful"}  # from these margins up
 
 
-def check(config: Config, survey: Survey) -> Iterator[Message]:
+def check_ground(config: Config, survey: Survey) -> Iterator[Message]:
     """Refuse layers without a line and boreholes off the line, and warn of unused settings."""
     is_layered = config.model.layered
     if (is_layered or config.regularization.ground) and not survey.is_line:
@@ -52,13 +52,13 @@ def check(config: Config, survey: Survey) -> Iterator[Message]:
         )
 
 
-def about_model(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
-    if run.setup.noise is not None:
-        yield from _about_errors(run, model)
+def about_ground(run: FittedRun, ground: Ground, model: xr.Dataset) -> Iterator[Message]:
+    """Report on the errors of the picks, on the choice of layers, and on the interfaces."""
+    yield from _about_errors(run, model)
     if "layers_margin" in model.attrs:
         yield note(_about_choice(model))
     if "interface" in model.dims:
-        yield from _about_interfaces(run, model)
+        yield from _about_interfaces(ground.fits, model)
 
 
 def _about_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
@@ -100,7 +100,7 @@ def _is_sharpness_open(fits: LineFits) -> bool:
     return abs(fits.score(fits.best([SHARP, UNIFORM])) - fits.score(GRADUAL)) < _CLEAR_LEAD
 
 
-def _about_interfaces(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
+def _about_interfaces(fits: LineFits, model: xr.Dataset) -> Iterator[Message]:
     for number in model["interface"].values:
         one = model.sel(interface=number)
         width = one["interface_width"]
@@ -109,7 +109,7 @@ def _about_interfaces(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
             f"{one['interface_jump']:.2g} over about {width.median():.2g} {width.units}."
         )
     count = model.sizes["interface"]
-    if count == 1 and _is_sharpness_open(fits_of(run.setup)):
+    if count == 1 and _is_sharpness_open(fits):
         yield note(
             "The picks cannot tell a sharp interface from a gradual one. The depth is that of the "
             "middle of the transition, and its interval allows for both."

@@ -56,6 +56,15 @@ class Shape(NamedTuple):
     spread: float = 1.2
     texture: Texture | None = _SOIL
 
+    @property
+    def name(self) -> str:
+        if not self.interfaces:
+            return "smooth ground"
+        layers = f"{self.interfaces + 1} layers"
+        if self.texture is None:
+            return f"{layers} with a uniform cover"
+        return f"{layers} with a gradual interface" if self == GRADUAL else layers
+
 
 SMOOTH = Shape(0)
 GRADUAL = Shape(1, 0.2, 0.5)

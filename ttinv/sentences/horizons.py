@@ -1,28 +1,19 @@
-"""Layers in summaries and figures."""
-
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+"""Sentences on the layers and the contours under a line."""
 
 import numpy as np
 import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text
-from ttinv.io.grids import first_epoch, units_of
-from ttinv.io.horizons import horizons, under_sensors
+from ttinv.io.grids import units_of
+from ttinv.io.horizons import are_contours_named, horizons, under_sensors
 from ttinv.io.mask import depths_of
-from ttinv.io.phrases import depth_text, listed
-from ttinv.io.picks import z_below_ground
-from ttinv.models.display import Display
-
-if TYPE_CHECKING:
-    from ttinv.plots.view import View
+from ttinv.io.phrases import depth_text, listed, share_of_line
 
 _SHARP = 1 / 3  # an interface counts as sharp if its width is under this share of its depth
 
 
-def _description(model: xr.Dataset, resolved: Array) -> str:
+def about_layers(model: xr.Dataset, resolved: Array) -> str:
     """Describe the velocity of each layer, and the depth of each interface with its error."""
     units = units_of(model)
     interfaces = model["interface_depth"].values
@@ -68,26 +59,19 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
     return f" {subject.capitalize()} is {kind}: the change of velocity is spread over {thickness}."
 
 
-def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:
-    if "interface_depth" in model:
-        return [_description(first_epoch(model), resolved)]
-    return [*sentences, "The picks support no sharp interface."]
-
-
-def _viewer_lines(view: View) -> dict[str, list[Array]]:
-    first = first_epoch(view.dataset)
-
-    def lines(*names: str) -> list[Array]:
-        present = [name for name in names if name in view.dataset]
-        levels = [level for name in present for level in z_below_ground(first, name)]
-        return [np.column_stack([view.mesh.x, level]) for level in levels]
-
-    bands = lines("interface_depth_low", "interface_depth_high")
-    return {"interfaces": lines("interface_depth"), "bands": bands}
-
-
-DISPLAY = Display(
-    variables=("interface_depth", "candidate_layers"),
-    sentences=_sentences,
-    viewer_lines=_viewer_lines,
-)
+def about_contours(model: xr.Dataset) -> list[str]:
+    """Give the depth of each contour, unless interfaces give the depth to rock."""
+    if "interface" in model.dims and not are_contours_named(model):
+        return []
+    sentences = []
+    for contour in horizons(model, "contour"):
+        if not (reached := np.isfinite(contour.depth)).any():
+            sentences.append(f"The model nowhere reaches {contour.name}.")
+            continue
+        where = "" if reached.all() else f"Along {share_of_line(reached)}, "
+        start = f"{where}velocity" if where else "Velocity"
+        sentences.append(f"{start} first reaches {contour.name} at {depth_text(contour)}")
+    if not are_contours_named(model):
+        subject = "That velocity was" if model.sizes["contour"] == 1 else "Those velocities were"
+        sentences.append(f"{subject} chosen by seeking the steepest rise with depth.")
+    return sentences

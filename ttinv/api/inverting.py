@@ -1,35 +1,32 @@
-"""What the workflow does, as functions from a config to Datasets."""
+"""Inverting one run, and appraising its result."""
 
 import base64
 import html
 import io
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import xarray as xr
 
-import ttinv
 from ttinv.base.arrays import Sparse
+from ttinv.base.errors import InputError
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
-from ttinv.datasets.model import model_dataset
-from ttinv.inversion.gauss_newton import gauss_newton
-from ttinv.inversion.state import State
-from ttinv.io.netcdf import attribute_lines, open_result, provenance, write_dataset
-from ttinv.io.rays import rays_dataset, rays_of
-from ttinv.models import features_of
-from ttinv.pipeline.problem import build_problem, with_hyperparameters
+from ttinv.io.netcdf import attribute_lines, open_result, write_dataset
+from ttinv.io.rays import rays_of
+from ttinv.pipeline.appraisal import appraisal_settings, resolution_dataset
+from ttinv.pipeline.inversion import invert_setup
 from ttinv.pipeline.setup import read_survey, set_up
+from ttinv.pipeline.stored import stored_run
+from ttinv.pipeline.tasks import do_tasks
 from ttinv.preparation.cells import prepare_cells
-from ttinv.preparation.setup import Cells, FittedRun, Setup
 from ttinv.preparation.tracing import fixed_rays
 from ttinv.sentences.findings import findings
-from ttinv.sentences.inversion import with_messages
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import apply_data_settings
-from ttinv.synthetic.recovery import with_true_velocity
 
 
 @dataclass(frozen=True)
@@ -62,8 +59,10 @@ class Result:
 
     def _repr_html_(self) -> str:
         """Return the findings, the warnings and the model's figure, for a notebook to show."""
+        from ttinv.plots.results import plot  # Matplotlib is slow to import
+
         picture = io.BytesIO()
-        ttinv.plot(self.model, names=["model"])["model"].savefig(picture, format="png", dpi=90)
+        plot(self.model, names=["model"])["model"].savefig(picture, format="png", dpi=90)
         warnings = [f"Warning: {warning}" for warning in attribute_lines(self.model, "warnings")]
         words = "".join(f"<p>{html.escape(text)}</p>" for text in findings(self.model) + warnings)
         source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
@@ -121,10 +120,8 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     if survey is not None:
         survey = apply_data_settings(survey.validated(), config.data)
     setup = set_up(config, survey or read_survey(config))
-    matrix = fixed_rays(setup)
-    return invert_setup(
-        setup, prepare_cells(setup, matrix), checksums(config, picks=survey is None)
-    )
+    cells = prepare_cells(setup, fixed_rays(setup))
+    return Result(*invert_setup(setup, cells, checksums(config, picks=survey is None)))
 
 
 def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
@@ -138,43 +135,34 @@ def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:
     return {**settings, "data": {**data, "picks": list(survey.files) or "a survey in memory"}}
 
 
-def invert_setup(
-    setup: Setup,
-    cells: Cells,
-    inputs: dict[str, str],
-    state: State | None = None,
-    save: Callable[[State], None] = lambda _: None,
-) -> Result:
-    """Invert one run. `inputs` holds the checksum of each of its files.
+def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
+    """Find how far to trust each cell of a result.
 
-    `save` receives the state after each step, and a killed run goes on from such a `state`.
+    With the weighted Jacobian A and the norm ``|W u|^2`` at the final model, the posterior
+    covariance is ``C = (A^T A + beta W^T W)^-1`` and the resolution matrix is ``R = C A^T A``.
+
+    Parameters
+    ----------
+    result : Result
+        From `invert` or `Result.open`.
+    settings : mapping, optional
+        A config's ``appraisal`` section.
+
+    Returns
+    -------
+    xarray.Dataset
+        The contents of resolution.nc, on the model's grid: the 90 % interval from ``velocity_low``
+        to ``velocity_high``, which allows for other norms too; the linear ``velocity_std``;
+        ``resolution`` (the diagonal of R); and resolution lengths in the length unit.
+
+    Examples
+    --------
+    >>> config = {"data": {"picks": "data/demo_picks.csv", "coordinates": "depth"}}
+    >>> maps = ttinv.appraise(ttinv.invert(config), {"points": [[7.5, 9.5]]})
+    >>> maps.point_spread.dims
+    ('point', 'z', 'x')
     """
-
-    def invert_survey(setup: Setup, cells: Cells, is_saved: bool) -> tuple[FittedRun, xr.Dataset]:
-        def invert_cells(setup: Setup, cells: Cells) -> FittedRun:
-            setup = with_hyperparameters(setup, cells)
-            problem = build_problem(setup, cells)
-            fit = gauss_newton(problem, state, save) if is_saved else gauss_newton(problem)
-            return FittedRun(setup, cells, fit)
-
-        solve = next((feature.solve for feature in features_of(setup) if feature.solve), None)
-        run, extras = (
-            solve(setup, cells, invert_cells)
-            if solve
-            else (invert_cells(setup, cells), xr.Dataset())
-        )
-        model = model_dataset(run).assign(extras.variables).assign_attrs(extras.attrs)
-        return run, with_messages(run, model)
-
-    if extension := next((each.extension for each in features_of(setup) if each.extension), None):
-        setup, model, traced = extension.invert(setup, cells, invert_survey)
-    else:
-        run, model = invert_survey(setup, cells, True)
-        setup, traced = run.setup, run.fit.response.rays
-    model = with_true_velocity(setup, model)
-    rays = rays_dataset(traced, setup.layout.mesh, setup.survey)
-    config = setup.config.of_model()
-    return Result(
-        model.assign_attrs(provenance("model", "Travel-time tomography model", config, inputs)),
-        rays.assign_attrs(provenance("rays", "Ray-path matrix G", config, inputs)),
-    )
+    if not isinstance(result, Result):
+        raise InputError("appraise needs a Result, from invert or Result.open, as it uses G too.")
+    run = stored_run(result.model, result.rays, appraisal_settings(result.model, settings))
+    return resolution_dataset(run, do_tasks(run))

@@ -1,23 +1,18 @@
-"""The change between epochs in summaries and figures."""
-
-from __future__ import annotations
+"""The change between epochs in figures, and in the report's viewer."""
 
 from collections.abc import Iterator
 from functools import partial
-from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
+from matplotlib import dates
+from matplotlib.axes import Axes
 
 from ttinv.base.arrays import Array, even_indices
 from ttinv.base.units import number_text
+from ttinv.io.changes import in_percent, is_significant
 from ttinv.io.phrases import place_of_maximum
-from ttinv.models.display import Display, Panel
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from ttinv.plots.scene import Scene
+from ttinv.plots.scene import Panel, Scene
 
 _MOST_PANELS = 6
 _HISTORY = 4  # epochs, from which velocity is also drawn against time
@@ -25,66 +20,10 @@ _BAR_WIDTH = 0.9  # inches
 _CHANGES = ("change", "change_low", "change_high")
 
 
-def _percent(model: xr.Dataset, name: str) -> Array:
-    """Return a variable in percent of the first epoch's velocity."""
-    return 100 * model[name].values / model["velocity"].values[0]
-
-
-def _is_significant(model: xr.Dataset) -> Array:
-    """Return whether the interval of each change excludes 0; always, if there is no interval."""
-    if "velocity_change_low" not in model:
-        return np.ones(model["velocity_change"].shape, dtype=bool)
-    return model["velocity_change_low"].values * model["velocity_change_high"].values > 0
-
-
-def _patch_sizes(change: Array) -> Array:
-    """Return the size of each cell's `change` summed with its neighbours', or 0 if it has none.
-
-    A single cell can overshoot, so the largest change is sought among such patches.
-    """
-    padded = np.pad(np.abs(change), ((0, 0), (1, 1), (1, 1)))
-    windows = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(1, 2))
-    return (change != 0) * windows.sum(axis=(3, 4))
-
-
-def _sentences(model: xr.Dataset, resolved: Array, sentences: list[str]) -> list[str]:
-    """Say that the first sentence is about the first epoch, and add the largest sure change."""
-    opening, *rest = sentences
-    sentences = [f"At first, {opening[0].lower()}{opening[1:]}", *rest]
-    sentences += _about_interfaces(model, resolved)
-    if not (significant := resolved & _is_significant(model)).any():
-        return [*sentences, "No change between the epochs exceeds its error."]
-    change = np.where(significant, _percent(model, "velocity_change"), 0)
-    sizes = _patch_sizes(change)
-    largest = np.unravel_index(np.argmax(sizes), change.shape)
-    epoch = largest[0]
-    return [
-        *sentences,
-        f"The largest change is {change[largest]:+.1f} %, by epoch {model['epoch'].values[epoch]}, "
-        f"near {place_of_maximum(model, sizes[epoch], resolved)}.",
-    ]
-
-
-def _about_interfaces(model: xr.Dataset, resolved: Array) -> list[str]:
-    """Say how far each interface moves, on average along the line, if the model has layers."""
-    if "interface_depth_change" not in model:
-        return []
-    sentences = []
-    changes = model["interface_depth_change"].isel(x=resolved.any(axis=0))
-    for number, means in enumerate(changes.mean("x").values.T, 1):
-        epoch = np.argmax(np.abs(means))
-        sentences.append(
-            f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by up to "
-            f"{number_text(abs(means[epoch]), 2)} {changes.units} on average, by epoch "
-            f"{model['epoch'].values[epoch]}."
-        )
-    return sentences
-
-
-def _panels(scene: Scene) -> Iterator[Panel]:
+def change_panels(scene: Scene) -> Iterator[Panel]:
     """Yield the change of some epochs, and for a synthetic survey the true last change."""
     model = scene.dataset
-    change = _percent(model, "velocity_change")
+    change = in_percent(model, "velocity_change")
     names = model["epoch"].values
     truth = None
     if "true_velocity" in model and "epoch" in model["true_velocity"].dims:
@@ -95,7 +34,7 @@ def _panels(scene: Scene) -> Iterator[Panel]:
         scene.draw, label="Change of velocity (%)", colours="RdBu", scale=(-reach, reach)
     )
     remark = "; pale: within its error" if "velocity_change_low" in model else ""
-    faded = ~_is_significant(model)
+    faded = ~is_significant(model)
     for epoch in np.add(even_indices(len(names) - 1, _MOST_PANELS), 1):
         yield partial(
             draw,
@@ -115,8 +54,8 @@ def _panels(scene: Scene) -> Iterator[Panel]:
 def _draw_velocity_history(scene: Scene, axes: Axes) -> None:
     """Draw velocity against time in the cell that has the largest sure change."""
     model = scene.dataset
-    change = np.abs(np.nan_to_num(_percent(model, "velocity_change"))) * scene.resolved
-    sure = change * _is_significant(model)
+    change = np.abs(np.nan_to_num(in_percent(model, "velocity_change"))) * scene.resolved
+    sure = change * is_significant(model)
     largest = (sure if sure.any() else change).max(axis=0)
     place = np.unravel_index(largest.argmax(), largest.shape)
     _draw_history(
@@ -142,8 +81,6 @@ def _draw_depth_history(scene: Scene, axes: Axes) -> None:
 
 def _draw_history(axes: Axes, point: xr.Dataset, name: str) -> None:
     """Draw the variable `name` of one `point` against time, within the interval of its change."""
-    from matplotlib import dates  # only a process that draws loads Matplotlib
-
     when = point.get("time", point["epoch"]).values
     x = when if "time" in point else np.arange(when.size)
     values = point[name].values
@@ -164,16 +101,8 @@ def _draw_history(axes: Axes, point: xr.Dataset, name: str) -> None:
     axes.set_position((left, bottom, width + added, height))
 
 
-def _viewer_grids(model: xr.Dataset, epoch: int) -> dict[str, Array]:
+def change_grids(model: xr.Dataset, epoch: int) -> dict[str, Array]:
+    """Return the change by one `epoch`, and any ends of its interval, in percent."""
     one = model.isel(epoch=[0, epoch])
     present = [name for name in _CHANGES if f"velocity_{name}" in model]
-    return {name: _percent(one, f"velocity_{name}")[1] for name in present}
-
-
-DISPLAY = Display(
-    variables=("velocity_change", "velocity_change_std"),
-    sentences=_sentences,
-    panels=_panels,
-    viewer_grids=_viewer_grids,
-    resolution_maps={"velocity_change_std": "Std of the last change"},
-)
+    return {name: in_percent(one, f"velocity_{name}")[1] for name in present}

@@ -1,24 +1,19 @@
 """Slow bodies as an explanation of the picks, which opens the interval where rays avoid one."""
 
-from collections.abc import Callable, Iterator
-from functools import partial
-
 import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, score_lead, weights_of
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import serial_blas
-from ttinv.base.messages import Message, warning
 from ttinv.io.netcdf import Variables
 from ttinv.mesh.boundaries import solid_cells
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import resample
-from ttinv.models.feature import Feature
-from ttinv.models.voids.display import avoided_sentence
+from ttinv.models.run import FittedRun, StoredFit
 from ttinv.models.voids.fitting import LEAST_ANOMALY, BodyFit, CoarseSurvey, fit_bodies, fit_void
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
-from ttinv.preparation.setup import FittedRun, Setup, StoredFit
+from ttinv.preparation.setup import Setup
 from ttinv.rays.tracers import oriented_tracer
 from ttinv.survey.placing.kind import Kind
 
@@ -34,7 +29,7 @@ _LARGEST_SURVEY = 2000.0  # metres; on a wider map, slow ground is not a void
 _VOID_VELOCITY = "void_velocity"
 
 
-def _is_used(setup: Setup) -> bool:
+def may_have_voids(setup: Setup) -> bool:
     """Return whether the rays of the survey pass through ground or a body from side to side."""
     survey = setup.survey
     is_local = survey.longer_side < _LARGEST_SURVEY * survey.units.factor("m")
@@ -110,7 +105,7 @@ def _draws(
     return {LOG_SLOWNESS: log_slowness, _VOID_VELOCITY: in_void * np.exp(-log_slowness)}
 
 
-def _explanation(run: StoredFit) -> Explanation | None:
+def slow_bodies(run: StoredFit) -> Explanation | None:
     """Return the slow bodies that explain the picks better than a smooth model, if there are any.
 
     The score is relative to that of the smooth model.
@@ -128,11 +123,7 @@ def _explanation(run: StoredFit) -> Explanation | None:
     return Explanation(_draws(run, coarse, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
 
 
-def _further_explanations(run: StoredFit) -> dict[str, Callable[[], Explanation | None]]:
-    return {"compact slow bodies": partial(_explanation, run)}
-
-
-def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
+def avoided_cells(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
     """Return the mask `avoided`, if the interval of any cell reaches down to a void."""
     if _VOID_VELOCITY not in draws:
         return {}
@@ -141,16 +132,3 @@ def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) 
     avoided = maps["velocity_low"].values.ravel() <= limit
     about = "1 where first arrivals may go round the cell, so that velocity has only an upper limit"
     return {"avoided": run.grid.variable(avoided, about)} if avoided.any() else {}
-
-
-def _appraisal_messages(maps: xr.Dataset) -> Iterator[Message]:
-    if "avoided" in maps:
-        yield warning(avoided_sentence(maps))
-
-
-FEATURE = Feature(
-    is_used=_is_used,
-    further_explanations=_further_explanations,
-    final_variables=_final_variables,
-    appraisal_messages=_appraisal_messages,
-)

@@ -1,7 +1,8 @@
-"""The appraisal of a stored run, from its tasks to resolution.nc and diagnosis.nc."""
+"""From a stored run to the contents of its resolution.nc and diagnosis.nc."""
 
 import json
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -13,14 +14,20 @@ from ttinv.appraisal.stochastic import Sums, stochastic_maps
 from ttinv.base.errors import InputError
 from ttinv.config.solving import Appraisal
 from ttinv.config.validation import validate
+from ttinv.datasets.contours import contour_variables
 from ttinv.datasets.diagnosis import diagnosis_variables
 from ttinv.datasets.model import geometry_dataset
 from ttinv.datasets.resolution import resolution_variables, variances_of
 from ttinv.io.mask import resolved_variable
 from ttinv.io.netcdf import provenance, stored_config
+from ttinv.io.picks import survey_of
 from ttinv.io.study import with_appraisal
-from ttinv.models import features_of
-from ttinv.pipeline.api import Result
+from ttinv.models.epochs.appraisal import appraise_epochs
+from ttinv.models.epochs.fitting import TimeLapse, fit_changes
+from ttinv.models.epochs.variables import baseline_picks
+from ttinv.models.ground.results import ground_errors
+from ttinv.models.run import FittedRun
+from ttinv.models.voids.explanation import avoided_cells
 from ttinv.pipeline.interval import (
     interval_run,
     interval_variables,
@@ -28,49 +35,15 @@ from ttinv.pipeline.interval import (
     pooled_draws,
     weighted_explanations,
 )
-from ttinv.pipeline.stored import StoredRun, stored_run
-from ttinv.pipeline.tasks import added, do_tasks, probe_tasks
+from ttinv.pipeline.stored import Epochs, StoredRun
+from ttinv.pipeline.tasks import added, probe_tasks
 from ttinv.preparation.cells import chosen_cells
-from ttinv.preparation.setup import FittedRun
 from ttinv.sentences.appraisal import with_appraisal_messages
 
 
-def appraise(result: Result, settings: Mapping[str, Any] | None = None) -> xr.Dataset:
-    """Find how far to trust each cell of a result.
-
-    With the weighted Jacobian A and the norm ``|W u|^2`` at the final model, the posterior
-    covariance is ``C = (A^T A + beta W^T W)^-1`` and the resolution matrix is ``R = C A^T A``.
-
-    Parameters
-    ----------
-    result : Result
-        From `invert` or `Result.open`.
-    settings : mapping, optional
-        A config's ``appraisal`` section.
-
-    Returns
-    -------
-    xarray.Dataset
-        The contents of resolution.nc, on the model's grid: the 90 % interval from ``velocity_low``
-        to ``velocity_high``, which allows for other norms too; the linear ``velocity_std``;
-        ``resolution`` (the diagonal of R); and resolution lengths in the length unit.
-
-    Examples
-    --------
-    >>> config = {"data": {"picks": "data/demo_picks.csv", "coordinates": "depth"}}
-    >>> maps = ttinv.appraise(ttinv.invert(config), {"points": [[7.5, 9.5]]})
-    >>> maps.point_spread.dims
-    ('point', 'z', 'x')
-    """
-    if not isinstance(result, Result):
-        raise InputError("appraise needs a Result, from invert or Result.open, as it uses G too.")
-    run = stored_run(result, appraisal_settings(result, settings))
-    return resolution_dataset(run, do_tasks(run))
-
-
-def appraisal_settings(result: Result, settings: Mapping[str, Any] | None) -> Appraisal:
-    """Return a raw `appraisal` section, validated together with the config of `result`."""
-    config = stored_config(result.model).plain() | {"appraisal": dict(settings or {})}
+def appraisal_settings(model: xr.Dataset, settings: Mapping[str, Any] | None) -> Appraisal:
+    """Return a raw `appraisal` section, validated together with the config of `model`."""
+    config = stored_config(model).plain() | {"appraisal": dict(settings or {})}
     asked = validate(config).appraisal
     if asked.resolution == "none":
         raise InputError("appraisal.resolution: none leaves nothing to appraise.")
@@ -81,7 +54,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     """Return the contents of resolution.nc. `sums` holds the results of all the run's tasks."""
     maps = source_maps = _maps(run, sums)
     source = run if run.fit.problem.forward.has_one_slowness else interval_run(run)
-    # A feature's intervals need the variances of its blocks in the run that they come from.
+    # The interval of the anisotropy needs the variances in the run that it comes from.
     if source is not run:
         source_maps = _maps(source, added(task() for task in probe_tasks(source)))
     variances = variances_of(run, source_maps)
@@ -90,8 +63,10 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     dataset = _base_dataset(run, "resolution", "Resolution and uncertainty of a travel-time model")
     dataset = dataset.assign(intervals | resolution_variables(run, maps, sums))
     dataset = dataset.assign(resolved=resolved_variable(with_appraisal(run.model, dataset)))
-    for feature in features_of(run.setup):
-        dataset = dataset.assign(feature.final_variables(run, dataset, draws))
+    dataset = dataset.assign(ground_errors(run, dataset, draws))
+    if run.setup.survey.coordinates in ("depth", "elevation"):
+        dataset = dataset.assign(contour_variables(run, dataset, draws["velocity"]))
+    dataset = dataset.assign(avoided_cells(run, dataset, draws))
     for name, labels in run.model.coords.items():
         if name not in dataset.coords and set(labels.dims) <= set(dataset.dims):
             dataset.coords[name] = labels.variable
@@ -104,10 +79,15 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     )
     weights = {name: weight for name, (_, weight) in weighted_explanations(run, sums).items()}
     dataset = with_appraisal_messages(run, maps, weights, dataset)
-    if run.whole is None:
-        return dataset
-    extension, result = run.whole
-    return extension.appraise(run, result.model, result.matrix, dataset)
+    return dataset if run.epochs is None else _with_epochs(run, run.epochs, dataset)
+
+
+def _with_epochs(run: StoredRun, epochs: Epochs, maps: xr.Dataset) -> xr.Dataset:
+    """Fit the changes again, as their variances are not stored, and add their errors to `maps`."""
+    setup = replace(run.setup, survey=survey_of(epochs.model), noise=None)
+    fixed = None if setup.layout.kind == "bent" else epochs.matrix
+    fit = fit_changes(TimeLapse(setup, fixed, run, run.model, baseline_picks(epochs.model)))
+    return appraise_epochs(fit, epochs.model, maps)
 
 
 def diagnosis_dataset(run: StoredRun) -> xr.Dataset:

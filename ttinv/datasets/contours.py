@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from ttinv.appraisal.contours import contour_depth, steepest_levels
 from ttinv.appraisal.intervals import Draws, interval
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
@@ -13,13 +14,11 @@ from ttinv.config.schema import Config
 from ttinv.geometry.surfaces import depth_below
 from ttinv.io.netcdf import Variables, end_variables, variable
 from ttinv.mesh.ground import cell_depths, surface_or_top
-from ttinv.models.contours.depths import contour_depth, steepest_levels
-from ttinv.models.feature import Feature
-from ttinv.preparation.setup import StoredFit
+from ttinv.models.run import StoredFit
 from ttinv.survey.picks import Survey
 
 
-def _check(config: Config, survey: Survey) -> Iterator[Message]:
+def check_contours(config: Config, survey: Survey) -> Iterator[Message]:
     """Refuse contours without a vertical axis, and warn of velocities that suggest a wrong unit."""
     levels = config.appraisal.contours or []
     if levels and survey.coordinates not in ("depth", "elevation"):
@@ -44,8 +43,8 @@ def _water_depths(run: StoredFit) -> Array | float:
     return depth_below(surface_or_top(mesh, layout.surface), on_bed, mesh.down)
 
 
-def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:
-    """Return the depth of each contour, with its interval.
+def contour_variables(run: StoredFit, maps: xr.Dataset, draws: Draws) -> Variables:
+    """Return the depth of each contour, with its interval from the `draws` of velocity.
 
     A depth is NaN where the velocity is not reached within the mesh.
     """
@@ -62,7 +61,7 @@ def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) 
         levels = [float(f"{per_metre * each:.12g}") for each in chosen]
     if not levels:
         return {}
-    values, weights = draws["velocity"]
+    values, weights = draws
     drawn = np.where(run.cells.active, values, np.nan).reshape(-1, *mesh.shape)[downwards]
     own = np.array([contour_depth(velocity, depths, level) for level in levels])
     low, high = np.stack(
@@ -82,10 +81,3 @@ def _final_variables(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) 
         "contour_depth": depth,
         **end_variables("contour_depth", depth, (low, high)),
     }
-
-
-FEATURE = Feature(
-    is_used=lambda setup: setup.survey.coordinates in ("depth", "elevation"),
-    check=_check,
-    final_variables=_final_variables,
-)

@@ -1,35 +1,42 @@
-"""The manual's example of a feature against dense solutions; Taylor and dot tests of operators."""
-
-import re
-import sys
+"""A model of two blocks against dense solutions; Taylor and dot tests of operators."""
 
 import numpy as np
 import pytest
-from helpers import ROOT, crosshole, dense_norm, flat, problem_of, taylor_orders
+from helpers import crosshole, dense_norm, flat, problem_of, taylor_orders
 from numpy.testing import assert_allclose
-from scipy import linalg
+from scipy import linalg, sparse
 
 import ttinv
-from ttinv import models as features
 from ttinv.inversion.gauss_newton import first_state
-from ttinv.sentences.findings import findings
+from ttinv.inversion.mappings import Linear
+from ttinv.inversion.operator import Forward, Response
+from ttinv.inversion.space import Block, ModelSpace
+from ttinv.preparation.norm import build_norm
+from ttinv.preparation.problem import added_block_bounds
 
 NORM = {"smallness": {"alpha": 0.2}, "gradient": {"alpha_x": 3}}
 
 
+def with_horizontal_slowness(setup, cells, slowness):
+    """A forward operator with a second block: a slowness that only horizontal rays feel."""
+    mesh = setup.layout.mesh
+    mapping = Linear(reference=np.zeros(mesh.size), scale=cells.reference.mean())
+    norm = build_norm(setup.config.regularization, mesh, cells.weights, mapping)
+    names = "horizontal_slowness", "added horizontal slowness"
+    block = Block(*names, slowness.unit, mapping, norm, *added_block_bounds(slowness))
+    share = sparse.diags_array(np.cos(np.radians(setup.survey.angles)) ** 2)
+    jacobian = sparse.hstack([cells.matrix, share @ cells.matrix], format="csr")
+
+    def respond(values, known_rays):
+        times = jacobian @ np.append(values["slowness"], values["horizontal_slowness"])
+        return Response(times, jacobian, lambda: ttinv.Rays(cells.matrix))
+
+    return Forward(ModelSpace((slowness, block)), respond, linear=True)
+
+
 @pytest.fixture
-def second_block(monkeypatch, tmp_path_factory):
-    """Add the manual's feature as the manual says: one folder, and one entry in NAMES."""
-    folder = tmp_path_factory.mktemp("features")
-    (folder / "horizontal").mkdir()
-    page = (ROOT / "docs/architecture.md").read_text("utf-8")
-    for name, code in re.findall(r"```python\n# (\S+)\n(.*?)```", page, re.DOTALL):
-        (folder / name).write_text(code)
-    monkeypatch.setattr(features, "__path__", [*features.__path__, str(folder)])
-    monkeypatch.setattr(features, "NAMES", ["horizontal", *features.NAMES])
-    yield
-    for name in [name for name in sys.modules if name.startswith("ttinv.models.horizontal")]:
-        del sys.modules[name]
+def second_block(monkeypatch):
+    monkeypatch.setattr("ttinv.models.cells.forward_of", with_horizontal_slowness)
 
 
 def dense_system(result):
@@ -63,7 +70,6 @@ def test_a_further_block_is_solved_stored_appraised_and_drawn(second_block, tmp_
     assert maps.alternative_chi2.item() == pytest.approx(model.chi2)
     random = ttinv.appraise(result, {"resolution": "stochastic", "probes": 512})
     assert_allclose(flat(random, "horizontal_slowness_std"), std[96:], rtol=0.13)
-    assert f"meet up to {expected[96:].max():.2g} more" in str(findings(model))
     assert len(ttinv.plot(result)["model"].axes) == 3
     assert len(ttinv.plot(maps)["resolution"].axes) == 9
 

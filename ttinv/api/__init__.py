@@ -1,0 +1,1 @@
+"""The public functions that do in memory what the workflow does with files."""

@@ -1,0 +1,50 @@
+"""A model of cells: one slowness in each, and any anisotropy."""
+
+from dataclasses import replace
+
+from ttinv.inversion.block_weight import likeliest_weight
+from ttinv.inversion.gauss_newton import Resumption, gauss_newton
+from ttinv.inversion.operator import Forward
+from ttinv.inversion.problem import Problem
+from ttinv.inversion.slowness import isotropic
+from ttinv.inversion.space import Block
+from ttinv.models.anisotropy.problem import PRIOR, anisotropic, has_weight
+from ttinv.models.run import FittedRun
+from ttinv.preparation.problem import problem_of, slowness_block
+from ttinv.preparation.setup import Cells, Setup
+from ttinv.preparation.tracing import tracer
+
+WEIGHT_KEY = "model.anisotropy.weight"
+
+
+def invert_cells(setup: Setup, cells: Cells, resumption: Resumption) -> FittedRun:
+    """Solve for the cells by the Gauss-Newton method, which lowers beta to its target."""
+    anisotropy = setup.config.model.anisotropy
+    if anisotropy and has_weight(setup) and anisotropy.weight == "auto":
+        setup = _with_likeliest_weight(setup, cells)
+    return FittedRun(setup, cells, gauss_newton(build_problem(setup, cells), *resumption), None)
+
+
+def build_problem(setup: Setup, cells: Cells) -> Problem:
+    """Return the problem of fitting the setup's picks with the cells."""
+    return problem_of(setup, forward_of(setup, cells, slowness_block(setup, cells)))
+
+
+def forward_of(setup: Setup, cells: Cells, slowness: Block) -> Forward:
+    """Return the forward operator for the block `slowness`, and for any blocks of anisotropy."""
+    if setup.config.model.anisotropy:
+        return anisotropic(setup, cells, slowness)
+    return isotropic(slowness, tracer(setup, cells.matrix))
+
+
+def _with_likeliest_weight(setup: Setup, cells: Cells) -> Setup:
+    """Return the setup with the evidence's choice of the weight of the anisotropy's smoothing."""
+
+    def problem_with(weight: float) -> Problem:
+        return build_problem(setup.with_settings({WEIGHT_KEY: weight}), cells)
+
+    found = likeliest_weight(problem_with, PRIOR.usual_weight, *PRIOR.weight_range)
+    weight = float(f"{found:.3g}")
+    notes = *setup.survey.notes, f"The evidence chose {WEIGHT_KEY}: {weight:g}."
+    survey = replace(setup.survey, notes=notes)
+    return replace(setup, survey=survey).with_settings({WEIGHT_KEY: weight})

@@ -1,1 +1,0 @@
-"""The depth at which the ground under a line reaches a given velocity."""

@@ -1,0 +1,51 @@
+"""Sentences on the change between epochs."""
+
+import numpy as np
+import xarray as xr
+
+from ttinv.base.arrays import Array
+from ttinv.base.units import number_text
+from ttinv.io.changes import in_percent, is_significant
+from ttinv.io.phrases import place_of_maximum
+
+
+def _patch_sizes(change: Array) -> Array:
+    """Return the size of each cell's `change` summed with its neighbours', or 0 if it has none.
+
+    A single cell can overshoot, so the largest change is sought among such patches.
+    """
+    padded = np.pad(np.abs(change), ((0, 0), (1, 1), (1, 1)))
+    windows = np.lib.stride_tricks.sliding_window_view(padded, (3, 3), axis=(1, 2))
+    return (change != 0) * windows.sum(axis=(3, 4))
+
+
+def about_changes(model: xr.Dataset, resolved: Array) -> list[str]:
+    """Say how far any interfaces move, and where the largest sure change of velocity is."""
+    sentences = _about_interfaces(model, resolved)
+    if not (significant := resolved & is_significant(model)).any():
+        return [*sentences, "No change between the epochs exceeds its error."]
+    change = np.where(significant, in_percent(model, "velocity_change"), 0)
+    sizes = _patch_sizes(change)
+    largest = np.unravel_index(np.argmax(sizes), change.shape)
+    epoch = largest[0]
+    return [
+        *sentences,
+        f"The largest change is {change[largest]:+.1f} %, by epoch {model['epoch'].values[epoch]}, "
+        f"near {place_of_maximum(model, sizes[epoch], resolved)}.",
+    ]
+
+
+def _about_interfaces(model: xr.Dataset, resolved: Array) -> list[str]:
+    """Say how far each interface moves, on average along the line, if the model has layers."""
+    if "interface_depth_change" not in model:
+        return []
+    sentences = []
+    changes = model["interface_depth_change"].isel(x=resolved.any(axis=0))
+    for number, means in enumerate(changes.mean("x").values.T, 1):
+        epoch = np.argmax(np.abs(means))
+        sentences.append(
+            f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by up to "
+            f"{number_text(abs(means[epoch]), 2)} {changes.units} on average, by epoch "
+            f"{model['epoch'].values[epoch]}."
+        )
+    return sentences
