@@ -269,3 +269,68 @@ def test_200_records_are_picked_in_a_few_cluster_jobs(tmp_path):
     said = run_study(tmp_path, config, "results/study/picks.csv", *ON_SLURM).stdout
     assert len(re.findall("submitted with SLURM jobid", said)) == 4 + 1
     assert "200.dat" in (tmp_path / "results/study/picks.csv").read_text()
+
+
+def test_a_chain_of_references_follows_its_first_run_at_once(tmp_path):
+    def reference(name):
+        return {"model": {"reference": {"file": f"results/study/{name}/model.nc"}}}
+
+    for beta in (0.01, 1e6):
+        runs = {"a": {"solver": {"beta": beta}}, "b": reference("a"), "c": reference("b")}
+        config = crosshole(runs=runs, solver={"beta": 1e12}, **QUICK)
+        assert run_study(tmp_path, config).returncode == 0
+        first, last = (ttinv.open_result(tmp_path / f"results/study/{n}/model.nc") for n in "ac")
+        np.testing.assert_allclose(last.velocity, first.velocity, rtol=1e-3)
+    assert "Nothing to be done" in run_study(tmp_path, config).stdout
+
+
+def test_picks_behind_a_checkpoint_of_the_user_are_followed(tmp_path, write):
+    rules = f"""
+rule all:
+    input: "{MODEL}"
+checkpoint split:
+    output: touch("split.txt")
+rule merge:
+    input: lambda _: checkpoints.split.get() and "middle.csv"
+    output: "made.csv"
+    shell: "cp {{input}} {{output}}"
+"""
+    outer(tmp_path, from_file("made.csv", **QUICK), rules + copying("raw.csv", "middle.csv"))
+    for rows in (pick_rows(), pick_rows()[1:]):
+        write(table_text(rows), "raw.csv")
+        run(tmp_path)
+        assert ttinv.open_result(tmp_path / MODEL).observed_time.size == len(rows)
+    assert "Nothing to be done" in run(tmp_path)
+
+
+def test_until_stops_a_new_study_after_a_rule(tmp_path, write):
+    write(table_text(pick_rows()), "picks.csv")
+    outer(tmp_path, from_file("picks.csv", **QUICK))
+    run(tmp_path, "--until", "ttinv_invert")
+    assert (tmp_path / MODEL).exists() and not (tmp_path / "results/study/report.html").exists()
+
+
+def test_tidying_keeps_what_a_rule_of_the_user_has_made(tmp_path):
+    figure = "results/study/base/figures/model.pdf"
+    outer(tmp_path, crosshole(**QUICK), copying(MODEL, figure))
+    run(tmp_path, figure)
+    (stale := tmp_path / "results/study/base/figures/model.svg").touch()
+    run(tmp_path, "ttinv_all")
+    assert (tmp_path / figure).exists() and not stale.exists()
+
+
+def test_params_take_effect_and_are_recorded_or_else_are_refused(tmp_path, write):
+    write(table_text(pick_rows()), "picks.csv")
+    settings = {"settings": write(json.dumps(from_file(str(tmp_path / "picks.csv"))), "s.json")}
+    picks, error = {"picks": tmp_path / "picks.nc"}, {"data": {"error": {"absolute": 0.37}}}
+    outputs = {"model": tmp_path / "model.nc", "rays": tmp_path / "rays.nc"}
+    ttinv.steps.read_picks(settings, picks, error)
+    ttinv.steps.invert(settings | picks, outputs)
+    assert "0.37" in ttinv.open_result(outputs["model"]).attrs["config"]
+    with pytest.raises(ttinv.InputError, match="data has no effect"):
+        ttinv.steps.invert(settings | picks, outputs, error)
+    with pytest.raises(ttinv.InputError, match="solver has no effect"):
+        ttinv.steps.read_picks(settings, picks, {"solver": {"beta": 1}})
+    with pytest.raises(ttinv.InputError, match="as the input weights"):
+        weights = {"regularization": {"weights": {"file": "weights.csv"}}}
+        ttinv.steps.invert(settings | picks, outputs, weights)

@@ -6,7 +6,7 @@ called.
 
 import json
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -53,13 +53,26 @@ def _stored_settings(input: Named) -> dict[str, Any]:
         raise InputError(f"{file}: is not a JSON mapping: {error}") from None
 
 
-def settings_of(input: Named, params: Named | None, *keys: str) -> dict[str, Any]:
-    """Return the stored settings with `params` laid over them, for a step that uses only `keys`."""
+def _changes(params: Named | None, keys: Sequence[str]) -> dict[str, Any]:
+    """Return `params` as a dictionary, for a step that uses only the sections `keys`."""
     changes = dict((params or {}).items())
     if unused := [key for key in changes if key not in keys]:
         used = f"only {first_few(keys, 12)}" if keys else "none"
         raise InputError(f"params: {unused[0]} has no effect on this step, which takes {used}.")
-    return dict(merged(_stored_settings(input), changes))
+    return changes
+
+
+def settings_of(input: Named, params: Named | None, *keys: str) -> dict[str, Any]:
+    """Return the stored settings with `params` laid over them, for a step that uses only `keys`."""
+    return dict(merged(_stored_settings(input), _changes(params, keys)))
+
+
+def overrides_of(input: Named, params: Named | None, *keys: str) -> dict[str, Any]:
+    """Return those `params` that override stored settings, for a step that uses only `keys`.
+
+    Without stored settings, `params` are a whole config, and they override nothing.
+    """
+    return _changes(params, keys) if paths(input, "settings") else {}
 
 
 def config_of(input: Named, params: Named | None, *read: str) -> tuple[Config, dict[str, str]]:
@@ -73,7 +86,13 @@ def config_of(input: Named, params: Named | None, *read: str) -> tuple[Config, d
     given = {name: list(map(str, paths(input, name))) for name in INPUT_NAMES.values()}
     config = with_inputs(load_config(stored or changes), given)
     if stored and changes:
-        config = validate(merged(config.plain(), changes))
+        named, config = config.files(), validate(merged(config.plain(), changes))
+        others = (key for key, now in config.files().items() if now and now != named.get(key))
+        if key := next(others, None):
+            raise InputError(
+                f"params: Snakemake would miss a change to the file of {key}. "
+                f"Give that file as the input {INPUT_NAMES[key]}."
+            )
     checksums = {}
     for key, files in config.files().items():
         for file in files:

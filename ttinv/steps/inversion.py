@@ -8,8 +8,9 @@ from ttinv.base.digests import digest_of
 from ttinv.base.errors import InputError
 from ttinv.base.files import atomic, linked, sha256
 from ttinv.base.progress import logger
+from ttinv.config.runs import merged
 from ttinv.config.schema import Config
-from ttinv.steps.arguments import Named, config_of, path, paths, write_result
+from ttinv.steps.arguments import Named, config_of, overrides_of, path, paths, write_result
 
 if TYPE_CHECKING:
     from ttinv.base.arrays import Sparse
@@ -20,6 +21,9 @@ if TYPE_CHECKING:
 _READ_BY_PICKS = ("data.", "mesh.")
 READ_BY_RAYS = ("data.", "mesh.", "rays.")
 READ_BY_INVERSION = ("data.synthetic.", "mesh.", "model.", "regularization.")
+# The sections that `params` may override.
+_PICKS_SECTIONS = ("units", "data", "seed")
+_INVERSION_SECTIONS = ("seed", "mesh", "rays", "model", "regularization", "solver")
 _MOST_COPIED_ENTRIES = 500_000  # a larger G is linked, not copied with the run's own config
 
 
@@ -33,11 +37,14 @@ def read_picks(input: Named, output: Named, params: Named | None = None) -> None
     from ttinv.io.picks import survey_dataset
     from ttinv.survey.placing.checks import pick_count_lines
 
+    overrides = overrides_of(input, params, *_PICKS_SECTIONS)
     config, checksums = config_of(input, params, *_READ_BY_PICKS)
     survey = _survey(config, input)
     for line in pick_count_lines(survey):
         logger.debug(line)
     attributes = provenance("picks", "Shared picks", config.plain(), checksums)
+    if overrides:  # the inversion records them in the model's config
+        attributes["overrides"] = json.dumps(overrides)
     write_result(survey_dataset(survey).assign_attrs(attributes), path(output, "picks"))
 
 
@@ -52,6 +59,7 @@ def trace_rays(input: Named, output: Named, params: Named | None = None) -> None
     from ttinv.preparation.tracing import fixed_rays
     from ttinv.rays.matrix import Rays
 
+    overrides_of(input, params, *_PICKS_SECTIONS, "mesh", "rays")
     config, checksums = config_of(input, params, *READ_BY_RAYS)
     setup = set_up(config, _survey(config, input))
     if (matrix := fixed_rays(setup)) is None:
@@ -78,8 +86,10 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
     from ttinv.preparation.tracing import fixed_rays
 
     is_traced = bool(paths(input, "matrix"))
-    config, checksums = config_of(input, params, *READ_BY_INVERSION, *["rays."] * (not is_traced))
     picks = open_result(path(input, "picks"))
+    overrides_of(input, params, *_INVERSION_SECTIONS)
+    params = merged(json.loads(picks.attrs.get("overrides", "{}")), dict((params or {}).items()))
+    config, checksums = config_of(input, params, *READ_BY_INVERSION, *["rays."] * (not is_traced))
     setup = set_up(config, survey_of(picks))
     checksums = json.loads(picks.attrs["input_sha256"]) | checksums
     if is_traced:
@@ -150,7 +160,9 @@ def _traced_matrix(
         and (rays.frequency, rays.file) == (own_rays.frequency, own_rays.file),
     }
     if fault := next((words for words, agrees in agreements.items() if not agrees), None):
-        raise InputError(f"{file}: this G is for {fault}. Give trace_rays the same settings.")
+        raise InputError(
+            f"{file}: this G is for {fault}. Change the config, which trace_rays reads too."
+        )
     if rays.file:
         name = file_name(rays.file)
         checksums = checksums | {name: json.loads(stored.attrs["input_sha256"])[name]}

@@ -4,7 +4,7 @@ from ttinv.base.errors import InputError
 from ttinv.base.files import write_text
 from ttinv.base.progress import logger
 from ttinv.config.loading import local_path
-from ttinv.steps.arguments import Named, config_of, path, paths, settings_of
+from ttinv.steps.arguments import Named, config_of, overrides_of, path, paths, settings_of
 
 # The config keys whose files each step reads.
 READ_BY_PICKER = ("data.records", "data.sources.", "data.receivers.")
@@ -16,6 +16,7 @@ def pick_record(input: Named, output: Named, params: Named | None = None) -> Non
     from ttinv.picking.positions import Positions
     from ttinv.picking.shots import pick_files
 
+    overrides_of(input, params, "units", "data")
     config, _ = config_of(input, params, *READ_BY_PICKER)
     files = map(local_path, config.data.record_files())
     pick_files(Positions(config), files, path(output, "shots"))
@@ -39,6 +40,7 @@ def write_picks(input: Named, output: Named, params: Named | None = None) -> Non
     """
     from ttinv.picking import table
 
+    overrides_of(input, params, "units", "data")
     config, _ = config_of(input, params, *READ_BY_EDITING)
     traces = table.with_edits(table.AutomaticPicks.read(path(input, "automatic")).table, config)
     logger.debug(f"{len(traces):,} traces, {(traces.origin == 'edit').sum():,} of them edited.")

@@ -1,12 +1,13 @@
 """Every use that ttinv makes of Snakemake's undocumented objects and attributes.
 
-None of these decides which jobs run. The properties only read how Snakemake was started, and each
-method names the promise that needs it. Snakemake may change any of these in a new release.
+None of these changes Snakemake's graph of jobs. The properties only read how Snakemake was started,
+and each method names the promise that needs it. Snakemake may change any of these in a new release.
 tests/test_snakemake_internals.py tries each one, and checks that no other file uses one.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any, NamedTuple
 
 
@@ -33,6 +34,7 @@ class SnakemakeSession:
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
         self._modifier = workflow.modifier
+        self._snakefile = str(workflow.snakefile)
         self._outer_target: str | None = workflow.default_target
 
     @property
@@ -79,6 +81,34 @@ class SnakemakeSession:
     def with_prefix(self, path: str) -> str:
         """Return `path` as moved by the module's `prefix` or `replace_prefix`."""
         return str(self._modifier.path_modifier.replace_prefix(path))
+
+    def can_be_made(self, path: str) -> bool:
+        """Return whether any rule has `path` among its outputs. Ask once every rule is read.
+
+        Only such a file needs a checkpoint, which would hide jobs from `--until` and a dry run.
+        """
+        return any(rule.is_producer(path) for rule in self._workflow.rules)
+
+    def is_kept_for_user(self, path: Path) -> bool:
+        """Return whether `path` is the output of a job in the graph, or of a user's own rule.
+
+        The tidying of a study's folder must not delete such a file.
+        """
+        own = Path(self._snakefile).parent
+        return any(path.as_posix() in job.output for job in self._workflow.dag.jobs) or any(
+            rule.is_producer(path.as_posix()) and Path(str(rule.snakefile)).parent != own
+            for rule in self._workflow.rules
+        )
+
+    def has_hidden_jobs_before(self, paths: Iterable[str]) -> bool:
+        """Return whether a job upstream of the `paths` has inputs that a checkpoint still hides.
+
+        Snakemake takes such a job as done for now, so the `paths` cannot yet be taken as final.
+        """
+        dag, wanted = self._workflow.dag, set(paths)
+        makers = [job for job in dag.jobs if not wanted.isdisjoint(map(str, job.output))]
+        inputs = (file for job in dag.bfs(dag.dependencies, *makers) for file in job.input)
+        return any(file.flags.get("checkpoint_target") for file in inputs)
 
     def failed_jobs(self) -> list[list[FailedJob]]:
         """Return each failed job, or group of jobs, as a list.

@@ -6,6 +6,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
+from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,7 @@ from ttinv.base.files import write_text
 from ttinv.config.runs import Run, expand, folder_name, study_folder
 from ttinv.study import dates, tidying
 from ttinv.study.calling import fail
-from ttinv.study.checked_files import FileSet, file_sets
+from ttinv.study.checked_files import Checks, FileSet, file_sets
 from ttinv.study.encoding import restart_in_utf8_mode
 from ttinv.study.execution import Execution, download_inputs, exit_on_input_error
 from ttinv.study.facts import SCRATCH
@@ -70,10 +71,12 @@ class Study:
             run.name: each for each in self._file_sets.values() for run in each.runs
         }
         self._final: set[str] = set()  # the keys of the sets whose files will not change any more
+        self._session = session
         self._tracing: dict[str, Job] = {}
         self.plan = make_plan(runs, fetch=not session.is_dry_run, place=session.with_prefix)
         self.folder = self.plan.folder
         self.scratch = (SCRATCH / folder_name(self.folder)).as_posix()
+        self._checks = Checks(self.scratch, self.folder, session)
         self.execution = Execution(lambda: self.plan, session)
         if self._is_main:
             download_inputs(self.plan, session.is_dry_run)
@@ -84,12 +87,6 @@ class Study:
         results = (path for job in self.plan.jobs.values() for path in job.output_paths())
         dates.repair_dates(Path(self.folder), results)
         write_text(Path(self.scratch, "started"), uuid.uuid4().hex)
-        for files in self._file_sets.values():
-            checked = Path(self.scratch, f"checked-{files.key}")
-            if all(files.state):
-                write_text(checked, "")
-            else:
-                checked.unlink(missing_ok=True)
 
     # The inputs of the rules.
 
@@ -210,9 +207,9 @@ class Study:
         if job is None:
             raise fail(Path(log[0]), "An input has changed since the study started. Run it again.")
         stale = list(map(Path, job.output_paths()))
-        deleted = tidying.delete(
-            stale + tidying.unplanned_files(self.plan) * (job is self.plan.report)
-        )
+        if job is self.plan.report:
+            stale += filterfalse(self._session.is_kept_for_user, tidying.unplanned_files(self.plan))
+        deleted = tidying.delete(stale)
         job.write_settings()
         lines = [*(f"Deleted {path}" for path in deleted), f"Wrote the settings of {job.name}"]
         write_text(Path(log[0]), "\n".join(lines) + "\n")
@@ -259,8 +256,8 @@ class Study:
         """
         if files.key in self._final:
             return
-        if files.paths and self._is_main and self.checkpoint:
-            self.checkpoint.get(key=files.key)
+        if self._is_main and self.checkpoint:
+            self._checks.wait_for(files, self.checkpoint)
         with exit_on_input_error():
             self._accept(files)
 

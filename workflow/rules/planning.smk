@@ -2,13 +2,15 @@ checkpoint check_inputs:
     """Check files that another rule has made, and plan the jobs that depend on their contents."""
     input:
         files=lambda wildcards: [local(path) for path in study.files_to_check(wildcards)],
-        started=lambda wildcards: start_unless_exists(f"{study.scratch}/checked-{wildcards.key}"),
+        started=lambda wildcards: start_unless_exists(
+            f"{study.scratch}/checked-{wildcards.key}-{wildcards.round}/mark"
+        ),
     output:
-        local(f"{study.scratch}/checked-{{key}}"),
+        local(f"{study.scratch}/checked-{{key}}-{{round}}/mark"),
     log:
-        f"{LOGS}/check_inputs/{{key}}.log",
+        f"{LOGS}/check_inputs/{{key}}-{{round}}.log",
     benchmark:
-        f"{BENCHMARKS}/check_inputs/{{key}}.tsv"
+        f"{BENCHMARKS}/check_inputs/{{key}}-{{round}}.tsv"
     localrule: True
     run:
         study.check_inputs(wildcards, input, output, log)
