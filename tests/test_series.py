@@ -7,7 +7,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, sparse
 
-from ttinv.models.epochs.boxes import Boxes, _runs, grid_interpolation
+from ttinv.base.nodes import even_basis, grid_basis
+from ttinv.models.epochs.boxes import Boxes, _runs
 from ttinv.models.epochs.series import Design, Series, SeriesPrior
 
 EPOCHS, RAYS, NODES, SENSORS = 4, 30, 12, 5
@@ -106,5 +107,5 @@ def test_the_grid_of_nodes_interpolates_a_plane_exactly():
         *(np.linspace(each.min(), each.max(), n) for each, n in ((down, 4), (along, 6))),
         indexing="ij",
     )
-    matrix = grid_interpolation(down, along, (4, 6))
+    matrix = grid_basis(even_basis(4, down), even_basis(6, along)).matrix
     assert_allclose(matrix @ (2 * rows - 3 * columns).ravel(), 2 * down - 3 * along, atol=1e-12)

@@ -86,8 +86,10 @@ def linear_velocities(slowness: Array, variance: Array) -> Draws:
         return mixture([factors / slowness], [1.0])
 
 
-def restart(fit: Fit, rng: np.random.Generator) -> Array:
-    """Return ln(slowness) of one randomize-then-optimize sample. `fit` is from `at_evidence`.
+def restart(fit: Fit, rng: np.random.Generator) -> tuple[Array, bool]:
+    """Return ln(slowness) of one randomize-then-optimize sample, and whether its fit converged.
+
+    `fit` is from `at_evidence`.
 
     A restart inverts the picks with added noise, about a reference model drawn from the prior.
     Unlike the linearised posterior, it traces new rays and keeps to the bounds.
@@ -110,5 +112,6 @@ def restart(fit: Fit, rng: np.random.Generator) -> Array:
     start = replace(
         start, model=fit.state.model.clip(moved.lower, moved.upper), inliers=fit.state.inliers
     )
-    slowness = gauss_newton(perturbed, start).values["slowness"]
-    return np.log(np.maximum(slowness, _LEAST_SLOWNESS * space.blocks[0].mapping.reference))
+    again = gauss_newton(perturbed, start)
+    least = _LEAST_SLOWNESS * space.blocks[0].mapping.reference
+    return np.log(np.maximum(again.values["slowness"], least)), again.converged

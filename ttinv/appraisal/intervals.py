@@ -39,6 +39,7 @@ class Explanation(NamedTuple):
 
     draws: dict[str, Array]
     score: float = 0.0
+    converged: bool = True
 
 
 def even_normals(count: int) -> Array:

@@ -53,12 +53,12 @@ def pattern(mesh: Mesh, size: float, spikes: bool) -> Array:
 
 def recovery_test(
     fit: Fit, relative: Array, rng: np.random.Generator | None, name: str = "slowness"
-) -> Array:
+) -> tuple[Array, bool]:
     """Add a pattern to the fitted model, and return it as put in and as recovered, as (2, cells).
 
     The pattern is a `relative` change of slowness, and is 0 in constrained cells. If `name` is
     another block, the pattern itself is added to that block. With `rng`, the times get noise of the
-    size of the picks' errors.
+    size of the picks' errors. Also return whether the test's inversion converged.
     """
     problem = fit.problem
     slowness = fit.values["slowness"]
@@ -69,7 +69,8 @@ def recovery_test(
     change = np.zeros(problem.space.size)
     change[part] = relative * unit
     recover = _through_new_rays if problem.rays_move else _through_fixed_rays
-    return np.array([relative, recover(fit, change, noise)[part] / unit])
+    recovered, converged = recover(fit, change, noise)
+    return np.array([relative, recovered[part] / unit]), converged
 
 
 def correlation(true: Array, recovered: Array) -> Array:
@@ -78,7 +79,7 @@ def correlation(true: Array, recovered: Array) -> Array:
     return np.sum(true * recovered, axis=1) / np.sqrt(np.maximum(squares, 1e-300))
 
 
-def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> Array:
+def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> tuple[Array, bool]:
     """Return what one linear inversion recovers of a `change` of the blocks' physical values.
 
     The data are the times that the fit's Jacobian predicts for the change, plus `noise`.
@@ -86,10 +87,10 @@ def _through_fixed_rays(fit: Fit, change: Array, noise: Array) -> Array:
     jacobian = fit.tikhonov.jacobian
     times = jacobian.operator.forward(change[:, None]) + noise[:, None]
     solved = fit.tikhonov.with_tolerance(_TOLERANCE).inverse(jacobian.whiten(times), fit.damping)
-    return solved.values[:, 0] * jacobian.derivative
+    return solved.values[:, 0] * jacobian.derivative, solved.converged
 
 
-def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
+def _through_new_rays(fit: Fit, change: Array, noise: Array) -> tuple[Array, bool]:
     """Return what a bent-ray inversion recovers of a `change` of the blocks' physical values.
 
     The data are the times through the changed model, plus `noise`. The inversion has the fitted
@@ -113,5 +114,6 @@ def _through_new_rays(fit: Fit, change: Array, noise: Array) -> Array:
     )
     schedule = Schedule("given", fit.state.schedule.choice, final=True)
     start = replace(first_state(test, schedule), mean_jacobian=fit.response.jacobian)
-    recovered = gauss_newton(test, start).values
-    return np.concatenate([recovered[name] - fit.values[name] for name in space.parts])
+    recovered = gauss_newton(test, start)
+    changes = [recovered.values[name] - fit.values[name] for name in space.parts]
+    return np.concatenate(changes), recovered.converged

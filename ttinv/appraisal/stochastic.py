@@ -25,6 +25,7 @@ from ttinv.linear.tikhonov import Tikhonov
 from ttinv.mesh.grid import Mesh
 
 BATCH = 32  # probes that share one block solve, and one seed
+_UNCONVERGED = "unconverged: "
 Sums = dict[str, Array]  # the results of tasks, by name; those of the same name are added
 
 
@@ -125,3 +126,14 @@ def _columns_and_rows(problem: Tikhonov, damping: Damping, points: Array) -> tup
     weights = system.reduce(solution) if system.wide else system.forward(solution)
     null_part = system.null_space.sensitivity @ system.null_space.lift[points].T
     return columns.T, (problem.jacobian.adjoint(weights) + null_part).T
+
+
+def unconverged(name: str, converged: bool) -> Sums:
+    """Return the record that a fit with this `name` has not converged, or {} if the fit has."""
+    return {} if converged else {_UNCONVERGED + name: np.array(1)}
+
+
+def unconverged_fits(sums: Sums) -> dict[str, int]:
+    """Return the number of fits of each name that did not converge."""
+    names = sorted(key for key in sums if key.startswith(_UNCONVERGED))
+    return {name.removeprefix(_UNCONVERGED): int(sums[name]) for name in names}

@@ -57,10 +57,3 @@ def row_dots(left: Array, right: Array) -> Array:
 def even_indices(count: int, most: int) -> list[int]:
     """Return up to `most` evenly spaced indices from 0 to `count - 1`, including both ends."""
     return list(np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist())
-
-
-def place_among(nodes: Array, points: Array) -> tuple[Array, Array]:
-    """Return the index of the node before each point, and the share of the way to the next."""
-    place = np.interp(points, nodes, np.arange(nodes.size))
-    before = np.minimum(place.astype(int), nodes.size - 2)
-    return before, place - before

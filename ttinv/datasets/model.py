@@ -8,7 +8,6 @@ import xarray as xr
 from ttinv.appraisal.bending import bent_times, is_worth_checking
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.slowness import exact_velocity
-from ttinv.inversion.state import Stop
 from ttinv.io.grids import grid_dataset
 from ttinv.io.netcdf import Variables, variable
 from ttinv.io.picks import (
@@ -186,7 +185,7 @@ def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
     about: Attributes = {
         "beta": fit.damping.beta / scale**2,
         "beta_rule": state.schedule.rule,
-        "converged": history.stop == Stop.CONVERGED,
+        "converged": fit.converged,
         "model_norm": float(norm[-1]),
         "backend": fit.tikhonov.backend_choice[0],
         "iterations": history.iterations,

@@ -8,7 +8,7 @@ import numpy as np
 from ttinv.base.arrays import Array, Sparse
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import ModelSpace, Values
-from ttinv.inversion.state import History, State
+from ttinv.inversion.state import History, State, Stop
 from ttinv.linear.jacobian import WeightedJacobian
 from ttinv.linear.products import MatrixOperator
 from ttinv.linear.spectrum import Damping
@@ -143,6 +143,12 @@ class Fit:
     def values(self) -> Values:
         """The physical values of all blocks."""
         return self.problem.space.values(self.state.model)
+
+    @property
+    def converged(self) -> bool:
+        """Whether the inversion converged. Only a fit with a `history` can tell."""
+        assert self.history is not None
+        return self.history.stop == Stop.CONVERGED
 
     @property
     def reference_slowness(self) -> Array:

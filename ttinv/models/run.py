@@ -21,13 +21,15 @@ class Ground(NamedTuple):
     """The `shape` of ground that was chosen among the `fits` of a line.
 
     `has_layers` says whether its interfaces are reported. If the ground is the run's model, and not
-    only its prior, the inversion gives the fit after its last steps as `final`.
+    only its prior, the inversion gives the fit after its last steps as `final`, and says in
+    `has_settled` whether those steps converged.
     """
 
     fits: LineFits
     shape: Shape
     has_layers: bool
     final: GroundFit | None = None
+    has_settled: bool = True
 
     @property
     def fit(self) -> GroundFit:

@@ -15,7 +15,9 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 from scipy.spatial import KDTree
 
-from ttinv.base.arrays import Array, Sparse, place_among
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.nodes import Basis, grid_basis, linear_basis
+from ttinv.base.robust import cauchy_weights, robust_std
 
 _REWEIGHTINGS = 8
 _ALIKE_PICKS = 3  # neighbouring picks that err together, and so count as one
@@ -43,18 +45,6 @@ class Surface(NamedTuple):
     triggers: Array
 
 
-def _hats(values: Array, knots: Array) -> tuple[Array, Array]:
-    """Return the two `knots` on either side of each of the `values`, and their weights."""
-    left, share = place_among(knots, values)
-    return np.column_stack([left, left + 1]), np.column_stack([1 - share, share])
-
-
-def _matrix(columns: Array, weights: Array, width: int) -> Sparse:
-    rows = np.indices(columns.shape)[0]
-    entries = weights.ravel(), (rows.ravel(), columns.ravel())
-    return sparse.csr_array(entries, (len(columns), width))
-
-
 def _offset_knots(offsets: Array, spacing: float, ratio: float) -> Array:
     first = 2.2 * spacing
     count = max(int(np.ceil(np.log(max(offsets.max(), first) / first) / np.log(ratio))), 1) + 1
@@ -73,34 +63,31 @@ def _terms(picks: Picks) -> tuple[list[tuple[Sparse, float]], Array]:
     knots = _offset_knots(offsets, spacing, _OFFSET_RATIO)
     # Each coefficient of the curve is its rise from one knot to the next.
     rises = sparse.csr_array(np.tril(np.ones((knots.size, knots.size)))[:, 1:])
-    terms = [(_matrix(*_hats(offsets, knots), knots.size) @ rises, 1.0)]
+    terms = [(linear_basis(knots, offsets).matrix @ rises, 1.0)]
 
     midpoints = (picks.sources + picks.receivers) / 2
     midpoints = midpoints - midpoints.mean(axis=0)
     along = midpoints @ np.linalg.eigh(midpoints.T @ midpoints)[1][:, -1]
     knots = _offset_knots(offsets, spacing, 2.0)
-    by_offset, shares = _hats(offsets, knots)
-    shares *= by_offset > 0
+    by_offset = linear_basis(knots, offsets)
+    by_offset = by_offset._replace(weights=by_offset.weights * (by_offset.nodes > 0))
     for step, size in ((offsets.max() / 3, 0.1), (6 * spacing, 0.03)):
         places = np.linspace(along.min(), along.max() + 1e-9, int(np.ptp(along) / step) + 2)
-        by_place, weights = _hats(along, places)
-        columns = by_offset[:, :, None] * places.size + by_place[:, None]
-        ground = _matrix(columns, shares[:, :, None] * weights[:, None], knots.size * places.size)
-        terms.append((ground, size))
+        terms.append((grid_basis(by_offset, linear_basis(places, along)).matrix, size))
 
     nearness = np.exp(-offsets / (3 * spacing))
     distances, beside = tree.query(picks.sources, [1, 2])
     weights = (1 - distances / (1.01 * spacing)).clip(min=0)
     columns = np.column_stack([station.ravel(), beside.clip(max=len(stations) - 1)])
     weights = np.column_stack([np.ones(offsets.size), weights]) * (1 - nearness)[:, None]
-    return [*terms, (_matrix(columns, weights, len(stations)), 0.03)], nearness
+    return [*terms, (Basis(columns, weights, len(stations)).matrix, 0.03)], nearness
 
 
 def fit_surface(picks: Picks, trigger_spreads: Array) -> Surface:
     """Return the surface through the `picks`. `trigger_spreads` are the triggers' usual sizes."""
     terms, nearness = _terms(picks)
     usual = np.median(np.abs(picks.times))
-    shots = _matrix(picks.shots, np.ones(picks.shots.size), trigger_spreads.size)
+    shots = Basis(picks.shots[:, None], np.ones((picks.shots.size, 1)), trigger_spreads.size).matrix
     smooth = sparse.hstack([matrix * (share * usual) for matrix, share in terms], format="csr")
     design = sparse.hstack([smooth, shots], format="csr")
     roughness = 0.15 * nearness * np.minimum(np.abs(picks.times), usual)
@@ -111,9 +98,9 @@ def fit_surface(picks: Picks, trigger_spreads: Array) -> Surface:
         weighted = design.T @ sparse.diags_array(weights)
         solution = splu((weighted @ design + prior).tocsc()).solve(weighted @ picks.times)
         residuals = picks.times - design @ solution
-        scatter = 1.48 * np.median(np.abs(residuals))
+        scatter = robust_std(residuals, per_median=1.48)
         triggers = solution[smooth.shape[1] :]
-        weights = 1 / (errors**2 + scatter**2 + (residuals / 1.5) ** 2) / _ALIKE_PICKS
-        trigger_weights = 1 / (trigger_spreads**2 + triggers**2)
+        weights = cauchy_weights(residuals / 1.5, errors**2 + scatter**2) / _ALIKE_PICKS
+        trigger_weights = cauchy_weights(triggers, trigger_spreads**2)
     spread = np.hypot(np.hypot(scatter, np.quantile(picks.errors, 0.25)), roughness)
     return Surface(picks.times - residuals - triggers[picks.shots], spread, triggers)

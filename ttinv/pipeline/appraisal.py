@@ -10,7 +10,7 @@ import xarray as xr
 from ttinv.appraisal.exact import exact_maps
 from ttinv.appraisal.linearisation import in_physical_values
 from ttinv.appraisal.maps import Maps
-from ttinv.appraisal.stochastic import Sums, stochastic_maps
+from ttinv.appraisal.stochastic import Sums, stochastic_maps, unconverged_fits
 from ttinv.base.errors import InputError
 from ttinv.config.solving import Appraisal
 from ttinv.config.validation import validate
@@ -78,7 +78,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
         interval="linear" if is_linear(run) else "mixture",
     )
     weights = {name: weight for name, (_, weight) in weighted_explanations(run, sums).items()}
-    dataset = with_appraisal_messages(run, maps, weights, dataset)
+    dataset = with_appraisal_messages(run, maps, weights, unconverged_fits(sums), dataset)
     return dataset if run.epochs is None else _with_epochs(run, run.epochs, dataset)
 
 

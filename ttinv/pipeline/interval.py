@@ -17,7 +17,7 @@ from ttinv.appraisal.intervals import (
     widened,
 )
 from ttinv.appraisal.investigation import depth_of_investigation
-from ttinv.appraisal.stochastic import Sums
+from ttinv.appraisal.stochastic import Sums, unconverged
 from ttinv.base.limits import MOST_INTERVAL_CELLS
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import Values
@@ -98,14 +98,14 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
         """Compute an explanation, and return it as named arrays that a job can store."""
         if (explanation := find()) is None:
             return {}
-        draws, score = explanation
+        draws, score, converged = explanation
         arrays = {f"{name}/{key}": values.astype(np.float32) for key, values in draws.items()}
-        return arrays | {f"{name} score": np.array(score)}
+        return arrays | {f"{name} score": np.array(score)} | unconverged(name, converged)
 
     def restart(number: int) -> Sums:
         """Return ln(slowness) from one inversion of noisier picks about a random reference."""
-        rng = run.random("restart", number)
-        return {f"restart {number}": explanations.restart(smooth_fit(), rng)}
+        values, converged = explanations.restart(smooth_fit(), run.random("restart", number))
+        return {f"restart {number}": values} | unconverged("restarts", converged)
 
     tasks: list[Callable[[], Sums]] = [investigation] if run.setup.survey.is_line else []
     if not is_linear(run):

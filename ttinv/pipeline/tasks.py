@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable
 from functools import partial
 
 from ttinv.appraisal.recovery import pattern, recovery_test
-from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes
+from ttinv.appraisal.stochastic import BATCH, Sums, batch_sums, default_probes, unconverged
 from ttinv.base.progress import ticker
 from ttinv.datasets.recovery import RecoveryCase, recovery_cases
 from ttinv.models.run import FittedRun
@@ -33,11 +33,12 @@ def probe_tasks(run: FittedRun) -> list[Callable[[], Sums]]:
 
 
 def _recover(run: FittedRun, case: RecoveryCase, number: int) -> Sums:
-    """FittedRun one recovery test, with the size of square that has the index `number`."""
+    """Run one recovery test, with the size of square that has the index `number`."""
     squares = pattern(run.grid.mesh, case.sizes[number], case.kind == "spike")
     rng = run.random(case.kind, number) if case.settings.noise else None
     change = case.settings.amplitude * squares
-    return {f"{case.name}_{number}": recovery_test(run.fit, change, rng, case.block)}
+    patterns, converged = recovery_test(run.fit, change, rng, case.block)
+    return {f"{case.name}_{number}": patterns} | unconverged("recovery tests", converged)
 
 
 def added(parts: Iterable[Sums]) -> Sums:

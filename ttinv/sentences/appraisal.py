@@ -13,11 +13,26 @@ from ttinv.sentences.voids import avoided_sentence
 
 
 def with_appraisal_messages(
-    run: FittedRun, maps: Maps, weights: dict[str, float], dataset: xr.Dataset
+    run: FittedRun,
+    maps: Maps,
+    weights: dict[str, float],
+    unconverged: dict[str, int],
+    dataset: xr.Dataset,
 ) -> xr.Dataset:
-    """Return resolution.nc with its messages. `weights` belong to the explanations."""
+    """Return resolution.nc with its messages. `weights` belong to the explanations.
+
+    `unconverged` counts, by name, the further fits of the appraisal that did not converge.
+    """
     dataset = dataset.assign_attrs(linearised=", ".join(_linearised(run)))
     messages = [_about_interval(run, weights), *_about_maps(run, maps, dataset)]
+    if unconverged:
+        names = (name + f" ({count})" * (count > 1) for name, count in unconverged.items())
+        messages.append(
+            note(
+                "Some fits of the appraisal stopped before they had converged, so their results "
+                f"are approximate: {', '.join(names)}."
+            )
+        )
     if "avoided" in dataset:
         messages.append(warning(avoided_sentence(dataset)))
     return dataset.assign_attrs(as_attributes(messages))

@@ -9,9 +9,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
 
-from ttinv.base.arrays import Array, Sparse
+from ttinv.base.arrays import Array
 
 _GROWTH = 1.4  # from one width of box to the next
 
@@ -62,24 +61,3 @@ class Boxes:
         (rows, columns), (down, along) = self.shape, self._products
         by_axis = matrix.reshape(rows, columns, rows, columns).transpose(0, 2, 1, 3)
         return down @ by_axis.reshape(rows**2, columns**2) @ along.T
-
-
-def interpolation(values: Array, nodes: int) -> Sparse:
-    """Return the matrix that interpolates to `values` from even nodes that span those values."""
-    place = (values - values.min()) / (np.ptp(values) or 1) * (nodes - 1)
-    before = place.astype(int).clip(max=max(nodes - 2, 0))
-    columns = np.column_stack([before, np.minimum(before + 1, nodes - 1)])
-    weights = np.column_stack([1 + before - place, place - before])
-    starts = 2 * np.arange(values.size + 1)
-    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (values.size, nodes))
-
-
-def grid_interpolation(down: Array, along: Array, shape: tuple[int, int]) -> Sparse:
-    """Return the matrix that interpolates from a grid of nodes to the points (`down`, `along`)."""
-    first, second = interpolation(down, shape[0]), interpolation(along, shape[1])
-    weights = first.data.reshape(-1, 2, 1) * second.data.reshape(-1, 1, 2)
-    nodes = shape[1] * first.indices.reshape(-1, 2, 1) + second.indices.reshape(-1, 1, 2)
-    entries = weights.ravel(), nodes.ravel(), 4 * np.arange(down.size + 1)
-    matrix = sparse.csr_array(entries, (down.size, shape[0] * shape[1]))
-    matrix.sum_duplicates()
-    return matrix

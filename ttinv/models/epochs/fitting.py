@@ -17,10 +17,12 @@ from ttinv.base.arrays import Array, Sparse
 from ttinv.base.kernels import serial_blas
 from ttinv.base.progress import ticker
 from ttinv.config.model import Change
+from ttinv.inversion.evidence import maximise_evidence
 from ttinv.inversion.operator import Forward, Response
 from ttinv.models.cells import forward_of
 from ttinv.models.epochs.learning import REVISIONS, ChangeSettings, Variances, revised
 from ttinv.models.epochs.nodes import Nodes
+from ttinv.models.epochs.prior import CHANGE
 from ttinv.models.epochs.sensors import SensorErrors
 from ttinv.models.epochs.series import Design
 from ttinv.models.run import FittedRun
@@ -29,8 +31,6 @@ from ttinv.survey.epochs import epoch_times
 from ttinv.survey.repeats import ray_numbers, repeated_share
 
 _TOLERANCE = 0.03  # of the last solution, in standard deviations
-_BASELINE_STD = 0.1  # the likely error of the baseline's ln(slowness)
-_UNCHECKED_STD = 0.4  # the same in soil, if few repeats cancel that error
 _LINEAR = 0.02  # a step of ln(slowness) within which the times count as linear
 
 
@@ -107,12 +107,13 @@ class TimeLapse:
     def settings(self) -> ChangeSettings:
         change = self.setup.config.model.change or Change()
         survey, kinds = self.setup.survey, self.sensors.kinds
+        is_unchecked = survey.is_line and repeated_share(survey) < 0.5
         return ChangeSettings(
             self.nodes.boxes,
             np.unique(kinds, return_inverse=True)[1],
             np.isin(kinds, self.sensors.free),
             change.norm == "compact",
-            _UNCHECKED_STD if survey.is_line and repeated_share(survey) < 0.5 else _BASELINE_STD,
+            CHANGE.unchecked_std if is_unchecked else CHANGE.baseline_std,
             None if change.weight == "auto" else self._prior_std / np.sqrt(change.weight),
             None if change.shared_error == "auto" else change.shared_error,
             self.nodes.limits,
@@ -171,13 +172,25 @@ class TimeLapse:
 class ChangeFit:
     """The fitted changes of a time `lapse`, with their `last` linearisation and their `variances`.
 
-    `solution` is that of the last linear problem, as `Series.values` gives it.
+    `solution` is that of the last linear problem, as `Series.values` gives it. `steps` counts the
+    revisions of the variances.
     """
 
     lapse: TimeLapse
     last: ChangeLinearisation
     variances: Variances
     solution: Array
+    steps: int
+
+    @property
+    def last_move(self) -> float:
+        """The largest difference between the nodes' values and those of the last linearisation."""
+        return float(np.abs(self.values - self.last.values).max())
+
+    @property
+    def converged(self) -> bool:
+        """Whether all revisions are made, and the last linearisation holds for their result."""
+        return self.steps == REVISIONS and self.last_move <= _LINEAR
 
     @cached_property
     def values(self) -> Array:
@@ -217,18 +230,24 @@ def _stepped(fit: ChangeFit) -> ChangeLinearisation:
     return lapse.linearised((values + last.values) / 2)
 
 
+def _solved(
+    lapse: TimeLapse, last: ChangeLinearisation, variances: Variances, steps: int
+) -> ChangeFit:
+    """Solve the linear problem and revise the `variances`, in the step that makes up `steps`."""
+    tolerance = _TOLERANCE if steps == REVISIONS else None
+    variances, solution = revised(variances, last.design, lapse.settings, last.data, tolerance)
+    return ChangeFit(lapse, last, variances, solution, steps)
+
+
 def fit_changes(lapse: TimeLapse) -> ChangeFit:
-    tick = ticker()
-    last = lapse.linearised(np.zeros((len(lapse.picks), lapse.nodes.size)))
-    variances = Variances.first(last.design, lapse.settings)
+    """Fit the changes in a fixed number of steps, since more would let the noise be fitted."""
+
+    def step(fit: ChangeFit) -> ChangeFit:
+        last = _stepped(fit) if fit.last_move > _LINEAR else fit.last
+        return _solved(lapse, last, fit.variances, fit.steps + 1)
+
+    unchanged = lapse.linearised(np.zeros((len(lapse.picks), lapse.nodes.size)))
     with serial_blas():
-        for step in range(1, REVISIONS + 1):
-            tolerance = _TOLERANCE if step == REVISIONS else None
-            variances, solution = revised(
-                variances, last.design, lapse.settings, last.data, tolerance
-            )
-            fit = ChangeFit(lapse, last, variances, solution)
-            if step < REVISIONS and np.abs(fit.values - last.values).max() > _LINEAR:
-                last = _stepped(fit)
-            tick(f"Changes between the epochs: step {step} of {REVISIONS}")
-    return fit
+        first = _solved(lapse, unchanged, Variances.first(unchanged.design, lapse.settings), 1)
+        label = "Fitting the changes"
+        return maximise_evidence(first, step, lambda fit: fit.converged, REVISIONS, label)[0]

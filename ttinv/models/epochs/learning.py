@@ -14,19 +14,14 @@ import numpy as np
 from scipy import linalg
 
 from ttinv.base.arrays import Array
+from ttinv.base.robust import capped_weights
+from ttinv.inversion.evidence import limited
 from ttinv.inversion.space import consecutive_slices
 from ttinv.models.epochs.boxes import Boxes
+from ttinv.models.epochs.prior import CHANGE, REPEATS
 from ttinv.models.epochs.series import Design, Series, SeriesPrior
 
 REVISIONS = 8  # with more, boxes that only fit the noise have time to grow
-_FIRST_STD = 0.03  # of the whole change, from which the search starts
-_CHANCE = 5.5  # a box grows if its squared slope beats the expected one by so many single modes
-_SPARSE = 1.5  # the same for the background of a compact change, as a factor
-_MISPICK = 3.0  # standard deviations, beyond which a pick loses weight
-_ROOM = 16.0  # for other shapes of change, as a factor on variance; chosen on known bodies
-_LEAST_NOISE = 1e-4  # variance, for repeats that are exact copies
-_BELIEF = 10.0  # picks' worth of belief that an epoch is as noisy as the rest
-_FREE = 1e4  # the variance of a delay that has no prior
 _MOST_GROWTH = 4.0  # of a variance of the change in one revision; the errors may move faster
 
 
@@ -69,13 +64,14 @@ class Variances:
 
     @classmethod
     def first(cls, design: Design, settings: ChangeSettings) -> "Variances":
-        step = (settings.size or _FIRST_STD / np.sqrt(design.count - 1)) ** 2
+        step = (settings.size or CHANGE.first_std / np.sqrt(design.count - 1)) ** 2
         own = step * settings.is_compact
         boxes = [own * each.even_variances for each in settings.boxes]
-        share = 0.5 if settings.shared_error is None else settings.shared_error
+        share = REPEATS.first_shared if settings.shared_error is None else settings.shared_error
         noise = np.full(design.count, 1 - share)
-        sensors = np.where(settings.is_free, _FREE, 1.0)
-        return cls(step - 0.99 * own, boxes, noise, np.ones(design.rays.size), sensors, share)
+        sensors = np.where(settings.is_free, REPEATS.free_delay, 1.0)
+        background = step - CHANGE.first_in_boxes * own
+        return cls(background, boxes, noise, np.ones(design.rays.size), sensors, share)
 
     def series(self, design: Design, settings: ChangeSettings) -> Series:
         step, mean = [], []
@@ -100,12 +96,8 @@ class Variances:
         for boxes, own in zip(settings.boxes, self.boxes, strict=True):
             at_nodes = np.diag(np.diag(boxes.covariance(own))) / boxes.usual**2
             local = boxes.quadratic_forms(at_nodes) / boxes.quadratic_forms(np.eye(boxes.nodes))
-            broad.append(own + _ROOM * local * boxes.even_variances)
+            broad.append(own + CHANGE.room * local * boxes.even_variances)
         return replace(self, boxes=broad, bounds=None)
-
-
-def _limited(ratio: Array, most: float = _MOST_GROWTH) -> Array:
-    return np.clip(ratio, 1 / most, most)
 
 
 def _revised_change(
@@ -113,15 +105,16 @@ def _revised_change(
 ) -> Variances:
     """Return the variances of the change, revised for the misfit's `gradients` by its steps."""
     every, slowest = (series.step_information(modes) for modes in (np.s_[:], np.s_[-1:]))
-    matrices = gradients.T @ gradients, every, every + _CHANCE * slowest
+    matrices = gradients.T @ gradients, every, every + CHANGE.chance * slowest
     boxes, totals = [], np.zeros(2)
     parts = consecutive_slices(each.nodes for each in settings.boxes)
     for each, own, part in zip(settings.boxes, old.boxes, parts, strict=True):
         found, expected, needed = (each.quadratic_forms(matrix[part, part]) for matrix in matrices)
-        boxes.append(own * _limited(found / needed.clip(min=1e-12 * needed.max() + 1e-300)))
+        growth = found / needed.clip(min=1e-12 * needed.max() + 1e-300)
+        boxes.append(own * limited(growth, _MOST_GROWTH))
         totals += [np.sum(each.even_variances * forms) for forms in (found, expected)]
-    ratio = totals[0] / max(totals[1], 1e-300) / (_SPARSE if settings.is_compact else 1)
-    background = max(old.background * float(_limited(ratio)), 1e-10)
+    ratio = totals[0] / max(totals[1], 1e-300) / (CHANGE.sparseness if settings.is_compact else 1)
+    background = max(old.background * float(limited(ratio, _MOST_GROWTH)), 1e-10)
     if settings.size is not None:
         total = background + sum(
             np.trace(each.covariance(own)) / each.usual**2
@@ -146,13 +139,13 @@ def _revised_noise(
     determined = np.sum(series.gains / (1 + series.gains)) + series.determined_sensors.sum()
     freedom = (1 - leverage) * max(1 - determined / max(np.sum(1 - leverage), 1), 0.25)
     squares, counts = (np.bincount(design.epochs, each) for each in (old.trust * own**2, freedom))
-    noise = (squares + _BELIEF * squares.sum() / counts.sum()) / (counts + _BELIEF)
-    noise = (old.noise * _limited(noise / old.noise, _MOST_GROWTH**2)).clip(min=_LEAST_NOISE)
+    noise = (squares + REPEATS.belief * squares.sum() / counts.sum()) / (counts + REPEATS.belief)
+    noise = (old.noise * limited(noise / old.noise, _MOST_GROWTH**2)).clip(min=REPEATS.least_noise)
     squared_misses = own**2 / (1 - leverage).clip(min=0.25) / noise[design.epochs]
-    trust = _MISPICK**2 / squared_misses.clip(min=_MISPICK**2)
+    trust = capped_weights(squared_misses, REPEATS.mispick)
     if settings.shared_error is None:
         expected = left * np.sum(old.shared - series.ray_variances)
-        common = max(old.shared * float(_limited(shared @ shared / expected)), 1e-8)
+        common = max(old.shared * float(limited(shared @ shared / expected, _MOST_GROWTH)), 1e-8)
     else:
         common = noise.mean() * settings.shared_error / (1 - settings.shared_error)
     return replace(old, noise=noise, trust=trust, shared=common)
@@ -169,8 +162,13 @@ def _revised_sensors(
     scatter = errors - errors @ (alike / alike.sum(axis=0))
     found = alike @ np.sum(scatter**2, axis=0)
     expected = alike @ (series.determined_sensors * old.sensors)
-    variances = old.sensors * _limited(found / expected.clip(min=1e-300), _MOST_GROWTH**2)
-    return replace(old, sensors=np.where(settings.is_free, _FREE, variances.clip(1e-10, _FREE)))
+    variances = old.sensors * limited(found / expected.clip(min=1e-300), _MOST_GROWTH**2)
+    return replace(
+        old,
+        sensors=np.where(
+            settings.is_free, REPEATS.free_delay, variances.clip(1e-10, REPEATS.free_delay)
+        ),
+    )
 
 
 def revised(

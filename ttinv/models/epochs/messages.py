@@ -56,6 +56,11 @@ def about_changes(fit: ChangeFit, model: xr.Dataset) -> Iterator[Message]:
             f"{unpaired.size:,} picks differ from their repeats far more than the rest do, so they "
             f"count for little in the change: {survey.where(unpaired)}."
         )
+    if not fit.converged:
+        yield note(
+            f"The change has not converged: the last of its {fit.steps} steps still moved a node "
+            f"by {fit.last_move:.0%}. More steps would begin to fit the noise."
+        )
     yield from _about_rays(fit.lapse.setup, change)
     yield from _about_fit(fit, model)
 

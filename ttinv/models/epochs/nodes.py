@@ -13,8 +13,10 @@ import numpy as np
 from scipy import sparse
 
 from ttinv.base.arrays import Array, Sparse
+from ttinv.base.nodes import even_basis, grid_basis
 from ttinv.mesh.ground import cell_depths
-from ttinv.models.epochs.boxes import Boxes, grid_interpolation, interpolation
+from ttinv.models.epochs.boxes import Boxes
+from ttinv.models.epochs.prior import CHANGE
 from ttinv.models.ground.cells import ShiftInterfaces, interface_shifter
 from ttinv.models.run import FittedRun
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
@@ -24,7 +26,6 @@ _FEWEST_NODES, _MOST_NODES = 300, 1200
 _LINE_ROWS = 14
 _COLUMNS_PER_OFFSET = 24  # under a line, within its longest offset
 _DEPTH_SHIFT = 0.012  # of the longest offset; a line's rows are even in ln(depth + this shift)
-_USUAL_SHIFT = 15.0  # an interface's relative change of depth, over that of velocity
 _EXTREME = 4.0  # bounds a change of ln(slowness) in a wild trial step
 
 
@@ -72,7 +73,7 @@ class Nodes:
         """The boxes of the velocity's nodes, and then those of each interface's."""
         shape = self._layout[2]
         count = len(self.shift_interfaces(0.0).depths) if self.shift_interfaces else 0
-        return [Boxes(shape), *[Boxes((1, shape[1]), _USUAL_SHIFT)] * count]
+        return [Boxes(shape), *[Boxes((1, shape[1]), CHANGE.interface_shift)] * count]
 
     @property
     def size(self) -> int:
@@ -80,11 +81,12 @@ class Nodes:
 
     @cached_property
     def _to_cells(self) -> Sparse:
-        return grid_interpolation(*self._layout)
+        down, along, (rows, columns) = self._layout
+        return grid_basis(even_basis(rows, down), even_basis(columns, along)).matrix
 
     @cached_property
     def _to_columns(self) -> Sparse:
-        return interpolation(self.baseline.grid.mesh.x, self.boxes[0].shape[1])
+        return even_basis(self.boxes[0].shape[1], self.baseline.grid.mesh.x).matrix
 
     @cached_property
     def is_free(self) -> Array:

@@ -14,6 +14,7 @@ from scipy import sparse
 
 from ttinv.base.arrays import Array, Sparse
 from ttinv.base.kernels import serial_blas
+from ttinv.base.robust import capped_weights
 from ttinv.inversion.operator import Response
 from ttinv.inversion.problem import Fit, Problem
 from ttinv.inversion.robust import OUTLIER_WEIGHT
@@ -105,8 +106,8 @@ def known_noise(setup: Setup, fit: GroundFit) -> KnownNoise:
     """Return the errors, the weights and the trigger errors that `fit` found for the picks."""
     line = fit.model.line
     errors = _in_survey(line, fit.errors)
-    misses = np.abs(_in_survey(line, fit.estimate.residual)) / errors
-    weights = np.minimum(_FULL_WEIGHT / misses.clip(min=1), 1) ** 2
+    misses = _in_survey(line, fit.estimate.residual) / errors
+    weights = capped_weights(misses**2, _FULL_WEIGHT)
     triggers = _in_survey(line, fit.model.trigger_errors(fit.estimate.parameters))
     return KnownNoise(
         errors if setup.survey.errors is None else setup.survey.errors, weights, triggers
@@ -142,12 +143,12 @@ def ground_run(setup: Setup, cells: Cells, ground: Ground) -> FittedRun:
 
     held = model.named("top", "width") & ground.has_layers
     with serial_blas():
-        final = refit(fit, trace, _STEPS_IN_CELLS, held)
+        final, has_settled = refit(fit, trace, _STEPS_IN_CELLS, held)
     slowness, rays = traced[final.estimate.parameters.tobytes()]
     setup = replace(setup, noise=known_noise(setup, final))
     response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
     in_cells = _linearised_in_cells(build_problem(setup, cells), final, slowness, response)
-    return FittedRun(setup, cells, in_cells, ground._replace(final=final))
+    return FittedRun(setup, cells, in_cells, ground._replace(final=final, has_settled=has_settled))
 
 
 def _linearised_in_cells(

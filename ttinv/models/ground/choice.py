@@ -11,6 +11,7 @@ from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
+from ttinv.models.ground.beliefs import ODDS
 from ttinv.models.ground.fitting import GroundFit, fit_ground
 from ttinv.models.ground.interfaces import steps
 from ttinv.models.ground.line import Line, Points
@@ -21,9 +22,6 @@ from ttinv.preparation.setup import Setup
 
 MOST_LAYERS = 5
 LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
-_CLEAR_STEP = 1.5  # of velocity; the steepest smooth profiles of sediments reach about 1.3
-_PREFERENCE = 20.0  # for a clear interface; see `LineFits.score`
-_UNCLEAR_COST = 10.0  # about the error of a score
 
 
 @dataclass(frozen=True)
@@ -58,7 +56,7 @@ class LineFits:
 
     def clear_interfaces(self, shape: Shape) -> int:
         """Return the number of fitted interfaces across which velocity clearly jumps."""
-        return int(np.sum(steps(self.fit(shape).estimate) >= _CLEAR_STEP))
+        return int(np.sum(steps(self.fit(shape).estimate) >= ODDS.clear_step))
 
     def layers(self, shape: Shape) -> int:
         """Return the layers that `auto` counts in a shape. A gentle transition is no interface."""
@@ -73,7 +71,7 @@ class LineFits:
         """
         clear = self.clear_interfaces(shape)
         unclear = self.layers(shape) - 1 - clear
-        return self.fit(shape).score + _UNCLEAR_COST * unclear - _PREFERENCE * (clear > 0)
+        return self.fit(shape).score + ODDS.unclear_cost * unclear - ODDS.preference * (clear > 0)
 
     def best(self, shapes: list[Shape]) -> Shape:
         self.fit_together(shapes)

@@ -14,6 +14,8 @@ import numpy as np
 from ttinv.appraisal.intervals import even_normals
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads
+from ttinv.base.robust import cauchy_weights
+from ttinv.models.ground.beliefs import DETAIL
 from ttinv.models.ground.fitting import GroundFit
 from ttinv.models.ground.model import GroundModel, Quantities
 from ttinv.models.ground.prior import KnownDepth
@@ -21,9 +23,6 @@ from ttinv.models.ground.prior import KnownDepth
 _CORRECTIONS = 1
 _STEP_LENGTH = 0.8  # of a correction, as the Jacobian is not that of the draw
 _FAR_MISS = 4.5  # in errors; a ray that has jumped to another branch must not steer a correction
-_HOLLOWS = 0.7  # stds by which a rough top lies below the fit, as first arrivals skip its hollows
-_WIDTH_KEPT = 0.5  # the share of a sharp interface's fitted width that is not relief
-_FINE_STD = 0.055  # of ln v; logs in boreholes scatter so much within any one unit
 
 
 def drawn_parameters(fit: GroundFit, count: int, rng: np.random.Generator) -> Array:
@@ -35,7 +34,7 @@ def drawn_parameters(fit: GroundFit, count: int, rng: np.random.Generator) -> Ar
     draws = estimate.parameters[:, None] + changes
     for _ in range(_CORRECTIONS):
         misses = aims - np.column_stack(map_in_threads(fit.model.times, list(draws.T)))
-        misses /= 1 + (misses / (_FAR_MISS * estimate.scales[:, None])) ** 2
+        misses *= cauchy_weights(misses / (_FAR_MISS * estimate.scales[:, None]), 1.0)
         descent = last.jacobian.adjoint(last.estimate.weights[:, None] * misses)
         draws += _STEP_LENGTH * last.factor.solve(descent)
     return draws.T
@@ -58,7 +57,7 @@ def with_fine_detail(
     """
     model = fit.model
     interfaces = range(1, model.interfaces + 1)
-    variances = {"texture": np.array(_FINE_STD**2)}
+    variances = {"texture": np.array(DETAIL.fine_std**2)}
     for field, size in zip(model.fields, fit.estimate.sizes, strict=False):
         if field.has_detail:
             variance = (size * field.unresolved_std) ** 2
@@ -71,8 +70,8 @@ def with_fine_detail(
         for k in interfaces:
             top, width = f"top {k}", f"width {k}"
             relief = np.sqrt(variances[top]) + is_sharp * np.exp(quantities[width].clip(max=0))
-            detail[top] = (normals[top][number] + _HOLLOWS) * relief * unknown[k]
-            detail[width] = is_sharp * np.log(_WIDTH_KEPT)
+            detail[top] = (normals[top][number] + DETAIL.hollows) * relief * unknown[k]
+            detail[width] = is_sharp * np.log(DETAIL.width_kept)
         yield quantities | {name: quantities[name] + each for name, each in detail.items()}
 
 

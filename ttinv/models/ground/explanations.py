@@ -62,7 +62,7 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
             for name, each in measured.items()
             for stored, own in pairs
         }
-    return Explanation(draws, fits.score(shape))
+    return Explanation(draws, fits.score(shape), fit.converged)
 
 
 def _matches(stored: Array, own: Array) -> list[tuple[int, int]]:

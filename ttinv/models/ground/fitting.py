@@ -9,8 +9,6 @@ by the Levenberg-Marquardt method. Between steps, the scales s follow the residu
 each field follows MacKay's fixed point: its squared norm over the number of its parameters that the
 picks determine. The scales start large and fall gradually, which lets the rays follow the model.
 The evidence is Laplace's approximation at the last step.
-
-MacKay, D. J. C. (1992). Bayesian interpolation. Neural Computation 4(3), 415-447.
 """
 
 from dataclasses import dataclass, replace
@@ -20,16 +18,14 @@ import numpy as np
 
 from ttinv.base.arrays import Array, Sparse
 from ttinv.base.kernels import concurrent_property
-from ttinv.base.progress import ticker
+from ttinv.base.robust import OUTLIER, student_weights
+from ttinv.inversion.evidence import limited, maximise_evidence
 from ttinv.linear.envelope import CholeskyFactor, EnvelopeMatrix
+from ttinv.models.ground.beliefs import ERRORS, SIZE_BELIEF
 from ttinv.models.ground.model import UNSEEN, GroundModel, Trace, Traced
 from ttinv.models.ground.normal_equations import Jacobian
 
-_FREEDOM = 4.0  # of Student's t
-_OUTLIER = 3.5  # standard deviations
 _COOLING = 2.0  # the largest factor by which the errors or a field's size change in a step
-_LEAST_ERROR = 0.002  # as a share of the time; the rays themselves are no more accurate
-_BELIEF = 3.0  # parameters' worth of belief in the usual size of a field
 _LEAST_GAIN = 1.5, 1e-3  # of the score over two steps: a constant, and an amount for each pick
 _REFIT_GAIN = 0.01  # of the objective for each pick, below which steps with other rays end
 _STIFFNESS = 1e14  # the precision that holds a parameter still
@@ -75,7 +71,7 @@ class Estimate:
     @property
     def weights(self) -> Array:
         """The weights with which least squares has the same slope as Student's misfit."""
-        return (_FREEDOM + 1) / (_FREEDOM * self.scales**2 + self.residual**2)
+        return student_weights(self.residual, self.scales**2, ERRORS.freedom)
 
     @property
     def norm(self) -> float:
@@ -84,7 +80,8 @@ class Estimate:
     @concurrent_property
     def objective(self) -> float:
         matrix, values = self.model.measurements
-        misfit = (_FREEDOM + 1) * np.log1p((self.residual / self.scales) ** 2 / _FREEDOM).sum()
+        squares = (self.residual / self.scales) ** 2
+        misfit = (ERRORS.freedom + 1) * np.log1p(squares / ERRORS.freedom).sum()
         return float(misfit + self.norm + np.sum((matrix @ self.parameters - values) ** 2))
 
     def jacobian(self) -> Jacobian:
@@ -156,7 +153,7 @@ class GroundLinearisation:
         """Return minus twice the log evidence of a nearby `estimate`, but for a constant."""
         sizes = estimate.sizes
         volume = self.factor.log_determinant - 2 * np.log(estimate.whitening.diagonal()).sum()
-        surprise = _BELIEF * np.sum(sizes**-2 - 1 + 2 * np.log(sizes))
+        surprise = SIZE_BELIEF * np.sum(sizes**-2 - 1 + 2 * np.log(sizes))
         return float(estimate.objective + 2 * np.log(estimate.scales).sum() + volume + surprise)
 
 
@@ -164,7 +161,8 @@ class GroundLinearisation:
 class GroundFit:
     """A fitted `estimate` and its `score`, with the linearisation of its `last` step.
 
-    `history` has a record of each step, unless the fit was read from a file.
+    `history` has a record of each step, unless the fit was read from a file. `damping` is that of
+    the Levenberg-Marquardt method for a further step.
     """
 
     estimate: Estimate
@@ -172,6 +170,7 @@ class GroundFit:
     score: float
     converged: bool
     history: tuple[GroundStep, ...] = ()
+    damping: float = 0.0
 
     @property
     def model(self) -> GroundModel:
@@ -184,12 +183,12 @@ class GroundFit:
         unbiased = _unbiased(scaled.size, self.last.determined.sum())
         std = 1.0
         for _ in range(5):
-            std = np.sqrt(unbiased * np.mean(scaled[np.abs(scaled) <= _OUTLIER * std] ** 2))
+            std = np.sqrt(unbiased * np.mean(scaled[np.abs(scaled) <= OUTLIER * std] ** 2))
         return np.maximum(std * self.estimate.scales, _least_scales(self.model))
 
     @property
     def inliers(self) -> Array:
-        return np.abs(self.estimate.residual) <= _OUTLIER * self.errors
+        return np.abs(self.estimate.residual) <= OUTLIER * self.errors
 
 
 def _unbiased(picks: int, determined: float) -> float:
@@ -200,7 +199,7 @@ def _unbiased(picks: int, determined: float) -> float:
 def _least_scales(model: GroundModel) -> Array:
     """Return the least scale of each pick's error. Stated errors are never made smaller."""
     line = model.line
-    return line.errors if line.errors_known else _LEAST_ERROR * line.times
+    return line.errors if line.errors_known else ERRORS.least * line.times
 
 
 def _revised_scales(estimate: Estimate, determined: float) -> Array:
@@ -211,10 +210,10 @@ def _revised_scales(estimate: Estimate, determined: float) -> Array:
     line = estimate.model.line
     shape = line.errors
     if not line.errors_known:
-        misses = np.minimum(np.abs(estimate.residual), 3 * estimate.scales) / shape
+        misses = np.minimum(np.abs(estimate.residual), ERRORS.trend_limit * estimate.scales) / shape
         design = np.column_stack([np.ones(shape.size), line.offsets])
         trend = design @ np.linalg.lstsq(design, misses)[0]
-        shape = shape * trend.clip(min=0.4 * misses.mean() + 1e-9)
+        shape = shape * trend.clip(min=ERRORS.least_trend * misses.mean() + 1e-9)
     squares = estimate.weights * (estimate.scales * estimate.residual / shape) ** 2
     scales = shape * np.sqrt(_unbiased(shape.size, determined) * squares.mean())
     return np.maximum.reduce([scales, estimate.scales / _COOLING, _least_scales(estimate.model)])
@@ -225,15 +224,30 @@ def _revised_sizes(estimate: Estimate, determined: Array) -> Array:
     parameters = estimate.model.parameters
     sizes = estimate.sizes
     squares = sizes**2 * parameters.sum_by_chain((estimate.whitening @ estimate.parameters) ** 2)
-    revised = np.sqrt((squares + _BELIEF) / (determined + _BELIEF))
-    revised = revised.clip(sizes / np.sqrt(_COOLING), sizes * np.sqrt(_COOLING))
+    revised = np.sqrt((squares + SIZE_BELIEF) / (determined + SIZE_BELIEF))
+    revised = limited(revised, np.sqrt(_COOLING), about=sizes)
     pairs = zip(revised, parameters.chains, strict=True)
     return np.array([min(size, chain.largest) if chain.largest else 1.0 for size, chain in pairs])
 
 
-def _record(estimate: Estimate, linearisation: GroundLinearisation) -> GroundStep:
-    moved = estimate is not linearisation.estimate
-    return GroundStep(estimate.residual, estimate.norm, linearisation.score(estimate), moved)
+def _stepped(
+    start: Estimate, damping: float, history: tuple[GroundStep, ...], held: Array | bool = False
+) -> GroundFit:
+    """Return the fit after one step from `start`, which follows the steps of the `history`."""
+    last = GroundLinearisation(start)
+    estimate, damping = last.step(damping, held)
+    step = GroundStep(estimate.residual, estimate.norm, last.score(estimate), estimate is not start)
+    return GroundFit(estimate, last, step.score, False, (*history, step), damping)
+
+
+def _with_revised_hyperparameters(fit: GroundFit) -> Estimate:
+    """Revise the errors, and also the fields' sizes once the errors fall slower than they may."""
+    estimate = fit.estimate
+    sizes, scales = estimate.sizes, _revised_scales(estimate, 0.0)
+    if np.median(estimate.scales / scales) < 0.999 * _COOLING:
+        sizes = _revised_sizes(estimate, fit.last.determined)
+        scales = _revised_scales(estimate, fit.last.determined.sum())
+    return estimate.with_hyperparameters(sizes, scales)
 
 
 def first_estimate(model: GroundModel) -> Estimate:
@@ -246,42 +260,34 @@ def first_estimate(model: GroundModel) -> Estimate:
 
 
 def fit_ground(model: GroundModel, max_steps: int) -> GroundFit:
-    """Improve the `model` from its mean, with its hyperparameters, until the evidence stops rising.
+    """Improve the `model` from its mean, with its hyperparameters, until the evidence settles."""
+    enough = _LEAST_GAIN[0] + _LEAST_GAIN[1] * model.line.times.size
 
-    The sizes of the fields are kept while the errors are still falling as fast as they may.
-    """
-    estimate = first_estimate(model)
-    enough = _LEAST_GAIN[0] + _LEAST_GAIN[1] * estimate.scales.size
-    history: list[GroundStep] = []
-    damping = 1.0
+    def step(fit: GroundFit) -> GroundFit:
+        return _stepped(_with_revised_hyperparameters(fit), fit.damping, fit.history)
+
+    def has_settled(fit: GroundFit) -> bool:
+        return len(fit.history) > 4 and fit.history[-3].score - fit.score < enough
+
     kind = f"{model.interfaces + 1} layers" if model.interfaces else "smooth ground"
-    tick = ticker()
-    while True:
-        last = GroundLinearisation(estimate)
-        estimate, damping = last.step(damping)
-        history.append(_record(estimate, last))
-        tick(f"Fitting {kind}: step {len(history)}")
-        converged = len(history) > 4 and history[-3].score - history[-1].score < enough
-        if converged or len(history) >= max_steps:
-            return GroundFit(estimate, last, history[-1].score, converged, tuple(history))
-        sizes, scales = estimate.sizes, _revised_scales(estimate, 0.0)
-        if np.median(estimate.scales / scales) < 0.999 * _COOLING:
-            sizes = _revised_sizes(estimate, last.determined)
-            scales = _revised_scales(estimate, last.determined.sum())
-        estimate = estimate.with_hyperparameters(sizes, scales)
+    first = _stepped(first_estimate(model), 1.0, ())
+    fit, converged = maximise_evidence(first, step, has_settled, max_steps, f"Fitting {kind}")
+    return replace(fit, converged=converged)
 
 
-def refit(fit: GroundFit, trace: Trace, steps: int, held: Array) -> GroundFit:
-    """Take up to so many more `steps` with the rays of `trace`.
+def refit(fit: GroundFit, trace: Trace, steps: int, held: Array) -> tuple[GroundFit, bool]:
+    """Take up to so many more `steps` with the rays of `trace`, and say whether they converged.
 
     The hyperparameters stay, and so do the parameters in the mask `held`.
     """
-    estimate = replace(fit.estimate, trace=trace)
-    last, history, damping = fit.last, fit.history, 0.0
-    for _ in range(steps):
-        last = GroundLinearisation(estimate)
-        estimate, damping = last.step(damping, held)
-        history = (*history, _record(estimate, last))
-        if last.estimate.objective - estimate.objective < _REFIT_GAIN * estimate.scales.size:
-            break
-    return replace(fit, estimate=estimate, last=last, history=history)
+
+    def step(now: GroundFit) -> GroundFit:
+        return _stepped(now.estimate, now.damping, now.history, held)
+
+    def has_settled(now: GroundFit) -> bool:
+        gain = now.last.estimate.objective - now.estimate.objective
+        return gain < _REFIT_GAIN * now.estimate.scales.size
+
+    first = _stepped(replace(fit.estimate, trace=trace), 0.0, fit.history, held)
+    final, settled = maximise_evidence(first, step, has_settled, steps, "Fitting the cells")
+    return replace(final, score=fit.score, converged=fit.converged), settled

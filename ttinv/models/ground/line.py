@@ -10,9 +10,10 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
+from scipy import ndimage
 
-from ttinv.base.arrays import Array, Sparse, place_among
+from ttinv.base.arrays import Array, Sparse
+from ttinv.base.nodes import grid_basis, linear_basis, place_among
 from ttinv.geometry.coordinates import downwards
 from ttinv.rays.draped import ROWS, DrapedTracer
 from ttinv.survey.picks import Survey
@@ -186,15 +187,11 @@ class Line:
 
         Each point stands for a cell with the given `heights`.
         """
-        left, share = place_among(self.x, x)
         rows = np.empty(depths.shape)
         for index, nodes in enumerate(self.at_columns(self.depths, x)):
             rows[:, index] = np.interp(depths[:, index], nodes, self.rows)
-        above, fraction = place_among(self.rows, rows)
-        nodes = (left * ROWS + above)[..., None] + [0, 1, ROWS, ROWS + 1]
-        weights = [one * other for one in (1 - share, share) for other in (1 - fraction, fraction)]
-        entries = np.stack(weights, axis=-1).ravel(), nodes.ravel(), 4 * np.arange(depths.size + 1)
-        matrix = sparse.csr_array(entries, (depths.size, self.depths.size))
+        along = linear_basis(self.x, np.broadcast_to(x, depths.shape))
+        matrix = grid_basis(along, linear_basis(self.rows, rows)).matrix
         return Points(matrix, rows.ravel(), np.ravel(heights / (depths + DEPTH_SHIFT)))
 
     def at_columns(self, values: Array, x: Array) -> Array:

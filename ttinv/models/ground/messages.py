@@ -55,10 +55,27 @@ def check_ground(config: Config, survey: Survey) -> Iterator[Message]:
 def about_ground(run: FittedRun, ground: Ground, model: xr.Dataset) -> Iterator[Message]:
     """Report on the errors of the picks, on the choice of layers, and on the interfaces."""
     yield from _about_errors(run, model)
+    yield from _about_convergence(ground)
     if "layers_margin" in model.attrs:
         yield note(_about_choice(model))
     if "interface" in model.dims:
         yield from _about_interfaces(ground.fits, model)
+
+
+def _about_convergence(ground: Ground) -> Iterator[Message]:
+    """Name the fits that did not converge, except one that is the model and has its own warning."""
+    own = ground.final and ground.shape
+    made = ground.fits.made
+    if names := sorted(shape.name for shape in made if shape != own and not made[shape].converged):
+        yield note(
+            f"These fits of the ground did not converge: {listed(names)}. Their evidence may be "
+            "too low. Raise solver.max_steps."
+        )
+    if not ground.has_settled:
+        yield note(
+            "The last steps, with rays through the cells, did not converge, so the cells may fit "
+            "the picks less well than the ground does."
+        )
 
 
 def _about_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:

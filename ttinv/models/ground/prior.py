@@ -5,8 +5,7 @@ coordinate. Rock stiffens slowly. Each unit has its own texture, whose features 
 a skin just below the geophones varies from one geophone to the next. The top of a layer is rough.
 A cover of clay or of compacted fill is different: it is nearly uniform, and has its own prior.
 
-Lengths are fractions of the longest offset. Standard deviations of velocity are those of ln v, and
-those of a top are in the vertical coordinate, so both are roughly relative changes.
+The numbers, with their units and reasons, are in `beliefs`.
 """
 
 from dataclasses import dataclass, replace
@@ -17,38 +16,43 @@ from scipy.special import expit
 
 from ttinv.base.arrays import Array, unique_points
 from ttinv.inversion.reference import fitted_profile
+from ttinv.models.ground.beliefs import (
+    BOUNDARY_ROWS,
+    COVER,
+    ERRORS,
+    LAYER,
+    LEVEL_STD,
+    ROUGHEST,
+    SMOOTH_GROUND,
+    TEXTURE_STD,
+    UNIFORM_COVER,
+    CoverPrior,
+    SmoothPrior,
+    Variation,
+)
 from ttinv.models.ground.fields import Chain, Field, depth_modes
 from ttinv.models.ground.intercepts import LevelLayers
 from ttinv.models.ground.line import DEPTH_SHIFT, Line, depth_at, log_depth
 from ttinv.models.ground.model import UNSEEN, Condition, Delay, GroundModel, Quantities
 
-_STIFFENING = 0.27  # the usual power of depth in the velocity of granular soil
-_UNIFORM_RISE = 0.1, 0.11  # the mean and the std of the rise of ln v through a uniform cover
-_ROCK_STIFFENING = 0.08  # the same for a layer, with depth counted from a tenth of an offset higher
-_TEXTURE_STD = 0.08
-_ROUGHEST = 1.5  # the largest factor on a texture; more would be another unit, or bad picks
-_TAIL = 0.15  # the share of its slope that a smooth profile keeps below the deepest rays
-_TRIGGER_STD = 0.01  # as a share of the median time
-_FREE_DELAY_STD = 1.0
-
 
 class Texture(NamedTuple):
-    """The `spacing` of the knots of a cover's texture, its `reach`, and its `largest` size."""
+    """The `spacing`, `reach` and `largest` size of a cover's texture, as in a `Variation`."""
 
     spacing: float
     reach: float
     largest: float
 
 
-_SOIL = Texture(0.05, 0.12, _ROUGHEST)
-_SOIL_WITH_BLOCKS = Texture(0.035, 0.07, 2.5)
+_SOIL = Texture(0.05, 0.12, ROUGHEST)  # lenses of about a tenth of the spread
+_SOIL_WITH_BLOCKS = Texture(0.035, 0.07, 2.5)  # smaller and stronger, as boulders above rock are
 
 
 class Shape(NamedTuple):
     """A kind of ground: its number of `interfaces`, the prior of their widths, and its cover.
 
-    A width is log-normal, with the median `width` and the standard deviation `spread`. A cover
-    without a `texture` is nearly uniform.
+    A width is log-normal, with the median `width` in rows and the std `spread` of its logarithm.
+    By default the width is left open. A cover without a `texture` is nearly uniform.
     """
 
     interfaces: int
@@ -67,9 +71,9 @@ class Shape(NamedTuple):
 
 
 SMOOTH = Shape(0)
-GRADUAL = Shape(1, 0.2, 0.5)
-SHARP = Shape(1, 0.025, 0.8, _SOIL_WITH_BLOCKS)
-UNIFORM = Shape(1, 0.02, 0.6, texture=None)
+GRADUAL = Shape(1, 0.2, 0.5)  # a weathered zone, through which soil passes into rock
+SHARP = Shape(1, 0.025, 0.8, _SOIL_WITH_BLOCKS)  # soil on fresh rock
+UNIFORM = Shape(1, 0.02, 0.6, texture=None)  # clay or fill on fresh rock
 
 
 def shapes_with(layers: int) -> list[Shape]:
@@ -115,33 +119,43 @@ def ground_model(
     return replace(model, conditions=[*_no_common_trigger(delays), *boreholes])
 
 
+def _varying(
+    line: Line, name: str, quantity: str, pattern: Array, how: Variation, has_detail: bool = False
+) -> Field:
+    """Return a field with this `pattern` in depth, as (rows, modes), that varies along the line."""
+    spacing = max(how.spacing, how.geophones * line.spacing)
+    modes = how.std * pattern
+    return Field.along(line.x, name, quantity, modes, spacing, how.reach, how.largest, has_detail)
+
+
 def _skin(line: Line) -> Field:
     """Return the field of loose topsoil, which can change from one geophone to the next."""
-    modes = 0.05 * np.exp(-depth_at(line.rows) / 0.005)[:, None]
-    return Field.along(line.x, "skin", "texture", modes, max(0.008, 0.6 * line.spacing), 0.015, 28)
+    pattern = np.exp(-depth_at(line.rows) / COVER.skin_depth)[:, None]
+    return _varying(line, "skin", "texture", pattern, COVER.skin)
 
 
 def _below(line: Line, top: float) -> Array:
     """Return each row's share of the ground below a rough boundary near the coordinate `top`."""
-    return expit((line.rows - top) / 0.2)
+    return expit((line.rows - top) / BOUNDARY_ROWS)
 
 
 def _cover(
-    line: Line, rows: Array, stds: tuple[float, float], texture: Texture, base: float
+    line: Line, rows: Array, profile: CoverPrior | SmoothPrior, texture: Texture, base: float
 ) -> list[Field]:
     """Return the fields of the cover, whose `texture` fades out below the coordinate `base`.
 
-    Its profile is a function of `rows`. `stds` are those of the profile's slope and of its bends.
+    Its `profile` is a function of `rows`.
     """
     level = np.ones((rows.size, 1))
-    trend = np.column_stack([0.5 * level, stds[0] * rows])
-    modes = _TEXTURE_STD * depth_modes(line.rows, 0.5, 1 - _below(line, base))
-    along = max(texture.spacing, line.spacing), texture.reach, texture.largest
+    trend = np.column_stack([LEVEL_STD * level, profile.stiffening_std * rows])
+    bends = profile.bend_std * depth_modes(rows, COVER.bend_rows)
+    features = depth_modes(line.rows, COVER.texture_rows, 1 - _below(line, base))
+    variation = Variation(TEXTURE_STD, *texture, geophones=1.0)
     return [
         Field.constant(line.x, "cover trend", "cover", trend),
-        Field.constant(line.x, "cover profile", "cover", stds[1] * depth_modes(rows, 1.0)),
-        Field.along(line.x, "cover changes", "cover", 0.12 * level, 0.125, 0.6, _ROUGHEST),
-        Field.along(line.x, "cover texture", "cover", modes, *along, has_detail=True),
+        Field.constant(line.x, "cover profile", "cover", bends),
+        _varying(line, "cover changes", "cover", level, COVER.changes),
+        _varying(line, "cover texture", "cover", features, variation, has_detail=True),
     ]
 
 
@@ -151,29 +165,20 @@ def _uniform_cover(line: Line, thickness: float) -> tuple[Array, list[Field]]:
     First arrivals hardly see a gentle gradient, and cannot see a fall. The gradient is therefore
     not fitted, but it varies in the draws.
     """
-    mean, std = _UNIFORM_RISE
     below_middle = np.minimum(depth_at(line.rows) / thickness, 1) - 0.5
     level = np.ones((below_middle.size, 1))
-    return mean * below_middle, [
-        Field.constant(line.x, "cover level", "cover", 0.5 * level),
-        Field.constant(line.x, UNSEEN, "cover", std * below_middle[:, None]),
-        Field.along(line.x, "cover changes", "cover", 0.04 * level, 0.06, 0.4, 2),
+    return UNIFORM_COVER.rise * below_middle, [
+        Field.constant(line.x, "cover level", "cover", LEVEL_STD * level),
+        Field.constant(line.x, UNSEEN, "cover", UNIFORM_COVER.rise_std * below_middle[:, None]),
+        _varying(line, "cover changes", "cover", level, UNIFORM_COVER.changes),
     ]
 
 
 def _deep_texture(line: Line, quantity: str, top: float) -> Field:
     """Return the broad texture of firm ground, which fades out above the coordinate `top`."""
-    modes = _TEXTURE_STD * depth_modes(line.rows, 1.0, _below(line, top))
-    return Field.along(
-        line.x,
-        f"{quantity} deep texture",
-        quantity,
-        modes,
-        max(0.07, line.spacing),
-        0.3,
-        _ROUGHEST,
-        True,
-    )
+    features = depth_modes(line.rows, LAYER.texture_rows, _below(line, top))
+    name = f"{quantity} deep texture"
+    return _varying(line, name, quantity, features, LAYER.texture, has_detail=True)
 
 
 def _smooth(line: Line, with_offset: bool) -> tuple[Quantities, list[Field]]:
@@ -181,21 +186,22 @@ def _smooth(line: Line, with_offset: bool) -> tuple[Quantities, list[Field]]:
 
     Velocity rises as a power of depth to that of the fastest arrivals, and then levels off.
     """
+    prior = SMOOTH_GROUND
     profile = fitted_profile(line.offsets, line.times, with_offset)
-    near = line.offsets <= np.quantile(line.offsets, 0.06)
+    near = line.offsets <= np.quantile(line.offsets, prior.direct_share)
     direct = np.inf if with_offset else np.median(line.offsets[near] / line.times[near])
-    top = np.log(min(direct, 1.2 * profile.top))
+    top = np.log(min(direct, prior.fastest_top * profile.top))
     rise = np.log(profile.velocity(np.array(profile.depth))) - top
-    knee = float(log_depth(profile.depth))
-    levelled = -np.logaddexp(-4 * line.rows, -4 * (knee + 0.1)) / 4
-    rows = (1 - _TAIL) * (levelled - levelled[0]) + _TAIL * line.rows
-    base = min(knee, 1.6)
-    fields = [*_cover(line, rows, (0.2, 0.3), _SOIL, base), _deep_texture(line, "cover", base)]
-    mean = top + max(rise, 0.1) / max(knee, 0.5) * rows
+    knee, sharpness = float(log_depth(profile.depth)), prior.knee_sharpness
+    levelled = -np.logaddexp(-sharpness * line.rows, -sharpness * (knee + prior.knee_rows))
+    levelled /= sharpness
+    rows = (1 - prior.tail) * (levelled - levelled[0]) + prior.tail * line.rows
+    base = min(knee, prior.deepest_base)
+    fields = [*_cover(line, rows, prior, _SOIL, base), _deep_texture(line, "cover", base)]
+    mean = top + max(rise, prior.least_rise) / max(knee, prior.least_rows) * rows
     # A cover that thickens and thins moves the upper part of the profile down and up.
-    shift = 0.12 * np.gradient(mean, line.rows) * (1 - _below(line, base - 0.5))
-    spacing = max(0.01, 0.6 * line.spacing)
-    fields.append(Field.along(line.x, "cover thickness", "cover", shift[:, None], spacing, 0.1, 7))
+    shift = np.gradient(mean, line.rows) * (1 - _below(line, base - prior.thickness_rows))
+    fields.append(_varying(line, "cover thickness", "cover", shift[:, None], prior.thickness))
     return {"cover": mean}, fields
 
 
@@ -207,26 +213,26 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
     if shape.texture is None:
         rise, fields = _uniform_cover(line, start.tops[1])
     else:
-        rise = _STIFFENING * (line.rows - log_depth(0.9 * middle))
-        fields = _cover(line, line.rows, (0.1, 0.05), shape.texture, tops[1] + 0.7)
+        rise = COVER.stiffening * (line.rows - log_depth(COVER.mean_depth * middle))
+        fields = _cover(line, line.rows, COVER, shape.texture, tops[1] + COVER.overlap_rows)
     means = {"cover": at_middle + rise}
     one = np.ones((1, 1))
-    spacing = max(0.015, 0.7 * line.spacing)
     for k in range(1, shape.interfaces + 1):
         top, width, layer = (f"{name} {k}" for name in ("top", "width", "layer"))
-        rise = np.log((depth_at(line.rows) + 0.1) / (start.tops[k] + 0.1))
-        trend = np.column_stack([np.full(rise.size, 0.5), 0.1 * rise])
-        # A water table or a soil horizon is smoother than the top of the rock can be.
-        roughest = 2.5 if k == shape.interfaces else 1.0
+        rise = np.log((depth_at(line.rows) + LAYER.overburden) / (start.tops[k] + LAYER.overburden))
+        trend = np.column_stack([np.full(rise.size, LEVEL_STD), LAYER.stiffening_std * rise])
+        relief = LAYER.relief
+        if k < shape.interfaces:
+            relief = relief._replace(largest=LAYER.upper_relief)
         means[top] = tops[k : k + 1]
         means[width] = np.log([shape.width])
-        means[layer] = np.log(start.velocities[k]) + _ROCK_STIFFENING * rise
+        means[layer] = np.log(start.velocities[k]) + LAYER.stiffening * rise
         fields += [
-            Field.constant(line.x, f"{top} level", top, 0.6 * one),
-            Field.along(line.x, f"{top} relief", top, 0.33 * one, spacing, 0.45, roughest, True),
+            Field.constant(line.x, f"{top} level", top, LAYER.top_std * one),
+            _varying(line, f"{top} relief", top, one, relief, has_detail=True),
             Field.constant(line.x, width, width, shape.spread * one),
             Field.constant(line.x, f"{layer} trend", layer, trend),
-            _deep_texture(line, layer, tops[k] - 1.2),
+            _deep_texture(line, layer, tops[k] - LAYER.overlap_rows),
         ]
     return means, fields
 
@@ -242,14 +248,14 @@ def _delays(line: Line, kinds: tuple[str, ...]) -> list[Delay]:
 
     free = "source" in kinds
     delays = [
-        delay("source", line.sources, _FREE_DELAY_STD)
+        delay("source", line.sources, ERRORS.free_delay_std)
         if free
-        else delay("trigger", line.sources, _TRIGGER_STD)
+        else delay("trigger", line.sources, ERRORS.trigger_std)
     ]
     if "receiver" in kinds:
-        delays.append(delay("receiver", line.receivers, _FREE_DELAY_STD))
+        delays.append(delay("receiver", line.receivers, ERRORS.free_delay_std))
     if "offset" in kinds:  # a chain that cannot change keeps the matrices banded
-        delays.append(delay("offset", line.sources * [1, 0], _FREE_DELAY_STD, reach=1e7))
+        delays.append(delay("offset", line.sources * [1, 0], ERRORS.free_delay_std, reach=1e7))
     return delays
 
 

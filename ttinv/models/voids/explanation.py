@@ -120,7 +120,9 @@ def slow_bodies(run: StoredFit) -> Explanation | None:
     if not voids:
         return None
     lead = sound.score - min(each.score for each in (decay, *voids.values()))
-    return Explanation(_draws(run, coarse, decay, voids), -min(lead, score_lead(_MOST_ODDS)))
+    converged = all(each.converged for each in (sound, decay, *voids.values()))
+    score = -min(lead, score_lead(_MOST_ODDS))
+    return Explanation(_draws(run, coarse, decay, voids), score, converged)
 
 
 def avoided_cells(run: StoredFit, maps: xr.Dataset, draws: dict[str, Draws]) -> Variables:

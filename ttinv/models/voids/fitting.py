@@ -2,7 +2,7 @@
 
 Gauss-Newton steps minimise `|(t - f) / (noise * error)|^2 + |y|^2`, where y holds the parameters in
 units of their prior standard deviations. After each step the evidence revises the noise level and
-the sizes of the background (MacKay 1992, Bayesian interpolation, Neural Computation 4(3)). A fit's
+the sizes of the background. A fit's
 score is minus twice the log evidence in Laplace's approximation. Bodies are added one at a time
 where the background departs most from its median, for as long as they lower that score. Fast bodies
 are tried too, because otherwise slow bodies on either side would imitate the sharp edges of one.
@@ -10,24 +10,22 @@ are tried too, because otherwise slow bodies on either side would imitate the sh
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import linalg, ndimage
 
 from ttinv.base.arrays import Array, Sparse
+from ttinv.inversion.evidence import maximise_evidence
 from ttinv.mesh.grid import Mesh
 from ttinv.models.voids.model import Background, Body
+from ttinv.models.voids.prior import BACKGROUND, BODY
 from ttinv.rays.matrix import Rays
 
 LEAST_ANOMALY = 0.03  # in ln(slowness); a weaker anomaly is not tried as a body
-_MOST_BODIES = 3
 _MOST_STEPS = 12
 _SETTLED = 0.5  # the fall of the score in a step, below which a fit ends
-# A body's prior is centred on the place and size at which the body was found. That choice is one of
-# about twenty, which the score of each body must pay for.
-_SEARCH_COST = 2 * np.log(20)
-_LEAST_SIZE = 0.002  # of a group of the background's terms
 _BLUR = 0.3  # of a cell, for the edge of a body
 
 
@@ -82,6 +80,7 @@ class BodyFit:
     noise: float = 1.0
     score: float = np.inf
     factor: Array | None = None
+    converged: bool = True
 
     def whitened(self, coarse: CoarseSurvey) -> Array:
         """Return y, the parameters' departures from their prior means in standard deviations."""
@@ -136,14 +135,17 @@ def _revised(
             break
         determined = 1 - np.sum(linalg.lapack.dtrtri(factor, lower=1)[0] ** 2, axis=0)
         squares = np.bincount(groups, (whitened + step)[: groups.size] ** 2)
-        sizes = fit.sizes * np.sqrt(squares / np.bincount(groups, determined[: groups.size] + 1e-9))
+        counts = np.bincount(groups, determined[: groups.size] + 1e-9)
+        sizes = fit.sizes * np.sqrt(squares / counts)
         change = scales * step
         left = misfit - 2 * gradient @ change + change @ normal @ change
         noise = np.sqrt(max(left, 0) / max(residuals.size - determined.sum(), 1))
-        sizes = np.append(fit.sizes[0], sizes[1:].clip(_LEAST_SIZE, 0.5))
-        fit = replace(fit, sizes=sizes, noise=max(noise, coarse.least_noise))
+        sizes = np.append(
+            fit.sizes[0], sizes[1:].clip(BACKGROUND.least_size, BACKGROUND.largest_size)
+        )
+        fit = replace(fit, sizes=sizes, noise=max(float(noise), coarse.least_noise))
     occam = 2 * np.log(np.diag(factor)).sum() + 2 * residuals.size * np.log(fit.noise)
-    occam += _SEARCH_COST * len(fit.bodies)
+    occam += 2 * np.log(BODY.places) * len(fit.bodies)
     return replace(fit, score=_objective(coarse, fit, residuals) + occam, factor=factor), step
 
 
@@ -151,26 +153,44 @@ def _objective(coarse: CoarseSurvey, fit: BodyFit, residuals: Array) -> float:
     return float(residuals @ residuals / fit.noise**2 + np.sum(fit.whitened(coarse) ** 2))
 
 
+class _Search(NamedTuple):
+    """The present `fit` with its `residuals` and its next `step`, and the `best` fit so far."""
+
+    fit: BodyFit
+    residuals: Array
+    step: Array
+    best: BodyFit
+    has_settled: bool
+
+
+def _scored(
+    coarse: CoarseSurvey, fit: BodyFit, response: tuple[Array, Sparse], best: BodyFit
+) -> _Search:
+    fit, step = _revised(coarse, fit, *response)
+    has_settled = abs(best.score - fit.score) < _SETTLED
+    return _Search(fit, response[0], step, min(best, fit, key=lambda each: each.score), has_settled)
+
+
+def _stepped(coarse: CoarseSurvey, search: _Search) -> _Search:
+    """Take the step or a part of the step. If no part lowers the objective, the fit has settled."""
+    fit = search.fit
+    before = _objective(coarse, fit, search.residuals)
+    step = search.step / max(np.abs(search.step[fit.coefficients.size :]).max(initial=0), 1)
+    for length in (1, 0.4, 0.15):
+        trial = fit.moved(coarse, length * step)
+        response = _response(coarse, trial)
+        if _objective(coarse, trial, response[0]) < before:
+            return _scored(coarse, trial, response, search.best)
+    return search._replace(has_settled=True)
+
+
 def fitted(coarse: CoarseSurvey, start: BodyFit) -> BodyFit:
     """Return the fit of the lowest score on the Gauss-Newton path from `start`."""
-    fit, response = start, _response(coarse, start)
-    best = replace(start, score=np.inf)
-    for _ in range(_MOST_STEPS):
-        fit, step = _revised(coarse, fit, *response)
-        has_settled = abs(best.score - fit.score) < _SETTLED
-        best = min(best, fit, key=lambda each: each.score)
-        if has_settled:
-            break
-        before = _objective(coarse, fit, response[0])
-        step /= max(np.abs(step[fit.coefficients.size :]).max(initial=0), 1)
-        for length in (1, 0.4, 0.15):
-            trial = fit.moved(coarse, length * step)
-            if _objective(coarse, trial, (response := _response(coarse, trial))[0]) < before:
-                break
-        else:
-            break
-        fit = trial
-    return best
+    first = _scored(coarse, start, _response(coarse, start), replace(start, score=np.inf))
+    search, converged = maximise_evidence(
+        first, partial(_stepped, coarse), lambda now: now.has_settled, _MOST_STEPS, "Fitting bodies"
+    )
+    return replace(search.best, converged=converged)
 
 
 def _anomaly(coarse: CoarseSurvey, fit: BodyFit) -> Array:
@@ -194,7 +214,7 @@ def _with_further_body(coarse: CoarseSurvey, fit: BodyFit, peak: float) -> BodyF
     place = np.array([centre.real, centre.imag])
     bodies = [Body.of_decay(place, radius, stretch, 1.3 * peak)]
     if peak > 0:
-        bodies.append(Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, 0.35)))
+        bodies.append(Body.of_decay(place, 0.8 * radius, stretch, max(3 * peak, BODY.contrast)))
     flat = replace(fit, coefficients=fit.coefficients * (coarse.background.groups != 1))
     fits = (fitted(coarse, replace(flat, bodies=(*fit.bodies, body))) for body in bodies)
     return min(fits, key=lambda each: each.score)
@@ -203,9 +223,9 @@ def _with_further_body(coarse: CoarseSurvey, fit: BodyFit, peak: float) -> BodyF
 def fit_bodies(coarse: CoarseSurvey) -> tuple[BodyFit, BodyFit]:
     """Return the best fit without slow bodies, and the fit with all bodies that lower its score."""
     groups = coarse.background.groups
-    sizes = np.array([0.3, 0.03, 0.01])[: groups.max() + 1]
-    sound = best = fitted(coarse, BodyFit(np.zeros(groups.size), sizes))
-    while len(best.bodies) < _MOST_BODIES:
+    sizes = np.array([BACKGROUND.mean_size, BACKGROUND.wave_size, BACKGROUND.bed_size])
+    sound = best = fitted(coarse, BodyFit(np.zeros(groups.size), sizes[: groups.max() + 1]))
+    while len(best.bodies) < BODY.most:
         anomaly = _anomaly(coarse, best)
         slowest, fastest = anomaly.max(), anomaly.min()
         peaks = (fastest, slowest) if -fastest > slowest else (slowest,)

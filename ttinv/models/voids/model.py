@@ -22,16 +22,10 @@ from scipy.special import expit
 
 from ttinv.base.arrays import Array
 from ttinv.mesh.grid import Mesh
+from ttinv.models.voids.prior import BACKGROUND, BODY
 
-_WAVES = 12  # cosines along the longer side, in the background
-_BEDS = 30  # cosines of depth alone, in the background of a section
 _LOBES = np.array([2, 3, 4])  # the orders k of a body's edge
-_VOID_RATIO = 0.2  # any lower ratio gives the same first arrivals
-# The prior standard deviations of a body's parameters: its centre, ln(radius), a_k, b_k, and for
-# decay ln(-ln(ratio)) and ln(width).
-_SHAPE_STD = np.array([0.15, 0.15, 0.7, 0.3, 0.12, 0.08, 0.3, 0.12, 0.08])
-_DECAY_STD = np.append(_SHAPE_STD, [0.7, 1.0])
-_USUAL_DECAY = np.log([0.35, 0.005])
+_SHAPE_STD, _DECAY_STD = BODY.shape_stds, BODY.decay_stds
 
 
 class Body(NamedTuple):
@@ -47,7 +41,8 @@ class Body(NamedTuple):
 
         `stretch` is a_2 + i b_2.
         """
-        prior = np.concatenate([centre, [np.log(radius)], np.zeros(6), _USUAL_DECAY])
+        usual = np.log([BODY.contrast, BODY.width])
+        prior = np.concatenate([centre, [np.log(radius)], np.zeros(6), usual])
         parameters = prior.copy()
         parameters[[3, 6, 9]] = stretch.real, stretch.imag, np.log(abs(contrast))
         return cls(parameters, prior, is_fast=contrast < 0)
@@ -69,7 +64,7 @@ class Body(NamedTuple):
     @property
     def contrast(self) -> float:
         """The logarithm of the factor by which the body raises slowness."""
-        ceiling = -np.log(_VOID_RATIO)
+        ceiling = -np.log(BODY.void_ratio)
         size = float(ceiling if self.is_void else min(np.exp(self.parameters[-2]), ceiling))
         return -size if self.is_fast else size
 
@@ -120,17 +115,17 @@ class Background:
     def _terms(self) -> tuple[Array, Array, Array]:
         """The orders of each term along both axes as (2, terms), its amplitude, and its group."""
         shares = self._sides / self._sides.max()
-        counts = np.ceil(_WAVES * np.sqrt(shares)).astype(int)
+        counts = np.ceil(BACKGROUND.waves * np.sqrt(shares)).astype(int)
         orders = np.indices(counts).reshape(2, -1)
-        amplitudes = 1 / (1 + np.sum((orders.T / shares / 2) ** 2, axis=1))
+        amplitudes = 1 / (1 + np.sum((orders.T / shares / BACKGROUND.wave_corner) ** 2, axis=1))
         groups = np.minimum(np.arange(amplitudes.size), 1)
         if self.mesh.axes[1] != "z":
             return orders, amplitudes, groups
-        beds = np.arange(1, _BEDS + 1)
+        beds = np.arange(1, BACKGROUND.beds + 1)
         return (
             np.hstack([orders, [0 * beds, beds]]),
-            np.append(amplitudes, 1 / np.hypot(1, beds / 4)),
-            np.append(groups, np.full(_BEDS, 2)),
+            np.append(amplitudes, 1 / np.hypot(1, beds / BACKGROUND.bed_corner)),
+            np.append(groups, np.full(BACKGROUND.beds, 2)),
         )
 
     @property

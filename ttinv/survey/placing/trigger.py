@@ -9,6 +9,7 @@ everywhere. The test and its thresholds are the project's own.
 import numpy as np
 
 from ttinv.base.arrays import Array, unique_points
+from ttinv.base.robust import robust_std
 from ttinv.base.units import time_text
 from ttinv.survey.picks import Survey
 
@@ -49,9 +50,9 @@ def _trigger_offset(survey: Survey) -> float | None:
     if (at_shots := survey.zero_offset_times).size >= 3:
         measured = float(np.median(at_shots))
         agrees = least < measured < 1.5 * intercept
-        if agrees and measured > _OVER_SCATTER * _robust_std(at_shots - measured):
+        if agrees and measured > _OVER_SCATTER * robust_std(at_shots - measured):
             return measured
-    if abs(intercept) < max(least, _OVER_SCATTER * _robust_std(times - line(distances))):
+    if abs(intercept) < max(least, _OVER_SCATTER * robust_std(times - line(distances))):
         return None
     if intercept < 0:  # no layering gives a negative intercept
         return intercept
@@ -71,8 +72,3 @@ def _near_picks(survey: Survey) -> Array:
     steps = np.hypot(*np.diff(max(ends, key=len), axis=0).T)
     spacing = np.median(steps) if steps.size else 0.0
     return np.asarray(survey.distances <= survey.distances.min() + 2.25 * spacing)
-
-
-def _robust_std(residuals: Array) -> float:
-    """Return the residuals' standard deviation, estimated from their median absolute value."""
-    return float(1.4826 * np.median(np.abs(residuals)))
