@@ -2,13 +2,17 @@ PYTHON ?= python3
 BIN := .venv/bin
 SLURM := tests/slurm/slurm-local.sh
 
-.PHONY: demo test test-slurm lint bench install reference demo-data pins
+.PHONY: demo test test-science test-slurm lint bench bench-tiny install reference demo-data pins
 
 demo: install
 	$(BIN)/snakemake --cores all --quiet rules host
 
 test: install
-	$(BIN)/pytest --numprocesses auto -m "not slurm"
+	$(BIN)/pytest --numprocesses auto -m "not slow and not slurm"
+
+# The slow tests: on known ground, and of whole studies.
+test-science: install
+	$(BIN)/pytest --numprocesses auto -m "slow and not slurm"
 
 # Needs root on Debian or Ubuntu: installs Slurm if it is missing, and starts it on loopback.
 test-slurm: install
@@ -28,6 +32,10 @@ lint: install
 # The peers get an environment of their own.
 bench: .venv-bench/.installed
 	@.venv-bench/bin/python -m benchmarks $(CASES)
+
+# Shows only that every benchmark still runs.
+bench-tiny: .venv-bench/.installed
+	.venv-bench/bin/python -m benchmarks.tiny
 
 install: .venv/.installed
 

@@ -8,7 +8,7 @@ import subprocess
 import sys
 
 from benchmarks import algebra, growth, monitoring, peers, released, whole_runs, workflow
-from benchmarks.measuring import DATA
+from known_ground.field import DATA
 
 USUAL = (
     whole_runs.small_study,

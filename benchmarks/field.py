@@ -1,7 +1,7 @@
 """`python -m benchmarks.field`: the fit to each field file, on the default settings."""
 
 import ttinv
-from benchmarks.measuring import DATA
+from known_ground.field import DATA
 
 BENT = {"rays": {"kind": "bent"}}
 CASES = [

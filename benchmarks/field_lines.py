@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 import ttinv
-from benchmarks.measuring import DATA
+from known_ground.field import DATA
 from ttinv.io.grids import mesh_of
 from ttinv.io.mask import depths_of
 from ttinv.io.picks import points_in

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 import ttinv
-from benchmarks.measuring import DATA
+from known_ground.field import DATA
 from ttinv.models.cells import build_problem
 from ttinv.pipeline.setup import set_up
 from ttinv.preparation.cells import prepare_cells

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-DATA = Path(os.environ.get("TTINV_DATA", Path(__file__).parents[2] / "shared/data"))
+from known_ground.field import DATA
+
 TTINV = [sys.executable, "-P", "-m", "ttinv"]
 _LEVEL = {"units": {"length": "m", "time": "s"}}
 # Refraction lines as they come, and the error in seconds that a run with stated errors is given.

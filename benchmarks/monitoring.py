@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.measuring import Line, command
-from benchmarks.repeats import season
+from known_ground.repeats import season
 
 _INVERT = """
 import sys, time, ttinv
-from benchmarks.repeats import season
+from known_ground.repeats import season
 config, survey = {"rays": {"kind": sys.argv[2]}}, season(int(sys.argv[1])).survey
 ttinv.invert(config, season(2, 4, 4).survey)  # loads the kernels
 start = time.perf_counter()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 import ttinv
-from benchmarks.measuring import DATA, Line, faster, timed
+from benchmarks.measuring import Line, faster, timed
+from known_ground.field import DATA
 from ttinv.models.anisotropy.forward import ellipses_of, elliptical
 from ttinv.models.anisotropy.problem import EXTRA_NODES
 from ttinv.rays.bent import BentTracer

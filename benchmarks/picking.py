@@ -6,42 +6,14 @@ shot, and searches from there to a little after the latest of the authors' picks
 
 import time
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import ttinv
-from benchmarks.measuring import DATA
+from known_ground.field import agreement, config_of, our_picks, their_survey
 
-RECORDS = DATA / "records"
 _SHOT_TIMES = {"pyrefra": 0.2, "refrapy": 0.0, "Rec_00008.seg2": 0.2705}  # s, in the records
-
-
-def config_of(name: str) -> dict[str, Any]:
-    data: dict[str, Any] = {"records": str(RECORDS / name)}
-    if name == "pyrefra":
-        data["sources"] = {"file": str(RECORDS / name / "shots.csv")}
-        data["receivers"] = {"file": str(RECORDS / name / "channels.csv")}
-    return {"data": data}
-
-
-def _table(survey: ttinv.Survey) -> pd.Series:
-    return pd.Series(survey.times, [survey.sources[:, 0].round(2), survey.receivers[:, 0].round(2)])
-
-
-def their_survey(name: str) -> ttinv.Survey:
-    if name == "refrapy":
-        return ttinv.read_survey({"data": {"picks": str(DATA / "refrapy/field_example_01.sgt")}})
-    tables = {key: each for key, each in config_of(name)["data"].items() if key != "records"}
-    columns = {"source": "record", "receiver": "channel", "time": "time"}
-    data = {"picks": str(RECORDS / name / "picks.csv"), "coordinates": "elevation"}
-    units = {"length": "m", "time": "s"}
-    return ttinv.read_survey({"units": units, "data": data | tables | {"columns": columns}})
-
-
-def our_picks(name: str) -> pd.Series:
-    return _table(ttinv.read_survey(config_of(name)))
 
 
 def obspy_picks(name: str) -> pd.Series:
@@ -59,13 +31,6 @@ def obspy_picks(name: str) -> pd.Series:
             key = record.source[0].round(2), receiver[0].round(2)
             picks[key] = (4 + np.argmin(criterion)) * record.interval
     return pd.Series(picks)
-
-
-def agreement(name: str, picks: pd.Series) -> tuple[float, float, float]:
-    """The % of their picks that are made, the median difference in ms, and the % over 5 ms."""
-    theirs = _table(their_survey(name))
-    apart = 1e3 * (picks.reindex(theirs.index) - theirs).abs().dropna()
-    return 100 * apart.size / theirs.size, apart.median(), 100 * (apart > 5).mean()
 
 
 def _models(name: str) -> tuple[float, float, float]:

@@ -14,11 +14,10 @@ import numpy as np
 import pandas as pd
 
 import ttinv
-from benchmarks import bodies, ground, rough
-from benchmarks.measuring import DATA
 from benchmarks.peers import pygimli_inversion
-
-FIRST_SEED = 100  # the defaults were chosen on lower ones
+from known_ground import bodies, ground, rough
+from known_ground.field import DATA
+from known_ground.scores import FIRST_SEED, line_row
 
 
 def pygimli_velocity(case: ground.Case) -> np.ndarray:
@@ -30,27 +29,6 @@ def pygimli_velocity(case: ground.Case) -> np.ndarray:
     velocity = manager.paraModel()
     centres = np.array(manager.paraDomain.cellCenters())[:, :2] * [1, -1]
     return np.array(velocity)[KDTree(centres).query(np.column_stack(ground.scored_points(case)))[1]]
-
-
-def line_row(case: ground.Case, peer: bool = False) -> dict:
-    """The errors in % of the default and of `layers: auto`, and how well the intervals hold."""
-    default, result = (
-        ttinv.invert({"model": {"layers": layers}}, case.survey) for layers in (None, "auto")
-    )
-    maps = ttinv.appraise(result, {"contours": [ground.CONTOUR]})
-    velocities = {
-        "Default": ground.sampled(default.model, "velocity", case),
-        "Layers": ground.sampled(result.model, "velocity", case),
-    }
-    if peer:
-        velocities["pyGIMLi"] = pygimli_velocity(case)
-    errors = {name: 100 * ground.model_error(each, case) for name, each in velocities.items()}
-    ends = (ground.sampled(maps, f"velocity_{end}", case) for end in ("low", "high"))
-    held, score = ground.interval_scores(*ends, case)
-    rock, contour = ground.rock_scores(maps, case), ground.contour_scores(maps, case)
-    names = "Held", "Score", "Rock", "Rock held", "Contour", "Contour held"
-    shares = zip(names, (held, score, *rock, *contour), strict=True)
-    return {"Ground": case.kind} | errors | {name: 100 * share for name, share in shares}
 
 
 def interval_row(case: ground.Case) -> dict:
@@ -107,5 +85,5 @@ if __name__ == "__main__":
         with tempfile.TemporaryDirectory() as folder:
             print(markdown([bodies.body_row(each, Path(folder)) for each in flawed], 0))
     else:
-        has_peer = importlib.util.find_spec("pygimli") is not None
-        print(markdown([line_row(case, has_peer) for case in lines(sys.argv[1], seeds)]))
+        peer = pygimli_velocity if importlib.util.find_spec("pygimli") else None
+        print(markdown([line_row(case, peer) for case in lines(sys.argv[1], seeds)]))

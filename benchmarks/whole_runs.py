@@ -10,8 +10,9 @@ from dataclasses import replace
 from pathlib import Path
 
 import ttinv
-from benchmarks.measuring import DATA, LINES, TTINV, Line, command, faster
+from benchmarks.measuring import LINES, TTINV, Line, command, faster
 from benchmarks.peers import PYGIMLI_SETTINGS
+from known_ground.field import DATA
 
 
 def _study_seconds(picks: Path, env: dict[str, str] | None = None) -> float:

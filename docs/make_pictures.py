@@ -8,8 +8,8 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import ttinv
-from benchmarks.rough import rough_section
-from benchmarks.truth import FIRST_SEED
+from known_ground.rough import rough_section
+from known_ground.scores import FIRST_SEED
 from ttinv.io.study import with_appraisal
 from ttinv.plots.scene import Scene
 

@@ -13,3 +13,10 @@ def write(tmp_path):
         return tmp_path / name
 
     return write
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "science":
+            item.add_marker("slow")

@@ -11,7 +11,7 @@ import pytest
 from scipy import sparse
 
 import ttinv
-from benchmarks.measuring import DATA
+from known_ground.field import DATA
 from ttinv.config.runs import merged
 from ttinv.models.cells import build_problem
 from ttinv.pipeline.setup import set_up

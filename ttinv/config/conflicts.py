@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from ttinv.config.base import VelocityGradient
-from ttinv.config.model import Regularization
+from ttinv.config.model import TERMS, Regularization
 from ttinv.config.schema import Config
 from ttinv.geometry.coordinates import AXES
 
@@ -99,13 +99,11 @@ def _regularization_conflicts(config: Config) -> Iterator[str]:
     weights = gradient and (gradient.alpha_x, gradient.alpha_z, gradient.alpha_y)
     gradient_active = gradient and weights not in ((0, 0, None), (0, None, 0))
     smoothing = gradient_active or (norm.laplacian and norm.laplacian.alpha != 0)
-    any_active = smoothing or (norm.smallness and norm.smallness.alpha != 0)
-    any_named = norm.smallness or gradient or norm.laplacian
+    any_active = smoothing or any(getattr(term, "alpha", 0) != 0 for term in norm.terms.values())
+    any_named = bool(norm.terms)
     if norm.covariance and any_active:
-        yield (
-            "regularization.covariance is a whole prior. Leave out smallness, gradient and "
-            "laplacian."
-        )
+        others = f"{', '.join(TERMS[:-1])} and {TERMS[-1]}"
+        yield f"regularization.covariance is a whole prior. Leave out {others}."
     if any_named and not any_active and not norm.covariance:
         yield "regularization: every term named has the weight 0, which leaves no norm."
     smooths_by_default = config.solver.kind == "regularized" and not (any_named or norm.covariance)

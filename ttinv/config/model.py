@@ -1,7 +1,7 @@
 """The `mesh`, `rays`, `model` and `regularization` sections."""
 
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -280,6 +280,9 @@ class Interface(Section):
     """The factor by which smoothing across the boundary is multiplied."""
 
 
+TERMS = ("smallness", "gradient", "laplacian")  # the keys of `Regularization` that are terms
+
+
 class Regularization(Section):
     ground: bool | None = None
     """The model of the ground under a surface line, in place of any terms. It is the default for
@@ -301,6 +304,11 @@ class Regularization(Section):
     """Known boundaries across which smoothing is relaxed."""
 
     @property
+    def terms(self) -> dict[str, Any]:
+        """Return the sections of the terms that are named, by their keys."""
+        return {key: term for key in TERMS if (term := getattr(self, key))}
+
+    @property
     def reweighted(self) -> bool:
         """Return whether a term has a power p below 2, and so needs iterative reweighting."""
-        return any(term and term.p < 2 for term in (self.smallness, self.gradient))
+        return any(getattr(term, "p", 2) < 2 for term in self.terms.values())

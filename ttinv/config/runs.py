@@ -11,6 +11,7 @@ from typing import Any
 
 from ttinv.base.errors import InputError, nearest
 from ttinv.base.limits import MOST_RUNS
+from ttinv.config.model import TERMS
 from ttinv.config.schema import Config
 from ttinv.config.validation import validate
 
@@ -20,7 +21,7 @@ _ALTERNATIVES = [
     ({"file"}, {"top", "bottom"}),
     ({"picks"}, {"synthetic"}),
     ({"time"}, {"velocity", "slowness"}),
-    ({"covariance"}, {"smallness", "gradient", "laplacian"}),
+    ({"covariance"}, set(TERMS)),
 ]
 _RESERVED = {"summary.csv", "report.html"}  # files that lie beside the folders of the runs
 _MOST_MISTAKES = 40

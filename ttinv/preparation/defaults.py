@@ -59,7 +59,7 @@ def with_defaults(config: Config, survey: Survey) -> Regularization:
         return given
     smallness = given.smallness
     gradient = given.gradient
-    if not (smallness or gradient or given.laplacian):
+    if not given.terms:
         smallness = Smallness()
         gradient = Gradient() if config.solver.kind == "regularized" else None
     if smallness and smallness.alpha is None:

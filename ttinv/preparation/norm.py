@@ -61,14 +61,14 @@ def build_norm(
         chosen.append(
             terms.laplacian(mesh, faces, weights, laplacian.alpha, laplacian.use_reference)
         )
-    separable = (
-        any(alphas)
+    chosen = [term for term in chosen if term.alpha]
+    is_separable = (
+        {term.name for term in chosen} - {"smallness"} == {"gradient"}
         and (weights == 1).all()
         and not interfaces
-        and not (laplacian and laplacian.alpha)
     )
-    root = separable_root(mesh, alpha, *alphas) if separable else None
-    return TermNorm(tuple(term for term in chosen if term.alpha), mapping.baseline, root)
+    root = separable_root(mesh, alpha, *alphas) if is_separable else None
+    return TermNorm(tuple(chosen), mapping.baseline, root)
 
 
 def added_block_norm(

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ttinv.config.changes import changed
-from ttinv.config.model import Gradient, Regularization, Smallness
+from ttinv.config.model import TERMS, Gradient, Regularization, Smallness
 from ttinv.config.solving import Solver
 from ttinv.preparation.defaults import can_model_ground, default_parameter, with_defaults
 from ttinv.preparation.setup import Setup
@@ -26,7 +26,7 @@ def plain_setup(setup: Setup) -> Setup:
         gradient = Gradient()
         if given and given.alpha_x and (given.alpha_z or given.alpha_y):
             gradient = given.model_copy(update={"p": 2.0, "use_reference": True})
-        terms = {"smallness": Smallness(), "gradient": gradient, "laplacian": None}
+        terms = dict.fromkeys(TERMS) | {"smallness": Smallness(), "gradient": gradient}
         norm = norm.model_copy(update=terms)
     model = config.model.model_copy(update={"layers": None})
     config = config.model_copy(update={"solver": solver, "regularization": norm, "model": model})

@@ -114,7 +114,8 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
     base_bytes = 40 * vector_bytes + (7 * matrix_bytes + 2000 * cells if bent else 2 * matrix_bytes)
     norm = config.regularization
     irregular = config.model.fixed or norm.interfaces or config.mesh.near_rays is not None
-    if steps > 1 or irregular or norm.laplacian:  # the norm may need a sparse factorisation
+    has_other_terms = set(norm.terms) - {"smallness", "gradient"}
+    if steps > 1 or irregular or has_other_terms:  # the norm may need a sparse factorisation
         base_bytes += 4000 * cells
 
     if bent:  # several fits, each with a dense Jacobian and a sparse basis

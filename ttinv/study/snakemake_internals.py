@@ -2,7 +2,7 @@
 
 None of these changes Snakemake's graph of jobs. The properties only read how Snakemake was started,
 and each method names the promise that needs it. Snakemake may change any of these in a new release.
-tests/test_snakemake_internals.py tries each one, and checks that no other file uses one.
+tests/compat/test_snakemake_internals.py tries them, and checks that no other file uses one.
 """
 
 from collections.abc import Callable, Iterable, Mapping

@@ -8,7 +8,7 @@ from helpers import command, field, table_text
 from numpy.testing import assert_allclose
 
 import ttinv
-from benchmarks import ground
+from known_ground import ground
 from ttinv.io.mask import depths_of
 from ttinv.models.ground.intercepts import level_layers
 

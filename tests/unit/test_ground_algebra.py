@@ -101,6 +101,7 @@ def test_the_basis_is_the_derivative_of_the_cells(model):
     assert_allclose(model.basis(at, points) @ direction, (after - before) / 2e-6, atol=2e-4)
 
 
+@pytest.mark.slow
 def test_the_sparse_posterior_of_a_long_line_is_the_dense_one(model):
     estimate = first_estimate(model)
     linear = GroundLinearisation(

@@ -3,10 +3,12 @@
 import pandas as pd
 import pytest
 from helpers import command
-from recording import Line, write_line
 from test_report import LAPTOP, opened
 
 import ttinv
+from known_ground.recording import Line, write_line
+
+pytestmark = pytest.mark.slow
 
 LINE = Line(channels=16, shots=(-3.0, 22.5, 48.0))
 QUICK = "regularization: {gradient: true}\nappraisal: {resolution: none}\nfigures: {draw: model}\n"

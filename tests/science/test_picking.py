@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from helpers import field, table_text
 from numpy.testing import assert_allclose
-from recording import LINES, Line, write_line, write_seg2, write_segy
 
 import ttinv
-from benchmarks import picking
+from known_ground.field import agreement, our_picks
+from known_ground.recording import LINES, Line, write_line, write_seg2, write_segy
 
 LINE = Line()
 
@@ -47,7 +47,7 @@ def test_first_arrivals_are_found_within_their_errors(tmp_path, name):
 @pytest.mark.parametrize("name", ["pyrefra", "refrapy"])
 def test_field_records_are_picked_as_their_authors_did(name):
     field(f"records/{name}")
-    made, median, gross = picking.agreement(name, picking.our_picks(name))
+    made, median, gross = agreement(name, our_picks(name))
     most_median, most_gross = {"pyrefra": (1.0, 3), "refrapy": (1.5, 8)}[name]
     assert made >= 85 and median <= most_median and gross <= most_gross
 

@@ -18,6 +18,8 @@ from helpers import ROOT, command, crosshole, from_file, pick_rows, run_study, s
 import ttinv
 from ttinv.config import loading
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"appraisal": {"resolution": "none"}, "figures": {"draw": "model"}}
 MODEL = "results/study/base/model.nc"
 

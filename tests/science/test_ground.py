@@ -1,18 +1,17 @@
 """The default model under a line, on rough ground whose times come from another solver."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from helpers import field
+from helpers import ROOT, field
 from numpy.testing import assert_allclose
 from test_layers import ERROR, PHONES, ends, plane, plane_times
 
 import ttinv
-from benchmarks import rough, truth
+from known_ground import rough, scores
 from ttinv.appraisal.contours import contour_depth, steepest_levels
 from ttinv.io.mask import depths_of
 from ttinv.io.netcdf import stored_config
@@ -20,7 +19,7 @@ from ttinv.io.study import stack_runs, with_appraisal
 from ttinv.pipeline.setup import set_up
 from ttinv.sentences.findings import findings
 
-TESTS = Path(__file__).parent
+TESTS = ROOT / "tests"
 
 
 @pytest.fixture(scope="module")
@@ -115,7 +114,7 @@ def test_runs_on_the_default_meshes_of_a_line_stack(default):
 
 def test_rough_ground_is_found_within_its_intervals():
     kinds = "fault", "saprolite", "water table", "pinch-out"
-    rows = pd.DataFrame([truth.line_row(rough.rough_section(kind, 200)) for kind in kinds])
+    rows = pd.DataFrame([scores.line_row(rough.rough_section(kind, 200)) for kind in kinds])
     mean = rows.drop(columns="Ground").mean()
     assert mean["Default"] < 21 and mean["Layers"] < 14
     assert 84 < mean["Held"] < 97 and mean["Score"] < 90

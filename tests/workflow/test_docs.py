@@ -45,6 +45,7 @@ WALKS = (ROOT / "docs/walkthroughs.md").read_text("utf-8").split("\n## ")[1:]
 
 
 @pytest.mark.parametrize("text", WALKS, ids=lambda text: text.split()[1])
+@pytest.mark.slow
 def test_a_walk_through_runs_and_says_what_is_quoted(text, tmp_path):
     path = {"PATH": f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"}
     (commands,) = re.findall(r"```sh\n(.*?)```", text, re.DOTALL)
@@ -71,6 +72,7 @@ def test_links(page):
 
 
 @pytest.mark.parametrize("name", sorted(set(ttinv.__all__) - {"__version__"}))
+@pytest.mark.slow
 def test_each_public_name_has_an_example_that_holds(name, tmp_path, monkeypatch):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     monkeypatch.chdir(tmp_path)
@@ -83,6 +85,7 @@ def test_each_public_name_has_an_example_that_holds(name, tmp_path, monkeypatch)
     assert tried and not failed
 
 
+@pytest.mark.slow
 def test_a_type_checker_sees_the_public_names(tmp_path):
     pytest.importorskip("mypy")
     lines = ["import ttinv", *(f"ttinv.{name}" for name in ttinv.__all__), "ttinv.invret"]

@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy import optimize, stats
 
 import ttinv
-from benchmarks import ground
+from known_ground import ground
 from ttinv.appraisal.intervals import gaussian_draws, interval, mixture
 from ttinv.io.grids import first_epoch
 

@@ -132,6 +132,7 @@ def test_the_written_picks_are_read_back(tmp_path, coordinates, geometry, name):
         assert_allclose(getattr(read, field), getattr(made, field), rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_sweep_over_layouts_compares_their_recovery(tmp_path, write):
     for name, count in (("few", 3), ("many", 12)):
         depths = np.linspace(0, 12, count)

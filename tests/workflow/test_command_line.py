@@ -81,6 +81,7 @@ def test_resources_follow_the_size_and_rise_on_retry():
     assert (large.megabytes(2), large.minutes(2)) == (2 * large.megabytes(), 2 * large.minutes())
 
 
+@pytest.mark.slow
 def test_a_wheel_works_in_an_empty_folder(tmp_path):
     subprocess.run(
         [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT],

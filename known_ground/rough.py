@@ -11,7 +11,7 @@ from scipy.interpolate import RegularGridInterpolator
 from scipy.special import expit
 
 import ttinv
-from benchmarks.ground import Case, first_arrivals
+from known_ground.ground import Case, first_arrivals
 
 ROUGH_KINDS = (
     "karst",

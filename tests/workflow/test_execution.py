@@ -30,6 +30,8 @@ from ttinv.base import locks
 from ttinv.base.locks import locked
 from ttinv.study.guard import Guard
 
+pytestmark = pytest.mark.slow
+
 NO_MAPS = {"appraisal": {"resolution": "none"}}
 
 

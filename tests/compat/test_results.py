@@ -72,6 +72,7 @@ def test_an_anomaly_is_in_its_place_in_the_file_and_the_figure(coordinates):
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("coordinates", ["depth", "elevation", "map", "geographic"])
+@pytest.mark.slow
 def test_files_conform_to_cf_and_rerun_to_the_same_model(tmp_path, coordinates):
     more = {
         "data": {"select": {"offset": {"min": 1}}},

@@ -6,7 +6,7 @@ from helpers import case, crosshole
 from numpy.testing import assert_allclose
 
 import ttinv
-from benchmarks import bodies
+from known_ground import bodies
 from ttinv.io.study import with_appraisal
 from ttinv.models.voids.model import Body
 from ttinv.sentences.findings import findings

@@ -26,6 +26,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.config.runs import merged
 
+pytestmark = pytest.mark.slow
+
 NO_MAPS = {"appraisal": {"resolution": "none"}}
 
 

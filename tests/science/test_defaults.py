@@ -9,7 +9,7 @@ from helpers import case, crosshole, field
 from numpy.testing import assert_allclose
 
 import ttinv
-from benchmarks import ground
+from known_ground import ground
 from ttinv.base import progress
 from ttinv.io.netcdf import stored_config
 

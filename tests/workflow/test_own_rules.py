@@ -22,10 +22,12 @@ from helpers import (
     snakemake,
     table_text,
 )
-from recording import Line, write_line
 
 import ttinv
+from known_ground.recording import Line, write_line
 from ttinv.config.inputs import INPUT_NAMES
+
+pytestmark = pytest.mark.slow
 
 SNAKEFILE = ROOT / "workflow/Snakefile"
 PROFILE = ["--workflow-profile", ROOT / "workflow/profiles/default"]

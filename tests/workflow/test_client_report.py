@@ -23,6 +23,8 @@ from ttinv.report.chapters import Chapters, _warnings
 from ttinv.sentences.depths import depth_table
 from ttinv.sentences.findings import findings
 
+pytestmark = pytest.mark.slow
+
 ORIGIN = 500_000 + 4_000_000j
 # The start and the heading of each line. They cross 18 m along the first and 30 m along the second.
 TRACKS = {"east": (ORIGIN - 18, 1), "north": (ORIGIN - 30 * (0.6 + 0.8j), 0.6 + 0.8j)}

@@ -1,13 +1,13 @@
 """Epochs: how they are read, and what the inversion finds of known changes."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import (
     HEADER,
+    ROOT,
     crosshole,
     field,
     from_file,
@@ -17,13 +17,13 @@ from helpers import (
 from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
-from benchmarks import changes, repeats
+from known_ground import repeats, scores
 from ttinv.cli import main
 from ttinv.io.netcdf import stored_config
 from ttinv.pipeline.setup import set_up
 from ttinv.survey.repeats import distinct_rays
 
-CASES = Path(__file__).parent / "cases"
+CASES = ROOT / "tests/cases"
 PLUME = [{"centre": [6, 8], "radius": 2, "velocity": 1900}]
 THREE = {"epochs": {"before": [], "during": PLUME, "after": PLUME}}
 
@@ -220,7 +220,7 @@ def test_a_change_grows_with_the_time_that_has_passed():
 
 @pytest.mark.parametrize("body", ["Dipping lens", "Upright slab"])
 def test_a_change_between_untidy_repeats_is_found_within_its_interval(body):
-    row = changes.row(body, 0.05, 200)
+    row = scores.change_row(body, 0.05, 200)
     assert row["Size found"] > 0.75 and row["Held in the body"] > 0.8
     assert row["False change, RMS (%)"] < 0.5
 

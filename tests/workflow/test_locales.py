@@ -8,6 +8,8 @@ import sys
 import pytest
 from helpers import ROOT, command, crosshole, from_file, pick_rows, snakemake, table_text
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"appraisal": {"resolution": "none"}, "figures": {"draw": "model"}}
 ASCII = {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
 

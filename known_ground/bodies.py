@@ -11,7 +11,7 @@ import numpy as np
 import shapely
 
 import ttinv
-from benchmarks import ground
+from known_ground import ground
 
 BODY_KINDS = (
     "trunk, decay",

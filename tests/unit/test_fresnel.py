@@ -50,6 +50,7 @@ def test_bent_volumes_lie_about_their_rays_and_give_their_times():
     assert matrix[detour > 0.5].sum() < 0.005 * matrix.sum()
 
 
+@pytest.mark.slow
 def test_koenigsee_is_fitted_and_its_resolution_has_no_holes():
     def diagonal(frequency):
         data = {"picks": field("koenigsee/koenigsee.sgt"), "error": {"absolute": 8e-4}}

@@ -10,6 +10,8 @@ from helpers import ROOT, case, crosshole, run_study, snakemake
 from ttinv.base.locks import locked
 from ttinv.study.guard import Guard
 
+pytestmark = pytest.mark.slow
+
 QUICK = {"appraisal": {"resolution": "none"}, "figures": {"draw": "model"}}
 SNAKEFILE = ROOT / "workflow/Snakefile"
 OWN_RULES = """

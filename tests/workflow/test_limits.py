@@ -71,6 +71,7 @@ def test_a_local_profile_does_not_hide_the_shortage(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
+@pytest.mark.slow
 def test_a_job_that_may_fit_runs_and_a_finished_job_does_not_count(tmp_path):
     config = crosshole(appraisal={"resolution": "none"}, figures={"draw": "model"})
     said = run_study(tmp_path, config, env=os.environ | {"TTINV_MEMORY_GB": "0.4"}).stdout

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 import ttinv
-from benchmarks.ground import Field, first_arrivals
+from known_ground.ground import Field, first_arrivals
 
 WIDTH, DEPTH = 10.0, 22.0  # of a panel, in m
 BODIES: dict[str, Field] = {  # each is 1 in its core, about the origin

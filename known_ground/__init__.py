@@ -1,0 +1,1 @@
+"""Ground with a known answer, and the scores on it, which the tests and the benchmarks share."""
