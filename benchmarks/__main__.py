@@ -7,7 +7,7 @@ import re
 import subprocess
 import sys
 
-from benchmarks import algebra, growth, monitoring, peers, released, whole_runs, workflow
+from benchmarks import algebra, growth, monitoring, peers, released, tracers, whole_runs, workflow
 from known_ground.field import DATA
 
 USUAL = (
@@ -16,6 +16,7 @@ USUAL = (
     peers.rays,
     peers.bent,
     peers.anisotropic,
+    tracers.two_tracers,
     growth.periods,
     growth.anisotropic_map,
     growth.roll_along,

@@ -10,7 +10,7 @@ from scipy import linalg, optimize, sparse
 from scipy.sparse.linalg import lsqr
 
 import ttinv
-from benchmarks.measuring import Line, crosshole, faster, timed
+from benchmarks.measuring import Line, crosshole, faster, sized, timed
 from ttinv.appraisal.exact import exact_maps
 from ttinv.inversion.gauss_newton import gauss_newton
 from ttinv.inversion.problem import Problem
@@ -46,7 +46,7 @@ def _matrices(problem: Problem) -> tuple[Any, Any, np.ndarray]:
 
 
 def _exact(columns: int, rows: int) -> tuple[float, Any, Problem, float]:
-    problem = _prepared(crosshole(50, columns, rows))()
+    problem = _prepared(crosshole(sized(50, 10), columns, rows))()
     fit = gauss_newton(problem)
 
     def appraise() -> Any:
@@ -56,9 +56,9 @@ def _exact(columns: int, rows: int) -> tuple[float, Any, Problem, float]:
 
 
 def resolution() -> Iterator[Line]:
-    large = _exact(250, 400)[0]
+    large = _exact(*sized((250, 400), (12, 12)))[0]
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 / 1e9
-    ours, maps, problem, beta = _exact(100, 100)
+    ours, maps, problem, beta = _exact(*sized((100, 100), (10, 10)))
     matrix, weights, _ = _matrices(problem)
 
     def dense() -> np.ndarray:
@@ -80,7 +80,7 @@ def resolution() -> Iterator[Line]:
 
 
 def discrepancy() -> Iterator[Line]:
-    build = _prepared(crosshole(100, 250, 400))
+    build = _prepared(crosshole(*sized((100, 250, 400), (15, 25, 40))))
     ours, fit = timed(lambda: gauss_newton(build()), 2)
     matrix, weights, data = _matrices(build())
     models = [None]

@@ -1,6 +1,7 @@
 """`python -m benchmarks.field`: the fit to each field file, on the default settings."""
 
 import ttinv
+from benchmarks.measuring import sized
 from known_ground.field import DATA
 
 BENT = {"rays": {"kind": "bent"}}
@@ -22,7 +23,7 @@ if __name__ == "__main__":
         "| File | Rays | Errors | RMS | chi2 | Velocity along rays (m/s) |\n"
         "|---|---|---|---|---|---|"
     )
-    for name, data, more in CASES:
+    for name, data, more in sized(CASES, [CASES[0], CASES[-1]]):
         config = {"units": {"length": "m", "time": "s"}, "data": {"picks": str(DATA / name)} | data}
         model = ttinv.invert(config | more).model
         seen, estimated = model.velocity.where(model.hit_count > 0), model.errors_estimated

@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 import ttinv
+from benchmarks.measuring import sized
 from known_ground.field import DATA
 from ttinv.io.grids import mesh_of
 from ttinv.io.mask import depths_of
@@ -75,15 +76,15 @@ def crossings() -> tuple[float, float, float]:
 
 def left_out_row(name: str) -> str:
     survey = read_line(name)
-    cells = [name]
+    cells, folds = [name], range(sized(FOLDS, 1))
     for config in RUNS.values():
-        missed = np.concatenate([left_out_residuals(config, survey, each) for each in range(FOLDS)])
+        missed = np.concatenate([left_out_residuals(config, survey, each) for each in folds])
         cells.append(f"{np.sqrt(np.mean(missed**2)) / survey.units.factor('ms'):.3g}")
     return f"| {' | '.join(cells)} |"
 
 
 if __name__ == "__main__":
     print(f"| Line | {' | '.join(RUNS)} |\n|---|---|---|---|")
-    for line in LINES:
+    for line in sized(LINES, LINES[:1]):
         print(left_out_row(line), flush=True)
     print("\nCrossings: they differ by {:.1%}; {:.0%} agree, within {:.1%}.".format(*crossings()))

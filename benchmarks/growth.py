@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 import ttinv
-from benchmarks.measuring import TTINV, Line, command, timed
+from benchmarks.measuring import TTINV, Line, command, sized, timed
 
 
 def roll_along_picks(length: float) -> pd.DataFrame:
@@ -58,7 +58,8 @@ def _cost(picks: pd.DataFrame, verb: str, *flags: str, **sections: Any) -> tuple
 
 def roll_along() -> Iterator[Line]:
     (short, small), (long, large) = (
-        _cost(roll_along_picks(length), "run", model={"layers": "auto"}) for length in (150, 1500)
+        _cost(roll_along_picks(length), "run", model={"layers": "auto"})
+        for length in sized((150, 1500), (60, 70))
     )
     case = "`run` with `layers: auto` on a line of 1.5 km"
     yield Line(case, f"{long:.3g} s", f"150 m {short:.3g} s", long / short, 10, True)
@@ -68,13 +69,13 @@ def roll_along() -> Iterator[Line]:
 
 def periods() -> Iterator[Line]:
     for case, words in {"`check`": ["check"], "A dry run": ["run", "-n", "--quiet"]}.items():
-        few, many = (_cost(map_picks(12, count), *words)[0] for count in (200, 2000))
+        few, many = (_cost(map_picks(12, count), *words)[0] for count in sized((200, 2000), (2, 3)))
         beside = f"200 periods {few:.3g} s"
         yield Line(f"{case} of 2,000 periods", f"{many:.3g} s", beside, many / few, 10, True)
 
 
 def anisotropic_map() -> Iterator[Line]:
-    picks = map_picks(375)
+    picks = map_picks(sized(375, 15))
     with tempfile.TemporaryDirectory() as name:
         study = write_study(Path(name), picks)
         plain = timed(lambda: ttinv.invert(study), 2)[0]

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 import ttinv
+from benchmarks.measuring import sized
 from known_ground.field import DATA
 from ttinv.models.cells import build_problem
 from ttinv.pipeline.setup import set_up
@@ -28,7 +29,7 @@ def left_out(config: dict[str, Any], folds: int = FOLDS) -> tuple[np.ndarray, li
     survey = set_up(ttinv.load_config(config), ttinv.read_survey(config)).survey  # of its period
     fold = np.random.default_rng(0).permutation(survey.size)[survey.pairs] % FOLDS
     residuals, models = [], []
-    for number in range(folds):
+    for number in range(sized(folds, 1)):
         models.append(ttinv.invert(config, survey.subset(fold != number)).model)
         unseen = survey.subset(fold == number)
         residuals.append(unseen.times - predicted(models[-1], config, unseen))
@@ -89,7 +90,7 @@ if __name__ == "__main__":
                 "model": {"parameter": parameter},
                 "rays": {"kind": kind},
             }
-            for period in (0.8, 1.1, 1.4, 1.7, 2.0)
+            for period in sized((0.8, 1.1, 1.4, 1.7, 2.0), (0.8,))
         ]
         row("Taipei", f"{kind.replace('_', ' ')}, {parameter or 'default'}", periods, FOLDS)
     east = (continent.lon > 146) & (continent.lat > -38) & (continent.lat < -30)

@@ -12,6 +12,7 @@ import numpy as np
 
 from known_ground.field import DATA
 
+IS_TINY = bool(os.environ.get("TTINV_TINY"))  # see `benchmarks.tiny`
 TTINV = [sys.executable, "-P", "-m", "ttinv"]
 _LEVEL = {"units": {"length": "m", "time": "s"}}
 # Refraction lines as they come, and the error in seconds that a run with stated errors is given.
@@ -40,10 +41,15 @@ class Line(NamedTuple):
     at_most: bool = False
 
 
+def sized(full: Any, tiny: Any) -> Any:
+    """The size of a case: its `full` one, or the `tiny` one that only shows that the case runs."""
+    return tiny if IS_TINY else full
+
+
 def timed(work: Callable[[], Any], repeats: int = 3) -> tuple[float, Any]:
     """The best time of several calls, so that loading kernels does not count, and the result."""
     best = np.inf
-    for _ in range(repeats):
+    for _ in range(sized(repeats, 1)):
         result = None  # freeing the last result is not part of the work
         start = time.perf_counter()
         result = work()

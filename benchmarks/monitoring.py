@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.measuring import Line, command
+from benchmarks.measuring import Line, command, sized
 from known_ground.repeats import season
 
 _INVERT = """
@@ -34,7 +34,7 @@ def _cost(count: int, kind: str) -> tuple[float, float]:
 
 def epochs() -> Iterator[Line]:
     for kind in ("straight", "bent"):
-        (few, small), (many, large) = (_cost(count, kind) for count in (10, 100))
+        (few, small), (many, large) = (_cost(count, kind) for count in sized((10, 100), (2, 3)))
         case = f"100 epochs of {kind} rays, with their appraisal"
         yield Line(case, f"{many:.3g} s", f"10 epochs {few:.3g} s", many / few, 12, True)
         sizes = f"{large / 1e9:.2f} GB", f"10 epochs {small / 1e9:.2f} GB"
@@ -54,7 +54,7 @@ def write_study(count: int, folder: Path) -> None:
 
 def year() -> Iterator[Line]:
     costs = []
-    for count in (10, 365):
+    for count in sized((10, 365), (2, 3)):
         with tempfile.TemporaryDirectory() as folder:
             write_study(count, Path(folder))
             costs.append(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import ttinv
-from benchmarks.measuring import Line, faster, timed
+from benchmarks.measuring import Line, faster, sized, timed
 from known_ground.field import DATA
 from ttinv.models.anisotropy.forward import ellipses_of, elliptical
 from ttinv.models.anisotropy.problem import EXTRA_NODES
@@ -25,16 +25,17 @@ PYGIMLI_SETTINGS = {
 def rays() -> Iterator[Line]:
     from ttcrpy.rgrid import Grid2d
 
-    edges, depths = np.arange(201.0), np.arange(200) + 0.5
-    sources = np.column_stack([np.zeros(40_000), np.repeat(depths, 200)])
-    receivers = np.column_stack([np.full(40_000, 200.0), np.tile(depths, 200)])
+    side = sized(200, 10)
+    edges, depths = np.arange(side + 1.0), np.arange(side) + 0.5
+    sources = np.column_stack([np.zeros(side**2), np.repeat(depths, side)])
+    receivers = np.column_stack([np.full(side**2, edges[-1]), np.tile(depths, side)])
     ours, matrix = timed(
         lambda: ttinv.straight_rays(ttinv.Mesh(edges, edges), sources, receivers), 7
     )
     theirs, other = timed(
         lambda: Grid2d.data_kernel_straight_rays(sources, receivers, edges, edges), 2
     )
-    assert abs(matrix[:, np.arange(40_000).reshape(200, 200).T.ravel()] - other).max() < 1e-6
+    assert abs(matrix[:, np.arange(side**2).reshape(side, side).T.ravel()] - other).max() < 1e-6
     yield faster("Straight G, 40,000 rays on 200 x 200", ours, "ttcrpy", theirs, 50)
 
 

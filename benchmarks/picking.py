@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 import ttinv
+from benchmarks.measuring import sized
 from known_ground.field import agreement, config_of, our_picks, their_survey
 
+_LINES = sized(("pyrefra", "refrapy"), ("refrapy",))
 _SHOT_TIMES = {"pyrefra": 0.2, "refrapy": 0.0, "Rec_00008.seg2": 0.2705}  # s, in the records
 
 
@@ -51,11 +53,11 @@ if __name__ == "__main__":
     print(
         "| Line | Picker | Picks made | Median difference | Over 5 ms apart |\n" + "|---" * 5 + "|"
     )
-    for line in ("pyrefra", "refrapy"):
+    for line in _LINES:
         for picker, pick in (("ttinv", our_picks), ("ObsPy's AIC", obspy_picks)):
             made, median, gross = agreement(line, pick(line))
             print(f"| {line} | {picker} | {made:.0f} % | {median:.2f} ms | {gross:.1f} % |")
-    for line in ("pyrefra", "refrapy"):
+    for line in _LINES:
         print(
             "{}: {:.0f} % of our model lies within the interval of theirs. Picking takes {:.1f} s, "
             "and inverting {:.1f} s.".format(line, *_models(line))

@@ -10,11 +10,11 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from pathlib import Path
 
-from benchmarks.measuring import TTINV, Line, command, crosshole
+from benchmarks.measuring import TTINV, Line, command, crosshole, sized
 
 ROOT = Path(__file__).parents[1]
 _COMMIT = "a1efef9"
-_ROUNDS = 5
+_ROUNDS = sized(5, 1)
 
 
 @cache
@@ -58,7 +58,7 @@ def _new_demo(version: Path, folder: Path) -> float:
 
 
 def _dry_run(version: Path, folder: Path) -> float:
-    sweep = {"sweep": {"solver.beta": list(range(1, 1001))}}
+    sweep = {"sweep": {"solver.beta": list(range(1, sized(1001, 3)))}}
     (folder / "study.yaml").write_text(json.dumps(crosshole(10, 10, 10) | sweep))
     return _seconds([*TTINV, "run", "study.yaml", "-n", "--quiet"], version, folder)
 

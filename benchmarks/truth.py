@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import ttinv
+from benchmarks.measuring import sized
 from benchmarks.peers import pygimli_inversion
 from known_ground import bodies, ground, rough
 from known_ground.field import DATA
@@ -61,13 +62,19 @@ def markdown(rows: list[dict], digits: int = 1) -> str:
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
+def _few(kinds: tuple[str, ...]) -> tuple[str, ...]:
+    return sized(kinds, kinds[:1])
+
+
 def lines(family: str, seeds: range) -> list[ground.Case]:
     folder = DATA.parent / "sections"
     if family == "shared":
         return rough.shared_rough_sections(folder / "rough")
     if family == "rough":
-        return [rough.rough_section(kind, seed) for kind in rough.ROUGH_KINDS for seed in seeds]
-    clean = [ground.section(kind, seed) for kind in ground.SECTION_KINDS for seed in seeds]
+        return [
+            rough.rough_section(kind, seed) for kind in _few(rough.ROUGH_KINDS) for seed in seeds
+        ]
+    clean = [ground.section(kind, seed) for kind in _few(ground.SECTION_KINDS) for seed in seeds]
     return clean + (ground.shared_sections(folder) if folder.is_dir() else [])
 
 
@@ -76,12 +83,14 @@ if __name__ == "__main__":
         sys.exit(__doc__)
     seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[2] if sys.argv[2:] else 3))
     if sys.argv[1] == "intervals":
-        cases = [ground.panel(kind, seed) for kind in ground.PANEL_KINDS for seed in seeds]
-        cases += [ground.station_map(kind, seed) for kind in ground.MAP_KINDS for seed in seeds]
+        cases = [ground.panel(kind, seed) for kind in _few(ground.PANEL_KINDS) for seed in seeds]
+        cases += [
+            ground.station_map(kind, seed) for kind in _few(ground.MAP_KINDS) for seed in seeds
+        ]
         ttinv.appraise(ttinv.invert({}, cases[0].survey))  # loads the kernels
         print(markdown([interval_row(case) for case in cases], 2))
     elif sys.argv[1] == "bodies":
-        flawed = [bodies.flawed(kind, seed) for kind in bodies.BODY_KINDS for seed in seeds]
+        flawed = [bodies.flawed(kind, seed) for kind in _few(bodies.BODY_KINDS) for seed in seeds]
         with tempfile.TemporaryDirectory() as folder:
             print(markdown([bodies.body_row(each, Path(folder)) for each in flawed], 0))
     else:

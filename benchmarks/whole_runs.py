@@ -10,7 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import ttinv
-from benchmarks.measuring import LINES, TTINV, Line, command, faster
+from benchmarks.measuring import LINES, TTINV, Line, command, faster, sized
 from benchmarks.peers import PYGIMLI_SETTINGS
 from known_ground.field import DATA
 
@@ -44,7 +44,9 @@ def _beside_script(name: str) -> tuple[float, float]:
 
 
 def small_study() -> Iterator[Line]:
-    ours, theirs = map(min, zip(*(_beside_script("Koenigsee") for _ in range(2)), strict=True))
+    ours, theirs = map(
+        min, zip(*(_beside_script("Koenigsee") for _ in range(sized(2, 1))), strict=True)
+    )
     case = "`init` and `run`: Koenigsee"
     yield Line(case, f"{ours:.3g} s", f"pyGIMLi script {theirs:.3g} s", ours / theirs, 2, True)
 
@@ -55,7 +57,7 @@ def _larger_study(name: str) -> Line:
 
 
 def larger_studies() -> Iterator[Line]:
-    return map(_larger_study, ("TL1", "yilmaz"))
+    return map(_larger_study, sized(("TL1", "yilmaz"), ("TL1",)))
 
 
 def production() -> Iterator[Line]:

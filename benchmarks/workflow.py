@@ -7,13 +7,15 @@ from pathlib import Path
 
 import xarray as xr
 
-from benchmarks.measuring import TTINV, Line, command, crosshole
+from benchmarks.measuring import TTINV, Line, command, crosshole, sized
 
 
 def million() -> Iterator[Line]:
+    tiny = crosshole(10, 10, 10) | {"appraisal": {"resolution": "stochastic"}}
+    config = sized(crosshole(317, 1000, 1000), tiny)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        (folder / "study.yaml").write_text(json.dumps(crosshole(317, 1000, 1000)))
+        (folder / "study.yaml").write_text(json.dumps(config))
         seconds, peak = command([*TTINV, "run", "study.yaml", "--cores", "2"], folder)
         with xr.open_dataset(folder / "results/study/base/rays.nc") as rays:
             size = 12.0 * rays.sizes["entry"]
@@ -26,7 +28,7 @@ def million() -> Iterator[Line]:
 def planning() -> Iterator[Line]:
     with tempfile.TemporaryDirectory() as name:
         folder, times = Path(name), []
-        for count in (1, 100, 1000):
+        for count in sized((1, 100, 1000), (1, 2, 3)):
             sweep = {"sweep": {"solver.beta": list(range(1, count + 1))}}
             (folder / "study.yaml").write_text(json.dumps(crosshole(10, 10, 10) | sweep))
             times.append(command([*TTINV, "run", "study.yaml", "-n", "--quiet"], folder)[0])

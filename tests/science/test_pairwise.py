@@ -76,6 +76,56 @@ OPTIONS = {
 }
 
 
+# Under a line, each pair of these options meets the model of the ground.
+LINE_OPTIONS = {
+    "ground": {
+        "default": {},
+        "given beta": {"regularization": {"ground": True}, "solver": {"beta": 1}},
+        "two layers": {"model": {"layers": 2}},
+        "any layers": {"model": {"layers": "auto"}},
+    },
+    "rays": {"bent": {}, "fresnel": {"rays": {"frequency": 400}}},
+    "vertical": {name: {"data": {"coordinates": name}} for name in ("depth", "elevation")},
+    "constraints": {
+        "free": {},
+        "bounds": {"model": {"bounds": {"min": 480, "max": 2100}}},
+        "fixed": {
+            "model": {"fixed": [{"polygon": [[0, -2], [8, -2], [8, 2], [0, 2]], "velocity": 501}]}
+        },
+        "delays": {"model": {"delays": ["source", "offset"]}},
+    },
+    "blocks": {"isotropic": {}, "tilted": OPTIONS["blocks"]["tilted"], "epochs": {}},
+    "errors": OPTIONS["errors"],
+    "appraisal": {
+        "exact": {"appraisal": {"resolution": "exact", "alternatives": 1}},
+        "stochastic": {"appraisal": {"resolution": "stochastic", "probes": 32}},
+        **{name: OPTIONS["appraisal"][name] for name in ("tests", "samples", "more")},
+    },
+}
+
+
+def line_config_of(choice):
+    down = -1 if choice.get("vertical") == "elevation" else 1
+    made = {
+        "geometry": "surface",
+        "box": [[0, min(0, 15 * down)], [44, max(0, 15 * down)]],
+        "sources": 6,
+        "receivers": 15,
+        "velocity": 500,
+        "layers": [{"top": 4 * down, "velocity": 2000}],
+        "noise": {"absolute": 2e-4},
+        "cells": 88,
+    }
+    if choice.get("blocks") == "epochs":
+        made["epochs"] = {"a": [], "b": [{"centre": [20, 2 * down], "radius": 2, "velocity": 470}]}
+    base = {
+        "units": {"length": "m", "time": "s"},
+        "data": {"synthetic": made, "coordinates": "depth"},
+        "mesh": {"cell_size": 1},
+    }
+    return reduce(merged, (LINE_OPTIONS[option][value] for option, value in choice.items()), base)
+
+
 def config_of(choice):
     made = {
         "geometry": "ring",
@@ -97,7 +147,7 @@ def config_of(choice):
     )
 
 
-def refusal(choice):
+def refusal(choice, config_of=config_of):
     try:
         ttinv.load_config(config_of(choice))
     except ttinv.InputError as error:
@@ -105,16 +155,16 @@ def refusal(choice):
     return None
 
 
-def covering():
+def covering(options, config_of):
     """Valid choices of all options that between them hold every valid pair; and the other pairs."""
     rng = random.Random(0)
-    values = [(option, value) for option in OPTIONS for value in OPTIONS[option]]
+    values = [(option, value) for option in options for value in options[option]]
     pairs = [pair for pair in itertools.combinations(values, 2) if pair[0][0] != pair[1][0]]
-    refused = [pair for pair in pairs if refusal(dict(pair))]
+    refused = [pair for pair in pairs if refusal(dict(pair), config_of)]
     left, choices = [pair for pair in pairs if pair not in refused], []
     while left:
         tries = [
-            {option: rng.choice(list(OPTIONS[option])) for option in OPTIONS} | dict(left[0])
+            {option: rng.choice(list(options[option])) for option in options} | dict(left[0])
             for _ in range(400)
         ]
         held = [set(itertools.combinations(choice.items(), 2)) for choice in tries]
@@ -128,7 +178,8 @@ def covering():
     return choices, refused
 
 
-CHOICES, REFUSED = covering()
+CHOICES, REFUSED = covering(OPTIONS, config_of)
+LINE_CHOICES, LINE_REFUSED = covering(LINE_OPTIONS, line_config_of)
 
 
 def test_only_what_makes_no_sense_is_refused():
@@ -141,20 +192,29 @@ def test_only_what_makes_no_sense_is_refused():
         assert len(refusal(dict(pair)).split()) > 8
 
 
-@pytest.mark.parametrize("choice", CHOICES, ids=lambda choice: "-".join(map(str, choice.values())))
+def label(choice):
+    return "-".join(map(str, choice.values()))
+
+
+def survey_of(config, choice):
+    survey = ttinv.read_survey(config)
+    if choice["errors"] == "stated":
+        return survey
+    return ttinv.Survey(
+        survey.sources,
+        survey.receivers,
+        survey.times,
+        survey.coordinates,
+        survey.units,
+        radius=survey.radius,
+        epochs=survey.epochs,
+    )
+
+
+@pytest.mark.parametrize("choice", CHOICES, ids=label)
 def test_a_combination_works(choice):
     config = config_of(choice)
-    survey = ttinv.read_survey(config)
-    if choice["errors"] == "unknown":
-        survey = ttinv.Survey(
-            survey.sources,
-            survey.receivers,
-            survey.times,
-            survey.coordinates,
-            survey.units,
-            radius=survey.radius,
-            epochs=survey.epochs,
-        )
+    survey = survey_of(config, choice)
     result = ttinv.invert(config, survey)
     model, maps = result.model, ttinv.appraise(result, config["appraisal"])
     if choice["blocks"] == "epochs":
@@ -184,3 +244,32 @@ def test_a_combination_works(choice):
         assert model.velocity.min() >= 1.98 and model.velocity.max() <= 2.18
     if choice["constraints"] == "fixed":
         assert (model.velocity == 2.01).sum() == 8
+
+
+def test_under_a_line_only_layers_with_anisotropy_are_refused():
+    refused = [{value for _, value in pair} for pair in LINE_REFUSED]
+    assert refused == [{"two layers", "tilted"}, {"any layers", "tilted"}, {"fresnel", "tilted"}]
+
+
+@pytest.mark.parametrize("choice", LINE_CHOICES, ids=label)
+def test_a_combination_works_with_the_ground(choice, tmp_path):
+    config = line_config_of(choice)
+    ttinv.invert(config, survey_of(config, choice)).save(tmp_path)
+    result = ttinv.Result.open(tmp_path)
+    maps = ttinv.appraise(result, config["appraisal"])
+    model, maps = (each.isel(epoch=0, missing_dims="ignore") for each in (result.model, maps))
+    assert np.isfinite(model.ground_fit_score).all() and model.sizes["ground_fit"] >= 2
+    assert model.rms < 0.03 * model.observed_time.mean()
+    seen = model.hit_count.values > 3
+    low, found, high = (
+        x.values[seen] for x in (maps.velocity_low, model.velocity, maps.velocity_high)
+    )
+    assert (low <= 1.0001 * found).all() and (found <= 1.0001 * high).all()
+    assert np.corrcoef(found, model.true_velocity.values[seen])[0, 1] > 0.8
+    assert ("interface_depth" in model) == ("layers" in choice["ground"])
+    if "interface_depth" in model:
+        assert model.interface_depth.median() == pytest.approx(4, abs=0.8)
+    if choice["constraints"] == "bounds":
+        assert model.velocity.min() >= 479.99 and model.velocity.max() <= 2100.01
+    if choice["constraints"] == "fixed":
+        assert np.isclose(model.velocity, 501, 1e-9).sum() == 16

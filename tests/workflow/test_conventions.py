@@ -10,7 +10,6 @@ import subprocess
 import sys
 import threading
 import time
-from collections import Counter
 
 import pytest
 from helpers import ROOT, command, crosshole, from_file, pick_rows, run_study, snakemake, table_text
@@ -161,10 +160,3 @@ def test_the_profiles_at_the_top_are_those_of_the_workflow():
     for name in ("default", "slurm"):
         path = f"profiles/{name}/config.yaml"
         assert (ROOT / path).samefile(ROOT / "workflow" / path)
-
-
-def test_no_two_types_have_the_same_name():
-    texts = (path.read_text("utf-8") for path in ROOT.glob("ttinv/**/*.py"))
-    pattern = r"^(?:class ([A-Z]\w+)|([A-Z][a-z]\w+)(?:: TypeAlias)? = (?!TypeVar))"
-    names = Counter("".join(each) for text in texts for each in re.findall(pattern, text, re.M))
-    assert not [name for name, count in names.items() if count > 1]

@@ -56,6 +56,8 @@ def about_ground(run: FittedRun, ground: Ground, model: xr.Dataset) -> Iterator[
     """Report on the errors of the picks, on the choice of layers, and on the interfaces."""
     yield from _about_errors(run, model)
     yield from _about_convergence(ground)
+    if ground.final and run.setup.config.solver.misfit != "l2":
+        yield note("solver.misfit is not used, as the ground has its own robust misfit.")
     if "layers_margin" in model.attrs:
         yield note(_about_choice(model))
     if "interface" in model.dims:
