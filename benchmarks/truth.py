@@ -75,7 +75,7 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
             rough.rough_section(kind, seed) for kind in _few(rough.ROUGH_KINDS) for seed in seeds
         ]
     clean = [ground.section(kind, seed) for kind in _few(ground.SECTION_KINDS) for seed in seeds]
-    return clean + (ground.shared_sections(folder) if folder.is_dir() else [])
+    return clean + (ground.shared_sections(folder) if (folder / "rough").is_dir() else [])
 
 
 if __name__ == "__main__":

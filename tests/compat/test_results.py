@@ -178,12 +178,18 @@ def test_the_demo_picks_are_what_the_generator_makes():
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("path", KEPT, ids=lambda path: "/".join(path.parts[-2:]))
-def test_files_of_every_release_open_whole(path, tmp_path):
+def test_files_of_every_release_open_whole(path):
     dataset = ttinv.open_result(path)
     with xr.open_dataset(path, decode_timedelta=False) as raw:
         assert set(raw.variables) <= set(dataset.variables)
-    assert_conforms(path, tmp_path / "report")
     assert stored_config(dataset).name == "kept"
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("path", KEPT, ids=lambda path: "/".join(path.parts[-2:]))
+def test_files_of_every_release_conform_and_can_be_drawn(path, tmp_path):
+    assert_conforms(path, tmp_path / "report")
     assert ttinv.load_rays(path).nnz if path.name == "rays.nc" else ttinv.plot(path)
 
 

@@ -35,7 +35,7 @@ from ttinv.pipeline.interval import (
     pooled_draws,
     weighted_explanations,
 )
-from ttinv.pipeline.stored import Epochs, StoredRun
+from ttinv.pipeline.stored import StoredEpochs, StoredRun
 from ttinv.pipeline.tasks import added, probe_tasks
 from ttinv.preparation.cells import chosen_cells
 from ttinv.sentences.appraisal import with_appraisal_messages
@@ -82,7 +82,7 @@ def resolution_dataset(run: StoredRun, sums: Sums) -> xr.Dataset:
     return dataset if run.epochs is None else _with_epochs(run, run.epochs, dataset)
 
 
-def _with_epochs(run: StoredRun, epochs: Epochs, maps: xr.Dataset) -> xr.Dataset:
+def _with_epochs(run: StoredRun, epochs: StoredEpochs, maps: xr.Dataset) -> xr.Dataset:
     """Fit the changes again, as their variances are not stored, and add their errors to `maps`."""
     setup = replace(run.setup, survey=survey_of(epochs.model), noise=None)
     fixed = None if setup.layout.kind == "bent" else epochs.matrix

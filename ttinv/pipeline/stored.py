@@ -34,7 +34,7 @@ from ttinv.preparation.setup import Cells, KnownNoise, Setup
 from ttinv.rays.matrix import chosen_rays
 
 
-class Epochs(NamedTuple):
+class StoredEpochs(NamedTuple):
     """The `model` of all epochs, and G of all their picks."""
 
     model: xr.Dataset
@@ -48,7 +48,7 @@ class StoredRun(StoredFit):
     For a time-lapse survey, this is the baseline's run, and `epochs` has the whole result.
     """
 
-    epochs: Epochs | None
+    epochs: StoredEpochs | None
 
     @cached_property
     def plain(self) -> "StoredRun":
@@ -81,7 +81,7 @@ def stored_run(
     """
     rays, epochs = rays_of(paths), None
     if "epoch" in model.dims:
-        epochs = Epochs(model, rays.matrix)
+        epochs = StoredEpochs(model, rays.matrix)
         rays, model = (
             chosen_rays(rays, np.flatnonzero(baseline_picks(model))),
             baseline_model(model),

@@ -35,18 +35,18 @@ def test_fits_of_the_ground_that_are_cut_short_are_named():
 
 
 @pytest.mark.parametrize(
-    ("limit", "name"),
+    ("limit", "few", "name"),
     [
-        ("appraisal.recovery._BENT_STEPS", "recovery tests"),
-        ("appraisal.explanations._RESTART_STEPS", "restarts (2)"),
-        ("models.voids.fitting._MOST_STEPS", "compact slow bodies"),
+        ("appraisal.recovery._BENT_STEPS", 1, "recovery tests"),
+        ("appraisal.explanations._RESTART_STEPS", 1, "restarts (2)"),
+        ("models.voids.fitting._MOST_STEPS", 4, "compact slow bodies"),
     ],
 )
-def test_fits_of_the_appraisal_that_are_cut_short_are_named(limit, name, monkeypatch):
+def test_fits_of_the_appraisal_that_are_cut_short_are_named(limit, few, name, monkeypatch):
     body = {"shapes": [{"centre": [5, 6], "radius": 2, "velocity": 1500}]}
     result = ttinv.invert(crosshole(body, rays={"kind": "bent"}))
     notes = []
-    for steps in (1, 60):
+    for steps in (few, 60):
         monkeypatch.setattr(f"ttinv.{limit}", steps)
         maps = ttinv.appraise(result, {"restarts": 2, "checkerboard": {"sizes": 4}})
         notes.append(maps.notes.partition(APPROXIMATE)[2].partition("\n")[0])
@@ -54,7 +54,7 @@ def test_fits_of_the_appraisal_that_are_cut_short_are_named(limit, name, monkeyp
 
 
 def test_a_change_that_is_cut_short_is_named(monkeypatch):
-    epochs = {"epochs": {"a": [], "b": [{"centre": [6, 8], "radius": 2, "velocity": 1800}]}}
+    epochs = {"epochs": {"a": [], "b": [{"centre": [6, 8], "radius": 2, "velocity": 1950}]}}
     assert "has not converged" not in ttinv.invert(crosshole(epochs)).model.notes
     monkeypatch.setattr("ttinv.models.epochs.fitting.REVISIONS", 1)
     assert "The change has not converged" in ttinv.invert(crosshole(epochs)).model.notes
