@@ -148,7 +148,10 @@ def australia() -> Iterator[Line]:
 
 
 def pygimli_inversion(survey: ttinv.Survey, **settings: float) -> Any:
-    """Its TravelTimeManager, after inverting a line whose z is an elevation or 0."""
+    """Its TravelTimeManager, after inverting a line whose z is an elevation or 0.
+
+    Picks that state no errors are given 1 ms.
+    """
     import pygimli
     from pygimli.physics import traveltime
 
@@ -158,7 +161,8 @@ def pygimli_inversion(survey: ttinv.Survey, **settings: float) -> Any:
         picks.createSensor(sensor.tolist())
     picks.resize(survey.size)
     picks["s"], picks["g"] = index.reshape(2, -1)
-    picks["t"], picks["err"], picks["valid"] = survey.times, survey.errors, np.ones(survey.size)
+    errors = np.full(survey.size, 1e-3) if survey.errors is None else survey.errors
+    picks["t"], picks["err"], picks["valid"] = survey.times, errors, np.ones(survey.size)
     pygimli.setLogLevel(40)
     manager = traveltime.TravelTimeManager(picks)
     manager.invert(zWeight=0.2, vTop=500, verbose=False, **settings)

@@ -122,6 +122,7 @@ def line_config_of(choice):
         "units": {"length": "m", "time": "s"},
         "data": {"synthetic": made, "coordinates": "depth"},
         "mesh": {"cell_size": 1},
+        "rays": {"kind": "bent"},
     }
     return reduce(merged, (LINE_OPTIONS[option][value] for option, value in choice.items()), base)
 
@@ -246,7 +247,7 @@ def test_a_combination_works(choice):
         assert (model.velocity == 2.01).sum() == 8
 
 
-def test_under_a_line_only_layers_with_anisotropy_are_refused():
+def test_under_a_line_only_anisotropy_with_layers_or_volumes_is_refused():
     refused = [{value for _, value in pair} for pair in LINE_REFUSED]
     assert refused == [{"two layers", "tilted"}, {"any layers", "tilted"}, {"fresnel", "tilted"}]
 

@@ -34,7 +34,7 @@ class SnakemakeSession:
     def __init__(self, workflow: Any) -> None:
         self._workflow = workflow
         self._modifier = workflow.modifier
-        self._snakefile = str(workflow.snakefile)
+        self._own_rules = Path(str(workflow.current_basedir)).resolve()
         self._outer_target: str | None = workflow.default_target
 
     @property
@@ -94,9 +94,8 @@ class SnakemakeSession:
 
         The tidying of a study's folder must not delete such a file.
         """
-        own = Path(self._snakefile).parent
         return any(path.as_posix() in job.output for job in self._workflow.dag.jobs) or any(
-            rule.is_producer(path.as_posix()) and Path(str(rule.snakefile)).parent != own
+            rule.is_producer(path.as_posix()) and Path(str(rule.snakefile)).parent.resolve() != self._own_rules
             for rule in self._workflow.rules
         )
 
