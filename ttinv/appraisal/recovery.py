@@ -24,15 +24,20 @@ _BENT_STEPS = 6  # a pattern is a small change, so its rays settle in a few
 _TOLERANCE = 1e-4  # of an iterative backend: far below what a picture shows
 
 
+def cell_side(mesh: Mesh) -> float:
+    """Return the longer side of a typical cell, in the length unit."""
+    widths = mesh.metric.width * mesh.metric.row_scale.max()
+    return float(max(np.median(widths), np.median(mesh.metric.height)))
+
+
 def default_sizes(mesh: Mesh, spikes: bool) -> list[float]:
     """Return up to three sides, in the length unit, for the squares of a checkerboard or `spikes`.
 
     Each side is about a whole number of cells, and a set fraction of the mesh's shorter side.
     """
     squares_across = (5, 9, 16) if spikes else (2, 4, 8)
-    widths = mesh.metric.width * mesh.metric.row_scale.max()
-    cell = max(np.median(widths), np.median(mesh.metric.height))
-    extent = min(widths.sum(), mesh.metric.height.sum())
+    cell = cell_side(mesh)
+    extent = min(mesh.metric.width.sum() * mesh.metric.row_scale.max(), mesh.metric.height.sum())
     cells = {max(round(round_step(extent / cell / count)), 1) for count in squares_across}
     return sorted({float(f"{cell * count:.3g}") for count in cells})
 

@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ttinv.appraisal.recovery import correlation, default_sizes
+from ttinv.appraisal.recovery import cell_side, correlation, default_sizes
 from ttinv.appraisal.stochastic import Sums
+from ttinv.base.errors import InputError
 from ttinv.config.solving import RecoveryTest
 from ttinv.io.netcdf import Variables, variable
 from ttinv.models.run import FittedRun
+from ttinv.preparation.setup import Setup
 
 
 class RecoveryCase(NamedTuple):
@@ -24,8 +26,21 @@ class RecoveryCase(NamedTuple):
         return self.kind if self.block == "slowness" else f"{self.kind}_{self.block}"
 
 
+def require_whole_cells(setup: Setup) -> None:
+    """Refuse squares that are smaller than a cell, whose pattern the cells would alias."""
+    asked, mesh, unit = setup.config.appraisal, setup.layout.mesh, setup.survey.units.length
+    for key, test in (("checkerboard", asked.checkerboard), ("spikes", asked.spikes)):
+        if test and test.sizes and min(test.sizes) < 0.99 * (cell := cell_side(mesh)):
+            raise InputError(
+                f"appraisal.{key}.sizes: squares of {min(test.sizes):g} {unit} are smaller than a "
+                f"cell, which is {cell:.3g} {unit} across. The sizes are in {unit}"
+                f"{', and not in degrees' * mesh.spherical}."
+            )
+
+
 def recovery_cases(run: FittedRun) -> list[RecoveryCase]:
     """Return each test that the config asks for, for each block with a value in every cell."""
+    require_whole_cells(run.setup)
     asked = run.setup.config.appraisal
     blocks = [each.name for each in run.fit.problem.space.blocks if each.dimension is None]
     return [

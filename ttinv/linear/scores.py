@@ -12,6 +12,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 
 from ttinv.base.arrays import Array
 from ttinv.linear import search
@@ -19,6 +20,7 @@ from ttinv.linear.spectrum import Spectrum
 
 # GCV and the evidence both have a false optimum where the model interpolates the data.
 MOST_FREEDOM_USED = 0.9
+_LEAST_TURN = 3.0  # the ratio of the slopes before and after a corner; a lesser bend is a ripple
 
 
 def betas(spectrum: Spectrum, per_decade: int = 10, above: float = 2.0) -> Array:
@@ -54,8 +56,9 @@ def evidence(spectrum: Spectrum, beta: Array) -> Array:
 
 @np.errstate(over="ignore")
 def lcurve(spectrum: Spectrum, beta: Array) -> Array:
-    """Return minus the curvature of the L-curve, and infinity wherever it has no corner.
+    """Return minus the curvature of the L-curve in its corner, and infinity elsewhere.
 
+    The corner is the convex bend across which the slope changes by the greatest factor.
     `fall` is minus the derivative of the norm with respect to beta, `rise` is the derivative of
     ln(misfit), and `slope` is minus the slope of ln(norm) against ln(misfit).
     """
@@ -69,9 +72,15 @@ def lcurve(spectrum: Spectrum, beta: Array) -> Array:
     slope = misfit / (beta * norm)
     rise = beta * fall / misfit
     score = 2 * slope * (rise - 1 / beta + fall / norm) / (rise * (1 + slope**2) ** 1.5)
-    # Below the smallest eigenvalue the curve has ended, and its last bend is no corner.
-    ended = beta < spectrum.values.min(initial=np.inf)
-    return np.where(ended | (beta > spectrum.largest) | (score >= 0), np.inf, score)
+    # Outside the eigenvalues the curve has ended, and a bend at either end is no corner.
+    is_convex = (score < 0) & (beta >= spectrum.values.min(initial=np.inf))
+    bends, count = ndimage.label(is_convex & (beta <= spectrum.largest))
+    corner, turn = np.zeros(beta.size, bool), _LEAST_TURN
+    for bend in (bends == number for number in range(1, count + 1)):
+        has_apex = 0 < np.argmin(score[bend]) < bend.sum() - 1
+        if has_apex and (ratio := slope[bend].max() / slope[bend].min()) > turn:
+            corner, turn = bend, ratio
+    return np.where(corner, score, np.inf)
 
 
 SCORES: dict[str, Callable[[Spectrum, Array], Array]] = {
