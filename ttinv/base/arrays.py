@@ -4,6 +4,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from ttinv.base.errors import InputError
 
@@ -57,3 +58,21 @@ def row_dots(left: Array, right: Array) -> Array:
 def even_indices(count: int, most: int) -> list[int]:
     """Return up to `most` evenly spaced indices from 0 to `count - 1`, including both ends."""
     return list(np.unique(np.linspace(0, count - 1, most).round().astype(int)).tolist())
+
+
+def as_matrix(values: ArrayLike | Sparse, name: str) -> Sparse:
+    """Return `values` as a 2-D matrix of floats, in CSR format if it is sparse.
+
+    An empty or non-finite matrix raises an InputError, whose message calls the matrix `name`.
+    """
+    is_sparse = sparse.issparse(values)
+    matrix: Sparse = (
+        sparse.csr_array(values, dtype=float)
+        if is_sparse
+        else np.array(values, float, ndmin=2, copy=None)
+    )
+    if matrix.ndim != 2 or 0 in matrix.shape:
+        raise InputError(f"{name} must be a matrix, but has shape {matrix.shape}.")
+    if not np.isfinite(matrix.data if is_sparse else matrix).all():
+        raise InputError(f"{name} holds a value that is not a finite number.")
+    return matrix

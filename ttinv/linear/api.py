@@ -9,6 +9,8 @@ Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse 
 edition, Elsevier.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
@@ -16,17 +18,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ttinv.base.arrays import Array, Sparse, finite_vector
+from ttinv.base.arrays import Array, Sparse
 from ttinv.base.errors import InputError, nearest
+from ttinv.linear.active_set import solve_within
 from ttinv.linear.beta_rules import RULES, by_discrepancy, by_rule
-from ttinv.linear.jacobian import WeightedJacobian
-from ttinv.linear.products import MatrixOperator
-from ttinv.linear.spectrum import Damping, Stopping
+from ttinv.linear.spectrum import Damping, Solved, Stopping
+from ttinv.linear.system import LinearSystem, linear_system
 from ttinv.linear.tikhonov import SolverSettings, Tikhonov
-from ttinv.operators.norms import Prior, TermNorm
-from ttinv.operators.roots.cholesky import sparse_root
-from ttinv.operators.roots.root import dense_root
-from ttinv.operators.terms import Term
 
 
 @dataclass(frozen=True)
@@ -40,7 +38,7 @@ class Solution:
     residual : (data,) ndarray
         ``d - G m``.
     chi2 : float
-        The mean square of ``residual / errors``.
+        The mean square of ``residual / errors``, or ``r^T C^-1 r`` over the number of data.
     model_norm : float
         ``|W (m - reference)|^2``.
     beta : float
@@ -86,6 +84,8 @@ def minimum_length(
     model_weights: ArrayLike | Sparse | None = None,
     backend: str = "auto",
     max_iterations: int | None = None,
+    constraints: tuple[ArrayLike | Sparse, ArrayLike] | None = None,
+    data_covariance: ArrayLike | Sparse | None = None,
 ) -> Solution:
     """Return the model with the least ``|W (m - reference)|`` among those that fit best.
 
@@ -107,6 +107,11 @@ def minimum_length(
         The numerical method.
     max_iterations : int, optional
         The iteration limit of an iterative backend. By default it follows the problem's size.
+    constraints : (A, b), optional
+        The model meets ``A m = b`` exactly.
+    data_covariance : (data, data) array_like or sparse, optional
+        In place of `errors`, the covariance C of correlated errors. The misfit of the residuals r
+        is then ``r^T C^-1 r``.
 
     Returns
     -------
@@ -120,7 +125,8 @@ def minimum_length(
     settings = SolverSettings(
         "minimum_length", backend, stopping=Stopping(max_iterations=max_iterations)
     )
-    return _solve(G, d, errors, reference, model_weights, settings)
+    system = linear_system(G, d, errors, reference, model_weights, constraints, data_covariance)
+    return _solve(system, settings)
 
 
 def regularized(
@@ -133,6 +139,9 @@ def regularized(
     model_weights: ArrayLike | Sparse | None = None,
     backend: str = "auto",
     max_iterations: int | None = None,
+    bounds: tuple[ArrayLike | None, ArrayLike | None] | None = None,
+    constraints: tuple[ArrayLike | Sparse, ArrayLike] | None = None,
+    data_covariance: ArrayLike | Sparse | None = None,
 ) -> Solution:
     """Return the Tikhonov solution of ``G m = d``.
 
@@ -140,12 +149,15 @@ def regularized(
 
     Parameters
     ----------
-    G, d, errors, reference, model_weights, max_iterations
+    G, d, errors, reference, model_weights, max_iterations, constraints, data_covariance
         As for `minimum_length`.
     beta : float or {"discrepancy", "gcv", "lcurve", "evidence", "cross_validation"}
         The weight of the norm, 0 or more, or the rule that chooses it.
     backend : {"auto", "svd", "qr", "cgls", "lsqr", "gram", "golub_kahan"}
         The numerical method.
+    bounds : (low, high), optional
+        Limits on m. Each is a number, one number for each unknown, or None. They need a beta above
+        0. The discrepancy principle allows for the bounds, and the other rules ignore them.
 
     Returns
     -------
@@ -162,7 +174,12 @@ def regularized(
         raise InputError(f"beta must be finite and not negative, not {beta}.")
     kind = "minimum_length" if beta == 0 else "regularized"
     settings = SolverSettings(kind, backend, beta, stopping=Stopping(max_iterations=max_iterations))
-    return _solve(G, d, errors, reference, model_weights, settings)
+    system = linear_system(G, d, errors, reference, model_weights, constraints, data_covariance)
+    if bounds is None:
+        return _solve(system, settings)
+    if beta == 0:
+        raise InputError("bounds need a beta above 0. A small beta comes near to no damping.")
+    return _solve(system, settings, system.limits(bounds))
 
 
 def truncated_svd(
@@ -200,78 +217,39 @@ def truncated_svd(
         raise InputError(f"rank must be 1 or more, not {rank}.")
     else:
         settings = SolverSettings("truncated_svd", rank=rank)
-    return _solve(G, d, errors, reference, model_weights, settings)
-
-
-def as_matrix(values: ArrayLike | Sparse, name: str) -> Sparse:
-    """Return `values` as a 2-D matrix of floats, in CSR format if it is sparse.
-
-    An empty or non-finite matrix raises an InputError, whose message calls the matrix `name`.
-    """
-    is_sparse = sparse.issparse(values)
-    matrix: Sparse = (
-        sparse.csr_array(values, dtype=float)
-        if is_sparse
-        else np.array(values, float, ndmin=2, copy=None)
-    )
-    if matrix.ndim != 2 or 0 in matrix.shape:
-        raise InputError(f"{name} must be a matrix, but has shape {matrix.shape}.")
-    if not np.isfinite(matrix.data if is_sparse else matrix).all():
-        raise InputError(f"{name} holds a value that is not a finite number.")
-    return matrix
+    return _solve(linear_system(G, d, errors, reference, model_weights), settings)
 
 
 def _solve(
-    G: ArrayLike | Sparse,
-    d: ArrayLike,
-    errors: ArrayLike | None,
-    reference: ArrayLike | None,
-    model_weights: ArrayLike | Sparse | None,
-    settings: SolverSettings,
+    system: LinearSystem, settings: SolverSettings, limits: tuple[Array, Array] | None = None
 ) -> Solution:
-    """Check the arguments of a public solver, and solve `G m = d` as `settings` prescribe.
-
-    The unknown of the Tikhonov problem is `m - reference`, and no parameter is constrained.
-    """
-    matrix = as_matrix(G, "G")
-    picks, cells = matrix.shape
-    data = finite_vector(d, picks, "d")
-    zeros = np.zeros(cells)
-    std = finite_vector(1.0 if errors is None else errors, picks, "errors")
-    if std.min() <= 0:
-        raise InputError(f"errors[{np.argmin(std)}] is {std.min():g}, but must be positive.")
-    start = finite_vector(0.0 if reference is None else reference, cells, "reference")
-    if model_weights is None:
-        model_weights = 1.0
-    if not sparse.issparse(model_weights) and np.shape(model_weights) in ((), (cells,)):
-        model_weights = sparse.diags_array(finite_vector(model_weights, cells, "model_weights"))
-    weights = as_matrix(model_weights, "model_weights")
-    if weights.shape[1] != cells:
-        raise InputError(f"model_weights has {weights.shape[1]} columns, but G has {cells}.")
-    root = sparse_root(weights) if sparse.issparse(weights) else dense_root(weights)
-    norm = TermNorm((Term("weights", 1.0, weights, np.ones(weights.shape[0])),), zeros)
-    jacobian = WeightedJacobian(MatrixOperator(matrix), 1 / std, np.ones(cells))
-    constrained = np.zeros(cells, bool)
-    prior = Prior(root, zeros)
-    problem = Tikhonov(
-        jacobian, data - matrix @ start, norm, constrained, zeros, settings, known_prior=prior
-    )
+    """Solve as `settings` prescribe. `limits` are the bounds on `m - reference`."""
+    free = system.tikhonov(settings)
+    problem = system.equalities.imposed_on(free) if system.equalities else free
     damping = _choose_damping(problem)
-    solved = problem.solve(damping)
-    model = start + solved.values
-    residual = data - matrix @ model
+    if limits is None:
+        solved = problem.solve(damping)
+    else:
+        within = system.equalities.solve_within if system.equalities else solve_within
+        if settings.rule(errors_known=True) == "discrepancy":
+            damping = _bounded_discrepancy(
+                free, lambda b: within(free, b, *limits)[0], damping.beta
+            )
+        solved, problem = within(free, damping.beta, *limits)
+    model = system.reference + solved.values
 
     def inverse(change: ArrayLike) -> Array:
         """Return the change of the model for a change of the data (a vector, or one a column)."""
         dense = sparse.csr_array(change).toarray() if sparse.issparse(change) else change
-        block = jacobian.whiten(np.asarray(dense, dtype=float).reshape(picks, -1))
-        return problem.inverse(block, damping).values.reshape(cells, *np.shape(change)[1:])
+        block = system.decorrelated(np.asarray(dense, dtype=float).reshape(system.data.size, -1))
+        changes = problem.inverse(problem.jacobian.whiten(block), damping).values
+        return changes.reshape(model.size, *np.shape(change)[1:])
 
     return Solution(
         model=model,
-        residual=residual,
-        chi2=float(np.mean((residual / std) ** 2)),
-        model_norm=norm.value(solved.values),
+        residual=system.data - system.matrix @ model,
+        chi2=float(np.mean(free.residual(solved.values) ** 2)),
+        model_norm=free.norm.value(solved.values),
         beta=damping.beta,
         rank=damping.rank,
         backend=problem.backend_choice[0],
@@ -280,6 +258,21 @@ def _solve(
         converged=solved.converged,
         inverse=inverse,
     )
+
+
+def _bounded_discrepancy(
+    problem: Tikhonov, solve: Callable[[float], Solved], start: float
+) -> Damping:
+    """Return the beta at which the bounded solution has chi2 = 1, searching about `start`."""
+    from scipy.optimize import brentq
+
+    def excess(logarithm: float) -> float:
+        return float(np.mean(problem.residual(solve(np.exp(logarithm)).values) ** 2)) - 1
+
+    low, high = np.log(start * np.array([1e-6, 1e6]))
+    if excess(low) > 0 or excess(high) < 0:
+        raise InputError("chi2 = 1 is out of reach within the bounds. Check them, and the errors.")
+    return Damping(float(np.exp(brentq(excess, low, high, xtol=1e-8))))
 
 
 def _choose_damping(problem: Tikhonov) -> Damping:

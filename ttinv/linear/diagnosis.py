@@ -6,15 +6,16 @@ Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse 
 edition, Elsevier.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from ttinv.base.arrays import Array, Sparse, finite_vector
+from ttinv.base.arrays import Array, Sparse, as_matrix, finite_vector
 from ttinv.base.limits import dense_bytes, require_memory
-from ttinv.linear.api import as_matrix
 from ttinv.linear.direct import thin_svd
 
 _EPSILON = float(np.finfo(float).eps)
@@ -44,6 +45,8 @@ class Diagnosis:
         The "l1", "l2" and "linf" norms of the best fit's residual.
     row_space : (unknowns, rank) ndarray
         The columns of V that the data see.
+    column_space : (data, rank) ndarray
+        The matching columns of U.
 
     Examples
     --------
@@ -61,6 +64,15 @@ class Diagnosis:
     picard: Array
     residual_norms: dict[str, float]
     row_space: Array = field(repr=False)
+    column_space: Array = field(repr=False, default_factory=lambda: np.empty((0, 0)))
+
+    def singular_vectors(self) -> tuple[Array, Array]:
+        """Return the square matrices U and V. The columns of V after `rank` span the null space."""
+        left, right = (
+            np.hstack([seen, np.linalg.qr(seen, mode="complete")[0][:, self.rank :]])
+            for seen in (self.column_space, self.row_space)
+        )
+        return left, right
 
     def split(self, model: ArrayLike) -> tuple[Array, Array]:
         """Return the part of `model` that the data see, and the part in the null space of G."""
@@ -152,4 +164,5 @@ def diagnose(G: ArrayLike | Sparse, d: ArrayLike) -> Diagnosis:
         picard=np.abs(coefficients),
         residual_norms=residual_norms(residual),
         row_space=right[:, :rank],
+        column_space=left[:, :rank],
     )

@@ -1,7 +1,10 @@
 """The mesh and its metric."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +13,9 @@ from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError, nearest
 from ttinv.base.limits import MOST_CELLS
 from ttinv.geometry.coordinates import AXES, downwards
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 
 @dataclass(frozen=True)
@@ -159,6 +165,24 @@ class Mesh:
         x_gap = (width + np.roll(width, -1))[: None if self.periodic else -1] / 2
         z_gap = (height[1:] + height[:-1]) / 2
         return Metric(width, x_gap, height, z_gap, row_area, row_scale, face_scale)
+
+    def grid(self, values: ArrayLike) -> xr.DataArray:
+        """Return one value for each cell as a DataArray, with the cells' centres as coordinates.
+
+        Examples
+        --------
+        >>> ttinv.Mesh([0, 1, 2], [0, 5, 10]).grid([1, 2, 3, 4]).sel(x=0.5, z=7.5).item()
+        3
+        """
+        import xarray as xr  # which is slow to import
+
+        array = np.asarray(values)
+        if array.shape not in ((self.size,), self.shape):
+            raise InputError(f"values has shape {array.shape}, but the mesh has {self.size} cells.")
+        x, z = self.axes
+        positive = {"depth": {"positive": "down"}, "elevation": {"positive": "up"}}
+        rows = z, self.z, positive.get(self.coordinates, {})
+        return xr.DataArray(array.reshape(self.shape), [rows, (x, self.x)])
 
     def wrap(self, points: Array) -> Array:
         """Return `points` with longitudes shifted by whole turns to lie nearest the mesh's middle.
