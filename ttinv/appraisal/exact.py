@@ -1,10 +1,11 @@
 """Exact resolution and variance, from one factorisation in the smaller of data and model space.
 
-    C = (A^T A + beta W^T W)^-1,   R = C A^T A,   leverage = diag(A C A^T)
+    C = (A^T A + beta W^T W)^-1,   R = C A^T A,   N = I - P^2 + P A C A^T P
 
 C is the posterior covariance and R the resolution matrix, for the weighted Jacobian A and the norm
-`|W u|^2`. R is written as `left @ right.T`. These two thin factors are computed a block of columns
-at a time, and each block's contribution is added to the maps, so that R need not be stored.
+`|W u|^2`. N is the data resolution matrix, whose diagonal is the leverage. P removes any statics.
+R is written as `left @ right.T`. These two thin factors are computed a block of columns at a time,
+and each block's contribution is added to the maps, so that no whole matrix need be stored.
 
 Reference: Aster, Borchers and Thurber (2018), Parameter Estimation and Inverse Problems, 3rd
 edition, Elsevier.
@@ -16,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ttinv.appraisal.lengths import lagged_sums, resolution_lengths
-from ttinv.appraisal.maps import Maps
+from ttinv.appraisal.maps import Maps, Matrices
 from ttinv.base.arrays import Array, row_dots
 from ttinv.base.kernels import map_blocks
 from ttinv.base.limits import require_matrix_memory
@@ -27,26 +28,34 @@ from ttinv.linear.standard_form import StandardForm
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.mesh.grid import Mesh
 
+_COLUMNS_AT_ONCE = 256
+
 
 class _Columns(NamedTuple):
-    """Some columns of the factors of R, and what they add to the variance and to the leverage."""
+    """Some columns of the factors of R, and the products that they add to C and to `A C A^T`.
+
+    Those products are `models diag(model_gains) models^T` and `data diag(data_gains) data^T`.
+    """
 
     left: Array
     right: Array
-    variance: Array
-    leverage: Array
+    models: Array
+    model_gains: Array | float
+    data: Array
+    data_gains: Array | float
 
 
 class _Factors(NamedTuple):
     """The factors of R, which have `width` columns. `block` computes a slice of those columns.
 
-    The contributions of the blocks are added to `base_variance` and `base_leverage`.
+    The blocks' products are added to `prior_share` times the prior covariance, and to `data_share`
+    times the identity.
     """
 
     width: int
     block: Callable[[slice], _Columns]
-    base_variance: Array | float = 0.0
-    base_leverage: float = 0.0
+    prior_share: float = 0.0
+    data_share: float = 0.0
 
 
 def _from_cholesky(system: StandardForm, root: Array, beta: float) -> _Factors:
@@ -55,22 +64,21 @@ def _from_cholesky(system: StandardForm, root: Array, beta: float) -> _Factors:
     def in_data_space(columns: slice) -> _Columns:
         """Return columns of `right = A^T Z` and `left = L L^T right`, for the norm's root L.
 
-        The covariance is `(L L^T - left left^T) / beta`, and the leverage `1 - beta diag(Z Z^T)`.
+        Then `C = (L L^T - left left^T) / beta`, and `A C A^T = I - beta Z Z^T`.
         """
         part = root[:, columns]
         right = system.jacobian.adjoint(system.reduce(part))
         left = system.expand(system.root.adjoint(right))
-        return _Columns(left, right, -row_dots(left, left) / beta, -beta * row_dots(part, part))
+        return _Columns(left, right, left, -1 / beta, part, -beta)
 
     def in_model_space(columns: slice) -> _Columns:
         """Return columns of `left = L Z`, a root of the covariance, and of `right = A^T A left`."""
         left = system.expand(root[:, columns])
         data = system.jacobian.forward(left)
-        right = system.jacobian.adjoint(data)
-        return _Columns(left, right, row_dots(left, left), row_dots(data, data))
+        return _Columns(left, system.jacobian.adjoint(data), left, 1.0, data, 1.0)
 
     if system.wide:
-        return _Factors(len(root), in_data_space, system.prior_variance() / beta, 1.0)
+        return _Factors(len(root), in_data_space, 1 / beta, 1.0)
     return _Factors(len(root), in_model_space)
 
 
@@ -84,11 +92,8 @@ def _from_svd(svd: Svd, damping: Damping) -> _Factors:
     system = svd.system
     filters = svd.filters(damping)
     beta = damping.beta
-    variances = 1 / (svd.values**2 + beta) if beta else filters / svd.values**2
-    base_variance: Array | float = 0.0
-    if beta > 0 and svd.values.size < system.shape[1]:
-        base_variance = system.prior_variance() / beta
-        variances -= 1 / beta
+    prior_share = 1 / beta if beta > 0 and svd.values.size < system.shape[1] else 0.0
+    variances = (1 / (svd.values**2 + beta) if beta else filters / svd.values**2) - prior_share
 
     def block(columns: slice) -> _Columns:
         """Return the columns of the factors of R that belong to a slice of the singular values."""
@@ -96,9 +101,9 @@ def _from_svd(svd: Svd, damping: Damping) -> _Factors:
         data = svd.left[:, columns]
         left = models * (filters / svd.values)[columns]
         right = system.jacobian.adjoint(data)
-        return _Columns(left, right, models**2 @ variances[columns], data**2 @ filters[columns])
+        return _Columns(left, right, models, variances[columns], data, filters[columns])
 
-    return _Factors(int(np.count_nonzero(filters)), block, base_variance)
+    return _Factors(int(np.count_nonzero(filters)), block, prior_share)
 
 
 def _factorise(system: StandardForm, damping: Damping) -> _Factors:
@@ -113,42 +118,59 @@ def exact_maps(
 ) -> Maps:
     """Return the exact resolution and variance of the parameters u, at a noise level of 1.
 
-    The maps include the rows and columns of R for the parameters `points`, and all of R with
-    `full_matrix`. If a `mesh` is given, they include the first block's resolution lengths.
+    The maps include the rows and columns of R for the parameters `points`, and all of R, C and N
+    with `full_matrix`. If a `mesh` is given, they include the first block's resolution lengths.
     """
-    system = problem.system
+    system, jacobian = problem.system, problem.jacobian
     free = ~problem.constrained
     if full_matrix:
-        require_matrix_memory(free.size)
+        require_matrix_memory(free.size, system.shape[0])
     factors = _factorise(system, damping)
 
     def contributions(block: _Columns) -> list[Array]:
         """Return what some columns of the factors of R add to each of the maps."""
-        left, right, variance, leverage = block
+        left, right, models, model_gains, data, data_gains = block
+        data = jacobian.project(data)
+        products = [(left, right), (models * model_gains, models), (data * data_gains, data)]
         spreads, kernels = right[points] @ left.T, left[points] @ right.T
         lagged = lagged_sums(mesh, left, right, exact=True) if mesh else np.zeros(0)
-        matrix = left @ right.T if full_matrix else np.zeros(0)
-        return [row_dots(left, right), variance, leverage, spreads, kernels, lagged, matrix]
+        matrices = [first @ second.T for first, second in products if full_matrix]
+        return [*(row_dots(*pair) for pair in products), spreads, kernels, lagged, *matrices]
 
     # The sums start with the norm's null space, which is fitted without damping.
     basis, lift, sensitivity, _ = system.null_space
-    variance = factors.base_variance + row_dots(lift, lift)
-    leverage = factors.base_leverage + row_dots(basis, basis) + system.jacobian.statics_leverage()
-    totals = contributions(_Columns(lift, sensitivity, variance, leverage))
+    totals = contributions(_Columns(lift, sensitivity, lift, 1.0, basis, 1.0))
     for _, parts in map_blocks(
         lambda span: contributions(factors.block(span)), factors.width, system.height, "Resolution"
     ):
         for total, part in zip(totals, parts, strict=True):
             total += part
-    resolution, variance, leverage, spreads, kernels, lagged, matrix = totals
-    lengths = resolution_lengths(mesh, lagged, free, exact=True) if mesh else None
+    resolution, variance, leverage, spreads, kernels, lagged, *matrices = totals
+    if factors.prior_share:
+        variance += factors.prior_share * system.prior_variance()
+    leverage += factors.data_share + (1 - factors.data_share) * jacobian.statics_leverage()
     return Maps(
         resolution,
         variance.clip(min=0),
         leverage.clip(0, 1),
-        lengths,
+        resolution_lengths(mesh, lagged, free, exact=True) if mesh else None,
         points,
         spreads,
         kernels,
-        matrix if full_matrix else None,
+        _completed(system, factors, *matrices) if full_matrix else None,
     )
+
+
+def _completed(
+    system: StandardForm, factors: _Factors, resolution: Array, covariance: Array, data: Array
+) -> Matrices:
+    """Return the whole matrices, from the sums of the blocks' products."""
+    if factors.prior_share:
+        size = len(covariance)
+        for first in range(0, size, _COLUMNS_AT_ONCE):
+            units = np.eye(size, min(_COLUMNS_AT_ONCE, size - first), -first)
+            prior = system.expand(system.expand_adjoint(units))
+            covariance[:, first : first + _COLUMNS_AT_ONCE] += factors.prior_share * prior
+    identity, project = np.eye(len(data)), system.jacobian.project
+    data += identity - (1 - factors.data_share) * project(project(identity))
+    return Matrices(resolution, covariance, data)

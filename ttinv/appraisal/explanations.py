@@ -51,11 +51,14 @@ def at_evidence(fit: Fit, problem: Problem, least_noise: float) -> Fit:
     )
 
 
-def smooth_explanation(fit: Fit, mesh: Mesh, rng: np.random.Generator) -> Explanation:
+def smooth_explanation(
+    fit: Fit, mesh: Mesh, rng: np.random.Generator, doubt: Array | float = 0.0
+) -> Explanation:
     """Return the linearised posterior of a fit from `at_evidence`.
 
     Each cell's variance is estimated from random draws. An iterative backend can afford only a few,
-    so its estimate is averaged over neighbouring cells.
+    so its estimate is averaged over neighbouring cells. `doubt` is a further standard deviation
+    of u.
     """
     tikhonov = fit.tikhonov
     block = fit.problem.space.blocks[0]
@@ -75,7 +78,8 @@ def smooth_explanation(fit: Fit, mesh: Mesh, rng: np.random.Generator) -> Explan
     slowness = np.maximum(
         block.mapping.values(centre[cells]), _LEAST_SLOWNESS * block.mapping.reference
     )
-    std = fit.noise * np.sqrt(variance) * block.mapping.derivative(centre[cells]) / slowness
+    std = np.hypot(fit.noise * np.sqrt(variance), doubt)
+    std *= block.mapping.derivative(centre[cells]) / slowness
     return Explanation({LOG_SLOWNESS: gaussian_draws(np.log(slowness), std)})
 
 

@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from ttinv.appraisal.maps import Maps
+from ttinv.base.arrays import Array
 from ttinv.inversion.problem import Fit
 
 _UNSEEN = 1e-9  # the size above which a parameter takes part in a pattern that nothing constrains
@@ -21,7 +22,7 @@ def in_physical_values(fit: Fit, maps: Maps) -> Maps:
     """Convert `maps` of the parameters u to maps of physical values, at the fit's noise level.
 
     The variance is 0 for a constrained parameter. In a damped fit, it is infinite for a parameter
-    that neither the picks nor the norm determine. A full resolution matrix is converted in place.
+    that neither the picks nor the norm determine. Whole matrices are converted in place.
     """
     tikhonov = fit.tikhonov
     derivative = tikhonov.jacobian.derivative
@@ -29,10 +30,18 @@ def in_physical_values(fit: Fit, maps: Maps) -> Maps:
     variance = derivative**2 * parameter_variance
     if fit.damping.beta > 0:
         variance[np.abs(tikhonov.system.null_space.unseen).sum(axis=1) > _UNSEEN] = np.inf
-    if maps.matrix is not None:
-        np.multiply(maps.matrix, derivative[:, None], out=maps.matrix)
-        np.divide(maps.matrix, derivative, out=maps.matrix)
+    if maps.matrices is not None:
+        resolution, covariance, data = maps.matrices
+        weights = tikhonov.jacobian.weights
+        _scale(resolution, derivative, 1 / derivative)
+        _scale(covariance, *[fit.noise * derivative * ~tikhonov.constrained] * 2)
+        _scale(data, 1 / np.where(weights > 0, weights, np.inf), weights)
     ratio = derivative / derivative[maps.points, None]
     return replace(
         maps, variance=variance, spreads=maps.spreads * ratio, kernels=maps.kernels / ratio
     )
+
+
+def _scale(matrix: Array, rows: Array, columns: Array) -> None:
+    matrix *= rows[:, None]
+    matrix *= columns

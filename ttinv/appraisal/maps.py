@@ -1,8 +1,17 @@
 """The result of an exact or a stochastic appraisal."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from ttinv.base.arrays import Array
+
+
+class Matrices(NamedTuple):
+    """The model resolution matrix R, the posterior covariance and the data resolution matrix."""
+
+    resolution: Array
+    covariance: Array
+    data_resolution: Array
 
 
 @dataclass(frozen=True)
@@ -24,8 +33,8 @@ class Maps:
     spreads, kernels
         (points, parameters): their point-spread functions, which are columns of R, and their
         averaging kernels, which are rows of R.
-    matrix
-        All of R, if it was asked for.
+    matrices
+        The whole matrices, if they were asked for.
     resolution_error, probes
         The standard error of a stochastic diagonal, and the number of solves behind it.
     converged
@@ -39,7 +48,7 @@ class Maps:
     points: Array
     spreads: Array
     kernels: Array
-    matrix: Array | None = None
+    matrices: Matrices | None = None
     resolution_error: Array | None = None
     probes: int = 0
     converged: bool = True

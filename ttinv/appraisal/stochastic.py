@@ -66,6 +66,7 @@ def batch_sums(
         solved = problem.with_tolerance(1e-3).inverse(data, damping)
         x, model_errors = np.hsplit(solved.values, 2)
         data_errors = jacobian.forward(model_errors)
+    data_errors = jacobian.project(data_errors)
     factors = {"x": x, "g": g, "h": h}
     pairs = ("xx", "xg", "xh", "gg", "gh", "hh")
     return {pair: row_dots(factors[pair[0]], factors[pair[1]]) for pair in pairs} | {

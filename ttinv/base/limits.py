@@ -119,10 +119,15 @@ def exact_is_affordable(shape: tuple[int, int], entries: float, damped: bool) ->
     return gram_fits and exact_seconds(shape, entries) <= _AUTOMATIC_SECONDS
 
 
-def require_matrix_memory(cells: int) -> None:
-    """Raise `InputError` if a full resolution matrix for `cells` cells does not fit in memory."""
+def matrices_bytes(cells: int, picks: int) -> float:
+    """Return the peak memory for the whole matrices between `cells`, and between `picks`."""
+    return 48.0 * cells**2 + 32.0 * picks**2
+
+
+def require_matrix_memory(cells: int, picks: int, key: str = "appraisal.full_matrix") -> None:
+    """Raise `InputError` if the whole matrices that the setting `key` asks for do not fit."""
     require_memory(
-        24.0 * cells**2,
-        f"The full R of {cells:,} cells",
-        "Give appraisal.points for its rows and columns at chosen cells.",
+        matrices_bytes(cells, picks),
+        f"{key}, for {cells:,} cells and {picks:,} picks,",
+        "Use larger cells, or appraisal.points for the rows and columns of R at chosen cells.",
     )

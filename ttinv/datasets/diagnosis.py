@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ttinv.appraisal.components import singular_components
+from ttinv.base.limits import require_matrix_memory
 from ttinv.io.netcdf import Variables, variable
 from ttinv.linear.diagnosis import diagnose
 from ttinv.models.run import FittedRun
@@ -40,6 +41,13 @@ def diagnosis_variables(run: FittedRun) -> tuple[Variables, dict[str, Any]]:
     if not found.unique:
         patterns = found.null_vectors(_PATTERNS, run.setup.config.seed)
         grids["null_pattern"] = patterns, "slowness pattern that changes no time", "1", "pattern"
+    if run.setup.config.appraisal.diagnosis == "full":
+        require_matrix_memory(active.size, len(found.column_space), "appraisal.diagnosis: full")
+        left, right = found.singular_vectors()
+        about_left = "column of U; those after the rank span the residuals"
+        variables["left_singular_vector"] = variable(("left_vector", "pick"), left.T, about_left)
+        about_right = "column of V; those after the rank span the null space"
+        grids["right_singular_vector"] = right.T, about_right, "1", "right_vector"
     for name, (in_model, *description) in grids.items():
         in_mesh = np.zeros((*in_model.shape[:-1], active.size))
         in_mesh[..., active] = in_model

@@ -108,11 +108,27 @@ def _responses(run: FittedRun, maps: Maps) -> Variables:
             ("averaging_kernel", maps.kernels, "weights that make the point's slowness: row of R"),
         ):
             variables[name] = run.grid.variable(values[:, : mesh.size], about, "1", "point")
-    if maps.matrix is not None:
-        about = "resolution matrix, with x running fastest"
-        variables["resolution_matrix"] = variable(
-            ("estimated_cell", "true_cell"), maps.matrix, about
-        )
+    if maps.matrices is not None:
+        resolution, covariance, data = maps.matrices
+        about = "posterior covariance" if run.fit.damping.beta else "covariance due to noise alone"
+        variables |= {
+            "resolution_matrix": variable(
+                ("estimated_cell", "true_cell"),
+                resolution,
+                "resolution matrix, with x running fastest",
+            ),
+            "covariance_matrix": variable(
+                ("cell", "other_cell"),
+                covariance[: mesh.size, : mesh.size],
+                f"{about} of slowness, with x running fastest",
+                f"({run.setup.survey.units.slowness})^2",
+            ),
+            "data_resolution_matrix": variable(
+                ("predicted_pick", "observed_pick"),
+                data,
+                "change of a predicted time for a unit change of an observed time",
+            ),
+        }
     return variables
 
 

@@ -30,8 +30,8 @@ class Problem:
         If false, the errors only say how the picks compare, and their level is estimated.
     norm
         The norm of the model space, except in a recovery test.
-    statics
-        A (picks, statics) matrix with 1 where an unknown static is added to a pick.
+    statics, precisions
+        As for `WeightedJacobian`.
     pairs
         A number for each pick that its repeats and reciprocals share. They are left out together
         in cross-validation.
@@ -51,6 +51,7 @@ class Problem:
     ranks: Array
     settings: SolverSettings
     pick_weights: Array | None = None
+    precisions: Array | float = 0.0
 
     @property
     def space(self) -> ModelSpace:
@@ -97,7 +98,9 @@ class Problem:
         # The unknown is the whole of u, so the data are the residuals extrapolated to u = 0.
         times_at_zero = response.times - operator.matrix @ (derivative * state.model)
         return Tikhonov(
-            jacobian=WeightedJacobian(operator, weights, derivative, self.statics, self.ranks),
+            jacobian=WeightedJacobian(
+                operator, weights, derivative, self.statics, self.ranks, self.precisions
+            ),
             data=self.times - times_at_zero,
             norm=norm,
             constrained=state.constrained,
@@ -112,8 +115,14 @@ class Problem:
         return float(np.mean((residual / self.errors)[inliers] ** 2))
 
     def noise(self, rng: np.random.Generator) -> Array:
-        """Draw a random error for each pick, in the unit of time."""
-        return self.errors * rng.standard_normal(self.errors.size)[self.ranks]
+        """Draw a random error for each pick, with any shared errors, in the unit of time."""
+        noise = self.errors * rng.standard_normal(self.errors.size)[self.ranks]
+        if self.statics is None or not np.any(self.precisions):
+            return noise
+        # One number for each pick, gathered by the patterns, does not depend on their order.
+        lengths = np.sqrt(self.statics.power(2).sum(axis=0)).clip(min=1e-300)
+        amplitudes = self.statics.T @ rng.standard_normal(noise.size)[self.ranks] / lengths
+        return noise + self.statics @ (amplitudes * (np.asarray(self.precisions) > 0))
 
     def fitted_statics(self, response: Response, jacobian: WeightedJacobian) -> Array:
         return jacobian.fit_statics((self.times - response.times)[:, None])[:, 0]

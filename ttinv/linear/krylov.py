@@ -194,7 +194,7 @@ class GolubKahan:
             signs = np.random.default_rng(0).choice([-1.0, 1.0], (picks, count))
             signs = system.jacobian.in_pick_order(signs)
             in_use = system.jacobian.weights > 0
-            probes = system.reduce(system.jacobian.project(signs * in_use[:, None]))
+            probes = system.reduce(system.jacobian.within_freedom(signs * in_use[:, None]))
             self._probes = [
                 _Bidiagonalisation(system, probe[:, None], self._limit) for probe in probes.T
             ]
