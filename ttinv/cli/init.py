@@ -13,6 +13,7 @@ from ttinv.base.files import write_text
 from ttinv.cli.init_picks import settings_for_picks
 from ttinv.config.json_schema import json_schema
 from ttinv.config.runs import folder_name
+from ttinv.preparation.defaults import is_panel
 from ttinv.study.settings import bundled
 from ttinv.survey.picks import Survey
 from ttinv.survey.placing.checks import pick_count_lines, repeat_error
@@ -27,6 +28,11 @@ _LINE_RUNS = (
     "runs:",
     "  base: {}  # a model without interfaces",
     "  layered: {model: {layers: auto}}  # interfaces, if the picks support any",
+)
+_LEARNED_RUN = (
+    "    # The picks choose the dip and the ranges, and the sizes of the errors that they share.",
+    "    data: {correlated_errors: [source, receiver, angle]}",
+    "    regularization: {covariance: auto}",
 )
 _OPTIONAL_SETTINGS = """
 # All else has a default. Some settings to try; config/README.md in ttinv lists them all.
@@ -197,7 +203,8 @@ def _config_text(
 ) -> str:
     """Return the text of study.yaml: the settings, and commented options that suit the survey.
 
-    A surface line with a single epoch also gets two runs, a smooth and a layered one.
+    A surface line with a single epoch also gets two runs, a smooth and a layered one. A panel
+    between boreholes gets a run with learned operators.
     """
     lines = [_name_line(name), *_setting_lines(settings, guessed)]
     if survey.errors is None:
@@ -207,6 +214,10 @@ def _config_text(
         lines.append(f"  # error: {{absolute: {error:.2g}, relative: 0}}")
     if survey.is_line and not survey.epoch_labels:
         lines += _LINE_RUNS
+    elif is_panel(survey) and not survey.epoch_labels:
+        smooth = "  base: {}  # a smooth model that fits the picks to their stated errors"
+        runs = ["  base:"] if survey.errors is None else [smooth, "  learned:"]
+        lines += ["runs:", *runs, *_LEARNED_RUN]
     velocity = survey.distances / survey.times
     headroom = 3 if survey.is_line else 1.5  # a head wave is slowed by its way down and up
     step = np.median(survey.distances) / 20

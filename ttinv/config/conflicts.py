@@ -12,6 +12,7 @@ def conflicts(config: Config) -> Iterator[str]:
     """Yield a message for each combination of settings in `config` that makes no sense."""
     yield from _solver_conflicts(config)
     yield from _regularization_conflicts(config)
+    yield from _learning_conflicts(config)
     yield from _ray_conflicts(config)
     yield from _boundary_conflicts(config)
     yield from _ground_conflicts(config)
@@ -29,6 +30,8 @@ def _setting_that_needs_damping(config: Config) -> str | None:
         "regularization.ground": config.regularization.ground,
         "model.anisotropy": config.model.anisotropy,
         "An inversion of epochs": config.data.time_lapse,
+        "data.correlated_errors": config.data.correlated_errors,
+        "regularization.covariance: auto": config.learns_operators,
         "model.bounds": (bounds.min, bounds.max) != (None, None),
         "model.parameter: log_slowness": config.model.parameter == "log_slowness",
         f"solver.misfit: {config.solver.misfit}": config.solver.misfit != "l2",
@@ -113,6 +116,34 @@ def _regularization_conflicts(config: Config) -> Iterator[str]:
     for region in config.model.fixed:
         if not (bounds.min or 0) <= region.velocity <= (bounds.max or float("inf")):
             yield f"model.fixed: the velocity {region.velocity:g} lies outside model.bounds."
+
+
+def _learning_conflicts(config: Config) -> Iterator[str]:
+    """Yield a message for each setting that cannot go with operators that are learned."""
+    if not config.learns_operators:
+        return
+    shared, covariance = config.data.correlated_errors or [], config.regularization.covariance
+    key = "data.correlated_errors" if shared else "regularization.covariance: auto"
+    own_priors = {
+        "epochs": config.data.time_lapse,
+        "model.layers": config.model.layered,
+        "regularization.ground": config.regularization.ground,
+    }
+    for setting, used in own_priors.items():
+        if used:
+            yield f"{key} cannot go with {setting}, whose errors and prior are learned already."
+    if shared and (config.solver.beta == "discrepancy" or config.solver.chi2 != 1):
+        yield (
+            "data.correlated_errors: the evidence decides how closely the picks are fitted, so "
+            "there can be no target chi2. Leave out solver.chi2 and solver.beta: discrepancy."
+        )
+    for kind in sorted(set(shared) & set(config.model.delays)):
+        yield f"data.correlated_errors: {kind} is among model.delays too. Keep one of the two."
+    if covariance and covariance.is_learned and config.data.coordinates == "geographic":
+        yield "regularization.covariance: auto is for a plane. On a sphere, give std and one range."
+    ranges = covariance.ranges if covariance and covariance.dip == "auto" else "auto"
+    if ranges != "auto" and len(set(ranges)) == 1:
+        yield "regularization.covariance.dip: one range has no dip to find. Give two ranges."
 
 
 def _ray_conflicts(config: Config) -> Iterator[str]:

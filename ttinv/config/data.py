@@ -173,6 +173,10 @@ class Data(TableLayout):
     give the positions for which there is no table."""
     error: TimeError | None = None
     """The standard error of the picks, which replaces any errors in the file."""
+    correlated_errors: Annotated[list[Literal["source", "receiver", "angle"]], Listed] | None = None
+    """Errors that picks share: a delay of each source, a delay of each receiver, and a smooth
+    function of the ray's angle. The evidence chooses the size of each. Default: all three where
+    `regularization.covariance: auto` is the default, and otherwise none."""
     select: Selection = Selection()
     """Which picks to use. The rest are set aside and counted."""
     phases: Annotated[list[Whole], Listed, Field(min_length=1)] | None = None

@@ -25,6 +25,7 @@ INPUT_NAMES = {
     "rays.file": "own_matrix",
     "model.reference.file": "reference",
     "regularization.weights.file": "weights",
+    "regularization.operator.file": "own_operator",
 }
 
 

@@ -1,5 +1,7 @@
 """Loading a config, and finding the files that it names."""
 
+from __future__ import annotations
+
 import logging
 import os
 import time
@@ -16,6 +18,7 @@ from ttinv.config.runs import Run, expand, folder_name
 from ttinv.config.schema import Config
 from ttinv.config.yaml_text import read_yaml
 
+IN_MEMORY = "<in memory>"  # stands for the file of an array that a script has handed over
 _PAUSES = (0.5, 2.0, 5.0)  # seconds between tries of a download
 
 ConfigLike = Config | Mapping[str, Any] | str | os.PathLike[str]
@@ -164,4 +167,4 @@ def checksums(config: Config, picks: bool = True) -> dict[str, str]:
         for file in listed
         if picks or not key.startswith("data.")
     ]
-    return {file_name(file): checksum(file) for file in files}
+    return {file_name(file): checksum(file) for file in files if file != IN_MEMORY}

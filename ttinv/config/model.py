@@ -3,7 +3,7 @@
 from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ttinv.base.limits import MOST_CELLS
 from ttinv.config.base import (
@@ -246,19 +246,38 @@ class Laplacian(Section):
     (false)."""
 
 
+class OwnOperator(Section):
+    file: File
+    """A matrix W with one column for each cell, in the formats and the cell order of `rays.file`.
+    Without `rays.file` or `rays.order`, x runs fastest."""
+    alpha: NotNegative = 1.0
+    """The weight of the term."""
+
+
 class Covariance(Section):
     model: Literal["exponential", "gaussian", "matern"] = "exponential"
     """The correlation function: exp(-h), exp(-h²) or Matérn's, where h is the distance divided by
     the range."""
-    std: Positive
+    std: Positive | Literal["auto"]
     """The prior standard deviation of velocity, which holds as stated at `solver.beta: 1`."""
-    ranges: Annotated[list[Positive], Listed, Field(min_length=1, max_length=2)]
+    ranges: Literal["auto"] | Annotated[list[Positive], Listed, Field(min_length=1, max_length=2)]
     """One correlation range, or the two ranges along and across the dip."""
-    dip: Number = 0.0
+    dip: Number | Literal["auto"] = 0.0
     """The direction of the first range, in degrees from x: downwards in a section, and towards y on
     a map."""
     smoothness: Annotated[Positive, Field(le=20)] = 1.5
     """The order of Matérn's function."""
+
+    @property
+    def is_learned(self) -> bool:
+        return "auto" in (self.std, self.ranges, self.dip)
+
+
+LEARNED_COVARIANCE = dict.fromkeys(("std", "ranges", "dip"), "auto")
+_OrAuto = BeforeValidator(
+    lambda value: LEARNED_COVARIANCE if str(value).lower() == "auto" else value,
+    json_schema_input_type=Literal["auto"] | Covariance | None,
+)
 
 
 class CellWeights(Section):
@@ -280,7 +299,8 @@ class Interface(Section):
     """The factor by which smoothing across the boundary is multiplied."""
 
 
-TERMS = ("smallness", "gradient", "laplacian")  # the keys of `Regularization` that are terms
+# The keys of `Regularization` that are terms.
+TERMS = ("smallness", "gradient", "laplacian", "operator")
 
 
 class Regularization(Section):
@@ -296,8 +316,12 @@ class Regularization(Section):
     """The term that penalises first derivatives, and so keeps the model flat."""
     laplacian: Annotated[Laplacian | None, Switch] = None
     """The term that penalises second derivatives, and so keeps the model smooth."""
-    covariance: Covariance | None = None
-    """A Gaussian prior, in place of `smallness`, `gradient` and `laplacian`."""
+    operator: OwnOperator | None = None
+    """Your own term, alpha |W u|², where u is the relative departure from the reference."""
+    covariance: Annotated[Covariance | None, _OrAuto] = None
+    """A Gaussian prior, in place of any terms. The evidence chooses each of `std`, `ranges` and
+    `dip` that is `auto`, and `covariance: auto` leaves all three to the evidence. That is the
+    default between boreholes, unless the picks have errors or the config names terms or beta."""
     weights: CellWeights = CellWeights()
     """Per-cell weights on the whole norm."""
     interfaces: list[Interface] = Field(default_factory=list)

@@ -106,6 +106,7 @@ class Config(Section):
             "rays": self.rays,
             "model.reference": self.model.reference,
             "regularization.weights": self.regularization.weights,
+            "regularization.operator": self.regularization.operator,
         }
         named = {f"{key}.file": getattr(section, "file", None) for key, section in sections.items()}
         named["data.picking.edits"] = self.data.picking and self.data.picking.edits
@@ -126,6 +127,12 @@ class Config(Section):
             return appraisal.resolution == "exact"
         forced = appraisal.full_matrix or self.solver.kind == "truncated_svd"
         return forced or exact_is_affordable(shape, entries, self.damped)
+
+    @property
+    def learns_operators(self) -> bool:
+        """Return whether the evidence is to choose shared errors or a part of the covariance."""
+        covariance = self.regularization.covariance
+        return bool(self.data.correlated_errors or (covariance and covariance.is_learned))
 
     @property
     def damped(self) -> bool:

@@ -50,7 +50,8 @@ class Solver(Section):
 
 class RecoveryTest(Section):
     sizes: Annotated[list[Positive], Listed, Field(min_length=1, max_length=20)] | None = None
-    """The side lengths of the squares. Default: three sizes that suit the survey."""
+    """The side lengths of the squares, in the unit of length, also on the sphere. A square must be
+    at least as large as a cell. Default: three sizes that suit the survey."""
     amplitude: Annotated[Number, Field(gt=0, lt=1)] = 0.1
     """The change of slowness in the squares, as a fraction."""
     noise: bool = True
@@ -86,7 +87,8 @@ class Appraisal(Section):
     points: Annotated[list[Point], Field(max_length=200)] = Field(default_factory=list)
     """The points at which to compute point-spread functions and averaging kernels."""
     full_matrix: bool = False
-    """Whether to store the whole resolution matrix R, which must fit in memory."""
+    """Whether to store the whole resolution matrix, the posterior covariance and the data
+    resolution matrix, which must fit in memory."""
     checkerboard: Annotated[RecoveryTest | None, Switch] = None
     """Checkerboard tests; `true` for the defaults."""
     spikes: Annotated[RecoveryTest | None, Switch] = None
@@ -95,9 +97,9 @@ class Appraisal(Section):
     """The number of models to draw from the posterior."""
     alternatives: Annotated[Whole, Field(le=100)] = 0
     """The number of models to store that differ from the result only in the null space."""
-    diagnosis: bool | Literal["auto"] = "auto"
+    diagnosis: bool | Literal["auto", "full"] = "auto"
     """Whether to write diagnosis.nc, from an SVD of G. `auto` writes it for undamped solutions and
-    for your own G, if the SVD takes only seconds."""
+    for your own G, if the SVD takes only seconds. `full` also stores all singular vectors."""
     jobs: Annotated[Count, Field(le=1000)] = 1
     """The number of jobs among which the appraisal is split. The result does not depend on this
     number."""

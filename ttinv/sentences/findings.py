@@ -12,6 +12,7 @@ from ttinv.io.phrases import place_of_maximum, range_text
 from ttinv.io.picks import typical_error
 from ttinv.sentences.changes import about_changes
 from ttinv.sentences.horizons import about_contours, about_layers
+from ttinv.sentences.learning import about_covariance, about_shared_errors
 from ttinv.sentences.voids import avoided_places
 
 
@@ -35,6 +36,7 @@ def _about_ground(model: xr.Dataset, mask: Array) -> list[str]:
         sentences = [_velocity(first, mask)]
         sentences += [_anisotropy(model, mask)] if "anisotropy" in model else []
         sentences += ["The picks support no sharp interface."] * ("candidate_layers" in model)
+    sentences += about_covariance(model)
     if "contour_depth" in model:
         sentences += about_contours(model)
     if "avoided" in model:
@@ -89,6 +91,7 @@ def _fit(model: xr.Dataset) -> str:
     origin = "estimated" if about["errors_estimated"] else "stated"
     aside = f" ({count:,} more were set aside)" if (count := about["picks_set_aside"]) else ""
     unfinished = "" if about["converged"] else " The inversion did not converge."
+    shared = "".join(f" {sentence}" for sentence in about_shared_errors(model))
     outliers = ""
     if "outlier" in model and (count := int(model["outlier"].sum())):
         others = np.sqrt(np.mean(model["residual"].values[model["outlier"].values == 0] ** 2))
@@ -97,7 +100,7 @@ def _fit(model: xr.Dataset) -> str:
     return (
         f"The model matches the {about['picks_used']:,} picks{aside} with a root-mean-square "
         f"(RMS) misfit of {time_text(rms, about['time_unit'])}. Their {origin} error is "
-        f"{time_text(error, about['time_unit'], rms)}.{outliers}{unfinished}"
+        f"{time_text(error, about['time_unit'], rms)}.{outliers}{shared}{unfinished}"
     )
 
 
@@ -106,20 +109,26 @@ def trust(dataset: xr.Dataset) -> str:
     mask = resolved(dataset)
     if not mask.any():
         return "The picks determine no cell."
-    if is_line(dataset):
-        where = _resolved_depth(dataset, mask)
-    else:
-        share = mask.sum() / np.isfinite(dataset["hit_count"].values).sum()
-        where = f"The picks resolve {100 * share:.0f} % of the cells."
+    where = _resolved_depth(dataset, mask) if is_line(dataset) else _coverage(dataset, mask)
     if "velocity_low" not in dataset:
         return where
     typical, wide = (
         number_text(each, 2) for each in np.percentile(half_width(dataset).values[mask], [50, 95])
     )
     return (
-        f"{where} In the resolved cells, the 90 % interval of velocity is typically ±{typical} %, "
-        f"and seldom over ±{wide} %."
+        f"{where} In the {'resolved' if is_line(dataset) else 'covered'} cells, the 90 % interval "
+        f"of velocity is typically ±{typical} %, and seldom over ±{wide} %."
     )
+
+
+def _coverage(dataset: xr.Dataset, mask: Array) -> str:
+    """Say how many cells have enough rays, which are `mask`, and how many values the picks fix."""
+    cells = np.isfinite(dataset["hit_count"].values).sum()
+    covered = f"Rays cover {100 * mask.sum() / cells:.0f} % of the {cells:,} cells"
+    if "resolution" not in dataset:
+        return f"{covered}."
+    values = np.nansum(dataset["resolution"].values)
+    return f"{covered}, and the picks determine about {values:,.0f} independent values among them."
 
 
 def _resolved_depth(dataset: xr.Dataset, mask: Array) -> str:

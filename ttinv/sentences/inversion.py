@@ -12,6 +12,7 @@ from ttinv.io.picks import typical_error
 from ttinv.models.anisotropy.messages import about_anisotropy, advice
 from ttinv.models.ground.messages import about_ground
 from ttinv.models.run import FittedRun
+from ttinv.sentences.learning import about_covariance, about_shared_errors
 from ttinv.sentences.settings import how_to_bend
 from ttinv.survey.placing.checks import repeat_error
 
@@ -28,7 +29,7 @@ def with_messages(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     """Return model.nc with the messages of its survey and of its inversion."""
     survey = run.setup.survey
     messages = [*map(note, survey.notes), *map(warning, survey.warnings)]
-    for topic in (_solver, _bending, _beta, _outliers, _estimated_noise, _model):
+    for topic in (_solver, _operators, _bending, _beta, _outliers, _estimated_noise, _model):
         messages += topic(run, model)
     messages += about_anisotropy(model) if "anisotropy" in model else advice(run)
     if run.ground:
@@ -53,6 +54,24 @@ def _solver(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
         key = "max_steps" if fit.history.stop == Stop.STEP_LIMIT else "max_iterations"
         limit = str(fit.history.stop).replace("_", " ")
         yield warning(f"Not converged: the {limit} was reached. Raise solver.{key}, or beta.")
+
+
+def _operators(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
+    """Say what was learned, and name any terms that the config does not describe."""
+    setup = run.setup
+    if learned := setup.learned:
+        yield note(" ".join(["Learned:", *about_covariance(model), *about_shared_errors(model)]))
+        if not learned.converged:
+            yield warning("The choice of the operators has not converged, so it is approximate.")
+        stated, used = setup.survey.first_errors, run.fit.problem.errors
+        if setup.survey.errors is not None and (factor := np.median(used / stated)) > 1.005:
+            yield note(
+                f"The picks scatter {factor:.3g} times their stated errors, as is allowed for."
+            )
+    if run.cells.terms and not setup.config.regularization.operator:
+        yield note(
+            "The terms of operators.nc differ from the config's, so model.nc holds them too."
+        )
 
 
 def _bending(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
@@ -100,8 +119,9 @@ def _beta(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
             f"better.{'' if fit.problem.errors_known else effect}"
         )
     if schedule.rule == "lcurve" and "beta_lcurve" not in model.attrs:
+        chosen = "beta" if fit.damping.rank is None else "the rank"
         yield warning(
-            "The L-curve has no corner, so beta is the choice of GCV. Prefer solver.beta: auto."
+            f"The L-curve has no corner, so GCV chose {chosen}. Prefer solver.beta: auto."
         )
 
 
@@ -134,11 +154,16 @@ def _stated_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     if _GENEROUS <= scale <= (1.1 if is_rough and about["beta_rule"] == "discrepancy" else 2):
         return
     error = typical_error(model)
+    effect = ""
+    if about["beta_rule"] == "discrepancy":
+        effect = (
+            f" At chi2 = {run.setup.config.solver.chi2:g} the model may be "
+            f"{'smoother than it need be' if scale < 1 else 'fitting noise'}. Compare a run with "
+            "solver.beta: evidence."
+        )
     yield warning(
         f"The stated errors look {'generous' if scale < 1 else 'too small'}: the data's own "
-        f"scatter suggests {_time(model, scale * error)}, not {_time(model, error)}. At chi2 = 1 "
-        f"the model may be {'smoother than it need be' if scale < 1 else 'fitting noise'}. "
-        "Compare a run with solver.beta: evidence."
+        f"scatter suggests {_time(model, scale * error)}, not {_time(model, error)}.{effect}"
     )
 
 

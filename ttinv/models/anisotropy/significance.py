@@ -60,7 +60,7 @@ def significance(fit: Fit, blocks: Collection[str]) -> dict[str, Any]:
     anisotropic, isotropic = _prediction(fit, whole), _prediction(fit, without)
     offset = isotropic
     if jacobian.statics is None:
-        shifted = replace(jacobian, statics=sparse.csr_array(ones))
+        shifted = replace(jacobian, statics=sparse.csr_array(ones), precisions=0.0)
         offset = _prediction(fit, replace(without, jacobian=shifted, known_prior=without.prior))
     return {
         "anisotropy_needed": anisotropic.beats(isotropic),

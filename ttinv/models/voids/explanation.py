@@ -1,12 +1,17 @@
 """Slow bodies as an explanation of the picks, which opens the interval where rays avoid one."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, score_lead, weights_of
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import serial_blas
+from ttinv.inversion.problem import Fit
 from ttinv.io.netcdf import Variables
+from ttinv.linear import scores
 from ttinv.mesh.boundaries import solid_cells
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import resample
@@ -53,6 +58,26 @@ def _known_log_slowness(run: FittedRun) -> tuple[Array, Array]:
     return np.log(np.where(free, run.cells.reference, 1 / fixed)), free
 
 
+def _chosen_picks(run: FittedRun) -> Array:
+    good = np.flatnonzero(run.fit.state.inliers)
+    return good[np.argsort(run.setup.survey.ranks[good])][:: good.size // _MOST_PICKS + 1]
+
+
+def _smooth_score(run: FittedRun, smooth: Fit, coarse: CoarseSurvey) -> float:
+    """Return the score that the norm of the `smooth` fit earns for the picks of `coarse`."""
+    picks, whole = _chosen_picks(run), smooth.tikhonov
+    delays = run.fit.problem.times - run.fit.response.times - run.fit.residual
+    tikhonov = replace(whole, data=whole.data - delays, known_prior=whole.prior).of_picks(picks)
+    jacobian = replace(tikhonov.jacobian, weights=1 / coarse.errors, statics=None)
+    spectrum = replace(tikhonov, jacobian=jacobian).spectrum(
+        lambda known: scores.best_beta("evidence", known) > 1.3 * known.lowest
+    )
+    beta = np.array([scores.best_beta("evidence", spectrum)])
+    # The score of the evidence is that of the likeliest noise, which may be below the least.
+    ratio = min(spectrum.noise(beta)[0] / coarse.least_noise, 1) ** 2
+    return float(scores.evidence(spectrum, beta)[0] + picks.size * (ratio - np.log(ratio)))
+
+
 def _coarse_survey(run: FittedRun) -> CoarseSurvey:
     """Return the run's good picks on a coarse mesh, without any delays or anisotropy."""
     survey, layout, fit = run.setup.survey, run.setup.layout, run.fit
@@ -63,8 +88,7 @@ def _coarse_survey(run: FittedRun) -> CoarseSurvey:
         np.linspace(low, high, round((high - low) / step) + 2) for low, high in spans
     )
     mesh = Mesh(x_edges, z_edges, own.coordinates)
-    good = np.flatnonzero(fit.state.inliers)
-    picks = good[np.argsort(survey.ranks[good])][:: good.size // _MOST_PICKS + 1]
+    picks = _chosen_picks(run)
     ends = survey.sources[picks], survey.receivers[picks]
     trace = oriented_tracer(mesh, survey.orientation, *ends, layout.boundary, nodes=2)
     times = (fit.response.rays.matrix @ fit.values["slowness"] + fit.residual)[picks]
@@ -105,10 +129,11 @@ def _draws(
     return {LOG_SLOWNESS: log_slowness, _VOID_VELOCITY: in_void * np.exp(-log_slowness)}
 
 
-def slow_bodies(run: StoredFit) -> Explanation | None:
+def slow_bodies(run: StoredFit, smooth_fit: Callable[[], Fit]) -> Explanation | None:
     """Return the slow bodies that explain the picks better than a smooth model, if there are any.
 
-    The score is relative to that of the smooth model.
+    The score is relative to that of the better smooth model: the bodies' own background, or the
+    cells of `smooth_fit`, which can hold what the background cannot, such as dipping beds.
     """
     if not _has_slow_patch(run):
         return None
@@ -119,7 +144,8 @@ def slow_bodies(run: StoredFit) -> Explanation | None:
         voids = {number: fit_void(coarse, decay, number) for number in slow}
     if not voids:
         return None
-    lead = sound.score - min(each.score for each in (decay, *voids.values()))
+    rival = min(sound.score, _smooth_score(run, smooth_fit(), coarse))
+    lead = rival - min(each.score for each in (decay, *voids.values()))
     converged = all(each.converged for each in (sound, decay, *voids.values()))
     score = -min(lead, score_lead(_MOST_ODDS))
     return Explanation(_draws(run, coarse, decay, voids), score, converged)
