@@ -20,7 +20,8 @@ from benchmarks.growth import map_picks
 from known_ground.recording import Line, write_line
 
 _SCRIPTS = [
-    *(["truth", family, "1"] for family in ("rough", "clean", "intervals", "bodies")),
+    *(["truth", family, "1"] for family in ("rough", "landforms", "clean", "intervals", "bodies")),
+    ["panels", "1"],
     *([name] for name in ("changes", "field", "field_lines", "left_out", "picking")),
 ]
 

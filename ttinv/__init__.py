@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from ttinv import steps
     from ttinv.api.forward import forward
     from ttinv.api.inverting import Result, appraise, invert
+    from ttinv.api.operators import Operators, load_operators
     from ttinv.base.errors import InputError
     from ttinv.base.units import Units
     from ttinv.config.loading import load_config
@@ -56,6 +57,8 @@ _HOMES = {
     "appraise": "api.inverting",
     "open_result": "io.netcdf",
     "load_rays": "io.rays",
+    "Operators": "api.operators",
+    "load_operators": "api.operators",
     "open_study": "io.study",
     "export": "io.export",
     "plot": "plots.results",
@@ -65,6 +68,7 @@ __all__ = [
     "Diagnosis",
     "InputError",
     "Mesh",
+    "Operators",
     "Rays",
     "Result",
     "Solution",
@@ -79,6 +83,7 @@ __all__ = [
     "great_circle_rays",
     "invert",
     "load_config",
+    "load_operators",
     "load_rays",
     "minimum_length",
     "open_result",

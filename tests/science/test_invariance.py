@@ -100,6 +100,10 @@ LAYOUTS = {
     ),
 }
 BENT = {"rays": {"kind": "bent"}}
+LEARNED = {
+    "data": {"correlated_errors": ["source", "receiver", "angle"]},
+    "regularization": {"covariance": "auto"},
+}
 ANISOTROPY = {"model": {"anisotropy": True}}
 SMOOTH_CHANGE = {"model": {"change": {"norm": "smooth"}}}
 
@@ -146,6 +150,9 @@ CASES = {
     "truncated": ("holes", {}, {"solver": {"kind": "truncated_svd", "rank": 20}}),
     "known ground": ("holes", {}, known_ground),
     "covariance": ("holes", {}, covariance),
+    "learned": ("holes", {}, LEARNED),
+    "learned map": ("map", {}, LEARNED),
+    "shared errors": ("holes", {}, {"data": LEARNED["data"]}),
     "fresnel": ("holes", {}, {"rays": {"frequency": 3000}}),
     "anisotropy": ("holes", TILTED, ANISOTROPY),
     "epochs": ("holes", LATER, {"model": {"delays": "offset"}}),

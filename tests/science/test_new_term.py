@@ -26,7 +26,7 @@ for option, values in OPTIONS.items():
     for value in values:
         terms = {"smallness": True, "gradient": True}
         config = merged({"regularization": terms}, config_of({option: value}))
-        if value != "covariance":
+        if value not in ("covariance", "learned"):
             with_rim = merged(config, {"regularization": {"rim": {"alpha": 100}}})
             assert rim_departure(with_rim) < rim_departure(config), value
             print(value)

@@ -49,6 +49,7 @@ OPTIONS = {
         "weighted": {"regularization": {"weights": {"coverage": -1}}},
         "blocky": {"regularization": {"gradient": {"p": 1}}},
         "covariance": {"regularization": {"covariance": {"std": 0.1, "ranges": 3}}},
+        "learned": {"regularization": {"covariance": "auto"}},
     },
     "constraints": {
         "free": {},
@@ -56,6 +57,7 @@ OPTIONS = {
         "fixed": {"model": {"fixed": FIXED}},
         "logarithm": {"model": {"parameter": "log_slowness"}},
         "delays": {"model": {"delays": ["source", "offset"]}},
+        "shared errors": {"data": {"correlated_errors": ["receiver", "angle"]}},
         "masked": {"mesh": {"near_rays": 0}},
     },
     "blocks": {
@@ -166,8 +168,9 @@ def covering(options, config_of):
     while left:
         tries = [
             {option: rng.choice(list(options[option])) for option in options} | dict(left[0])
-            for _ in range(400)
+            for _ in range(399)
         ]
+        tries.append({option: next(iter(options[option])) for option in options} | dict(left[0]))
         held = [set(itertools.combinations(choice.items(), 2)) for choice in tries]
         wanted = set(left)
         best = max(
@@ -189,6 +192,9 @@ def test_only_what_makes_no_sense_is_refused():
         assert values & {"shortest", "truncated"} or values in (
             {"bent", "masked"},
             {"fresnel", "geographic"},
+            {"learned", "geographic"},
+            {"learned", "epochs"},
+            {"shared errors", "epochs"},
         )
         assert len(refusal(dict(pair)).split()) > 8
 

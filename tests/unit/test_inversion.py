@@ -247,7 +247,9 @@ def test_repeated_picks_leave_a_fold_together():
 
 
 def test_the_noise_level_is_estimated_when_no_errors_are_given():
-    config = crosshole({"sources": 25, "receivers": 25})
+    config = crosshole(
+        {"sources": 25, "receivers": 25}, regularization={"smallness": True, "gradient": True}
+    )
     model = ttinv.invert(config, replace(ttinv.read_survey(config), errors=None)).model
     assert_allclose(model.time_error, 2e-5, rtol=0.12)
     assert model.errors_estimated and "noise level was estimated" in model.notes

@@ -303,7 +303,7 @@ def test_a_covariance_dips_downwards_in_elevation_as_in_depth():
 
 
 def test_the_trade_off_curve_matches_dense_solutions_at_the_estimated_noise():
-    config = crosshole()
+    config = crosshole(regularization={"smallness": True, "gradient": True})
     result = ttinv.invert(config, replace(ttinv.read_survey(config), errors=None))
     model, (matrix, data, _) = result.model, dense_problem(result)
     assert model.errors_estimated

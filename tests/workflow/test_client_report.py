@@ -138,7 +138,11 @@ def test_on_paper_no_picture_repeats_and_no_table_splits(site):
 def test_a_new_heading_rewrites_only_the_report(site):
     flags = "-n", "--config", "report={client: Another}"
     listed = command("run", "study.yaml", *flags, folder=site.parents[1]).stdout
-    assert re.findall(r"^(?:local)?rule (\w+):", listed, re.MULTILINE) == ["write_settings", "write_report", "all"]
+    assert re.findall(r"^(?:local)?rule (\w+):", listed, re.MULTILINE) == [
+        "write_settings",
+        "write_report",
+        "all",
+    ]
 
 
 def test_a_table_says_where_a_contour_is_unresolved_or_not_reached(site):

@@ -1,5 +1,7 @@
 """Predicting the picks of a planned survey, without an inversion."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 

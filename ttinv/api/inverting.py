@@ -1,5 +1,7 @@
 """Inverting one run, and appraising its result."""
 
+from __future__ import annotations
+
 import base64
 import html
 import io
@@ -10,20 +12,25 @@ from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from numpy.typing import ArrayLike
 
+from ttinv.api import in_memory
 from ttinv.base.arrays import Sparse
 from ttinv.base.errors import InputError
 from ttinv.config.loading import ConfigLike, checksums, load_config
 from ttinv.config.yaml_text import read_yaml
 from ttinv.io.netcdf import attribute_lines, open_result, write_dataset
 from ttinv.io.rays import rays_of
+from ttinv.mesh.grid import Mesh
 from ttinv.pipeline.appraisal import appraisal_settings, resolution_dataset
 from ttinv.pipeline.inversion import invert_setup
+from ttinv.pipeline.operators import assemble_operators
 from ttinv.pipeline.setup import read_survey, set_up
 from ttinv.pipeline.stored import stored_run
 from ttinv.pipeline.tasks import do_tasks
-from ttinv.preparation.cells import prepare_cells
+from ttinv.preparation.own_matrices import own_rays
 from ttinv.preparation.tracing import fixed_rays
+from ttinv.rays.matrix import Rays
 from ttinv.sentences.findings import findings
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import apply_data_settings
@@ -77,12 +84,20 @@ class Result:
         write_dataset(self.model, Path(folder) / "model.nc")
 
     @classmethod
-    def open(cls, folder: str | os.PathLike[str]) -> "Result":
+    def open(cls, folder: str | os.PathLike[str]) -> Result:
         """Read the model.nc and rays.nc in `folder`."""
         return cls(open_result(Path(folder) / "model.nc"), open_result(Path(folder) / "rays.nc"))
 
 
-def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
+def invert(
+    config: ConfigLike,
+    survey: Survey | None = None,
+    *,
+    mesh: Mesh | None = None,
+    rays: ArrayLike | Sparse | Rays | None = None,
+    reference: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+) -> Result:
     """Invert the picks of one run for velocity.
 
     The model minimises ``sum(((predicted - observed) / error)^2) + beta * phi(u)``, in which a
@@ -98,6 +113,13 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     survey : Survey, optional
         Stands in for the config's picks and ``units``, which can then be left out. ``data.error``
         and the ranges in ``data.select`` still apply.
+    mesh : Mesh, optional
+        Stands in for the cell size and the axes of the config's ``mesh``.
+    rays : (picks, cells) array_like, sparse or Rays, optional
+        Stands in for ``rays.file``. Unless ``rays.order`` says otherwise, x runs fastest.
+    reference, weights : array_like or DataArray, optional
+        A velocity in place of ``model.reference``, and weights in place of
+        ``regularization.weights.file``. Each is a number, or has one value for each cell.
 
     Returns
     -------
@@ -117,11 +139,22 @@ def invert(config: ConfigLike, survey: Survey | None = None) -> Result:
     (1.0, 'm/ms')
     """
     config = load_config(config if survey is None else _with_survey(config, survey))
-    if survey is not None:
+    given = {"rays": rays, "model.reference": reference, "regularization.weights": weights}
+    config = in_memory.with_placeholders(config, [key for key in given if given[key] is not None])
+    sums = checksums(config, picks=survey is None)
+    if survey is None:
+        survey = read_survey(config)
+    else:
         survey = apply_data_settings(survey.validated(), config.data)
-    setup = set_up(config, survey or read_survey(config))
-    cells = prepare_cells(setup, fixed_rays(setup))
-    return Result(*invert_setup(setup, cells, checksums(config, picks=survey is None)))
+    setup = set_up(config if mesh is None else in_memory.with_mesh(config, survey, mesh), survey)
+    if rays is None:
+        matrix = fixed_rays(setup)
+    else:
+        matrix = own_rays(setup, rays.matrix if isinstance(rays, Rays) else rays)
+    mesh = setup.layout.mesh
+    slowness = None if reference is None else 1 / in_memory.per_cell(reference, mesh, "reference")
+    weights = None if weights is None else in_memory.per_cell(weights, mesh, "weights")
+    return Result(*invert_setup(*assemble_operators(setup, matrix, slowness, weights), sums))
 
 
 def _with_survey(config: ConfigLike, survey: Survey) -> ConfigLike:

@@ -1,5 +1,7 @@
 """Units of length and time."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 METRES = {"m": 1.0, "km": 1e3, "cm": 1e-2, "mm": 1e-3, "ft": 0.3048}

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from ttinv.appraisal.bending import bent_times, is_worth_checking
+from ttinv.datasets.operators import with_learned
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.slowness import exact_velocity
 from ttinv.io.grids import grid_dataset
@@ -16,6 +17,7 @@ from ttinv.io.picks import (
     points_variables,
     survey_dataset,
 )
+from ttinv.io.terms import term_variables
 from ttinv.linear.diagnosis import residual_norms
 from ttinv.linear.tradeoff_curve import tradeoff_curve
 from ttinv.models.anisotropy.variables import with_anisotropy
@@ -66,6 +68,11 @@ def model_dataset(run: FittedRun) -> xr.Dataset:
     parts = _picks(setup, fit, scale), _statics(setup, fit), _steps(fit, scale), _curve(run, scale)
     for variables, about in parts:
         model = model.assign(variables).assign_attrs(about)
+    model = with_learned(model, setup.learned).assign(
+        term_variables(run.cells.terms or (), run.grid.mesh)
+    )
+    if setup.learned and (setup.config.solver.beta, setup.config.solver.chi2) == ("auto", 1):
+        model.attrs["beta_rule"] = "evidence"
     if setup.survey.periods is not None:
         model.attrs["period"] = float(setup.survey.periods[0])
     if setup.config.model.anisotropy:
@@ -163,18 +170,23 @@ def _picks(setup: Setup, fit: Fit, scale: float) -> tuple[Variables, Attributes]
 
 
 def _statics(setup: Setup, fit: Fit) -> tuple[Variables, Attributes]:
-    """Return the solved delays of each pick, if the config asks for any."""
-    if not setup.statics.groups:
+    """Return each pick's solved delays and shared errors, if the config asks for any."""
+    if fit.problem.statics is None:
         return {}, {}
     time = setup.survey.units.time
     statics = fit.problem.fitted_statics(fit.response, fit.tikhonov.jacobian)
-    total, parts = setup.statics.per_pick(statics)
-    variables = {"delay": variable("pick", total, "sum of the delays in the predicted time", time)}
-    for kind, values in parts.items():
+    delays, errors = setup.statics.per_pick(statics)
+    about = "sum of the delays and shared errors in the predicted time"
+    variables = {"delay": variable("pick", fit.problem.statics @ statics, about, time)}
+    for kind, values in delays.items():
         if kind != "offset":
             about = f"delay of the pick's {kind}"
             variables[f"{kind}_delay"] = variable("pick", values, about, time)
-    return variables, {"time_offset": float(total.mean())}
+    for kind, values in errors.items():
+        about = f"likeliest error that the pick shares by its {kind}"
+        variables[f"{kind}_error"] = variable("pick", values, about, time)
+    offset = float(sum(each.mean() for each in delays.values()))
+    return variables, {"time_offset": offset} if delays else {}
 
 
 def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
@@ -207,7 +219,9 @@ def _steps(fit: Fit, scale: float) -> tuple[Variables, Attributes]:
 def _curve(run: FittedRun, scale: float) -> tuple[Variables, Attributes]:
     """Return the trade-off curve and each rule's beta, for errors multiplied by `scale`."""
     fit, problem = run.fit, run.fit.problem
-    pairs = None if run.is_ground else problem.pairs  # a fitted prior has seen the left-out picks
+    # A prior that was fitted to the picks has seen the left-out ones too.
+    is_fitted = run.is_ground or (run.setup.learned and problem.settings.beta != "cross_validation")
+    pairs = None if is_fitted else problem.pairs
     beta = fit.state.schedule.choice.beta
     curve = tradeoff_curve(fit.tikhonov, pairs, beta, problem.errors_known)
     variables = {

@@ -1,5 +1,7 @@
 """Results for other programs: CSV tables, grids for GMT and GDAL, VTK, XYZ and DXF."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 

@@ -1,5 +1,7 @@
 """Writing and opening NetCDF files that follow the CF conventions and record their origin."""
 
+from __future__ import annotations
+
 import json
 import os
 import platform

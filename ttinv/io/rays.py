@@ -1,5 +1,7 @@
 """The file rays.nc, which holds the matrix G of path lengths in compressed sparse rows."""
 
+from __future__ import annotations
+
 import os
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Several runs as one object: a whole study, or the periods of one run."""
 
+from __future__ import annotations
+
 import json
 import os
 from collections.abc import Sequence

@@ -11,9 +11,10 @@ through circulant embedding of the covariance matrix, SIAM Journal on Scientific
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import fft, linalg
@@ -77,6 +78,13 @@ class Correlation:
             scaled = math.sqrt(2 * order) * np.where(distance > 0, distance, 1)
             values = 2 ** (1 - order) / gamma(order) * scaled**order * kv(order, scaled)
         return np.where(distance > 0, (1 - _NUGGET) * values, 1.0)
+
+
+def dipping_correlation(mesh: Mesh, settings: Mapping[str, Any]) -> Correlation:
+    """Return the correlation with the `model`, `ranges`, `dip` and `smoothness` in `settings`."""
+    angle = np.radians(settings["dip"]) * (-1 if mesh.coordinates == "elevation" else 1)
+    ranges = tuple(np.ravel(settings["ranges"])[[0, -1]])
+    return Correlation(settings["model"], ranges, angle, settings["smoothness"])
 
 
 @dataclass(frozen=True)
@@ -228,6 +236,15 @@ class CovarianceNorm(Norm):
         even = is_even(mesh.metric.width) and is_even(mesh.metric.height) and not mesh.spherical
         build = _fft_operators if even and active.sum() > _MOST_DENSE_CELLS else _dense_operators
         return build(mesh, self.correlation, active)
+
+    def inverse_root(self) -> Array:
+        """Return the dense W for which the norm is `|W u|^2`."""
+        active = self.std > 0
+        dense = _dense_operators(self.mesh, self.correlation, active)
+        lower = dense.apply(np.eye(dense.size))[active] * self.std[active, None]
+        return zero_filled(
+            linalg.solve_triangular(lower, np.eye(dense.size), lower=True).T, active
+        ).T
 
     def half_gradient(self, model: Array) -> Array:
         """Return `C^-1 model`, with 0 in the cells outside the model."""

@@ -11,6 +11,7 @@ edition, Elsevier.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -25,7 +26,8 @@ class Term:
     """One term of the norm, `alpha * sum(area * (operator @ u)^2)`.
 
     A `power` below 2 replaces the square by way of reweighting (IRLS). With `use_reference` the
-    term acts on the departure from the reference model, and otherwise on the model itself.
+    term acts on the departure from the reference model, and otherwise on the model itself. A
+    gradient is along the mesh's `axis` 0 or 1.
     """
 
     name: str
@@ -34,6 +36,21 @@ class Term:
     area: Array
     power: float = 2.0
     use_reference: bool = True
+    axis: int | None = None
+
+    def is_same(self, other: "Term") -> bool:
+        """Return whether the `other` term has the same settings, and the same stored entries."""
+        pairs = zip(self._contents(), other._contents(), strict=True)
+        return all(np.array_equal(*pair) for pair in pairs)
+
+    def _contents(self) -> tuple[Any, ...]:
+        rows = self.operator.data, self.operator.indices, self.operator.indptr
+        return self.name, self.alpha, self.power, self.use_reference, self.area, *rows
+
+    @property
+    def matrix(self) -> Sparse:
+        """The sparse W for which the term is `|W u|^2`."""
+        return sparse.csr_array(sparse.diags_array(np.sqrt(self.alpha * self.area)) @ self.operator)
 
 
 @dataclass(frozen=True)
@@ -45,6 +62,7 @@ class Faces:
     relaxes the smoothing.
     """
 
+    axis: int
     first: Array
     second: Array
     length: Array
@@ -86,7 +104,7 @@ def faces(
     strength = np.ones(first.size)
     for line, factor in interfaces:
         strength[crossed_by_line(mesh, first, second, line)] *= factor
-    return Faces(first, second, length, gap, strength)
+    return Faces(axis, first, second, length, gap, strength)
 
 
 def smallness(mesh: Mesh, weights: Array, alpha: float, power: float = 2.0) -> Term:
@@ -104,7 +122,8 @@ def gradient(
     """
     weight = (weights[axis_faces.first] + weights[axis_faces.second]) / 2
     area = axis_faces.length * axis_faces.gap * axis_faces.strength * weight
-    return Term("gradient", alpha, axis_faces.gradient(weights.size), area, power, use_reference)
+    slope = axis_faces.gradient(weights.size)
+    return Term("gradient", alpha, slope, area, power, use_reference, axis_faces.axis)
 
 
 def laplacian(

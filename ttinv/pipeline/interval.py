@@ -1,6 +1,7 @@
 """The 90 % intervals of a run: the tasks that explain its picks, and their combination."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -56,9 +57,10 @@ def _smooth_fit(run: StoredRun) -> Fit:
     """Return a fit of the cells with the default norm, at the beta that the evidence chooses."""
     run = interval_run(run)
     setup = plain_setup(run.setup)
+    cells = replace(run.cells, terms=None)
     if setup.config.regularization.ground and not run.cells.norm:
-        setup = run.setup
-    return explanations.at_evidence(run.fit, build_problem(setup, run.cells), run.fit.noise)
+        setup, cells = run.setup, run.cells
+    return explanations.at_evidence(run.fit, build_problem(setup, cells), run.fit.noise)
 
 
 def _explainers(
@@ -71,13 +73,17 @@ def _explainers(
     """
 
     def smooth() -> Explanation:
-        return explanations.smooth_explanation(smooth_fit(), run.grid.mesh, run.random("smooth"))
+        learned = interval_run(run).setup.learned
+        doubt = 0.0 if learned is None or learned.doubt is None else learned.doubt
+        return explanations.smooth_explanation(
+            smooth_fit(), run.grid.mesh, run.random("smooth"), doubt
+        )
 
     found: dict[str, Callable[[], Explanation | None]] = {
         shape.name: partial(ground_explanation, run, shape) for shape in shapes_to_try(run)
     } or {_SMOOTH: smooth}
     if may_have_voids(run.setup):
-        found[_BODIES] = partial(slow_bodies, run)
+        found[_BODIES] = partial(slow_bodies, run, smooth_fit)
     return found
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from ttinv.base.errors import first_few
 from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
+from ttinv.datasets.recovery import require_whole_cells
 from ttinv.pipeline.setup import read_survey, set_up_periods
 from ttinv.preparation.cells import (
     chosen_cells,
@@ -15,6 +16,7 @@ from ttinv.preparation.cells import (
     reference_slowness,
     weights_in_file,
 )
+from ttinv.preparation.own_matrices import own_term
 from ttinv.preparation.setup import Setup
 from ttinv.preparation.tracing import expected_entries, fixed_rays
 from ttinv.survey.placing.checks import pick_count_lines
@@ -40,8 +42,10 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
     if config.rays.file:
         fixed_rays(setups[0])
     weights_in_file(setups[0])
+    own_term(setups[0])
     fixed_velocity(setups[0])
     chosen_cells(setups[0])
+    require_whole_cells(setups[0])
     return vars(survey.units) | {
         "coordinates": survey.coordinates,
         "rays": setups[0].layout.kind,
@@ -92,6 +96,7 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "cells": mesh.size,
         "grids": 3 if setup.config.model.anisotropy else 1,
         "entries": expected_entries(setup),
+        "learns": setup.config.learns_operators,
         "geometry": _geometry_hash(setup, inputs),
         "remarks": remarks,
         "warnings": warnings,

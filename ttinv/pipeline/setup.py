@@ -1,5 +1,7 @@
 """The first steps of a run: read the picks, settle the config, and lay out the mesh."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -16,7 +18,7 @@ from ttinv.datasets.contours import check_contours
 from ttinv.models.epochs.messages import check_epochs
 from ttinv.models.ground.messages import check_ground
 from ttinv.preparation.boundaries import with_boundaries
-from ttinv.preparation.defaults import default_parameter, with_defaults
+from ttinv.preparation.defaults import default_parameter, with_defaults, with_learning
 from ttinv.preparation.layout import lay_out, ray_kind
 from ttinv.preparation.setup import Setup
 from ttinv.sentences.settings import about_settings
@@ -89,6 +91,7 @@ def set_up_periods(config: Config, survey: Survey) -> Iterator[Setup]:
     ]
     rays = ray_kind(config, survey)
     config = settled(config, survey.units, survey.coordinates, rays, survey.errors is not None)
+    config = with_learning(config, survey)
     layout = lay_out(config, survey)
     config = config.model_copy(update={"regularization": with_defaults(config, survey)})
     periods = periods_of(config, survey)

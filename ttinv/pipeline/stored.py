@@ -10,6 +10,7 @@ import xarray as xr
 
 from ttinv.base.arrays import Array, Sparse
 from ttinv.config.solving import Appraisal
+from ttinv.datasets.operators import learned_of
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.space import ModelSpace
 from ttinv.inversion.state import Schedule, State
@@ -17,6 +18,7 @@ from ttinv.io.grids import mesh_of
 from ttinv.io.netcdf import stored_config
 from ttinv.io.picks import points_in, survey_of
 from ttinv.io.rays import rays_of
+from ttinv.io.terms import terms_of
 from ttinv.linear.beta_rules import Choice
 from ttinv.linear.spectrum import Damping, Stopping
 from ttinv.models.anisotropy.problem import has_weight
@@ -27,6 +29,7 @@ from ttinv.models.ground.choice import LineFits, fits_of
 from ttinv.models.ground.inverting import stored_ground
 from ttinv.models.run import StoredFit
 from ttinv.pipeline.inversion import invert_setup
+from ttinv.pipeline.operators import with_learned_operators
 from ttinv.preparation.defaults import can_model_ground
 from ttinv.preparation.layout import layout_of
 from ttinv.preparation.plain import is_plain, plain_setup
@@ -56,17 +59,18 @@ class StoredRun(StoredFit):
 
         The weight of any anisotropy is relative to the norm, so it is chosen again too.
         """
-        if is_plain(self.setup):
+        if is_plain(self.setup) and self.cells.terms is None:
             return self
         setup = plain_setup(replace(self.setup, survey=survey_of(self.model), noise=None))
         if has_weight(setup):
             setup = setup.with_settings({WEIGHT_KEY: "auto"})
         checksums = json.loads(self.model.attrs["input_sha256"])
-        cells = replace(self.cells, norm=None)
+        cells = replace(self.cells, norm=None, terms=None)
         fits = None
         if setup.config.regularization.ground:  # which has no weights of its own in the cells
             cells = replace(cells, weights=1.0 * cells.active)
             fits = fits_of(setup, earlier=self.line_fits)
+        setup = with_learned_operators(setup, cells)
         model, rays = invert_setup(setup, cells, checksums, fits=fits)
         return stored_run(model, rays, setup.config.appraisal, fits)
 
@@ -93,9 +97,12 @@ def stored_run(
         survey,
         layout_of(survey, mesh_of(model), surface if surface.size else None, model.ray_kind),
         KnownNoise(model["time_error"].values, delays=np.asarray(model.get("trigger_error", 0.0))),
+        learned_of(model),
     )
     reference = 1 / _flat(model, "reference_velocity", 1.0)
-    cells = Cells(rays.matrix, reference, _flat(model, "norm_weight", 0.0))
+    cells = Cells(
+        rays.matrix, reference, _flat(model, "norm_weight", 0.0), terms=terms_of(model) or None
+    )
     fits = fits_of(setup, model, fits) if can_model_ground(setup.config, survey) else None
     ground = stored_ground(setup, model, fits) if fits else None
     if ground:

@@ -1,5 +1,7 @@
 """All the figures of a result file."""
 
+from __future__ import annotations
+
 import os
 import warnings
 from collections.abc import Callable, Collection, Mapping

@@ -24,10 +24,19 @@ from ttinv.survey.placing.kind import Kind
 from ttinv.survey.tables.columns import read_points
 
 
-def prepare_cells(setup: Setup, matrix: Sparse | None) -> Cells:
-    """Return each cell's reference slowness and weight in the norm, with G if it is fixed."""
-    reference = reference_slowness(setup)
-    return Cells(matrix, reference, _norm_weights(setup, matrix, reference))
+def prepare_cells(
+    setup: Setup,
+    matrix: Sparse | None,
+    reference: Array | None = None,
+    weights: Array | None = None,
+) -> Cells:
+    """Return each cell's reference slowness and weight in the norm, with G if it is fixed.
+
+    A given `reference` or given `weights` take the place of the config's, and of its file's.
+    """
+    reference = reference_slowness(setup) if reference is None else reference
+    weights = weights_in_file(setup) if weights is None else weights
+    return Cells(matrix, reference, _norm_weights(setup, matrix, reference, weights))
 
 
 def reference_slowness(setup: Setup) -> Array:
@@ -64,7 +73,7 @@ def reference_slowness(setup: Setup) -> Array:
     return np.full(mesh.size, slowness)
 
 
-def _norm_weights(setup: Setup, matrix: Sparse | None, reference: Array) -> Array:
+def _norm_weights(setup: Setup, matrix: Sparse | None, reference: Array, given: Array) -> Array:
     """Return each cell's weight in the norm, which is 0 in the air and beyond `mesh.near_rays`."""
     mesh = setup.layout.mesh
     settings = setup.config.regularization.weights
@@ -76,7 +85,7 @@ def _norm_weights(setup: Setup, matrix: Sparse | None, reference: Array) -> Arra
         lengths = coverage(tracer(setup, matrix)(reference).matrix)[1]
     if near_rays is not None:
         active &= near(mesh, lengths > 0, near_rays)
-    weights = weights_in_file(setup) * active
+    weights = given * active
     if settings.depth:
         depths = cell_depths(mesh, setup.layout.surface)
         weights *= depth_factor(mesh, active, depths, settings.depth)

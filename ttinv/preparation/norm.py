@@ -1,21 +1,55 @@
 """The model norm that a config describes."""
 
+from typing import Any
+
 import numpy as np
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
-from ttinv.config.model import Gradient, Regularization, Smallness
+from ttinv.config.model import Gradient, Interface, Regularization, Smallness
 from ttinv.inversion.mappings import Linear, ParameterMapping
-from ttinv.inversion.slowness import parameter_std
+from ttinv.inversion.slowness import parameter_std, slowness_mapping
 from ttinv.inversion.space import Block
 from ttinv.mesh.grid import Mesh
+from ttinv.mesh.ground import ground_cell_tops
 from ttinv.operators import terms
-from ttinv.operators.covariance import Correlation, CovarianceNorm
+from ttinv.operators.covariance import CovarianceNorm, dipping_correlation
 from ttinv.operators.norms import Norm, TermNorm
 from ttinv.operators.roots.separable import separable_root
+from ttinv.operators.terms import Term
 from ttinv.preparation.setup import Cells, Setup
 
 _GROUND_WEIGHT = 10.0  # on the default terms, which then allow as much variation as the ground
+
+
+def mapping_of(setup: Setup, cells: Cells) -> ParameterMapping:
+    """Return the mapping from the parameters u to the cells' slowness."""
+    logarithmic = setup.config.model.parameter == "log_slowness"
+    return slowness_mapping(cells.reference, setup.layout.mesh.areas, cells.active, logarithmic)
+
+
+def norm_settings(setup: Setup) -> Regularization:
+    """Return the config's `regularization`, with any learned values, and a sea bed's interface."""
+    mesh, settings = setup.layout.mesh, setup.config.regularization
+    if settings.covariance and setup.learned:
+        covariance = settings.covariance.model_copy(update=setup.learned.covariance)
+        settings = settings.model_copy(update={"covariance": covariance})
+    if setup.config.model.water and (bed := setup.survey.site.bed) is not None:
+        # The ground is not smoothed towards the velocity of the water.
+        x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
+        z = np.interp(x, *bed.T)
+        if setup.layout.sea:  # the cells that a given bed cuts are ground
+            x, z = np.repeat(mesh.x_edges, 2)[1:-1], np.repeat(ground_cell_tops(mesh, bed), 2)
+        line = Interface(line=np.column_stack([x, z]).tolist(), factor=0.01)
+        settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
+    return settings
+
+
+def slowness_norm(setup: Setup, cells: Cells, mapping: ParameterMapping) -> Norm:
+    """Return the norm of the cells' own terms, or else the norm that the config describes."""
+    if cells.terms is not None:
+        return TermNorm(cells.terms, mapping.baseline)
+    return build_norm(norm_settings(setup), setup.layout.mesh, cells.weights, mapping)
 
 
 def build_norm(
@@ -25,14 +59,32 @@ def build_norm(
 
     The `settings` must have their defaults filled in. The cells' `weights` are 0 outside the model.
     """
+    if settings.covariance:
+        return covariance_norm(settings.covariance.model_dump(), mesh, weights, mapping)
+    chosen = build_terms(settings, mesh, weights)
+    is_separable = (
+        {term.name for term in chosen} - {"smallness"} == {"gradient"}
+        and (weights == 1).all()
+        and not settings.interfaces
+    )
+    alphas = {term.axis: term.alpha for term in chosen}
+    in_order = (alphas.get(axis, 0.0) for axis in (None, 0, 1))
+    root = separable_root(mesh, *in_order) if is_separable else None
+    return TermNorm(chosen, mapping.baseline, root)
+
+
+def covariance_norm(
+    settings: dict[str, Any], mesh: Mesh, weights: Array, mapping: ParameterMapping
+) -> CovarianceNorm:
+    """Return the norm of a covariance, whose `settings` are numbers as the config gives them."""
+    scales = np.sqrt(np.where(weights > 0, weights, np.inf))
+    std = parameter_std(mapping, settings["std"]) / scales
+    return CovarianceNorm(mesh, dipping_correlation(mesh, settings), std)
+
+
+def build_terms(settings: Regularization, mesh: Mesh, weights: Array) -> tuple[Term, ...]:
+    """Return the terms of the `settings` that have a weight, except the user's own operator."""
     active = weights > 0
-    if prior := settings.covariance:
-        angle = np.radians(prior.dip) * (-1 if mesh.coordinates == "elevation" else 1)
-        correlation = Correlation(
-            prior.model, (prior.ranges[0], prior.ranges[-1]), angle, prior.smoothness
-        )
-        std = parameter_std(mapping, prior.std)
-        return CovarianceNorm(mesh, correlation, std / np.sqrt(np.where(active, weights, np.inf)))
     smallness = settings.smallness
     gradient = settings.gradient
     laplacian = settings.laplacian
@@ -61,14 +113,7 @@ def build_norm(
         chosen.append(
             terms.laplacian(mesh, faces, weights, laplacian.alpha, laplacian.use_reference)
         )
-    chosen = [term for term in chosen if term.alpha]
-    is_separable = (
-        {term.name for term in chosen} - {"smallness"} == {"gradient"}
-        and (weights == 1).all()
-        and not interfaces
-    )
-    root = separable_root(mesh, alpha, *alphas) if is_separable else None
-    return TermNorm(tuple(chosen), mapping.baseline, root)
+    return tuple(term for term in chosen if term.alpha)
 
 
 def added_block_norm(

@@ -20,7 +20,8 @@ def plain_setup(setup: Setup) -> Setup:
     solver = Solver(misfit=config.solver.misfit, huber_threshold=config.solver.huber_threshold)
     if can_model_ground(config, setup.survey):
         norm = Regularization(ground=True)
-        config = changed(config, {"model.parameter": "log_slowness", "model.reference": "auto"})
+        of_ground = {"model.parameter": "log_slowness", "model.reference": "auto"}
+        config = changed(config, of_ground | {"data.correlated_errors": None})
     elif not norm.covariance:
         given = norm.gradient
         gradient = Gradient()

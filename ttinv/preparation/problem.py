@@ -4,40 +4,27 @@ import numpy as np
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
-from ttinv.config.model import Interface
 from ttinv.inversion.operator import Forward
 from ttinv.inversion.problem import STEP_TOLERANCE, Problem
-from ttinv.inversion.slowness import slowness_bounds, slowness_mapping
+from ttinv.inversion.slowness import slowness_bounds
 from ttinv.inversion.space import Block
 from ttinv.linear.spectrum import Stopping
 from ttinv.linear.tikhonov import SolverSettings
-from ttinv.mesh.ground import ground_cell_tops
 from ttinv.preparation.cells import fixed_velocity
-from ttinv.preparation.norm import build_norm
+from ttinv.preparation.norm import mapping_of, slowness_norm
 from ttinv.preparation.setup import Cells, KnownNoise, Setup
 
 
 def slowness_block(setup: Setup, cells: Cells) -> Block:
     """Return the block of the cells' slowness, with the config's bounds and norm."""
-    mesh = setup.layout.mesh
     model = setup.config.model
-    logarithmic = model.parameter == "log_slowness"
-    mapping = slowness_mapping(cells.reference, mesh.areas, cells.active, logarithmic)
+    mapping = mapping_of(setup, cells)
     lower, upper = slowness_bounds(
         mapping, model.bounds.min, model.bounds.max, fixed_velocity(setup), cells.active
     )
     if (lower == upper).all():
         raise InputError("model.fixed: leaves no cell to solve for.")
-    settings = setup.config.regularization
-    if model.water and (bed := setup.survey.site.bed) is not None:
-        # The ground is not smoothed towards the velocity of the water.
-        x = np.union1d(bed[:, 0], mesh.x_edges[[0, -1]])
-        z = np.interp(x, *bed.T)
-        if setup.layout.sea:  # the cells that a given bed cuts are ground
-            x, z = np.repeat(mesh.x_edges, 2)[1:-1], np.repeat(ground_cell_tops(mesh, bed), 2)
-        line = Interface(line=np.column_stack([x, z]).tolist(), factor=0.01)
-        settings = settings.model_copy(update={"interfaces": [*settings.interfaces, line]})
-    norm = cells.norm or build_norm(settings, mesh, cells.weights, mapping)
+    norm = cells.norm or slowness_norm(setup, cells, mapping)
     return Block("slowness", "slowness", setup.survey.units.slowness, mapping, norm, lower, upper)
 
 
@@ -51,6 +38,8 @@ def problem_of(setup: Setup, forward: Forward) -> Problem:
     """Return the problem of fitting the setup's picks with the operator `forward`."""
     survey = setup.survey
     solver = setup.config.solver
+    if setup.learned and (solver.beta, solver.chi2) == ("auto", 1):
+        solver = solver.model_copy(update={"beta": setup.learned.beta})
     undamped = solver.kind == "regularized" and not setup.config.damped
     tolerance = max(solver.tolerance, STEP_TOLERANCE if setup.layout.kind == "bent" else 0)
     settings = SolverSettings(
@@ -67,7 +56,8 @@ def problem_of(setup: Setup, forward: Forward) -> Problem:
         pick_weights=noise.weights,
         forward=forward,
         norm=forward.space.norm,
-        statics=setup.statics.marks,
+        statics=setup.statics.patterns,
+        precisions=setup.statics.precisions,
         pairs=survey.pairs,
         ranks=survey.ranks,
         settings=settings,

@@ -7,8 +7,11 @@ from typing import Any, NamedTuple
 from ttinv.base.arrays import Array, Sparse
 from ttinv.config.changes import changed
 from ttinv.config.schema import Config
+from ttinv.inversion.learning import Learned
 from ttinv.inversion.statics import Statics
 from ttinv.operators.norms import Norm
+from ttinv.operators.shared_errors import error_patterns
+from ttinv.operators.terms import Term
 from ttinv.preparation.layout import Layout
 from ttinv.survey.picks import Survey
 
@@ -29,13 +32,15 @@ class KnownNoise(NamedTuple):
 class Setup:
     """One run, ready to invert: a config with all defaults filled in, its picks and its layout.
 
-    If there is a known `noise`, it takes the place of the survey's errors.
+    If there is a known `noise`, it takes the place of the survey's errors. `learned` holds what the
+    evidence chose for the operators.
     """
 
     config: Config
     survey: Survey
     layout: Layout
     noise: KnownNoise | None = None
+    learned: Learned | None = None
 
     @property
     def frequency(self) -> float | None:
@@ -45,9 +50,18 @@ class Setup:
 
     @cached_property
     def statics(self) -> Statics:
-        """The unknown delays that `model.delays` adds to groups of picks."""
+        """The delays of `model.delays`, and the errors that picks share."""
         survey = self.survey
-        return Statics.of(self.config.model.delays, survey.sources, survey.receivers)
+        shared = self.learned.shared_errors if self.learned else {}
+        patterns = {kind: size * self.error_patterns(kind) for kind, size in shared.items()}
+        return Statics.of(self.config.model.delays, survey.sources, survey.receivers, patterns)
+
+    def error_patterns(self, kind: str) -> Sparse:
+        """Return Z, for which `Z Z^T` is the covariance of a shared error of size 1."""
+        survey = self.survey
+        return error_patterns(
+            kind, survey.sources, survey.receivers, survey.angles, "z" in self.layout.mesh.axes
+        )
 
     def with_settings(self, changes: dict[str, Any]) -> "Setup":
         """Return the setup with new values for some dotted keys of its config."""
@@ -60,13 +74,15 @@ class Cells:
 
     `matrix` is G if the rays are fixed. `reference` is each cell's reference slowness, and
     `weights` its weight in the norm, which is 0 outside the model. A `norm` of
-    log-slowness about that reference takes the place of the config's terms.
+    log-slowness about that reference takes the place of the config's terms, and so do `terms`,
+    which are set only if the config alone does not give them.
     """
 
     matrix: Sparse | None
     reference: Array
     weights: Array
     norm: Norm | None = None
+    terms: tuple[Term, ...] | None = None
 
     @property
     def active(self) -> Array:

@@ -33,14 +33,14 @@ def from_z_fastest(matrix: Sparse, mesh: Mesh) -> Sparse:
     return matrix[:, np.arange(mesh.size).reshape(mesh.shape[::-1]).T.ravel()]
 
 
-def in_mesh_order(matrix: Sparse, direct: Sparse, mesh: Mesh) -> Sparse | None:
-    """Return a user's G with its cells numbered x fastest, or None if its order is unclear.
+def order_of_cells(matrix: Sparse, direct: Sparse, mesh: Mesh) -> str | None:
+    """Return whether a user's G numbers its cells "x_fastest" or "z_fastest", or None if unclear.
 
-    `matrix` may number its cells x fastest or z fastest. The order that overlaps more with
-    `direct`, the G of direct rays, is chosen if it is clearly better. On a mesh with one row or one
-    column, both orders are the same.
+    The order that overlaps more with `direct`, the G of direct rays, is chosen if it is clearly
+    better. On a mesh with one row or one column, both orders are the same.
     """
     options = (from_z_fastest(matrix, mesh), matrix)
     overlaps = [float(direct.minimum(abs(option)).sum() / direct.sum()) for option in options]
     clear = max(overlaps) >= max(_CLEARLY_BETTER * min(overlaps), _LEAST_OVERLAP)
-    return options[int(np.argmax(overlaps))] if clear or min(mesh.shape) == 1 else None
+    order = ("z_fastest", "x_fastest")[int(np.argmax(overlaps))]
+    return order if clear or min(mesh.shape) == 1 else None

@@ -10,6 +10,8 @@ each two goes to the cell at their midpoint. This is ttinv's own adaptation to t
 parametric method that `straight.py` cites.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

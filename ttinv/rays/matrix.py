@@ -1,5 +1,7 @@
 """`Rays`, the result of every kind of ray tracing, and operations on it."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import dataclass
 

@@ -8,6 +8,8 @@ Siddon, R. L. (1985). Fast calculation of the exact radiological path for a thre
 array. Medical Physics 12(2), 252-255.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

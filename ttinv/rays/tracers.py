@@ -1,5 +1,7 @@
 """Choosing the tracer of bent rays for a plane or a geographic mesh."""
 
+from __future__ import annotations
+
 from typing import TypeAlias
 
 import numpy as np

@@ -135,7 +135,9 @@ def _line_key(model: xr.Dataset) -> str:
     """Return the settings that say which line a model is of, without those that treat its picks."""
     data = stored_config(model).data
     treatment: dict[str, Any] = {"error": True, "picking": True, "select": {"offset", "velocity"}}
-    return data.model_dump_json(exclude=treatment | {"synthetic": {"noise"}})
+    return data.model_dump_json(
+        exclude=treatment | {"correlated_errors": True, "synthetic": {"noise"}}
+    )
 
 
 def _warnings(model: xr.Dataset) -> list[str]:

@@ -21,9 +21,9 @@ from ttinv.report.contents import Contents, ListedRun
 from ttinv.survey.placing.checks import pick_count_lines
 
 _STATISTICS = ("chi2", "rms", "beta", "beta_rule", "converged", "picks_used", "picks_set_aside")
-_OPTIONAL = ("chi2_inliers", "model_error", "shape_error")
+_OPTIONAL = ("truncation_rank", "chi2_inliers", "model_error", "shape_error")
 _VIEWER_VARIABLES = re.compile(
-    r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved|avoided"
+    r"(velocity|interface).*_(low|high)|contour.*|depth_of_.*|resolved|resolution|avoided"
 )
 _MOST_LINES = 30
 
@@ -115,11 +115,14 @@ def headline(row: Row) -> str:
     aside = f" ({values['picks_set_aside']:,} set aside)" if values["picks_set_aside"] else ""
     rule = "" if values["beta_rule"] == "given" else f" ({values['beta_rule']})"
     robust = f" ({values['chi2_inliers']:.3g} without outliers)" if "chi2_inliers" in values else ""
-    rank = f", rank {values['rank']:,}" if "rank" in values else ""
+    rank = f", G of rank {values['rank']:,}" if "rank" in values else ""
+    damping = f"beta {values['beta']:.4g}"
+    if "truncation_rank" in values:
+        damping = f"{values['truncation_rank']:,.0f} singular values kept"
     return (
         f"{values['picks_used']:,} picks used{aside}, chi2 {values['chi2']:.4g}{robust}, RMS "
         f"{time_text(values['rms'], values['time_unit'])}, "
-        f"beta {values['beta']:.4g}{rule}, velocity "
+        f"{damping}{rule}, velocity "
         f"{velocity_text(row)} along rays{rank}"
     ) + _recovery(values)
 
@@ -158,7 +161,7 @@ def terminal_text(rows: list[Row], folder: Path) -> str:
     """
     lines = _truncated([f"{row.run}: {headline(row)}" for row in rows if row.statistics])
     if len(rows) == 1:
-        main_notes = ("Set aside", "No errors", "The resolution", "Positions")
+        main_notes = ("Set aside", "Learned", "No errors", "The resolution", "Positions")
         lines += [f"  {note}" for note in rows[0].notes if note.startswith(main_notes)]
     for kind, word in (("warnings", "Warning"), ("error", "Error")):
         messages = [

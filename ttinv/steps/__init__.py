@@ -23,7 +23,7 @@ Examples
 """
 
 from ttinv.steps.appraisal import appraise, diagnose, probe
-from ttinv.steps.inversion import invert, read_picks, trace_rays
+from ttinv.steps.inversion import assemble_operators, invert, read_picks, trace_rays
 from ttinv.steps.picking import check_records, combine_picks, pick_record, write_picks
 from ttinv.steps.presentation import (
     gather_periods,
@@ -37,6 +37,7 @@ from ttinv.steps.presentation import (
 
 __all__ = [
     "appraise",
+    "assemble_operators",
     "check_records",
     "combine_picks",
     "diagnose",

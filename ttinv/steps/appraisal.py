@@ -1,5 +1,7 @@
 """The steps that say how far to trust a model. They read only model.nc and rays.nc."""
 
+from __future__ import annotations
+
 from typing import TYPE_CHECKING, Any
 
 from ttinv.base.files import atomic
@@ -49,17 +51,18 @@ def appraise(input: Named, output: Named, params: Named | None = None) -> None:
 def diagnose(input: Named, output: Named, params: Named | None = None) -> None:
     """Write the rank, singular values and null space of G to the output `diagnosis`.
 
-    The inputs are `model` and `rays`.
+    The inputs are `model` and `rays`. The setting `appraisal.diagnosis: full` adds the singular
+    vectors.
     """
     from ttinv.pipeline.appraisal import diagnosis_dataset
 
-    settings_of(input, params)
-    diagnosis = diagnosis_dataset(_stored_run(input, {"diagnosis": True}))
+    asked = settings_of(input, params, "appraisal").get("appraisal", {}).get("diagnosis")
+    diagnosis = diagnosis_dataset(_stored_run(input, {"diagnosis": asked or True}))
     logger.debug(f"G has the rank {diagnosis.attrs['rank']:,}.")
     write_result(diagnosis, path(output, "diagnosis"))
 
 
-def _stored_run(input: Named, appraisal: dict[str, Any] | None) -> "StoredRun":
+def _stored_run(input: Named, appraisal: dict[str, Any] | None) -> StoredRun:
     """Return the inversion in the inputs, ready for an appraisal with these raw settings."""
     from ttinv.io.netcdf import open_result
     from ttinv.pipeline.appraisal import appraisal_settings

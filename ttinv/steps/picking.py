@@ -1,5 +1,7 @@
 """The steps from field records to a table of picks."""
 
+from __future__ import annotations
+
 from ttinv.base.errors import InputError
 from ttinv.base.files import write_text
 from ttinv.base.progress import logger

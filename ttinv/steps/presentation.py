@@ -4,6 +4,8 @@ Each step that draws uses the section `figures`, and writes the list of files in
 `figures`. A file's name says what to draw, and in which format: for example, `fit.pdf`.
 """
 
+from __future__ import annotations
+
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -98,11 +100,11 @@ def _draw_file(name: str, input: Named, output: Named, params: Named | None) -> 
 
 
 def _draw(
-    result: "xr.Dataset",
+    result: xr.Dataset,
     input: Named,
     output: Named,
     params: Named | None,
-    rays: "xr.Dataset | None" = None,
+    rays: xr.Dataset | None = None,
 ) -> None:
     """Draw each of the output figures of `result` once, and save it in each of its formats."""
     from ttinv.plots.results import drawings_of, save_figure, style_of

@@ -45,12 +45,19 @@ def planning_settings(config: Config) -> dict[str, Any]:
     Runs that differ only in other settings, such as a sweep of beta, then read their picks once.
     """
     plain = config.plain()
+    plain["data"].pop("correlated_errors", None)
     return {key: plain[key] for key in ("units", "data", "mesh", "rays")} | {
         "seed": config.seed if config.data.synthetic else 0,
         "solver": {"kind": "regularized" if config.damped else "minimum_length"},
         "model": {key: value for key, value in plain["model"].items() if key != "parameter"},
-        "regularization": {"weights": {"file": plain["regularization"]["weights"].get("file")}},
-        "appraisal": {"points": plain["appraisal"]["points"]},
+        "regularization": {
+            "weights": {"file": plain["regularization"]["weights"].get("file")},
+            "operator": config.regularization.operator
+            and {"file": plain["regularization"]["operator"]["file"]},
+        },
+        "appraisal": {
+            key: plain["appraisal"].get(key) for key in ("points", "checkerboard", "spikes")
+        },
     }
 
 

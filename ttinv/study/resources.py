@@ -3,7 +3,13 @@
 import math
 from dataclasses import dataclass, replace
 
-from ttinv.base.limits import MOST_INTERVAL_CELLS, dense_bytes, exact_seconds, svd_is_affordable
+from ttinv.base.limits import (
+    MOST_INTERVAL_CELLS,
+    dense_bytes,
+    exact_seconds,
+    matrices_bytes,
+    svd_is_affordable,
+)
 from ttinv.config.schema import Config
 
 _PYTHON_BYTES = 6e8  # Snakemake, a worker and their libraries, while kernels compile
@@ -19,7 +25,8 @@ class Size:
     `period` is in seconds, or None. `entries` is the expected number of non-zeros of G, and
     `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
     unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
-    median apparent velocity, or None for records that are not picked yet.
+    median apparent velocity, or None for records that are not picked yet. `learns` says that the
+    survey's default is to learn its operators.
     """
 
     period: float | None
@@ -31,6 +38,7 @@ class Size:
     warnings: list[str]
     grids: int = 1
     velocity: float | None = None
+    learns: bool = False
 
 
 @dataclass(frozen=True)
@@ -137,20 +145,25 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
 
     result_bytes = vector_bytes * (3 * appraisal.samples + 6 * len(appraisal.points))
     if appraisal.full_matrix:
-        result_bytes += 24.0 * cells**2
+        result_bytes += matrices_bytes(cells, size.picks)
     if bent:  # the models that are drawn for the interval
         result_bytes += 8000.0 * min(cells, MOST_INTERVAL_CELLS)
     recovery_tests = bool(appraisal.checkerboard) + bool(appraisal.spikes)
     further_solves = recovery_tests + appraisal.samples / 100 + 2 + appraisal.restarts
     further_seconds = further_solves * solve.seconds
+    learning = config.learns_operators or size.learns
+    vectors_bytes = matrices_bytes(cells, size.picks) * (appraisal.diagnosis == "full")
     part_seconds = (probes.seconds + further_seconds) / appraisal.jobs
     return {
         "read_picks": Needs(800.0 * size.picks),
         "trace_rays": Needs(1.5 * matrix_bytes + 20 * vector_bytes, 5e-8 * entries),
+        "assemble_operators": Needs(
+            base_bytes + 2e8 * learning, learning * (2 + solve.seconds * bent)
+        ),
         "invert": Needs(base_bytes + solve.bytes, solve.seconds),
         "probe": Needs(base_bytes + max(probes.bytes, solve.bytes), part_seconds),
         "appraise": Needs(appraise_bytes + result_bytes, resolution.seconds + further_seconds),
-        "diagnose": Needs(base_bytes + 2 * svd.bytes, 2 * svd.seconds),
+        "diagnose": Needs(base_bytes + 2 * svd.bytes + vectors_bytes, 2 * svd.seconds),
         "drawing": Needs((matrix_bytes if bent else 0) + 120 * vector_bytes + result_bytes),
     }
 
@@ -189,7 +202,7 @@ def _least_bytes(config: Config, size: Size) -> dict[str, float]:
         exact = gram if config.damped else dense_bytes(shape)
     else:
         probes = 4 * min(appraisal.probes or _PROBES_AT_ONCE, _PROBES_AT_ONCE) * vector
-    full_matrix = 24.0 * size.cells**2 if appraisal.full_matrix else 0.0
+    full_matrix = matrices_bytes(size.cells, size.picks) if appraisal.full_matrix else 0.0
     return {
         "trace_rays": matrix,
         "invert": max(sparse, solution),

@@ -12,7 +12,7 @@ from ttinv.config.schema import Config
 from ttinv.config.validation import settled
 from ttinv.plots.names import FIGURES, appraisal_figures
 from ttinv.steps.arguments import CHECKSUMS
-from ttinv.steps.inversion import READ_BY_INVERSION, READ_BY_RAYS
+from ttinv.steps.inversion import READ_BY_INVERSION, READ_BY_OPERATORS, READ_BY_RAYS
 from ttinv.study.encoding import require_encodable
 from ttinv.study.facts import Reader, SurveyFacts, UserFiles, planning_settings
 from ttinv.study.jobs import SHARED, Job
@@ -162,15 +162,25 @@ class Planner:
         if config.rays.kind != "bent":
             jobs.append(self._tracing(size, planning, files, tables, needs["trace_rays"]))
         settings = config.of_model() | {CHECKSUMS: files.checksums}
-        digest, named = digest_of(settings), files.named(*READ_BY_INVERSION)
-        outputs, inputs = _model_files(key), _outputs_of(jobs)
-        model = Job(
-            self.folder, "invert", key, digest, outputs, inputs, named, settings, needs["invert"]
-        )
-        jobs += [model, *self._appraisal(model, config, needs)]
+        job = partial(Job, self.folder, key=key, digest=digest_of(settings), settings=settings)
+        # The order of the cells in the user's operator follows that in the user's G.
+        read = *READ_BY_OPERATORS, *["rays."] * bool(config.regularization.operator)
+        for rule, outputs, named in (
+            ("assemble_operators", {"operators": f"{key}/operators.nc"}, files.named(*read)),
+            ("invert", _model_files(key), files.named(*READ_BY_INVERSION)),
+        ):
+            inputs = _outputs_of(jobs)
+            jobs.append(
+                job(rule=rule, outputs=outputs, inputs=inputs, files=named, needs=needs[rule])
+            )
+        model = jobs[-1]
+        jobs += self._appraisal(model, config, needs)
         if wants_diagnosis(config, size):
             outputs = {"diagnosis": f"{key}/diagnosis.nc"}
-            jobs.append(self._after([model], "diagnose", key, outputs, {}, needs["diagnose"]))
+            own = {
+                "appraisal": {"diagnosis": "full" if config.appraisal.diagnosis == "full" else True}
+            }
+            jobs.append(self._after([model], "diagnose", key, outputs, own, needs["diagnose"]))
         jobs += self._figures(config, jobs, needs["drawing"])
         return Entry(key, keys, config, size, jobs=jobs)
 

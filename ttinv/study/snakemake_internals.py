@@ -95,7 +95,8 @@ class SnakemakeSession:
         The tidying of a study's folder must not delete such a file.
         """
         return any(path.as_posix() in job.output for job in self._workflow.dag.jobs) or any(
-            rule.is_producer(path.as_posix()) and Path(str(rule.snakefile)).parent.resolve() != self._own_rules
+            rule.is_producer(path.as_posix())
+            and Path(str(rule.snakefile)).parent.resolve() != self._own_rules
             for rule in self._workflow.rules
         )
 

@@ -8,7 +8,9 @@ from ttinv.plots.names import FIGURES, FORMATS
 from ttinv.study.jobs import SHARED
 from ttinv.study.plan import Plan
 
-_RESULTS = {"model.nc", "rays.nc", "resolution.nc", "diagnosis.nc", "periods.nc"}
+_RESULTS = {
+    f"{name}.nc" for name in ("operators", "model", "rays", "resolution", "diagnosis", "periods")
+}
 _FIGURES = {f"{name}.{kind}" for names in FIGURES.values() for name in names for kind in FORMATS}
 
 

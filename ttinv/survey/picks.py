@@ -1,5 +1,7 @@
 """The survey: the picks in the study's units, and a list of the picks that were set aside."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -283,7 +285,7 @@ class Survey:
         names = [self.epoch_names[int(i)] if self.epoch_names else f"{i:.15g}" for i in present]
         return names if len(names) > 1 else []
 
-    def validated(self) -> "Survey":
+    def validated(self) -> Survey:
         """Return the survey with its arrays checked, for one that a user has built by hand.
 
         It is an InputError if the units are unknown, if an array has the wrong length or is not
@@ -305,12 +307,12 @@ class Survey:
                 raise InputError(f"{name}[{np.argmin(values)}] is not above 0.")
         return survey
 
-    def subset(self, chosen: Array) -> "Survey":
+    def subset(self, chosen: Array) -> Survey:
         """Return a survey of only the picks in `chosen`, which is a mask or an array of indices."""
         arrays = {name: getattr(self, name) for name in _PER_PICK}
         return replace(self, **{name: a[chosen] for name, a in arrays.items() if a is not None})
 
-    def at_period(self, period: float) -> "Survey":
+    def at_period(self, period: float) -> Survey:
         """Return a survey of the picks at one period, which is given in seconds.
 
         Of the picks that were set aside, it lists those of that period and those without a period.

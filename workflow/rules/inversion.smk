@@ -46,6 +46,28 @@ rule trace_rays:
         call(steps.trace_rays, input, output, params, log, threads)
 
 
+rule assemble_operators:
+    """Build the data weights and the norm, and learn what the config leaves to the evidence."""
+    input:
+        unpack(user_files("assemble_operators")),
+        picks=study.made("assemble_operators", "picks"),
+        matrix=ancient(study.made("assemble_operators", "matrix")),
+        traced=study.made("assemble_operators", "traced"),
+        settings=study.settings("assemble_operators"),
+    output:
+        operators=f"{RESULTS}/{{key}}/operators.nc",
+    log:
+        f"{LOGS}/{{key}}/assemble_operators.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/assemble_operators.tsv"
+    threads: study.threads("assemble_operators")
+    resources:
+        mem_mb=study.memory("assemble_operators"),
+        runtime=study.runtime("assemble_operators"),
+    run:
+        call(steps.assemble_operators, input, output, params, log, threads)
+
+
 # A large matrix.nc is linked as each run's rays.nc, and every new link renews the date of them all.
 # So those two files are always ancient inputs, and `traced` and model.nc carry their dates.
 rule invert:
@@ -55,6 +77,7 @@ rule invert:
         picks=study.made("invert", "picks"),
         matrix=ancient(study.made("invert", "matrix")),
         traced=study.made("invert", "traced"),
+        operators=study.made("invert", "operators"),
         settings=study.settings("invert"),
     output:
         # Keep this order, so that the link is not touched last.

@@ -1,5 +1,7 @@
 """The unified data format (.sgt) of pyGIMLi and Refrapy."""
 
+from __future__ import annotations
+
 import os
 import re
 from collections.abc import Iterator
