@@ -77,8 +77,8 @@ class Appraisal(Section):
     """How the 90 % interval is computed. `mixture` pools several models that explain the picks, and
     `linear` uses only the run's own standard deviation. `auto` is `mixture` up to 250,000 cells."""
     contours: Annotated[list[Positive], Listed, Field(max_length=20)] | None = None
-    """Under a surface line, the velocities whose depth is wanted; `[]` for none. Default: one or
-    two round velocities at which velocity rises most steeply with depth."""
+    """Under a surface line, the velocities whose depth is wanted; `[]` for none. Default: one
+    between the layers at each interface, or else one or two where velocity rises most steeply."""
     restarts: Annotated[Whole, Field(le=1000)] = 0
     """The number of further inversions, each of noisier picks and from a random start, to add to
     the mixture."""

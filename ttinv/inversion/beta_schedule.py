@@ -117,7 +117,9 @@ def _by_score(problem: Problem, state: LoopState, tikhonov: Tikhonov, chi2: floa
     if automatic and factor is None and (final or not problem.rays_move):
         factor = beta_rules.smoothing_factor(tikhonov, problem.pairs, choice.beta)
     if factor and factor > 1:
-        raised = beta_rules.with_noise(tikhonov.spectrum(), choice.beta * factor)
+        raised = beta_rules.with_noise(
+            tikhonov.spectrum(), choice.beta * factor, settings.least_noise
+        )
         choice = raised if estimate_noise else raised._replace(noise=1.0)
 
     if estimate_noise and problem.space.bounded and state.history and chi2 > choice.noise**2:

@@ -9,6 +9,8 @@ from ttinv.inversion.state import LoopState, Phase
 
 SHORT_STEP = 0.25  # a fraction of the full Gauss-Newton step; no line search starts below it
 NEAR_OPTIMUM = 0.02  # a step with bent rays that lowers the objective by less is near the optimum
+_IDLE_STEPS = 3
+_NO_GAIN = 1e-4  # of the objective
 
 
 class Tolerances(NamedTuple):
@@ -64,3 +66,17 @@ def has_converged(problem: Problem, state: LoopState) -> bool:
     # Where the rays allow only short steps, chi2 no longer rises again with beta.
     is_stuck = max(before.length, last.length) < SHORT_STEP
     return meets_target or (is_stuck and last.chi2 < target)
+
+
+def has_stalled(problem: Problem, state: LoopState) -> bool:
+    """Return whether several steps at a steady beta have gained nothing, short of their aim.
+
+    Bent rays always end with short steps, which `has_converged` allows for.
+    """
+    last = state.history[-_IDLE_STEPS:]
+    if problem.rays_move or not problem.nonlinear or len(last) < _IDLE_STEPS:
+        return False
+    tolerance = tolerances(problem, state)
+    is_steady = np.ptp([step.beta for step in last]) <= tolerance.beta * last[-1].beta
+    is_idle = all(step.gain < _NO_GAIN and step.change > 10 * tolerance.progress for step in last)
+    return bool(is_steady and is_idle and last[-1].change > 0.9 * last[0].change)

@@ -24,7 +24,7 @@ from ttinv.inversion.beta_schedule import (
     resumed_schedule,
     reweighting_schedule,
 )
-from ttinv.inversion.convergence import has_converged, outlier_steps
+from ttinv.inversion.convergence import has_converged, has_stalled, outlier_steps
 from ttinv.inversion.defect_correction import corrected, first_response, needs_correction
 from ttinv.inversion.line_search import Move, line_search, mean_jacobian
 from ttinv.inversion.operator import Response
@@ -180,6 +180,8 @@ def _next_phase(problem: Problem, state: LoopState) -> LoopState:
             return replace(state, stop=Stop.CONVERGED if solved else Stop.ITERATION_LIMIT)
         schedule = reweighting_schedule(state)
         state = replace(state, phase=Phase.REWEIGHT, irls_scales=scales, schedule=schedule)
+    elif has_stalled(problem, state):
+        return replace(state, stop=Stop.STALLED)
     if len(state.history) >= problem.settings.max_steps:
         return replace(state, stop=Stop.STEP_LIMIT)
     return state

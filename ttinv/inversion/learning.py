@@ -17,6 +17,7 @@ from ttinv.inversion.variance_components import NodeField, Trial, Unknown, Varia
 from ttinv.linear.standard_form import StandardForm
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.operators.covariance import dipping_correlation
+from ttinv.rays.matrix import RAY_ERROR
 
 
 @dataclass(frozen=True)
@@ -28,7 +29,7 @@ class LearningPrior:
     shared_error: float = 0.003
     """Of the median time. A shared error is taken to be small until the picks show otherwise."""
     least_error: float = 1e-4
-    """Of the median time. No rays through cells are more exact, even for exact picks."""
+    """The least size of a shared error or of the contrast, as a fraction. It stands for none."""
     contrast: float = 0.05
     """The standard deviation of velocity as a fraction, which is usual between boreholes."""
     mean_doubt: float = 0.1
@@ -180,7 +181,7 @@ def learn(
 
     unit = median_time * float(np.median(jacobian.weights[used]))  # the median time, in errors
     noise, shared, least = np.log([PRIOR.noise, PRIOR.shared_error, PRIOR.least_error])
-    floor = -np.log(unit) if errors_known else least
+    floor = np.log(1 / unit if errors_known else RAY_ERROR)
     held = np.where(pilot.constrained, pilot.values, 0.0) if covariance else pilot.prior.centre
     data = reduced(-pilot.residual(held))
     parts = [unit**2 * np.eye(data.size)]

@@ -49,7 +49,9 @@ def line_search(
         return float(np.sum(residual**2)) + beta * tikhonov.norm.value(model)
 
     length = max(2 * state.history[-1].length, SHORT_STEP) if state.history else 1.0
-    length = min(length, problem.space.longest_step(start, target - start))
+    change = problem.space.safe_change(start, target - start)
+    target = np.where(change == target - start, target, start + change)
+    length = min(length, problem.space.longest_step(change))
     before = objective(start, response)
     tried = []
     for _ in range(4 if problem.rays_move else 20):  # each trial with bent rays costs a trace

@@ -8,6 +8,7 @@ import numpy as np
 from ttinv.base.arrays import Array
 
 _LARGEST_DECREASE = 0.6  # the fraction of a positive value that one step may remove
+_LEAST_SHARE = 0.02  # of its reference, below which no step takes a positive value
 
 
 @dataclass(frozen=True)
@@ -34,12 +35,16 @@ class Linear:
         """The offset for which `u + baseline` is m / scale, for norms that ignore the reference."""
         return self.reference / self.scale
 
-    def longest_step(self, model: Array, change: Array) -> float:
-        """Return the largest fraction of a `change` of u, up to 1, that keeps m well above 0."""
+    def safe_change(self, model: Array, change: Array) -> Array:
+        """Return a `change` of u that is cut, value by value, so that m stays well above 0."""
         if not self.positive:
-            return 1.0
-        relative = change * self.scale / self.values(model)
-        return 1 / max(1.0, -relative.min() / _LARGEST_DECREASE)
+            return change
+        values = self.values(model)
+        least = np.maximum((1 - _LARGEST_DECREASE) * values, _LEAST_SHARE * self.reference)
+        return np.maximum(change, (np.minimum(least, values) - values) / self.scale)
+
+    def longest_step(self, change: Array) -> float:
+        return 1.0
 
 
 @dataclass(frozen=True)
@@ -67,7 +72,10 @@ class Logarithmic:
         """The offset for which `u + baseline` is ln(m / scale), for norms without the reference."""
         return np.log(self.reference / self.scale)
 
-    def longest_step(self, model: Array, change: Array) -> float:
+    def safe_change(self, model: Array, change: Array) -> Array:
+        return change
+
+    def longest_step(self, change: Array) -> float:
         """Return the largest fraction of a `change` of u, up to 1, that scales no m by over e."""
         return 1 / max(1.0, np.abs(change).max())
 

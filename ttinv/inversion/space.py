@@ -109,15 +109,21 @@ class ModelSpace:
         """Return the derivative of each physical value with respect to its parameter."""
         return np.concatenate([block.mapping.derivative(u) for block, u in self._split(model)])
 
-    def longest_step(self, model: Array, change: Array) -> float:
-        """Return the largest fraction, up to 1, of a `change` of `model` that is safe to take.
+    def safe_change(self, model: Array, change: Array) -> Array:
+        """Return a `change` of `model` that keeps positive values well above 0.
 
-        A safe step keeps positive values well above 0, and scales no logarithmic value by over e.
+        Each value is cut on its own, so that one value at its limit does not stop the others.
         """
-        return min(
-            block.mapping.longest_step(part, change[self.parts[block.name]])
-            for block, part in self._split(model)
+        return np.concatenate(
+            [
+                block.mapping.safe_change(part, change[self.parts[block.name]])
+                for block, part in self._split(model)
+            ]
         )
+
+    def longest_step(self, change: Array) -> float:
+        """Return the largest fraction, up to 1, of a `change` that scales no value by over e."""
+        return min(block.mapping.longest_step(part) for block, part in self._split(change))
 
     def is_physical(self, model: Array) -> bool:
         """Return whether every value that must be positive, such as slowness, is positive."""

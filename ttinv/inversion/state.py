@@ -37,6 +37,7 @@ class Stop(StrEnum):
     CONVERGED = auto()
     STEP_LIMIT = auto()
     ITERATION_LIMIT = auto()
+    STALLED = auto()
 
 
 class Step(NamedTuple):

@@ -43,10 +43,10 @@ def given_beta(beta: float, noise: float = 1.0) -> Choice:
     return Choice(beta, Damping(beta), noise)
 
 
-def with_noise(spectrum: Spectrum, beta: float) -> Choice:
+def with_noise(spectrum: Spectrum, beta: float, least: float) -> Choice:
     """Return the choice of `beta` with the noise level `sqrt(misfit / (picks - trace of R))`."""
     freedom = max(spectrum.freedom - float(spectrum.trace(beta)), 1.0)
-    noise = max(float(np.sqrt(spectrum.misfit(beta) / freedom)), LEAST_NOISE)
+    noise = max(float(np.sqrt(spectrum.misfit(beta) / freedom)), LEAST_NOISE, least)
     return Choice(beta, spectrum.damping(beta), noise)
 
 
@@ -90,7 +90,9 @@ def by_rule(
     elif not (beta := scores.best_beta(rule, spectrum, start)) or _too_early(rule, spectrum, floor):
         # The L-curve has no corner, or none yet that the noise makes.
         return by_rule(problem, "gcv", pairs, estimate_noise, floor, start)
-    return with_noise(spectrum, beta) if estimate_noise else Choice(beta, spectrum.damping(beta))
+    if estimate_noise:
+        return with_noise(spectrum, beta, settings.least_noise)
+    return Choice(beta, spectrum.damping(beta))
 
 
 def _too_early(rule: str, spectrum: Spectrum, floor: float) -> bool:

@@ -36,6 +36,7 @@ class SolverSettings:
     max_steps: int = 100
     folds: int = 5
     seed: int = 0
+    least_noise: float = 0.0  # the least factor on the errors that may be estimated
 
     def rule(self, errors_known: bool) -> str:
         """Return the name of the rule that first chooses beta, or "given" if none is needed."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from ttinv.base.errors import InputError
 from ttinv.base.limits import require_few_periods
-from ttinv.base.messages import Message, notes_and_warnings
+from ttinv.base.messages import Message, notes_and_warnings, warning
 from ttinv.config.changes import changed
 from ttinv.config.loading import ConfigLike, load_config
 from ttinv.config.schema import Config
@@ -25,6 +25,7 @@ from ttinv.sentences.settings import about_settings
 from ttinv.survey.picks import Survey
 from ttinv.survey.placing.checks import with_check_messages
 from ttinv.survey.placing.kind import Kind
+from ttinv.survey.placing.stations import station_warnings, unreversed_warnings
 from ttinv.survey.reading import read_picks
 from ttinv.synthetic.survey import simulate
 
@@ -105,11 +106,14 @@ def set_up_periods(config: Config, survey: Survey) -> Iterator[Setup]:
 def _completed(setup: Setup, messages: list[Message]) -> Setup:
     """Return the setup of one period with its default parameter, and with notes on its picks."""
     config, survey, layout = setup.config, setup.survey, setup.layout
-    if config.model.parameter is None:
+    if is_open := config.model.parameter is None:
         config = changed(config, {"model.parameter": default_parameter(config, survey)})
     survey = with_check_messages(
         survey, bool(config.model.delays) or survey.site.kind == Kind.LINE_WITH_HOLES
     )
-    notes, warnings = notes_and_warnings([*about_settings(config, survey, layout), *messages])
+    solved = [*config.model.delays, *(config.data.correlated_errors or [])]
+    of_layout = map(warning, [*unreversed_warnings(survey), *station_warnings(survey, solved)])
+    messages = [*of_layout, *about_settings(config, survey, layout), *messages]
+    notes, warnings = notes_and_warnings(messages)
     survey = replace(survey, notes=(*survey.notes, *notes), warnings=(*survey.warnings, *warnings))
-    return Setup(config, survey, layout)
+    return Setup(config, survey, layout, is_parameter_open=is_open)

@@ -13,6 +13,7 @@ from ttinv.linear.tikhonov import SolverSettings
 from ttinv.preparation.cells import fixed_velocity
 from ttinv.preparation.norm import mapping_of, slowness_norm
 from ttinv.preparation.setup import Cells, KnownNoise, Setup
+from ttinv.rays.matrix import RAY_ERROR
 
 
 def slowness_block(setup: Setup, cells: Cells) -> Block:
@@ -40,19 +41,21 @@ def problem_of(setup: Setup, forward: Forward) -> Problem:
     solver = setup.config.solver
     if setup.learned and (solver.beta, solver.chi2) == ("auto", 1):
         solver = solver.model_copy(update={"beta": setup.learned.beta})
+    noise = setup.noise or KnownNoise(survey.first_errors)
+    errors_known = survey.errors is not None or setup.noise is not None
     undamped = solver.kind == "regularized" and not setup.config.damped
     tolerance = max(solver.tolerance, STEP_TOLERANCE if setup.layout.kind == "bent" else 0)
     settings = SolverSettings(
         kind="minimum_length" if undamped else solver.kind,
         stopping=Stopping(tolerance, solver.max_iterations),
         seed=setup.config.seed,
+        least_noise=0.0 if errors_known else RAY_ERROR * np.median(survey.times / noise.errors),
         **solver.model_dump(exclude={"kind", "tolerance", "max_iterations"}),
     )
-    noise = setup.noise or KnownNoise(survey.first_errors)
     return Problem(
         times=survey.times - noise.delays,
         errors=noise.errors,
-        errors_known=survey.errors is not None or setup.noise is not None,
+        errors_known=errors_known,
         pick_weights=noise.weights,
         forward=forward,
         norm=forward.space.norm,

@@ -33,7 +33,7 @@ class Setup:
     """One run, ready to invert: a config with all defaults filled in, its picks and its layout.
 
     If there is a known `noise`, it takes the place of the survey's errors. `learned` holds what the
-    evidence chose for the operators.
+    evidence chose for the operators. `is_parameter_open` says that `model.parameter` is a default.
     """
 
     config: Config
@@ -41,6 +41,7 @@ class Setup:
     layout: Layout
     noise: KnownNoise | None = None
     learned: Learned | None = None
+    is_parameter_open: bool = False
 
     @property
     def frequency(self) -> float | None:

@@ -11,6 +11,8 @@ from scipy import sparse
 from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
 
+RAY_ERROR = 0.001  # of the median time; no rays through cells are more exact, even for exact picks
+
 
 @dataclass(frozen=True)
 class Rays:

@@ -12,6 +12,7 @@ from ttinv.io.picks import typical_error
 from ttinv.models.anisotropy.messages import about_anisotropy, advice
 from ttinv.models.ground.messages import about_ground
 from ttinv.models.run import FittedRun
+from ttinv.rays.matrix import RAY_ERROR
 from ttinv.sentences.learning import about_covariance, about_shared_errors
 from ttinv.sentences.settings import how_to_bend
 from ttinv.survey.placing.checks import repeat_error
@@ -50,7 +51,12 @@ def _solver(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     if "time_offset" in model.attrs:
         offset = _time(model, model.attrs["time_offset"])
         yield note(f"The delays that were solved for average {offset}.")
-    if not model.attrs["converged"]:
+    if fit.history.stop == Stop.STALLED:
+        yield warning(
+            "Not converged: the steps gained nothing more, as when a cell's slowness nears 0. "
+            "Check the picks, or set model.parameter: log_slowness."
+        )
+    elif not model.attrs["converged"]:
         key = "max_steps" if fit.history.stop == Stop.STEP_LIMIT else "max_iterations"
         limit = str(fit.history.stop).replace("_", " ")
         yield warning(f"Not converged: the {limit} was reached. Raise solver.{key}, or beta.")
@@ -194,6 +200,7 @@ def _estimated_noise(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
     repeats, implied = repeat_error(survey)
     freedom = run.fit.tikhonov.system.freedom
     parameters = np.interp(model.attrs["beta"], model["curve_beta"], model["curve_parameters"])
+    least = RAY_ERROR * np.median(survey.times)
     if freedom < 5:
         yield warning("There are too few picks to estimate their noise. Set data.error.")
     elif noise > 0.2 * np.median(survey.times):
@@ -206,7 +213,7 @@ def _estimated_noise(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
             f"The misfit, {level}, is far above the {time_text(implied, survey.units.time, noise)} "
             "that repeated picks imply. Check the kind of rays, and the mesh."
         )
-    elif parameters < 1 + survey.size - freedom:
+    elif parameters < 1 + survey.size - freedom and model.attrs["rms"] > least:
         yield warning(
             "The picks hardly moved the model from its reference, as their misfit is taken for "
             "noise. If you know their errors, set data.error."
