@@ -31,19 +31,31 @@ def contour_depth(velocity: Array, depths: Array, level: float) -> Array:
     return np.where(reached.any(axis=-2), depth, np.inf)
 
 
+def _round_levels(low: float, high: float) -> Array:
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.log10(high) + 1)
+    return np.array([float(f"{each:.2g}") for each in np.outer(decades, _MANTISSAS).ravel()])
+
+
+def level_between(slower: float, faster: float) -> float:
+    """Return a velocity near the geometric mean of two others, and a round one if possible."""
+    middle, levels = np.sqrt(slower * faster), _round_levels(slower, faster)
+    nearest = levels[np.argmin(np.abs(np.log(levels / middle)))]
+    is_near = abs(np.log(nearest / middle)) < np.log(faster / slower) / 4
+    return float(nearest if is_near else f"{middle:.3g}")
+
+
 def steepest_levels(velocity: Array, depths: Array, resolved: Array) -> list[float]:
     """Return one or two round velocities at which velocity rises most steeply with depth.
 
     The arguments are as for `contour_depth`. The steepness is the median along the line of the rise
     of velocity per unit of depth, within the `resolved` cells. It is 0 in a column that starts
-    faster or ends slower. If no velocity is crossed along most of the line, the typical one serves.
+    faster or ends slower. A velocity must be crossed along most of the line.
     """
     seen = np.where(resolved, velocity, np.nan)[:, resolved.any(axis=0)]
     depths = depths[:, resolved.any(axis=0)]
     if not (known := seen[seen > 0]).size:
         return []
-    decades = 10.0 ** np.arange(np.floor(np.log10(known.min())), np.log10(known.max()) + 1)
-    levels = np.array([float(f"{each:.2g}") for each in np.outer(decades, _MANTISSAS).ravel()])
+    levels = _round_levels(known.min(), known.max())
     steepness = np.zeros(levels.size)
     for index, level in enumerate(levels):
         top, base = (contour_depth(seen, depths, level * _WINDOW**power) for power in (-1, 1))
@@ -51,7 +63,7 @@ def steepest_levels(velocity: Array, depths: Array, resolved: Array) -> list[flo
         rises = level / (base[crossed] - top[crossed])
         steepness[index] = np.median(np.append(rises, np.zeros(crossed.size - rises.size)))
     if not steepness.any():
-        return [float(levels[np.argmin(np.abs(np.log(levels / np.median(known))))])]
+        return []
     first = levels[np.argmax(steepness)]
     is_peak = (steepness >= np.roll(steepness, 1)) & (steepness >= np.roll(steepness, -1))
     others = steepness * is_peak * (np.abs(np.log(levels / first)) >= np.log(_APART))

@@ -103,7 +103,9 @@ def restart(fit: Fit, rng: np.random.Generator) -> tuple[Array, bool]:
     root = fit.tikhonov.prior.root
     prior_std = fit.noise / np.sqrt(fit.damping.beta)
     shift = prior_std * root.apply(rng.standard_normal((root.size, 1)))[:, 0]
-    shift = (shift * space.longest_step(0 * shift, shift)).clip(space.lower, space.upper)
+    shift = space.safe_change(0 * shift, shift * space.longest_step(shift)).clip(
+        space.lower, space.upper
+    )
     noise = fit.noise * problem.noise(rng)
     moved = space.recentred(shift, space.lower - shift, space.upper - shift)
     perturbed = replace(

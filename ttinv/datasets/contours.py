@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from ttinv.appraisal.contours import contour_depth, steepest_levels
+from ttinv.appraisal.contours import contour_depth, level_between, steepest_levels
 from ttinv.appraisal.intervals import Draws, interval
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
@@ -56,8 +56,16 @@ def contour_variables(run: StoredFit, maps: xr.Dataset, draws: Draws) -> Variabl
     levels = sorted(set(asked or []))
     if asked is None and run.setup.survey.is_line:  # round in m/s, so the same in any unit
         per_metre = units.factor("m/s")
-        resolved = maps["resolved"].values[downwards] == 1
-        chosen = steepest_levels(velocity / per_metre, depths, resolved)
+        if "interface_velocity_above" in run.model:
+            sides = (run.model[f"interface_velocity_{side}"].values for side in ("above", "below"))
+            pairs = np.column_stack(list(sides))[run.model["interface_distinct"] == 1] / per_metre
+            chosen = sorted({level_between(*pair) for pair in pairs})
+        else:
+            # A refractor shows in the picks, even where they resolve no detail of it.
+            hits = np.nan_to_num(maps["hit_count"].values[downwards])
+            reached = np.cumsum(hits[::-1], axis=0)[::-1] > 0
+            seen = (maps["resolved"].values[downwards] == 1) | reached
+            chosen = steepest_levels(velocity / per_metre, depths, seen)
         levels = [float(f"{per_metre * each:.12g}") for each in chosen]
     if not levels:
         return {}
@@ -73,7 +81,8 @@ def contour_variables(run: StoredFit, maps: xr.Dataset, draws: Draws) -> Variabl
     )
     about = "depth below the ground at which the velocity is first reached"
     depth = variable(("contour", "x"), own, about, units.length)
-    origin = "steepest rise with depth" if asked is None else "appraisal.contours"
+    default = "between the layers" if "interface" in run.model.dims else "steepest rise with depth"
+    origin = default if asked is None else "appraisal.contours"
     return {
         "contour": variable(
             "contour", levels, "velocity of the contour", units.velocity, chosen_by=origin

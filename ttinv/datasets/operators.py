@@ -85,6 +85,7 @@ def operators_dataset(setup: Setup, cells: Cells) -> xr.Dataset:
     dataset = grid_dataset(mesh, units).assign(variables)
     settings = norm_settings(setup)
     dataset.attrs["norm"] = "ground" if settings.ground else "terms"
+    dataset.attrs["default_parameter"] = setup.is_parameter_open
     if settings.ground:
         dataset.attrs["ground_prior"] = _ground_prior()
     if settings.covariance:

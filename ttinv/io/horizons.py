@@ -8,9 +8,14 @@ import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text
+from ttinv.io.grids import units_of
 from ttinv.io.mask import resolved_depths
 from ttinv.io.netcdf import stored_config
 from ttinv.io.picks import points_in
+
+LIKELY = 0.8  # the probability of a number of layers, below which the choice is called open
+_ROCK_JUMP = 1.3  # of velocity; a weaker interface lies within the soil or within the rock
+_SLOWEST_ROCK = 700.0  # m/s, even for shear waves
 
 
 @dataclass(frozen=True)
@@ -107,3 +112,14 @@ def are_contours_named(dataset: xr.Dataset) -> bool:
     return (
         "contour" in dataset and dataset["contour"].attrs.get("chosen_by") == "appraisal.contours"
     )
+
+
+def rock_interface(dataset: xr.Dataset) -> int | None:
+    """Return the number of the deepest interface that could be the top of rock, if there is one."""
+    if "interface_jump" not in dataset:
+        return None
+    is_strong = dataset["interface_jump"].values >= _ROCK_JUMP
+    if "interface_velocity_below" in dataset:  # releases up to 1.2 did not store it
+        slowest = _SLOWEST_ROCK * units_of(dataset).factor("m/s")
+        is_strong &= dataset["interface_velocity_below"].values >= slowest
+    return int(dataset["interface"].values[is_strong][-1]) if is_strong.any() else None

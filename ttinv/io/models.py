@@ -40,6 +40,20 @@ class GivenModel:
             return fill_nans(self.velocity, self.mesh).ravel()[self.mesh.locate(mesh.centres)]
         return resample(self.velocity, self.mesh, mesh)
 
+    def heights_above(self, points: Array) -> Array:
+        """Return how far each point of a section lies above the model's top, or else 0.
+
+        A point within the top cell counts as 0. For a grid of samples, the top is its first row.
+        """
+        mesh = self.mesh
+        levels = mesh.down * mesh.z
+        is_known = ~np.isnan(self.velocity).reshape(mesh.shape)
+        column = mesh.locate(points) % mesh.shape[1]
+        row = np.where(is_known, levels[:, None], np.inf).argmin(axis=0)[column]
+        half = np.diff(mesh.z_edges)[row] / 2
+        heights = levels[row] - mesh.down * points[:, 1]
+        return np.where(heights > half + mesh.tolerance, heights - half * self.has_cells, 0.0)
+
     def covers(self, points: Array) -> Array:
         """Return whether each of the (n, 2) `points` is in or beside a cell that has a velocity."""
         from scipy import ndimage

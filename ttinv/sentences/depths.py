@@ -7,7 +7,7 @@ import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.io.grids import mesh_of
-from ttinv.io.horizons import Horizon, are_contours_named, is_on_water, sensor_span
+from ttinv.io.horizons import Horizon, are_contours_named, is_on_water, rock_interface, sensor_span
 from ttinv.io.phrases import round_positions
 from ttinv.io.picks import map_positions, points_in
 
@@ -83,7 +83,12 @@ def meaning_of_depths(model: xr.Dataset) -> str:
         "rock. A borehole or a trial pit can confirm what lies at this depth."
     )
     if count := model.sizes.get("interface"):
-        subject = "The interface" if count == 1 else f"Interface {count}, the deepest,"
+        if (rock := rock_interface(model)) is None:
+            return (
+                "No interface is taken to be the top of the rock, as none has a large rise to a "
+                f"velocity of rock. {caution}"
+            )
+        subject = "The interface" if count == 1 else f"Interface {rock}, the deepest strong one,"
         return f"{subject} is taken to be the top of the rock. {caution}"
     origin = "the author" if are_contours_named(model) else "the software"
     return (

@@ -7,6 +7,7 @@ from ttinv.base.arrays import Array
 from ttinv.base.units import number_text, time_text
 from ttinv.io.anisotropy import mean_anisotropy
 from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.horizons import LIKELY
 from ttinv.io.mask import depths_of, half_width, is_line, resolved, resolved_depths
 from ttinv.io.phrases import place_of_maximum, range_text
 from ttinv.io.picks import typical_error
@@ -36,6 +37,8 @@ def _about_ground(model: xr.Dataset, mask: Array) -> list[str]:
         sentences = [_velocity(first, mask)]
         sentences += [_anisotropy(model, mask)] if "anisotropy" in model else []
         sentences += ["The picks support no sharp interface."] * ("candidate_layers" in model)
+    if "candidate_probability" in model and model["candidate_probability"].max() < LIKELY:
+        sentences.append("The picks leave the number of layers open.")
     sentences += about_covariance(model)
     if "contour_depth" in model:
         sentences += about_contours(model)
@@ -55,7 +58,11 @@ def _anisotropy(model: xr.Dataset, mask: Array) -> str:
     trend = f"mostly fast at {direction:.0f}° {sense}"
     if uniform < size / 2:
         trend = "with a fast direction that varies"
-    return f"Anisotropy averages {100 * size:.1f} %, {trend}."
+    rivals = (
+        model.attrs.get(f"anisotropy_beats_{each}", True) for each in ("offset", "angle", "depth")
+    )
+    doubt = "" if all(rivals) else " An error of timing or of position would explain that as well."
+    return f"Anisotropy averages {100 * size:.1f} %, {trend}.{doubt}"
 
 
 def _velocity(model: xr.Dataset, mask: Array) -> str:

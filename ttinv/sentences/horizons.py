@@ -30,9 +30,18 @@ def about_layers(model: xr.Dataset, resolved: Array) -> str:
         f"The ground has {len(interfaces) + 1} layers. From the top down, {whose} about "
         f"{listed(speeds)} {units.velocity}."
     ]
-    for horizon in horizons(model, "interface"):
+    for number, horizon in enumerate(horizons(model, "interface")):
         subject = "The interface" if len(interfaces) == 1 else horizon.name
         sentences.append(f"{subject} lies {depth_text(horizon)}")
+        if "interface_velocity_above" in model:
+            above, below = (
+                number_text(model[f"interface_velocity_{side}"].values[number], 2)
+                for side in ("above", "below")
+            )
+            sentences.append(
+                f"Velocity is about {above} {units.velocity} just above that interface, and "
+                f"{below} {units.velocity} just below."
+            )
     return " ".join(sentences) + _sharpness(model, under_sensors(model))
 
 

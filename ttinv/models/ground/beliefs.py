@@ -83,6 +83,7 @@ class LayerPrior(NamedTuple):
     overlap_rows: float = 1.2  # the texture reaches this far above the start of a moving interface
     top_std: float = 0.6  # rows; the starting depth may be wrong by a factor of nearly 2
     relief: Variation = Variation(0.33, 0.015, 0.45, 2.5, 0.7)  # rows; the top of rock is rough
+    levelling: float = 0.6  # std of the share of the hills and slopes that a top does not follow
     upper_relief: float = 1.0  # `largest` for a water table or a soil horizon, which are smoother
 
 
@@ -102,15 +103,22 @@ class DetailPrior(NamedTuple):
 
     fine_std: float = 0.055  # ln v; logs in boreholes scatter so much within any one unit
     hollows: float = 0.7  # stds by which a rough top lies below the fit, as rays skip its hollows
+    hidden_share: float = 0.6  # of a cover's thickness, at its base; no first arrival turns there
+    faster_std: float = (
+        0.15  # ln v; that part may hold a thin layer, whose head wave is never first
+    )
+    slower_std: float = 0.7  # ln v; the same for soft ground, under a cover that does not stiffen
+    least_stiffening: float = 0.06  # ln v over the upper part; with less, no ray dives into soil
+    least_uniform_rise: float = -0.005  # the same for a uniform cover, which then seems to soften
     width_kept: float = 0.5  # the share of a sharp interface's fitted width that is not relief
 
 
-class ShapePrior(NamedTuple):
-    """The odds of the shapes of ground, as scores: minus twice the logarithm of a probability."""
+class InterfacePrior(NamedTuple):
+    """What counts as an interface, and not as a gradient or as nothing at all."""
 
-    clear_step: float = 1.5  # a ratio of velocities; smooth sediments reach only about 1.3
-    preference: float = 20.0  # for a clear interface, which a hidden slow zone can mimic cheaply
-    unclear_cost: float = 10.0  # for any other interface; this is about the error of a score
+    least_jump: float = 1.2  # a ratio of velocities; the texture within one unit varies as much
+    sure: float = 3.5  # stds by which the logarithm of the jump must exceed 0
+    widest: float = 0.2  # rows; the change of velocity is then spread over about its own depth
 
 
 COVER = CoverPrior()
@@ -119,4 +127,4 @@ SMOOTH_GROUND = SmoothPrior()
 LAYER = LayerPrior()
 ERRORS = ErrorPrior()
 DETAIL = DetailPrior()
-ODDS = ShapePrior()
+INTERFACE = InterfacePrior()

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, field
 from threading import Lock
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
+from ttinv.appraisal.intervals import score_lead, weights_of
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
-from ttinv.models.ground.beliefs import ODDS
 from ttinv.models.ground.fitting import GroundFit, fit_ground
-from ttinv.models.ground.interfaces import steps
+from ttinv.models.ground.interfaces import distinct
 from ttinv.models.ground.line import Line, Points
 from ttinv.models.ground.prior import GRADUAL, SMOOTH, Knowledge, KnownDepth, Shape, shapes_with
 from ttinv.models.ground.starts import starting_model
@@ -21,7 +22,14 @@ from ttinv.models.ground.storage import StoredGround, stored_grounds
 from ttinv.preparation.setup import Setup
 
 MOST_LAYERS = 5
-LEAST_JUMP = 1.3  # of velocity; to first arrivals a smaller one looks like a gradient
+
+
+class Candidate(NamedTuple):
+    """A number of `layers`, the best `shape` that shows so many, and their `probability`."""
+
+    layers: int
+    shape: Shape
+    probability: float
 
 
 @dataclass(frozen=True)
@@ -36,6 +44,7 @@ class LineFits:
     max_steps: int
     stored: dict[str, StoredGround] = field(default_factory=dict)
     made: dict[Shape, GroundFit] = field(default_factory=dict)
+    _layers: dict[Shape, int] = field(default_factory=dict)
     _locks: dict[Shape, Lock] = field(default_factory=dict)
 
     def fit(self, shape: Shape) -> GroundFit:
@@ -54,28 +63,15 @@ class LineFits:
         with serial_blas():
             map_in_threads(self.fit, sorted(shapes, key=lambda shape: shape.interfaces == 1))
 
-    def clear_interfaces(self, shape: Shape) -> int:
-        """Return the number of fitted interfaces across which velocity clearly jumps."""
-        return int(np.sum(steps(self.fit(shape).estimate) >= ODDS.clear_step))
-
     def layers(self, shape: Shape) -> int:
-        """Return the layers that `auto` counts in a shape. A gentle transition is no interface."""
-        return 1 + (self.clear_interfaces(shape) if shape == GRADUAL else shape.interfaces)
-
-    def score(self, shape: Shape) -> float:
-        """Return minus twice the logarithm of the shape's probability, but for a constant.
-
-        Ground with a clear interface is preferred beforehand. Such ground is common, and a smooth
-        model can mimic it with a hidden slow zone, which costs the evidence almost nothing. An
-        interface that is not clear counts against its shape.
-        """
-        clear = self.clear_interfaces(shape)
-        unclear = self.layers(shape) - 1 - clear
-        return self.fit(shape).score + ODDS.unclear_cost * unclear - ODDS.preference * (clear > 0)
+        """Return the layers that the picks show in a shape. An interface at a borehole is shown."""
+        if shape not in self._layers:
+            self._layers[shape] = max(1 + int(distinct(self.fit(shape)).sum()), self.fewest_layers)
+        return self._layers[shape]
 
     def best(self, shapes: list[Shape]) -> Shape:
         self.fit_together(shapes)
-        return min(shapes, key=self.score)
+        return min(shapes, key=lambda shape: self.fit(shape).score)
 
     @property
     def fewest_layers(self) -> int:
@@ -88,27 +84,45 @@ class LineFits:
         counts = range(self.fewest_layers, max(self.fewest_layers, 3) + 1)
         return [shape for layers in counts for shape in shapes_with(layers)]
 
-    def candidates(self, layers: int | str | None) -> list[Shape]:
-        """Return the shapes among which `model.layers` chooses.
-
-        A model without interfaces may still pass gradually from cover to rock. `auto` adds layers
-        for as long as the last one was clear and raised the evidence.
-        """
-        if layers in (None, 1):
-            return [SMOOTH, GRADUAL]
-        if isinstance(layers, int):
-            return shapes_with(layers)
+    def candidates(self) -> list[Shape]:
+        """Return the shapes of `layers: auto`, which adds layers while the last one is shown."""
         shapes = self.usual_shapes
-        while True:
-            most = shapes[-1].interfaces
-            if most == MOST_LAYERS - 1 or self.clear_interfaces(self.best(shapes)) < most:
-                return shapes
-            shapes += shapes_with(most + 2)
+        while (most := shapes[-1].interfaces + 1) == self.layers(self.best(shapes)) < MOST_LAYERS:
+            shapes += shapes_with(most + 1)
+        return shapes
+
+    def comparison(self) -> list[Candidate]:
+        """Return each number of layers that some shape shows, with its probability.
+
+        All shapes are equally likely beforehand. A shape with an interface that the picks do not
+        show counts for fewer layers, but cannot stand for them unless it shows none.
+        """
+        shapes = self.candidates()
+        weights = weights_of(np.array([self.fit(shape).score for shape in shapes]))
+        counts = np.array([self.layers(shape) for shape in shapes])
+        found = []
+        for count in map(int, np.unique(counts)):
+            own = [shape for shape in shapes if self.layers(shape) == count]
+            if whole := [shape for shape in own if count in (1, shape.interfaces + 1)]:
+                found.append(Candidate(count, self.best(whole), weights[counts == count].sum()))
+        total = sum(each.probability for each in found)
+        return [each._replace(probability=each.probability / total) for each in found]
 
     def choice(self, layers: int | str | None) -> tuple[Shape, bool]:
-        """Return the likeliest shape that `model.layers` allows, and whether it has layers."""
-        shape = self.best(self.candidates(layers))
-        return shape, self.layers(shape) > 1 if layers == "auto" else layers not in (None, 1)
+        """Return the likeliest shape that `model.layers` allows, and whether it has layers.
+
+        A model without interfaces may still pass gradually from cover to rock. If the picks show
+        that rock, the gradual shape stands for all shapes with layers, and has their prior odds.
+        """
+        if layers == "auto":
+            likeliest = max(self.comparison(), key=lambda each: each.probability)
+            return likeliest.shape, likeliest.layers > 1
+        if isinstance(layers, int) and layers > 1:
+            return self.best(shapes_with(layers)), True
+        self.fit_together([SMOOTH, GRADUAL])
+        odds = len(self.usual_shapes) - 1 if self.layers(GRADUAL) > 1 else 1
+        is_gradual = self.fit(GRADUAL).score - score_lead(odds) < self.fit(SMOOTH).score
+        return GRADUAL if is_gradual else SMOOTH, False
 
     def cells(self, mesh: Mesh, surface: Array | None, share: float = 0.5) -> Points:
         """Return a point in each cell, at this `share` of the way down its part in the ground.

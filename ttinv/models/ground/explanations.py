@@ -9,7 +9,7 @@ from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.io.netcdf import Variables, end_variables
 from ttinv.models.ground import interfaces
 from ttinv.models.ground.draws import drawn_parameters, with_fine_detail
-from ttinv.models.ground.prior import SHARP, Shape, shapes_with
+from ttinv.models.ground.prior import Shape, shapes_with
 from ttinv.models.run import StoredFit
 
 _DRAWS = 48
@@ -41,7 +41,7 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
     with serial_blas():
         parameters = drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}"))
     rng = run.random(f"detail of ground {shape}")
-    drawn = list(with_fine_detail(fit, parameters, fits.known.boreholes, shape == SHARP, rng))
+    drawn = list(with_fine_detail(fit, parameters, fits.known.boreholes, shape, rng))
     points = [fits.cells(layout.mesh, layout.surface, share) for share in _SHARES]
     values = map_in_threads(
         lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(_DRAWS)
@@ -62,7 +62,7 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
             for name, each in measured.items()
             for stored, own in pairs
         }
-    return Explanation(draws, fits.score(shape), fit.converged)
+    return Explanation(draws, fit.score, fit.converged)
 
 
 def _matches(stored: Array, own: Array) -> list[tuple[int, int]]:

@@ -22,7 +22,7 @@ from ttinv.base.robust import OUTLIER, student_weights
 from ttinv.inversion.evidence import limited, maximise_evidence
 from ttinv.linear.envelope import CholeskyFactor, EnvelopeMatrix
 from ttinv.models.ground.beliefs import ERRORS, SIZE_BELIEF
-from ttinv.models.ground.model import UNSEEN, GroundModel, Trace, Traced
+from ttinv.models.ground.model import GroundModel, Trace, Traced
 from ttinv.models.ground.normal_equations import Jacobian
 
 _COOLING = 2.0  # the largest factor by which the errors or a field's size change in a step
@@ -129,10 +129,10 @@ class GroundLinearisation:
     def step(self, damping: float, held: Array | bool = False) -> tuple[Estimate, float]:
         """Return a better estimate, or this one if none is found, and the next step's damping.
 
-        The parameters in the mask `held` do not move, nor do those that the picks cannot see.
+        The parameters in the mask `held` do not move.
         """
         start = self.estimate
-        fixed = start.model.named(UNSEEN) | held
+        fixed = np.broadcast_to(held, start.parameters.size)
         matrix, values = start.model.measurements
         descent = self.jacobian.adjoint(start.weights * start.residual)
         descent += matrix.T @ (values - matrix @ start.parameters)

@@ -3,11 +3,13 @@
 import numpy as np
 
 from ttinv.base.arrays import Array
-from ttinv.models.ground.fitting import Estimate
+from ttinv.models.ground.beliefs import INTERFACE
+from ttinv.models.ground.fitting import Estimate, GroundFit
 from ttinv.models.ground.line import Line
 from ttinv.models.ground.model import GroundModel, Quantities
 
-_CLOSE = 0.15  # in the vertical coordinate, so about this share of the depth
+_DRAWS = 24
+_NUDGE = 0.1  # of a draw from the posterior, so that its effect is linear
 _WIDTHS_TO_TEN_PERCENT = np.log(9)  # from an interface to 10 % or 90 % of its jump
 
 
@@ -42,31 +44,45 @@ def layer_log_velocity(
     return model.line.at_rows(values, rows)
 
 
-def jumps(estimate: Estimate) -> Array:
-    """Return the velocity below each interface over that above it, as a median along the line.
+def sides(estimate: Estimate, parameters: Array | None = None) -> Array:
+    """Return ln v just above and just below each interface, as (2, interfaces).
 
-    Columns in which the layer above has pinched out do not count, unless all are such.
+    Each is a median along the line. Columns in which the layer above has pinched out do not count,
+    unless all are such. `parameters` take the place of the estimate's.
     """
     model = estimate.model
-    quantities = model.quantities(estimate.parameters)
-    tops = _each(quantities, "top")
+    quantities = model.quantities(estimate.parameters if parameters is None else parameters)
     thickness = np.diff(depths(model.line, quantities), axis=0, prepend=0)
-    ratios = []
-    for k, top in enumerate(tops, 1):
-        above, below = (layer_log_velocity(model, quantities, each, top) for each in (k - 1, k))
-        present = thickness[k - 1] > 0
-        ratios.append(np.exp(np.median((below - above)[present])) if present.any() else 1.0)
-    return np.array(ratios)
+    found = np.empty((2, model.interfaces))
+    for k, top in enumerate(_each(quantities, "top")):
+        present = (thickness[k] > 0) | (not thickness[k].any())
+        found[:, k] = [
+            np.median(layer_log_velocity(model, quantities, k + side, top)[present])
+            for side in (0, 1)
+        ]
+    return found
 
 
-def steps(estimate: Estimate) -> Array:
-    """Return the median factor by which velocity rises close to each interface.
+def jumps(estimate: Estimate, parameters: Array | None = None) -> Array:
+    """Return the velocity below each interface over that above it."""
+    above, below = sides(estimate, parameters)
+    return np.exp(below - above)
 
-    The factor is the whole jump for a sharp interface, and is small for a very gradual one.
-    """
-    model = estimate.model
-    quantities = model.quantities(estimate.parameters)
-    values = model.blend(quantities).values
-    tops = _each(quantities, "top")
-    above, below = (model.line.at_rows(values, tops + each) for each in (-_CLOSE, _CLOSE))
-    return np.exp(np.median(below - above, axis=1))
+
+def jump_errors(fit: GroundFit) -> Array:
+    """Return the posterior standard deviation of the logarithm of each interface's jump."""
+    estimate = fit.estimate
+    white = np.random.default_rng(0).standard_normal((estimate.parameters.size, _DRAWS))
+    changes = _NUDGE * fit.last.factor.backward(white).T
+    ratios = [jumps(estimate, estimate.parameters + each) for each in changes] / jumps(estimate)
+    return np.sqrt(np.mean(np.log(ratios) ** 2, axis=0)) / _NUDGE
+
+
+def distinct(fit: GroundFit) -> Array:
+    """Return whether the picks show each interface: a sure jump, within a limited thickness."""
+    if not fit.model.interfaces:
+        return np.zeros(0, bool)
+    estimate = fit.estimate
+    least = np.maximum(INTERFACE.sure * jump_errors(fit), np.log(INTERFACE.least_jump))
+    width = np.median(_each(fit.model.quantities(estimate.parameters), "width"), axis=1)
+    return (np.log(jumps(estimate)) > least) & (np.exp(width) < INTERFACE.widest)

@@ -10,14 +10,16 @@ from ttinv.base.messages import Message, note, warning
 from ttinv.base.units import time_text
 from ttinv.config.model import Regularization
 from ttinv.config.schema import Config
+from ttinv.io.horizons import LIKELY
 from ttinv.io.phrases import listed
-from ttinv.models.ground.choice import LEAST_JUMP, LineFits
+from ttinv.models.ground.choice import LineFits
+from ttinv.models.ground.conflicts import about_conflicts
 from ttinv.models.ground.prior import GRADUAL, SHARP, UNIFORM
 from ttinv.models.run import FittedRun, Ground
 from ttinv.survey.picks import Survey
 
-_CLEAR_LEAD = 10.0  # in twice the log evidence
-_CLARITY = {_CLEAR_LEAD: "clear", 2.0: "likely", -np.inf: "doubtful"}  # from these margins up
+_CLEAR_LEAD = 10.0  # in twice the log evidence, between a sharp and a gradual interface
+_CLARITY = {0.95: "clear", LIKELY: "likely", 0.0: "open"}  # from these probabilities up
 
 
 def check_ground(config: Config, survey: Survey) -> Iterator[Message]:
@@ -56,6 +58,7 @@ def about_ground(run: FittedRun, ground: Ground, model: xr.Dataset) -> Iterator[
     """Report on the errors of the picks, on the choice of layers, and on the interfaces."""
     yield from _about_errors(run, model)
     yield from _about_convergence(ground)
+    yield from about_conflicts(run, ground)
     if ground.final and run.setup.config.solver.misfit != "l2":
         yield note("solver.misfit is not used, as the ground has its own robust misfit.")
     if "layers_margin" in model.attrs:
@@ -104,19 +107,26 @@ def _about_errors(run: FittedRun, model: xr.Dataset) -> Iterator[Message]:
 
 def _about_choice(model: xr.Dataset) -> str:
     """Say how many layers `auto` chose, and how clear that choice is."""
-    layers, margin = model.attrs["layers"], model.attrs["layers_margin"]
-    clarity = next(word for least, word in _CLARITY.items() if margin >= least)
+    layers, counts = model.attrs["layers"], model["candidate_layers"].values
     found = "no interface" if layers == 1 else f"{layers} layers"
-    tried = list(map(str, model["candidate_layers"].values))
+    if counts.size == 1:
+        unseen = " A gradual change, or a small contrast, is left open." if layers == 1 else ""
+        return f"The picks support {found}, in every shape of ground that was tried.{unseen}"
+    chances = model["candidate_probability"].values
+    clarity = next(word for least, word in _CLARITY.items() if chances.max() >= least)
+    each = [
+        f"{min(chance, 0.99):.0%} for {count}"
+        for count, chance in zip(counts, chances, strict=True)
+    ]
     return (
-        f"Models with {listed(tried)} layers were tried, and the picks support {found}. The choice "
-        f"is {clarity}: its score beats the next by {margin:.3g}, where 10 is a clear lead."
+        f"The picks support {found}. The choice is {clarity}: the probability of the number of "
+        f"layers is about {listed(each)}."
     )
 
 
 def _is_sharpness_open(fits: LineFits) -> bool:
     """Return whether a sharp and a gradual interface explain the picks about equally well."""
-    return abs(fits.score(fits.best([SHARP, UNIFORM])) - fits.score(GRADUAL)) < _CLEAR_LEAD
+    return abs(fits.fit(fits.best([SHARP, UNIFORM])).score - fits.fit(GRADUAL).score) < _CLEAR_LEAD
 
 
 def _about_interfaces(fits: LineFits, model: xr.Dataset) -> Iterator[Message]:
@@ -133,9 +143,9 @@ def _about_interfaces(fits: LineFits, model: xr.Dataset) -> Iterator[Message]:
             "The picks cannot tell a sharp interface from a gradual one. The depth is that of the "
             "middle of the transition, and its interval allows for both."
         )
-    if (clear := int((model["interface_jump"] >= LEAST_JUMP).sum())) < count:
+    if unseen := [str(n) for n in model["interface"].values[model["interface_distinct"] == 0]]:
         advice = "" if "layers_margin" in model.attrs else " Try model.layers: auto."
         yield warning(
-            f"Only {clear} of {count} interfaces have a clear jump of velocity, so the picks "
-            f"hardly place the rest.{advice}"
+            f"The picks show no sure and sharp jump of velocity at interface {listed(unseen)}, so "
+            f"they hardly place that interface.{advice}"
         )

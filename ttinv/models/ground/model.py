@@ -28,7 +28,6 @@ _BLUR = 0.3  # of a row or a cell: the least width, with which times follow an i
 _WIDEST = 1.0  # the logarithm of a width beyond which an interface is only a gentle gradient
 _NEGLIGIBLE = 1e-4  # a smaller share of a layer is left out of sparse matrices
 _EXTREME = 8.0  # bounds ln v in wild trial steps, which would otherwise overflow
-UNSEEN = "unseen"  # the name of a chain that keeps its mean in a fit
 Quantities = dict[str, Array]  # each has the shape (columns, rows), or (columns, 1)
 
 

@@ -33,7 +33,7 @@ from ttinv.models.ground.beliefs import (
 from ttinv.models.ground.fields import Chain, Field, depth_modes
 from ttinv.models.ground.intercepts import LevelLayers
 from ttinv.models.ground.line import DEPTH_SHIFT, Line, depth_at, log_depth
-from ttinv.models.ground.model import UNSEEN, Condition, Delay, GroundModel, Quantities
+from ttinv.models.ground.model import Condition, Delay, GroundModel, Quantities
 
 
 class Texture(NamedTuple):
@@ -160,16 +160,14 @@ def _cover(
 
 
 def _uniform_cover(line: Line, thickness: float) -> tuple[Array, list[Field]]:
-    """Return the mean change of ln v from the middle of a nearly uniform cover, and its fields.
-
-    First arrivals hardly see a gentle gradient, and cannot see a fall. The gradient is therefore
-    not fitted, but it varies in the draws.
-    """
+    """Return the mean change of ln v from the middle of a nearly uniform cover, and its fields."""
     below_middle = np.minimum(depth_at(line.rows) / thickness, 1) - 0.5
     level = np.ones((below_middle.size, 1))
     return UNIFORM_COVER.rise * below_middle, [
         Field.constant(line.x, "cover level", "cover", LEVEL_STD * level),
-        Field.constant(line.x, UNSEEN, "cover", UNIFORM_COVER.rise_std * below_middle[:, None]),
+        Field.constant(
+            line.x, "cover rise", "cover", UNIFORM_COVER.rise_std * below_middle[:, None]
+        ),
         _varying(line, "cover changes", "cover", level, UNIFORM_COVER.changes),
     ]
 
@@ -233,8 +231,23 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
             Field.constant(line.x, width, width, shape.spread * one),
             Field.constant(line.x, f"{layer} trend", layer, trend),
             _deep_texture(line, layer, tops[k] - LAYER.overlap_rows),
+            *_levelling(line, top, start.tops[k]),
         ]
     return means, fields
+
+
+def _levelling(line: Line, top: str, depth: float) -> list[Field]:
+    """Return the field that lets a `top` stay level under hills and slopes, as water does.
+
+    Its pattern is the height of the ground above its mean within about one spread.
+    """
+    near = np.exp(-2 * np.subtract.outer(line.x, line.x) ** 2) * np.gradient(line.x)
+    height = near @ line.ground / near.sum(axis=1) - line.ground
+    pattern = log_depth(np.maximum(depth + height, depth / 4)) - log_depth(depth)
+    if np.abs(pattern).max() < 1e-3:
+        return []
+    field = Field.constant(line.x, f"{top} levelling", top, np.full((1, 1), LAYER.levelling))
+    return [replace(field, splines=field.splines * pattern[:, None])]
 
 
 def _delays(line: Line, kinds: tuple[str, ...]) -> list[Delay]:

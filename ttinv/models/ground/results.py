@@ -9,6 +9,7 @@ from ttinv.models.ground import variables
 from ttinv.models.ground.cells import log_slowness
 from ttinv.models.ground.draws import drawn_parameters
 from ttinv.models.ground.explanations import interface_intervals
+from ttinv.models.ground.interfaces import distinct
 from ttinv.models.ground.inverting import is_only_ground
 from ttinv.models.ground.storage import fit_variables
 from ttinv.models.run import FittedRun, Ground, StoredFit
@@ -23,7 +24,9 @@ def with_ground(run: FittedRun, ground: Ground, model: xr.Dataset) -> xr.Dataset
         compared = variables.comparison_variables(ground.fits)
         model = model.assign(compared.variables).assign_attrs(compared.attrs)
     if ground.final and ground.has_layers:
-        model = model.assign(variables.layer_variables(run.setup, ground.final))
+        model = model.assign(
+            variables.layer_variables(run.setup, ground.final, distinct(ground.fit))
+        )
         model.attrs["layers"] = ground.shape.interfaces + 1
     return model.assign(fit_variables(ground.fits.made))
 

@@ -2,14 +2,14 @@
 
 A fit with interfaces has many local minima, so the prior's mean must be roughly right. A single
 interface starts where the smooth model rises most steeply. Several start from the slopes and
-intercepts of time against offset.
+intercepts of time against offset, and so does one under a uniform cover if that start fits better.
 """
 
 from collections.abc import Callable
 
 import numpy as np
 
-from ttinv.models.ground.fitting import Estimate, GroundFit
+from ttinv.models.ground.fitting import Estimate, GroundFit, first_estimate
 from ttinv.models.ground.intercepts import LevelLayers, level_layers
 from ttinv.models.ground.line import Line, depth_at, log_depth
 from ttinv.models.ground.model import GroundModel
@@ -22,12 +22,18 @@ def starting_model(
     line: Line, shape: Shape, known: Knowledge, fit: Callable[[Shape], GroundFit]
 ) -> GroundModel:
     """Return the prior of one `shape` of ground. `fit` gives the fit of a simpler shape."""
-    layers = None
-    if shape.interfaces == 1:
-        layers = _two_layers(fit(SMOOTH).estimate)
-    elif shape.interfaces:
-        layers = level_layers(line.offsets, line.times, shape.interfaces + 1, bool(known.delays))
-    return ground_model(line, shape, known, layers)
+    if not shape.interfaces:
+        return ground_model(line, shape, known, None)
+    starts = [_two_layers(fit(SMOOTH).estimate)] if shape.interfaces == 1 else []
+    if shape.interfaces > 1 or shape.texture is None:
+        layers = shape.interfaces + 1
+        starts.append(level_layers(line.offsets, line.times, layers, bool(known.delays)))
+    models = [ground_model(line, shape, known, each) for each in starts]
+    return min(models, key=_misfit) if models[1:] else models[0]
+
+
+def _misfit(model: GroundModel) -> float:
+    return float(np.abs(first_estimate(model).residual).mean())
 
 
 def _two_layers(smooth: Estimate) -> LevelLayers:

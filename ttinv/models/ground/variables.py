@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from ttinv.appraisal.intervals import score_lead
 from ttinv.base.arrays import Array
 from ttinv.io.netcdf import Variables, variable
 from ttinv.models.ground import interfaces
@@ -23,20 +24,18 @@ _NODES = {"depth": "depth_node", "velocity": "velocity_node", "growth": "growth_
 
 
 def comparison_variables(fits: LineFits) -> xr.Dataset:
-    """Return the evidence for each number of layers that `auto` tried, and the winner's lead."""
-    shapes = fits.candidates("auto")
-    counts = sorted({fits.layers(shape) for shape in shapes})
-    best = [fits.best([each for each in shapes if fits.layers(each) == count]) for count in counts]
-    scores = np.array([fits.score(shape) for shape in best])
-    scores -= scores.min()
-    clear = [1 + fits.clear_interfaces(shape) for shape in best]
-    variables = {
-        "candidate_layers": variable("candidate", counts, "layers that were tried"),
-        "candidate_real_layers": variable("candidate", clear, "those parted by a clear jump"),
-        "candidate_evidence": variable(
-            "candidate", scores, "minus twice the log evidence, less the least"
-        ),
+    """Return the evidence for each number of layers that `auto` found, and the winner's lead."""
+    counts, shapes, probabilities = zip(*fits.comparison(), strict=True)
+    evidence = np.array([-fits.fit(shape).score / 2 for shape in shapes])
+    scores = np.array([score_lead(max(probabilities) / each) for each in probabilities])
+    columns = {
+        "layers": (counts, "layers that some shape of ground shows"),
+        "real_layers": (counts, "the same as candidate_layers"),
+        "log_evidence": (evidence - evidence.max(), "of the best such shape, less the greatest"),
+        "probability": (probabilities, "from the tempered evidence of all such shapes"),
+        "evidence": (scores, "score of the choice, which is 0 for the likeliest"),
     }
+    variables = {f"candidate_{key}": variable("candidate", *columns[key]) for key in columns}
     return xr.Dataset(variables, attrs={"layers_margin": np.append(np.sort(scores), np.inf)[1]})
 
 
@@ -92,7 +91,7 @@ def _nodes(setup: Setup) -> Variables:
     }
 
 
-def layer_variables(setup: Setup, fit: GroundFit) -> Variables:
+def layer_variables(setup: Setup, fit: GroundFit, is_distinct: Array) -> Variables:
     """Return the interfaces of a layered fit, and the properties of each layer along the line."""
     model, parameters = fit.model, fit.estimate.parameters
     line = model.line
@@ -104,6 +103,7 @@ def layer_variables(setup: Setup, fit: GroundFit) -> Variables:
     )
     start = _properties(setup, model, 0 * parameters)
     speeds = [np.median(start[layer, "velocity"]) for layer in range(1, model.interfaces + 2)]
+    above, below = line.frame.velocity * np.exp(interfaces.sides(fit.estimate))
     along = "interface", "x"
     variables = _nodes(setup) | {
         "interface": variable(
@@ -120,6 +120,15 @@ def layer_variables(setup: Setup, fit: GroundFit) -> Variables:
         ),
         "interface_jump": variable(
             "interface", interfaces.jumps(fit.estimate), "velocity below over that above, median"
+        ),
+        "interface_velocity_above": variable(
+            "interface", above, "velocity just above the interface, median", units.velocity
+        ),
+        "interface_velocity_below": variable(
+            "interface", below, "velocity just below the interface, median", units.velocity
+        ),
+        "interface_distinct": variable(
+            "interface", is_distinct, "1 if the picks show a jump of limited width"
         ),
         "start_depth": variable(
             "layer",
