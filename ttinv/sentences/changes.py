@@ -40,8 +40,16 @@ def _about_interfaces(model: xr.Dataset, resolved: Array) -> list[str]:
     if "interface_depth_change" not in model:
         return []
     sentences = []
-    changes = model["interface_depth_change"].isel(x=resolved.any(axis=0))
-    for number, means in enumerate(changes.mean("x").values.T, 1):
+    along = model.isel(x=resolved.any(axis=0))
+    changes = along["interface_depth_change"]
+    ends = [
+        along.get(f"interface_depth_change_{end}", changes).mean("x") for end in ("low", "high")
+    ]
+    is_sure = (ends[0] * ends[1] > 0).values
+    for number, means in enumerate((changes.mean("x").values * is_sure).T, 1):
+        if not means.any():
+            sentences.append(f"No move of interface {number} exceeds its error.")
+            continue
         epoch = np.argmax(np.abs(means))
         sentences.append(
             f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by up to "

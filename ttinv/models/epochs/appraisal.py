@@ -79,7 +79,7 @@ def _recovered(fit: ChangeFit, pattern: Array, rng: np.random.Generator | None) 
     if rng is not None:
         data += fit.variances.series(design, lapse.settings).noise(1, rng)[:, 0]
     smooth = lapse.settings._replace(is_compact=False, limits=None)
-    first = Variances.first(design, smooth)
+    first = Variances.first(design, smooth, data)
     variances = replace(fit.variances, background=first.background, boxes=first.boxes, bounds=None)
     for _ in range(REVISIONS):
         better, values = revised(variances, design, smooth, data)

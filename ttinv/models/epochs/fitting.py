@@ -22,11 +22,12 @@ from ttinv.inversion.operator import Forward, Response
 from ttinv.models.cells import forward_of
 from ttinv.models.epochs.learning import REVISIONS, ChangeSettings, Variances, revised
 from ttinv.models.epochs.nodes import Nodes
-from ttinv.models.epochs.prior import CHANGE
+from ttinv.models.epochs.prior import CHANGE, REPEATS
 from ttinv.models.epochs.sensors import SensorErrors
 from ttinv.models.epochs.series import Design
 from ttinv.models.run import FittedRun
 from ttinv.preparation.setup import Setup
+from ttinv.rays.matrix import RAY_ERROR
 from ttinv.survey.epochs import epoch_times
 from ttinv.survey.repeats import ray_numbers, repeated_share
 
@@ -114,6 +115,7 @@ class TimeLapse:
             np.isin(kinds, self.sensors.free),
             change.norm == "compact",
             CHANGE.unchecked_std if is_unchecked else CHANGE.baseline_std,
+            (REPEATS.ray_share * RAY_ERROR * np.median(survey.times) / self.usual_error) ** 2,
             None if change.weight == "auto" else self._prior_std / np.sqrt(change.weight),
             None if change.shared_error == "auto" else change.shared_error,
             self.nodes.limits,
@@ -214,7 +216,7 @@ class ChangeFit:
 
 
 def _stepped(fit: ChangeFit) -> ChangeLinearisation:
-    """Return the linearisation at the fit's values, or halfway there if the whole step fails."""
+    """Return the linearisation at the fit's values, or as far towards them as the picks allow."""
     lapse, last, values = fit.lapse, fit.last, fit.values
     series = fit.variances.series(last.design, lapse.settings)
     unchanged = fit.solution - np.pad(values, ((0, 0), (0, last.design.sensors.shape[1])))
@@ -224,10 +226,11 @@ def _stepped(fit: ChangeFit) -> ChangeLinearisation:
         residual = trial.residual[:, None] - explained
         return float(np.vdot(residual, series.weighted(residual)))
 
-    whole = lapse.linearised(values)
-    if misfit(whole) <= misfit(last) + np.sqrt(last.residual.size):
-        return whole
-    return lapse.linearised((values + last.values) / 2)
+    for length in (1, 0.5, 0.2):
+        trial = lapse.linearised(last.values + length * (values - last.values))
+        if misfit(trial) <= misfit(last) + np.sqrt(last.residual.size):
+            return trial
+    return last
 
 
 def _solved(
@@ -248,6 +251,11 @@ def fit_changes(lapse: TimeLapse) -> ChangeFit:
 
     unchanged = lapse.linearised(np.zeros((len(lapse.picks), lapse.nodes.size)))
     with serial_blas():
-        first = _solved(lapse, unchanged, Variances.first(unchanged.design, lapse.settings), 1)
+        first = _solved(
+            lapse,
+            unchanged,
+            Variances.first(unchanged.design, lapse.settings, unchanged.residual),
+            1,
+        )
         label = "Fitting the changes"
         return maximise_evidence(first, step, lambda fit: fit.converged, REVISIONS, label)[0]

@@ -29,10 +29,10 @@ class ChangeSettings(NamedTuple):
     """What the user says of the change and of the errors.
 
     `kinds` numbers the kind of each sensor's error, and `is_free` marks the errors without a prior.
-    `baseline_std` is the likely error of the baseline's ln(slowness). `size` is the standard
-    deviation of a usual step, and `shared_error` the fraction of a pick's variance that its repeats
-    share; the evidence chooses each if it is None. `limits` holds the lowest and the highest change
-    of each node, if there are bounds.
+    `baseline_std` is the likely error of the baseline's ln(slowness), and `least_noise` the least
+    variance of a repeat. `size` is the standard deviation of a usual step, and `shared_error` the
+    fraction of a pick's variance that its repeats share; the evidence chooses each if it is None.
+    `limits` holds the lowest and the highest change of each node, if there are bounds.
     """
 
     boxes: Sequence[Boxes]
@@ -40,6 +40,7 @@ class ChangeSettings(NamedTuple):
     is_free: Array
     is_compact: bool
     baseline_std: float
+    least_noise: float
     size: float | None = None
     shared_error: float | None = None
     limits: tuple[Array, Array] | None = None
@@ -63,12 +64,20 @@ class Variances:
     bounds: Array | None = None
 
     @classmethod
-    def first(cls, design: Design, settings: ChangeSettings) -> "Variances":
+    def first(cls, design: Design, settings: ChangeSettings, data: Array) -> "Variances":
+        """Return the start, whose noise is no less than the scatter of the `data` of each ray.
+
+        A baseline of few picks can seem far more exact than it is. The noise can fall quickly
+        from a high start, but a low start would turn noise into change at once.
+        """
         step = (settings.size or CHANGE.first_std / np.sqrt(design.count - 1)) ** 2
         own = step * settings.is_compact
         boxes = [own * each.even_variances for each in settings.boxes]
+        boxes[0][-1, -1] += CHANGE.first_overall * own  # the box that covers all nodes
         share = REPEATS.first_shared if settings.shared_error is None else settings.shared_error
-        noise = np.full(design.count, 1 - share)
+        means = design.ray_sums @ data / np.bincount(design.rays)
+        scatter = np.sum((data - means[design.rays]) ** 2) / max(data.size - means.size, 1)
+        noise = np.full(design.count, max(1 - share, scatter))
         sensors = np.where(settings.is_free, REPEATS.free_delay, 1.0)
         background = step - CHANGE.first_in_boxes * own
         return cls(background, boxes, noise, np.ones(design.rays.size), sensors, share)
@@ -140,7 +149,7 @@ def _revised_noise(
     freedom = (1 - leverage) * max(1 - determined / max(np.sum(1 - leverage), 1), 0.25)
     squares, counts = (np.bincount(design.epochs, each) for each in (old.trust * own**2, freedom))
     noise = (squares + REPEATS.belief * squares.sum() / counts.sum()) / (counts + REPEATS.belief)
-    noise = (old.noise * limited(noise / old.noise, _MOST_GROWTH**2)).clip(min=REPEATS.least_noise)
+    noise = (old.noise * limited(noise / old.noise, _MOST_GROWTH**2)).clip(min=settings.least_noise)
     squared_misses = own**2 / (1 - leverage).clip(min=0.25) / noise[design.epochs]
     trust = capped_weights(squared_misses, REPEATS.mispick)
     if settings.shared_error is None:

@@ -80,16 +80,17 @@ def _about_fit(fit: ChangeFit, model: xr.Dataset) -> Iterator[Message]:
     """Warn of delays that were not asked for, and of epochs that the model fits poorly."""
     lapse = fit.lapse
     survey, sensors = lapse.setup.survey, lapse.sensors
+    least = max(fit.variances.noise.min(), 1)  # the variance of the best epoch's picks
     for kind in ("source", "receiver"):
         variance = fit.variances.sensors[sensors.kinds == kind].max(initial=0)
-        if variance > 1 and kind not in sensors.reported:
+        if variance > least and kind not in sensors.reported:
             size = time_text(lapse.usual_error * np.sqrt(variance), survey.units.time)
             yield warning(
                 f"The times of each {kind} shift by about {size} between the epochs. The change "
                 f"allows for that, but the predicted times do not. Set model.delays: {kind}."
             )
     rms = model["epoch_rms"].values
-    if (poor := rms > _POOR_FIT * max(rms[0], np.sqrt(np.mean(lapse.errors**2)))).any():
+    if (poor := rms > _POOR_FIT * max(rms[0], np.sqrt(2 * least * np.mean(lapse.errors**2)))).any():
         bounds = lapse.setup.config.model.bounds
         names = first_few(np.array(survey.epoch_labels)[poor])
         yield warning(

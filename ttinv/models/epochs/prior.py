@@ -12,6 +12,7 @@ class ChangePrior(NamedTuple):
 
     first_std: float = 0.03  # of the whole change; the start, from which the evidence finds it
     first_in_boxes: float = 0.99  # the share of that variance that a compact change gives its boxes
+    first_overall: float = 4.0  # times that variance, for a uniform change, as of temperature
     chance: float = 5.5  # single modes by which a box must beat its expected slope, so as to grow
     sparseness: float = 1.5  # the same for the background of a compact change, as a factor
     room: float = 16.0  # a factor on variance, for other shapes of change; chosen on known bodies
@@ -27,7 +28,7 @@ class RepeatPrior(NamedTuple):
         0.5  # of a pick's variance; the start, which favours neither kind of error
     )
     mispick: float = 3.0  # stds from its repeats, beyond which a pick loses weight
-    least_noise: float = 1e-4  # a variance, for repeats that are exact copies
+    ray_share: float = 0.3  # of the error of the rays, which even exact repeats do not cancel
     belief: float = 10.0  # picks' worth of belief that an epoch is as noisy as the rest
     free_delay: float = 1e4  # a variance so large that the picks alone decide a delay
 

@@ -85,13 +85,16 @@ def _delays(fit: ChangeFit) -> dict[str, Array]:
 
 
 def _errors(fit: ChangeFit) -> Array:
-    """Return each pick's error. Errors that are not stated follow the noise of each epoch."""
+    """Return each pick's error. Errors that are not stated follow the noise of each epoch.
+
+    The first epoch keeps the baseline's errors, unless its repeats show those to be too small.
+    """
     lapse, variances = fit.lapse, fit.variances
     survey = lapse.setup.survey
     if survey.errors is not None:
         return survey.errors
     levels = np.sqrt(variances.shared + variances.noise)
-    return lapse.errors * (levels / levels[0])[survey.epoch_index]
+    return lapse.errors * (levels / min(levels[0], 1))[survey.epoch_index]
 
 
 def _delay_variables(lapse: TimeLapse, delays: dict[str, Array]) -> Variables:
