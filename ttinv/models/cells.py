@@ -15,14 +15,27 @@ from ttinv.preparation.setup import Cells, Setup
 from ttinv.preparation.tracing import tracer
 
 WEIGHT_KEY = "model.anisotropy.weight"
+_LEAST_SHARE = 0.3  # of the reference slowness; a Gaussian prior means little so far from its mean
 
 
 def invert_cells(setup: Setup, cells: Cells, resumption: Resumption) -> FittedRun:
-    """Solve for the cells by the Gauss-Newton method, which lowers beta to its target."""
+    """Solve for the cells by the Gauss-Newton method, which lowers beta to its target.
+
+    If the default prior on slowness lets a cell come near to no slowness at all, the inversion is
+    repeated with the prior on the logarithm.
+    """
     anisotropy = setup.config.model.anisotropy
     if anisotropy and has_weight(setup) and anisotropy.weight == "auto":
         setup = _with_likeliest_weight(setup, cells)
-    return FittedRun(setup, cells, gauss_newton(build_problem(setup, cells), *resumption), None)
+    fit = gauss_newton(build_problem(setup, cells), *resumption)
+    may_change = setup.is_parameter_open and setup.config.damped and not setup.config.rays.file
+    is_extreme = (fit.values["slowness"] < _LEAST_SHARE * cells.reference).any()
+    if may_change and is_extreme and setup.config.model.parameter == "slowness":
+        note = "A prior on slowness gave extreme velocities, so model.parameter is log_slowness."
+        setup = replace(setup, survey=replace(setup.survey, notes=(*setup.survey.notes, note)))
+        setup = setup.with_settings({"model.parameter": "log_slowness"})
+        fit = gauss_newton(build_problem(setup, cells))
+    return FittedRun(setup, cells, fit, None)
 
 
 def build_problem(setup: Setup, cells: Cells) -> Problem:

@@ -178,6 +178,8 @@ def _prepared(input: Named, params: Named | None) -> tuple[Setup, Cells, dict[st
     if stored.attrs["content"] != "operators":
         raise InputError(f"{file}: holds no operators.")
     changes = {key: _value(stored_config(stored).plain(), key) for key in _OF_OPERATORS}
+    if stored.attrs.get("default_parameter"):
+        changes["model.parameter"] = None
     setup, matrix, checksums = _setup_with_matrix(input, params, READ_BY_INVERSION, changes)
     checksums = json.loads(stored.attrs["input_sha256"]) | checksums
     return *stored_operators(setup, matrix, stored, str(file)), checksums

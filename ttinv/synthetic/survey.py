@@ -53,6 +53,21 @@ def _true_times(truth: Truth, epoch: int) -> tuple[Array, Rays]:
     return pieces.scaled(factors) @ slowness, rays
 
 
+def _gap_warnings(truth: Truth) -> list[str]:
+    """Warn if sensors lie above the user's model, whose top velocity then fills the gap."""
+    survey = truth.survey
+    if not truth.given or survey.coordinates not in ("depth", "elevation"):
+        return []
+    heights = truth.given.heights_above(survey.sensors)
+    if truth.config.model.water or not heights.any():
+        return []
+    return [
+        f"data.synthetic.velocity: {np.count_nonzero(heights):,} sensors lie up to "
+        f"{heights.max():.3g} {survey.units.length} above the top of the model. The gap is filled "
+        "with the top velocity, which lengthens the times. Check that both have the same datum."
+    ]
+
+
 def simulate(config: Config) -> Simulation:
     """Return the survey that `data.synthetic` describes, repeated with new noise for each epoch.
 
@@ -76,6 +91,7 @@ def simulate(config: Config) -> Simulation:
     times = exact + noise_std * rng.normal(size=exact.size)
     errors = stated_errors(data, times) if data.error or not noise_std.any() else noise_std
     survey = set_aside_unusable(replace(survey, times=times, errors=errors), data, {})
+    survey = replace(survey, warnings=(*survey.warnings, *_gap_warnings(truth)))
     used = np.asarray(survey.row)
     if rays.points is not None:  # only bent rays are kept, to be drawn
         rays = chosen_rays(rays, used[used < count])

@@ -48,6 +48,16 @@ def about_anisotropy(model: xr.Dataset) -> Iterator[Message]:
             f"A time offset predicts left-out picks as well as anisotropy does ({offset} RMS). "
             "Check the trigger time, or add model.delays: [offset]."
         )
+    if needed and not about.get("anisotropy_beats_depth", True):
+        yield warning(
+            "An error in the depths of one hole gives the same times as this anisotropy, and "
+            "predicts left-out picks as well. Check the collars and the depth marks."
+        )
+    elif needed and not about["anisotropy_beats_angle"]:
+        yield warning(
+            "An error that depends on the angle of the ray predicts left-out picks as well as "
+            "anisotropy does, so the picks alone do not prove the anisotropy."
+        )
 
 
 def advice(run: FittedRun) -> Iterator[Message]:

@@ -16,6 +16,7 @@ from ttinv.base.arrays import Array
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit
 from ttinv.linear.cross_validation import left_out_residuals
 from ttinv.linear.tikhonov import Tikhonov
+from ttinv.rays.matrix import RAY_ERROR
 
 _BETAS = np.geomspace(1 / 16, 16, 5)  # times the run's beta; each model gets its best of these
 _LEAST_GAIN = 0.02  # of the squared error; a smaller gain is of no use, however certain
@@ -25,21 +26,28 @@ _LEAST_TREND = 0.03  # of the objective
 
 
 class _Prediction(NamedTuple):
-    """The RMS error of left-out picks in time, and each pair's weighted squared error."""
+    """The RMS error of left-out picks in time, and each pair's weighted squared error.
+
+    An error below `least_rms` is that of the rays themselves, and needs no explanation.
+    """
 
     rms: float
     squares: Array
+    least_rms: float
 
     def beats(self, other: "_Prediction") -> bool:
         gains = other.squares - self.squares
         least = max(2 * gains.std() / np.sqrt(gains.size), _LEAST_GAIN * other.squares.mean())
-        return bool(gains.mean() > least)
+        return bool(gains.mean() > least and other.rms > self.least_rms)
 
 
-def significance(fit: Fit, blocks: Collection[str]) -> dict[str, Any]:
+def significance(
+    fit: Fit, blocks: Collection[str], angles: Array, in_holes: bool
+) -> dict[str, Any]:
     """Test the anisotropy in the named `blocks`, and return the results as attributes of model.nc.
 
-    Left-out picks are predicted with anisotropy, without it, and with a time offset in its place.
+    Left-out picks are predicted with anisotropy, without it, and with an error in its place: a time
+    offset, a smooth function of the rays' `angles`, or `in_holes` a shift of one hole's depths.
     The attributes also give the fractions of anisotropy's effect on the times that velocity or an
     offset could take over. All of this uses the linearisation at the final model.
     """
@@ -58,11 +66,24 @@ def significance(fit: Fit, blocks: Collection[str]) -> dict[str, Any]:
     ones = np.ones_like(effect)
     columns = jacobian.whiten(np.hstack([fit.response.times[:, None], ones]))
     anisotropic, isotropic = _prediction(fit, whole), _prediction(fit, without)
-    offset = isotropic
-    if jacobian.statics is None:
-        shifted = replace(jacobian, statics=sparse.csr_array(ones), precisions=0.0)
-        offset = _prediction(fit, replace(without, jacobian=shifted, known_prior=without.prior))
-    return {
+
+    def with_errors(patterns: Array) -> _Prediction:
+        """Predict without anisotropy, but with these patterns of error beside any statics."""
+        old = [] if jacobian.statics is None else [jacobian.statics]
+        statics = sparse.hstack([*old, sparse.csr_array(patterns)], format="csr")
+        precisions = np.zeros(statics.shape[1])
+        precisions[: np.size(jacobian.precisions)] = jacobian.precisions
+        changed = replace(jacobian, statics=statics, precisions=precisions)
+        return _prediction(fit, replace(without, jacobian=changed, known_prior=without.prior))
+
+    offset = with_errors(ones) if jacobian.statics is None else isotropic
+    # The first harmonics hold nearly all of any smooth function.
+    waves = np.exp(2j * np.outer(np.radians(angles), [1, 2, 3]))
+    rivals = {"angle": with_errors(np.hstack([ones, waves.real, waves.imag]))}
+    if in_holes:  # a shift of one end along its hole changes a time by the ray's vertical slowness
+        rivals["depth"] = with_errors(np.sin(np.radians(angles))[:, None])
+    beaten = {f"anisotropy_beats_{name}": anisotropic.beats(each) for name, each in rivals.items()}
+    return beaten | {
         "anisotropy_needed": anisotropic.beats(isotropic),
         "anisotropy_beats_offset": anisotropic.beats(offset),
         "left_out_rms": anisotropic.rms,
@@ -91,7 +112,8 @@ def _prediction(fit: Fit, tikhonov: Tikhonov) -> _Prediction:
     squares = (tikhonov.jacobian.weights[:, None] * residuals) ** 2
     best = np.argmin(squares.sum(axis=0))
     rms = np.sqrt(np.mean(residuals[fit.state.inliers & tested[pairs], best] ** 2))
-    return _Prediction(float(rms), np.bincount(pairs, squares[:, best])[tested])
+    least = RAY_ERROR * float(np.median(fit.problem.times))
+    return _Prediction(float(rms), np.bincount(pairs, squares[:, best])[tested], least)
 
 
 def trend_with_angle(fit: Fit, angles: Array) -> float:

@@ -12,6 +12,7 @@ from ttinv.models.anisotropy.forward import Anisotropy
 from ttinv.models.anisotropy.problem import anisotropy_of
 from ttinv.models.anisotropy.significance import significance
 from ttinv.models.run import FittedRun
+from ttinv.preparation.defaults import is_panel
 
 _UNKNOWN_DIRECTION = 180 / np.sqrt(12)  # the standard deviation of a uniformly random direction
 
@@ -37,7 +38,7 @@ def with_anisotropy(run: FittedRun, model: xr.Dataset) -> xr.Dataset:
     model = model.assign(run.grid.variables(grids))
     if fit.problem.pairs.max() < fit.problem.settings.folds:
         return model
-    return model.assign_attrs(significance(fit, anisotropy.axes))
+    return model.assign_attrs(significance(fit, anisotropy.axes, survey.angles, is_panel(survey)))
 
 
 def _amplitude_errors(run: FittedRun, variances: Values) -> tuple[Anisotropy, Array, Array, Array]:
