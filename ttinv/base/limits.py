@@ -16,6 +16,10 @@ MOST_RUNS = 10_000
 MOST_EPOCHS = 2_000
 MOST_PERIODS = 10_000
 MOST_COLUMNS = 2_000
+MOST_BOUNDARY_POINTS = 20_000  # of an outline or a sea bed, as given
+MOST_OUTLINE_SIDES = 2_000  # once the outline is simplified
+MOST_HOLES = 100  # in a body
+MOST_BOREHOLES = 200
 MOST_SYNTHETIC_PICKS = 10_000_000
 LARGEST_INPUT_BYTES = 2_000_000_000
 LARGEST_CONFIG_BYTES = 2_000_000
@@ -35,6 +39,12 @@ def require_few_epochs(count: int, origin: str) -> None:
             "survey must share one epoch, so a column of clock times cannot serve as the epoch. "
             "If there are that many surveys, split them between several runs."
         )
+
+
+def require_at_most(count: int, limit: int, key: str, things: str) -> None:
+    """Refuse a `count` of `things` over the `limit`, in the input that the config `key` names."""
+    if count > limit:
+        raise InputError(f"{key}: {count:,} {things} are over the limit of {limit:,}. Give fewer.")
 
 
 def require_few_periods(count: int) -> None:

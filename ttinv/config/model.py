@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ttinv.base.limits import MOST_CELLS
+from ttinv.base.limits import MOST_BOREHOLES, MOST_CELLS
 from ttinv.config.base import (
     Count,
     File,
@@ -68,7 +68,7 @@ class OutlineFile(Section):
 
 class SeabedFile(Section):
     file: File
-    """A table of x and z along the bed, with z measured as for the sensors."""
+    """A table of up to 20,000 points of x and z along the bed, with z as for the sensors."""
 
 
 class TrackFile(Section):
@@ -94,7 +94,8 @@ class MeshSettings(Section):
     a file gives the surface, sensors without heights are placed on it."""
     outline: Literal["sensors"] | OutlineFile | None = None
     """The edge of a body, such as a trunk or a pillar. Outside the edge is air, which rays go
-    round. `sensors` joins neighbouring sensors by straight lines."""
+    round. `sensors` joins neighbouring sensors by straight lines. A file can have 20,000 points
+    and 100 holes, with 2,000 corners that are not mere wiggles."""
     seabed: SeabedFile | None = None
     """The bed between the water of `model.water` and the ground. Default: straight lines between
     the instruments on the bed."""
@@ -203,8 +204,8 @@ class ModelSettings(Section):
     """The number of layers under a surface line. Each interface between them gets a depth and a
     width. `auto` takes as many layers as the picks support, which can be 1. The default, like 1,
     gives a model without interfaces."""
-    boreholes: list[Borehole] = Field(default_factory=list)
-    """Known depths of the interfaces between the layers."""
+    boreholes: list[Borehole] = Field(default_factory=list, max_length=MOST_BOREHOLES)
+    """Known depths of the interfaces between the layers; at most 200."""
     anisotropy: Annotated[AnisotropySettings | None, Switch] = None
     """Solve for velocity that depends on direction; `true` for the defaults."""
     change: Change | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
+from ttinv.base.limits import MOST_BOUNDARY_POINTS, MOST_OUTLINE_SIDES, require_at_most
 from ttinv.config.loading import local_path
 from ttinv.config.model import OutlineFile, SurfaceFile
 from ttinv.config.schema import Config
@@ -68,6 +69,7 @@ def _outline(setting: str | OutlineFile, survey: Survey) -> Outline:
         return outline
     path = local_path(setting.file)
     outline = read_outline(path, survey.units).simplified()
+    require_at_most(len(outline.sides), MOST_OUTLINE_SIDES, f"mesh.outline: {path}", "corners")
     distances = outline.distance_outside(sensors)
     if distances.max() > MOST_IN_AIR * outline.size:
         x, y = sensors[np.argmax(distances)]
@@ -88,7 +90,9 @@ def _seabed(path: Path, survey: Survey) -> Array:
         raise InputError("mesh.seabed: needs a line with sources or receivers at the sea surface.")
     down = downwards(survey.coordinates)
     unit = survey.units.length
-    bed = upper_envelope(read_points(path, "mesh.seabed", survey.units, 2), down)
+    points = read_points(path, "mesh.seabed", survey.units, 2)
+    require_at_most(len(points), MOST_BOUNDARY_POINTS, f"mesh.seabed: {path}", "points")
+    bed = upper_envelope(points, down)
     first, last = survey.sensors[[0, -1], 0]
     if min(bed[-1, 0], last) - max(bed[0, 0], first) < 0.5 * (last - first):
         raise InputError(

@@ -17,19 +17,18 @@ from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import resample
 from ttinv.models.run import FittedRun, StoredFit
 from ttinv.models.voids.fitting import LEAST_ANOMALY, BodyFit, CoarseSurvey, fit_bodies, fit_void
+from ttinv.models.voids.prior import VOID
 from ttinv.preparation.cells import clip_to_bounds, fixed_velocity
 from ttinv.preparation.setup import Setup
+from ttinv.rays.matrix import RAY_ERROR
 from ttinv.rays.tracers import oriented_tracer
 from ttinv.survey.placing.kind import Kind
 
 _CELLS = 1500  # of the mesh on which the bodies are fitted
 _LEAST_PICKS = 20
 _MOST_PICKS = 1000
-_RAY_ERROR = 0.001  # of the median time; the error of times on that mesh
 _DRAWS = 60
 _MOST_ODDS = 3.0  # of bodies against the smooth model, which holds finer structure than they do
-_SOUND_IN_AIR = 300.0  # m/s, at its slowest
-_VOID_SHARE = 0.2  # of the velocity round a void; for radar, that of water in dry rock
 _LARGEST_SURVEY = 2000.0  # metres; on a wider map, slow ground is not a void
 _VOID_VELOCITY = "void_velocity"
 
@@ -46,9 +45,7 @@ def _has_slow_patch(run: FittedRun) -> bool:
     """Return whether any cells with rays are slow enough to be tried as a body."""
     crossed = (run.coverage[0] > 0) & np.isnan(fixed_velocity(run.setup))
     ratios = (run.fit.values["slowness"] / run.cells.reference)[crossed]
-    return bool(
-        ratios.size and np.percentile(ratios, 99) > np.exp(LEAST_ANOMALY) * np.median(ratios)
-    )
+    return bool(ratios.size and ratios.max() > np.exp(LEAST_ANOMALY) * np.median(ratios))
 
 
 def _known_log_slowness(run: FittedRun) -> tuple[Array, Array]:
@@ -92,8 +89,8 @@ def _coarse_survey(run: FittedRun) -> CoarseSurvey:
     ends = survey.sources[picks], survey.receivers[picks]
     trace = oriented_tracer(mesh, survey.orientation, *ends, layout.boundary, nodes=2)
     times = (fit.response.rays.matrix @ fit.values["slowness"] + fit.residual)[picks]
-    errors = np.hypot(fit.problem.errors[picks], _RAY_ERROR * np.median(times))
-    least_noise = 1.0 if survey.errors is not None else _RAY_ERROR * np.median(times / errors)
+    errors = np.hypot(fit.problem.errors[picks], RAY_ERROR * np.median(times))
+    least_noise = 1.0 if survey.errors is not None else RAY_ERROR * np.median(times / errors)
     reference, free = _known_log_slowness(run)
     reference = resample(np.where(run.cells.active, reference, np.nan), own, mesh)
     free = (free & run.cells.active)[own.locate(mesh.centres)] & solid_cells(mesh, layout.boundary)
@@ -112,13 +109,13 @@ def _draws(
     reference, free = _known_log_slowness(run)
     points = coarse.points_of(mesh)
     odds = {n: weights_of(np.array([void.score, decay.score]))[0] for n, void in voids.items()}
-    air = _SOUND_IN_AIR * run.setup.survey.units.factor("m/s")
+    per_metre = run.setup.survey.units.factor("m/s")
     log_slowness, in_void = np.empty((_DRAWS, mesh.size)), np.zeros((_DRAWS, mesh.size), bool)
     for draw in range(_DRAWS):
         as_voids = [number for number, share in odds.items() if (draw + 0.5) / _DRAWS < share]
         model = (voids[as_voids[0]] if as_voids else decay).drawn(coarse, rng)
         values = reference + coarse.background.values(model.coefficients, mesh)
-        empty = -np.log(np.minimum(_VOID_SHARE * np.exp(-values), air))
+        empty = -np.log(per_metre * VOID.velocity_within(np.exp(-values) / per_metre))
         for number, body in enumerate(model.bodies):
             if number in as_voids:
                 void = body if body.is_void else voids[number].drawn(coarse, rng).bodies[number]

@@ -23,7 +23,7 @@ from ttinv.models.voids.model import Background, Body
 from ttinv.models.voids.prior import BACKGROUND, BODY
 from ttinv.rays.matrix import Rays
 
-LEAST_ANOMALY = 0.03  # in ln(slowness); a weaker anomaly is not tried as a body
+LEAST_ANOMALY = 0.01  # in ln(slowness); a weaker anomaly is not tried as a body
 _MOST_STEPS = 12
 _SETTLED = 0.5  # the fall of the score in a step, below which a fit ends
 _BLUR = 0.3  # of a cell, for the edge of a body

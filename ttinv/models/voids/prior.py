@@ -53,5 +53,20 @@ class BodyPrior(NamedTuple):
         return np.append(self.shape_stds, [self.contrast_std, self.width_std])
 
 
+class VoidPrior(NamedTuple):
+    """What fills a void that waves go round. Velocities are in m/s."""
+
+    air: float = 300.0  # for sound, at its slowest
+    share: float = 0.2  # of the velocity round a void, for ground that is itself nearly that slow
+    water: float = 3.3e7  # for radar, which is fast in air and slowest in water
+    slowest_radar: float = 1e6  # no sound is so fast
+
+    def velocity_within(self, ground: Array) -> Array:
+        """Return the least velocity of a void in `ground` of this velocity."""
+        of_sound = np.minimum(self.share * ground, self.air)
+        return np.where(ground > self.slowest_radar, np.minimum(ground, self.water), of_sound)
+
+
+VOID = VoidPrior()
 BACKGROUND = BackgroundPrior()
 BODY = BodyPrior()

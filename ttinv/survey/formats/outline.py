@@ -6,6 +6,7 @@ import numpy as np
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
+from ttinv.base.limits import MOST_BOUNDARY_POINTS, MOST_HOLES, require_at_most
 from ttinv.base.units import Units
 from ttinv.config.data import TableLayout
 from ttinv.geometry.outlines import Outline, closed_rings
@@ -26,8 +27,10 @@ def read_outline(path: Path, units: Units) -> Outline:
 
     table = read_table(path, TableLayout(), _KEY)
     points = table_points(table, units, 2)
+    require_at_most(len(points), MOST_BOUNDARY_POINTS, f"{_KEY}: {path}", "points")
     parts = np.split(points, _ring_starts(table))
     rings = [ring for part in parts for ring in closed_rings(_without_repeats(part))]
+    require_at_most(len(rings) - 1, MOST_HOLES, f"{_KEY}: {path}", "holes")
     if short := [ring for ring in rings if len(ring) < 4]:
         x, y = short[0][0]
         raise InputError(
