@@ -1,7 +1,7 @@
 """`python -m benchmarks.truth FAMILY [seeds]`: the defaults against known ground.
 
-The families `rough`, `shared` and `clean` are refraction lines. `intervals` has panels and maps,
-and `bodies` has trunks, columns and panels with decay and voids.
+The families `rough`, `landforms`, `shared` and `clean` are refraction lines. `intervals` has panels
+and maps, and `bodies` has trunks, columns and panels with decay and voids.
 """
 
 import importlib.util
@@ -16,7 +16,7 @@ import pandas as pd
 import ttinv
 from benchmarks.measuring import sized
 from benchmarks.peers import pygimli_inversion
-from known_ground import bodies, ground, rough
+from known_ground import bodies, ground, landforms, rough
 from known_ground.field import DATA
 from known_ground.scores import FIRST_SEED, line_row
 
@@ -70,6 +70,9 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
     folder = DATA.parent / "sections"
     if family == "shared":
         return rough.shared_rough_sections(folder / "rough")
+    if family == "landforms":
+        kinds = _few(landforms.LANDFORMS)
+        return [landforms.landform(kind, seed) for kind in kinds for seed in seeds]
     if family == "rough":
         return [
             rough.rough_section(kind, seed) for kind in _few(rough.ROUGH_KINDS) for seed in seeds
@@ -78,8 +81,10 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
     return clean + (ground.shared_sections(folder) if (folder / "rough").is_dir() else [])
 
 
+FAMILIES = "rough", "landforms", "shared", "clean", "intervals", "bodies"
+
 if __name__ == "__main__":
-    if sys.argv[1:2] not in (["rough"], ["shared"], ["clean"], ["intervals"], ["bodies"]):
+    if sys.argv[1:2] not in [[name] for name in FAMILIES]:
         sys.exit(__doc__)
     seeds = range(FIRST_SEED, FIRST_SEED + int(sys.argv[2] if sys.argv[2:] else 3))
     if sys.argv[1] == "intervals":

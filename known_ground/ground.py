@@ -23,13 +23,17 @@ _SOURCE_CELLS = 2.5  # the radius within which a source's front is taken to be r
 
 @dataclass(frozen=True)
 class Case:
-    """A survey over known ground. `box` is the scored part: x from and to, z from and to."""
+    """A survey over known ground. `box` is the scored part: x from and to, z from and to.
+
+    z is the depth below the ground, which rises along x by `slope`.
+    """
 
     kind: str
     survey: ttinv.Survey
     velocity: Field
     interfaces: tuple[Curve, ...]
     box: tuple[float, float, float, float]
+    slope: float = 0.0
 
 
 def first_arrivals(velocity, sources, receivers, width, depth, nodes=_FINE):
@@ -273,6 +277,7 @@ def scored_points(case: Case) -> tuple[np.ndarray, np.ndarray]:
 def sampled(dataset, name: str, case: Case) -> np.ndarray:
     """The value of the cell that holds each scored point."""
     x, z = scored_points(case)
+    z = z - case.slope * x
     row, column = (
         np.searchsorted(dataset[f"{axis}_bounds"].values[:-1, 1], along)
         for axis, along in zip(dataset[name].dims, (z, x), strict=True)

@@ -27,7 +27,7 @@ ROUGH_KINDS = (
 )
 
 
-def _random_field(rng, shape, steps, ranges, hurst=0.4):
+def random_field(rng, shape, steps, ranges, hurst=0.4):
     """Return a von Karman field of unit variance on a grid with the given `steps` and `ranges`."""
     padded = [2 * size for size in shape]
     waves = np.meshgrid(*map(np.fft.fftfreq, padded, steps), indexing="ij")
@@ -44,12 +44,12 @@ def _ground(kind, length, x, z, rng):
     depth = z[:, None]
 
     def wavy(share, hurst=0.8):
-        field = _random_field(rng, x.shape, [x[1]], [share * length], hurst)
+        field = random_field(rng, x.shape, [x[1]], [share * length], hurst)
         return (field - field.mean()) / field.std()
 
     def textured(velocity, size=None):
         ranges = uniform(0.005, 0.02) * length, uniform(0.03, 0.15) * length
-        field = _random_field(rng, (z.size, x.size), (z[1], x[1]), ranges)
+        field = random_field(rng, (z.size, x.size), (z[1], x[1]), ranges)
         return np.log(velocity) + (size or uniform(0.05, 0.1)) * field
 
     def over(upper, lower, top, width=0.05):
@@ -92,7 +92,7 @@ def _ground(kind, length, x, z, rng):
         share = (depth / (1.6 * top)).clip(max=1) ** uniform(0.8, 1.3)
         return textured(top_speed + share * (uniform(3000, 4500) - top_speed)), None, 2 * mean
     elif kind == "sediments":  # gently dipping beds that compact with depth
-        beds = _random_field(rng, (4 * z.size,), [z[1]], [0.15 * mean], 0.3)
+        beds = random_field(rng, (4 * z.size,), [z[1]], [0.15 * mean], 0.3)
         level = depth + uniform(-0.04, 0.04) * x + 0.05 * mean * wavy(0.2) + z[-1]
         trend = top_speed * 1.3 * (1 + depth / mean * uniform(3, 8)) ** uniform(0.45, 0.65)
         beds = np.interp(level, z[1] * np.arange(beds.size), beds)
@@ -102,7 +102,7 @@ def _ground(kind, length, x, z, rng):
     return over(cover, rock, top, rng.choice([0.03, 0.1, 0.3])), top, 1.8 * mean
 
 
-def _case(kind, survey, x, z, log_velocity, rock_depth, box) -> Case:
+def case_on_grid(kind, survey, x, z, log_velocity, rock_depth, box) -> Case:
     table = RegularGridInterpolator((z, x), log_velocity, bounds_error=False, fill_value=None)
     interfaces = () if rock_depth is None else (lambda at: np.interp(at, x, rock_depth),)
     return Case(kind, survey, lambda at, depth: np.exp(table((depth, at))), interfaces, box)
@@ -117,20 +117,25 @@ def rough_section(kind: str, seed: int) -> Case:
     x, z = length / 700 * np.arange(701), length / 700 * np.arange(281)
     log_velocity, rock_depth, depth = _ground(kind, length, x, z, rng)
     box = 0.15 * length, 0.85 * length, 0.02 * depth, depth
-    velocity = _case(kind, None, x, z, log_velocity, None, box).velocity
+    velocity = case_on_grid(kind, None, x, z, log_velocity, None, box).velocity
     shots = spacing * np.linspace(0, count, rng.choice([7, 9, 13, 13])).round()
     ends = [np.column_stack([at, 0 * at]) for at in (shots, spacing * (np.arange(count) + 0.5))]
     times = first_arrivals(velocity, *ends, length, z[-1])
-    offsets = np.abs(shots[:, None] - ends[1][:, 0])
+    survey = with_crew_errors(*ends, times, length, rng)
+    return case_on_grid(kind, survey, x, z, log_velocity, rock_depth, box)
+
+
+def with_crew_errors(shots, geophones, times, length, rng) -> ttinv.Survey:
+    """The survey of the (shots, geophones) `times`, as a crew would pick them."""
+    offsets = np.abs(shots[:, :1] - geophones[:, 0])
     noise = rng.uniform(1.5e-4, 4e-4) * (1 + rng.uniform(1, 3) * offsets / length)
-    times += noise * rng.normal(size=times.shape)
-    times += rng.uniform(1e-4, 5e-4) * rng.normal(size=(shots.size, 1))
+    times = times + noise * rng.normal(size=times.shape)
+    times += rng.uniform(1e-4, 5e-4) * rng.normal(size=(len(shots), 1))
     times += (rng.random(times.shape) < 0.02) * rng.uniform(0.003, 0.01, times.shape)
     kept = times.ravel() > 0
-    sources, receivers = np.repeat(ends[0], count, axis=0), np.tile(ends[1], (shots.size, 1))
+    ends = np.repeat(shots, len(geophones), axis=0), np.tile(geophones, (len(shots), 1))
     units = ttinv.Units("m", "s")
-    survey = ttinv.Survey(sources[kept], receivers[kept], times.ravel()[kept], "depth", units)
-    return _case(kind, survey, x, z, log_velocity, rock_depth, box)
+    return ttinv.Survey(ends[0][kept], ends[1][kept], times.ravel()[kept], "depth", units)
 
 
 def shared_rough_sections(folder) -> list[Case]:
@@ -144,5 +149,5 @@ def shared_rough_sections(folder) -> list[Case]:
         rock_depth = true.rock_depth.values if "rock_depth" in true else None
         truth = np.log(true.velocity.values.astype(float))
         box = x[0], x[-1], z[0], z[-1]
-        cases.append(_case(path.stem, survey, x, z, truth, rock_depth, box))
+        cases.append(case_on_grid(path.stem, survey, x, z, truth, rock_depth, box))
     return cases
