@@ -50,7 +50,7 @@ def uniform_panel(seed, sensors=12):
 
 
 def test_unchanged_ground_has_no_change():
-    claims = 0
+    claims, largest = 0, []
     for seed in range(20):
         epochs = [uniform_panel(seed + 100 * epoch) for epoch in range(2 + seed % 3)]
         joined = (
@@ -60,8 +60,8 @@ def test_unchanged_ground_has_no_change():
         labels = np.repeat(np.arange(len(epochs)), epochs[0].size)
         model = appraised({}, ttinv.Survey(*joined, "depth", epochs[0].units, epochs=labels))
         claims += "No change between the epochs" not in findings(model)[0]
-        assert np.abs(model.velocity_change).max() < 0.02 * panels.VELOCITY
-    assert claims <= 1
+        largest.append(np.abs(model.velocity_change).max() / panels.VELOCITY)
+    assert claims <= 1 and np.median(largest) < 0.005 and max(largest) < 0.05
 
 
 @pytest.mark.parametrize("kind", ["uniform", "beds"])
@@ -238,12 +238,10 @@ def test_a_smaller_error_of_a_clock_is_named_too():
 
 def test_one_cell_at_its_limit_does_not_stop_the_others():
     study = case("claims/station_clock/study.yaml")
-    isotropic, anisotropic = (
-        ttinv.invert(changed(ttinv.load_config(study, run), {"model.parameter": "slowness"})).model
-        for run in ("isotropic", "anisotropic")
-    )
-    assert anisotropic.steps < 25 and np.isfinite(anisotropic.velocity.max())
-    assert anisotropic.rms < 1.3 * isotropic.rms
+    config = changed(ttinv.load_config(study, "anisotropic"), {"model.parameter": "slowness"})
+    model = ttinv.invert(config).model
+    assert model.steps < 25 and model.velocity.min() > 0 and np.isfinite(model.velocity.max())
+    assert model.rms < 1.3 * solved("station_clock", "isotropic").rms
 
 
 @pytest.mark.parametrize(("count", "words"), [(20_001, "20,001 points"), (6000, "corners")])

@@ -22,15 +22,17 @@ def invert_cells(setup: Setup, cells: Cells, resumption: Resumption) -> FittedRu
     """Solve for the cells by the Gauss-Newton method, which lowers beta to its target.
 
     If the default prior on slowness lets a cell come near to no slowness at all, the inversion is
-    repeated with the prior on the logarithm.
+    repeated with the prior on the logarithm. A beta that the user gave belongs to the first prior.
     """
     anisotropy = setup.config.model.anisotropy
     if anisotropy and has_weight(setup) and anisotropy.weight == "auto":
         setup = _with_likeliest_weight(setup, cells)
     fit = gauss_newton(build_problem(setup, cells), *resumption)
-    may_change = setup.is_parameter_open and setup.config.damped and not setup.config.rays.file
+    config = setup.config
+    is_beta_open = config.damped and isinstance(config.solver.beta, str)
+    may_change = setup.is_parameter_open and is_beta_open and not config.rays.file
     is_extreme = (fit.values["slowness"] < _LEAST_SHARE * cells.reference).any()
-    if may_change and is_extreme and setup.config.model.parameter == "slowness":
+    if may_change and is_extreme and config.model.parameter == "slowness":
         note = "A prior on slowness gave extreme velocities, so model.parameter is log_slowness."
         setup = replace(setup, survey=replace(setup.survey, notes=(*setup.survey.notes, note)))
         setup = setup.with_settings({"model.parameter": "log_slowness"})

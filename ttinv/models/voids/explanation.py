@@ -28,7 +28,8 @@ _CELLS = 1500  # of the mesh on which the bodies are fitted
 _LEAST_PICKS = 20
 _MOST_PICKS = 1000
 _DRAWS = 60
-_MOST_ODDS = 3.0  # of bodies against the smooth model, which holds finer structure than they do
+_LEAST_ODDS = 2.0  # of bodies against the smooth model; beds alone give lower odds by chance
+_MOST_ODDS = 3.0  # the same, as the smooth model holds finer structure than the bodies do
 _LARGEST_SURVEY = 2000.0  # metres; on a wider map, slow ground is not a void
 _VOID_VELOCITY = "void_velocity"
 
@@ -143,6 +144,8 @@ def slow_bodies(run: StoredFit, smooth_fit: Callable[[], Fit]) -> Explanation | 
         return None
     rival = min(sound.score, _smooth_score(run, smooth_fit(), coarse))
     lead = rival - min(each.score for each in (decay, *voids.values()))
+    if lead < score_lead(_LEAST_ODDS):
+        return None
     converged = all(each.converged for each in (sound, decay, *voids.values()))
     score = -min(lead, score_lead(_MOST_ODDS))
     return Explanation(_draws(run, coarse, decay, voids), score, converged)
