@@ -108,6 +108,7 @@ class TimeLapse:
     def settings(self) -> ChangeSettings:
         change = self.setup.config.model.change or Change()
         survey, kinds = self.setup.survey, self.sensors.kinds
+        of_rays = (REPEATS.ray_share * RAY_ERROR * np.median(survey.times) / self.usual_error) ** 2
         is_unchecked = survey.is_line and repeated_share(survey) < 0.5
         return ChangeSettings(
             self.nodes.boxes,
@@ -115,7 +116,8 @@ class TimeLapse:
             np.isin(kinds, self.sensors.free),
             change.norm == "compact",
             CHANGE.unchecked_std if is_unchecked else CHANGE.baseline_std,
-            (REPEATS.ray_share * RAY_ERROR * np.median(survey.times) / self.usual_error) ** 2,
+            of_rays if survey.errors is None else min(of_rays, REPEATS.least_stated),
+            survey.errors is not None,
             None if change.weight == "auto" else self._prior_std / np.sqrt(change.weight),
             None if change.shared_error == "auto" else change.shared_error,
             self.nodes.limits,

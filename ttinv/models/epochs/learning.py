@@ -41,6 +41,7 @@ class ChangeSettings(NamedTuple):
     is_compact: bool
     baseline_std: float
     least_noise: float
+    errors_known: bool
     size: float | None = None
     shared_error: float | None = None
     limits: tuple[Array, Array] | None = None
@@ -65,19 +66,21 @@ class Variances:
 
     @classmethod
     def first(cls, design: Design, settings: ChangeSettings, data: Array) -> "Variances":
-        """Return the start, whose noise is no less than the scatter of the `data` of each ray.
+        """Return the variances from which the evidence starts.
 
-        A baseline of few picks can seem far more exact than it is. The noise can fall quickly
-        from a high start, but a low start would turn noise into change at once.
+        Without stated errors, the noise is no less than the scatter of the `data` of each ray. A
+        baseline of few picks can seem far more exact than it is. The noise can fall quickly from a
+        high start, but a low start would turn noise into change at once.
         """
         step = (settings.size or CHANGE.first_std / np.sqrt(design.count - 1)) ** 2
         own = step * settings.is_compact
         boxes = [own * each.even_variances for each in settings.boxes]
-        boxes[0][-1, -1] += CHANGE.first_overall * own  # the box that covers all nodes
+        # The last box covers all nodes.
+        boxes[0][-1, -1] += settings.is_compact * _uniform_change(design, data) ** 2
         share = REPEATS.first_shared if settings.shared_error is None else settings.shared_error
         means = design.ray_sums @ data / np.bincount(design.rays)
         scatter = np.sum((data - means[design.rays]) ** 2) / max(data.size - means.size, 1)
-        noise = np.full(design.count, max(1 - share, scatter))
+        noise = np.full(design.count, max(1 - share, 0 if settings.errors_known else scatter))
         sensors = np.where(settings.is_free, REPEATS.free_delay, 1.0)
         background = step - CHANGE.first_in_boxes * own
         return cls(background, boxes, noise, np.ones(design.rays.size), sensors, share)
@@ -107,6 +110,20 @@ class Variances:
             local = boxes.quadratic_forms(at_nodes) / boxes.quadratic_forms(np.eye(boxes.nodes))
             broad.append(own + CHANGE.room * local * boxes.even_variances)
         return replace(self, boxes=broad, bounds=None)
+
+
+def _uniform_change(design: Design, data: Array) -> float:
+    """Return the largest uniform change, as of temperature, that alone explains an epoch's `data`.
+
+    Many small boxes can imitate such a change, and the evidence would not find its way from them.
+    """
+    found = 0.0
+    for jacobian, own in zip(design.jacobians, design.picks, strict=True):
+        pattern = jacobian.sum(axis=1)
+        change = pattern @ data[own] / max(pattern @ pattern, 1e-300)
+        if change * pattern @ data[own] > CHANGE.uniform_share * data[own] @ data[own]:
+            found = max(found, abs(change))
+    return found
 
 
 def _revised_change(

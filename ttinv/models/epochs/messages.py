@@ -80,7 +80,8 @@ def _about_fit(fit: ChangeFit, model: xr.Dataset) -> Iterator[Message]:
     """Warn of delays that were not asked for, and of epochs that the model fits poorly."""
     lapse = fit.lapse
     survey, sensors = lapse.setup.survey, lapse.sensors
-    least = max(fit.variances.noise.min(), 1)  # the variance of the best epoch's picks
+    # The variance of the best epoch's picks, in units of their errors.
+    least = max(fit.variances.noise.min(), 1) if survey.errors is None else 1
     for kind in ("source", "receiver"):
         variance = fit.variances.sensors[sensors.kinds == kind].max(initial=0)
         if variance > least and kind not in sensors.reported:

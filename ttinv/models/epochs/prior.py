@@ -12,7 +12,7 @@ class ChangePrior(NamedTuple):
 
     first_std: float = 0.03  # of the whole change; the start, from which the evidence finds it
     first_in_boxes: float = 0.99  # the share of that variance that a compact change gives its boxes
-    first_overall: float = 4.0  # times that variance, for a uniform change, as of temperature
+    uniform_share: float = 0.98  # of the squared misfit, which a uniform change must explain
     chance: float = 5.5  # single modes by which a box must beat its expected slope, so as to grow
     sparseness: float = 1.5  # the same for the background of a compact change, as a factor
     room: float = 16.0  # a factor on variance, for other shapes of change; chosen on known bodies
@@ -29,6 +29,7 @@ class RepeatPrior(NamedTuple):
     )
     mispick: float = 3.0  # stds from its repeats, beyond which a pick loses weight
     ray_share: float = 0.3  # of the error of the rays, which even exact repeats do not cancel
+    least_stated: float = 0.01  # of the stated variance; such errors may be below that of the rays
     belief: float = 10.0  # picks' worth of belief that an epoch is as noisy as the rest
     free_delay: float = 1e4  # a variance so large that the picks alone decide a delay
 
