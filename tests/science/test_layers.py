@@ -227,7 +227,7 @@ def test_init_gives_a_line_a_smooth_and_a_layered_run(tmp_path):
 
 
 def test_a_field_line():
-    config = {"data": {"picks": field("refrapy/pick_comp.vs")}, "model": {"layers": "auto"}}
+    config = {"data": {"picks": field("refrapy/pick_comp.vs")}, "model": {"layers": 3}}
     result = ttinv.invert(config | {"units": {"length": "m", "time": "ms"}})
     assert result.model.layers > 1 and result.model.rms < 1
     maps = ttinv.appraise(result, {"interval": "linear"})

@@ -51,7 +51,7 @@ class UniformCoverPrior(NamedTuple):
     """Clay or compacted fill, whose velocity hardly changes with depth or along the line."""
 
     rise: float = 0.1  # ln v, from the top of the cover to its base
-    rise_std: float = 0.11  # ln v; a slight fall is possible too
+    rise_std: float = 0.075  # ln v; a fall is rare, and the picks cannot rule one out
     changes: Variation = Variation(0.04, 0.06, 0.4, 2)  # ln v; a third of the changes of soil
 
 
@@ -109,7 +109,7 @@ class DetailPrior(NamedTuple):
     )
     slower_std: float = 0.7  # ln v; the same for soft ground, under a cover that does not stiffen
     least_stiffening: float = 0.06  # ln v over the upper part; with less, no ray dives into soil
-    least_uniform_rise: float = -0.005  # the same for a uniform cover, which then seems to soften
+    least_uniform_rise: float = 0.015  # the same for a uniform cover
     width_kept: float = 0.5  # the share of a sharp interface's fitted width that is not relief
 
 

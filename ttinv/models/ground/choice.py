@@ -94,19 +94,22 @@ class LineFits:
     def comparison(self) -> list[Candidate]:
         """Return each number of layers that some shape shows, with its probability.
 
-        All shapes are equally likely beforehand. A shape with an interface that the picks do not
-        show counts for fewer layers, but cannot stand for them unless it shows none.
+        All shapes are equally likely beforehand. A shape whose only interface the picks do not
+        show counts as one layer. A shape that has several must show them all, or it only repeats a
+        simpler shape.
         """
-        shapes = self.candidates()
+        shapes = [
+            shape
+            for shape in self.candidates()
+            if shape.interfaces < 2 or self.layers(shape) == shape.interfaces + 1
+        ]
         weights = weights_of(np.array([self.fit(shape).score for shape in shapes]))
         counts = np.array([self.layers(shape) for shape in shapes])
         found = []
         for count in map(int, np.unique(counts)):
             own = [shape for shape in shapes if self.layers(shape) == count]
-            if whole := [shape for shape in own if count in (1, shape.interfaces + 1)]:
-                found.append(Candidate(count, self.best(whole), weights[counts == count].sum()))
-        total = sum(each.probability for each in found)
-        return [each._replace(probability=each.probability / total) for each in found]
+            found.append(Candidate(count, self.best(own), weights[counts == count].sum()))
+        return found
 
     def choice(self, layers: int | str | None) -> tuple[Shape, bool]:
         """Return the likeliest shape that `model.layers` allows, and whether it has layers.

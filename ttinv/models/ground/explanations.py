@@ -14,6 +14,7 @@ from ttinv.models.run import StoredFit
 
 _DRAWS = 48
 _SHARES = 1 / 8, 3 / 8, 5 / 8, 7 / 8  # of a cell's height, at which the draws take turns to sample
+_SAME_JUMP = 2 / 3  # the share of a jump of ln v that the same interface has in a shape with more
 _MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces.widths}
 
 
@@ -57,6 +58,9 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
         pairs = _matches(
             run.model["interface_depth"].values, measured["interface_depth"].mean(axis=0)
         )
+        if len(pairs) < shape.interfaces:
+            own_jumps, whole = interfaces.jumps(fit.estimate), run.model["interface_jump"].values
+            pairs = [(a, b) for a, b in pairs if own_jumps[b] > whole[a] ** _SAME_JUMP]
         draws |= {
             f"{name} {stored}": each[:, own]
             for name, each in measured.items()

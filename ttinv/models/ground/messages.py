@@ -110,8 +110,8 @@ def _about_choice(model: xr.Dataset) -> str:
     layers, counts = model.attrs["layers"], model["candidate_layers"].values
     found = "no interface" if layers == 1 else f"{layers} layers"
     if counts.size == 1:
-        unseen = " A gradual change, or a small contrast, is left open." if layers == 1 else ""
-        return f"The picks support {found}, in every shape of ground that was tried.{unseen}"
+        unseen = " The choice is open only for a gradual change or a small contrast."
+        return f"The picks support {found}, and no other number of layers.{unseen * (layers == 1)}"
     chances = model["candidate_probability"].values
     clarity = next(word for least, word in _CLARITY.items() if chances.max() >= least)
     each = [
@@ -146,6 +146,6 @@ def _about_interfaces(fits: LineFits, model: xr.Dataset) -> Iterator[Message]:
     if unseen := [str(n) for n in model["interface"].values[model["interface_distinct"] == 0]]:
         advice = "" if "layers_margin" in model.attrs else " Try model.layers: auto."
         yield warning(
-            f"The picks show no sure and sharp jump of velocity at interface {listed(unseen)}, so "
-            f"they hardly place that interface.{advice}"
+            f"Only {count - len(unseen)} of {count} interfaces have a clear jump of velocity, so "
+            f"the picks hardly place interface {listed(unseen)}.{advice}"
         )
