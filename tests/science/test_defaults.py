@@ -72,6 +72,12 @@ def test_reciprocals_that_share_their_noise():
     once = ttinv.read_survey(config)
     ends = np.vstack([once.sources, once.receivers]), np.vstack([once.receivers, once.sources])
     twice = ttinv.Survey(*ends, np.tile(once.times, 2), "depth", once.units)
+    learned = [
+        abs((model := ttinv.invert(config, each).model).velocity - model.true_velocity).mean()
+        for each in (replace(once, errors=None), twice)
+    ]
+    assert learned[1] < 1.2 * learned[0]
+    config |= {"regularization": {"gradient": {}}}
     result = ttinv.invert(config, twice)
     model = result.model
     best = ttinv.invert(config | {"solver": {"beta": "cross_validation"}}, twice).model

@@ -157,13 +157,15 @@ def learn(
     errors_known: bool,
     nuisance: Array,
     largest_errors: Mapping[str, float],
+    pairs: Array,
 ) -> tuple[float, Learned]:
     """Return the likeliest factor on the errors of the `pilot`, and all else that was learned.
 
     `patterns` are those of each kind of shared error. Without an open `covariance`, the norm of the
     pilot stays, and only its weight is learned. Known errors are never lowered. The columns of
     `nuisance` are times that some other part of the model may explain. `largest_errors` limit the
-    sizes of shared errors.
+    sizes of shared errors. Picks with the same number in `pairs` count only through their mean, as
+    repeats and reciprocals often share their noise, and would then look exact.
     """
     jacobian = pilot.jacobian
     used = jacobian.weights > 0
@@ -172,12 +174,15 @@ def learn(
         unpenalised.append(jacobian.weights[:, None] * jacobian.statics.toarray())
     if covariance is None:
         unpenalised.append(pilot.system.null_space.basis)
-    basis = np.hstack(unpenalised)[used]
+    index = np.unique(pairs[used], return_inverse=True)[1]
+    shares = np.bincount(index)[index] ** -0.5
+    merged = sparse.csr_array((shares, (index, np.flatnonzero(used))), (index.max() + 1, used.size))
+    basis = merged @ np.hstack(unpenalised)
     # Only those combinations of the data count which no unpenalised parameter changes.
     contrasts = linalg.null_space(basis.T).T if basis.size else None
 
     def reduced(block: Array) -> Array:
-        return block[used] if contrasts is None else contrasts @ block[used]
+        return np.asarray(merged @ block if contrasts is None else contrasts @ (merged @ block))
 
     unit = median_time * float(np.median(jacobian.weights[used]))  # the median time, in errors
     noise, shared, least = np.log([PRIOR.noise, PRIOR.shared_error, PRIOR.least_error])

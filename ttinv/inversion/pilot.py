@@ -25,7 +25,9 @@ def pilot_problem(
     state = first_state(problem)
     response = None
     if (problem.rays_move and moves) or problem.robust:
-        brief = replace(problem.settings, beta=beta, max_steps=_STEPS)
+        # An L1 fit passes through many picks exactly, so the others would all look like outliers.
+        misfit = "huber" if problem.robust else problem.settings.misfit
+        brief = replace(problem.settings, beta=beta, max_steps=_STEPS, misfit=misfit)
         fit = gauss_newton(replace(problem, settings=brief))
         state = replace(state, pick_weights=1.0 * fit.state.inliers)
         if moves:

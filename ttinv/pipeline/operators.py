@@ -96,5 +96,6 @@ def _learned_on(pilot: Setup, setup: Setup, cells: Cells) -> Setup:
         survey.errors is not None,
         of_anisotropy if setup.config.model.anisotropy else of_anisotropy[:, :0],
         pilot.learned.shared_errors if pilot.learned else {},
+        survey.pairs[picks],
     )
     return replace(setup, noise=KnownNoise(factor * survey.first_errors), learned=learned)
