@@ -65,7 +65,7 @@ def _smooth_fit(run: StoredRun) -> Fit:
 
 def _explainers(
     run: StoredRun, smooth_fit: Callable[[], Fit]
-) -> dict[str, Callable[[], Explanation | None]]:
+) -> dict[str, Callable[[], Explanation]]:
     """Return, by name, the function that computes each explanation of the picks.
 
     A line on land has the shapes of its ground. Any other survey has a smooth model, and slow
@@ -79,7 +79,7 @@ def _explainers(
             smooth_fit(), run.grid.mesh, run.random("smooth"), doubt
         )
 
-    found: dict[str, Callable[[], Explanation | None]] = {
+    found: dict[str, Callable[[], Explanation]] = {
         shape.name: partial(ground_explanation, run, shape) for shape in shapes_to_try(run)
     } or {_SMOOTH: smooth}
     if may_have_voids(run.setup):
@@ -100,11 +100,11 @@ def interval_tasks(run: StoredRun) -> list[Callable[[], Sums]]:
         longest = run.setup.survey.distances.max()
         return {"investigation": depth_of_investigation(smooth_fit(), mesh, depths, longest)}
 
-    def explain(name: str, find: Callable[[], Explanation | None]) -> Sums:
+    def explain(name: str, find: Callable[[], Explanation]) -> Sums:
         """Compute an explanation, and return it as named arrays that a job can store."""
-        if (explanation := find()) is None:
-            return {}
-        draws, score, converged = explanation
+        draws, score, converged = find()
+        if not draws:
+            return unconverged(name, converged)
         arrays = {f"{name}/{key}": values.astype(np.float32) for key, values in draws.items()}
         return arrays | {f"{name} score": np.array(score)} | unconverged(name, converged)
 

@@ -127,26 +127,26 @@ def _draws(
     return {LOG_SLOWNESS: log_slowness, _VOID_VELOCITY: in_void * np.exp(-log_slowness)}
 
 
-def slow_bodies(run: StoredFit, smooth_fit: Callable[[], Fit]) -> Explanation | None:
-    """Return the slow bodies that explain the picks better than a smooth model, if there are any.
+def slow_bodies(run: StoredFit, smooth_fit: Callable[[], Fit]) -> Explanation:
+    """Return the slow bodies that explain the picks better than a smooth model, or else no draws.
 
     The score is relative to that of the better smooth model: the bodies' own background, or the
     cells of `smooth_fit`, which can hold what the background cannot, such as dipping beds.
     """
     if not _has_slow_patch(run):
-        return None
+        return Explanation({})
     coarse = _coarse_survey(run)
     with serial_blas():
         sound, decay = fit_bodies(coarse)
         slow = [number for number, body in enumerate(decay.bodies) if not body.is_fast]
         voids = {number: fit_void(coarse, decay, number) for number in slow}
+    converged = all(each.converged for each in (sound, decay, *voids.values()))
     if not voids:
-        return None
+        return Explanation({})
     rival = min(sound.score, _smooth_score(run, smooth_fit(), coarse))
     lead = rival - min(each.score for each in (decay, *voids.values()))
     if lead < score_lead(_LEAST_ODDS):
-        return None
-    converged = all(each.converged for each in (sound, decay, *voids.values()))
+        return Explanation({}, converged=converged)
     score = -min(lead, score_lead(_MOST_ODDS))
     return Explanation(_draws(run, coarse, decay, voids), score, converged)
 
