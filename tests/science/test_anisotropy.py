@@ -137,7 +137,8 @@ def test_the_jacobian_of_bent_rays_predicts_a_small_change(coordinates, anisotro
 def test_five_percent_is_recovered_with_an_interval_that_holds_it(config, tmp_path):
     ttinv.invert(config).save(tmp_path)
     result = ttinv.Result.open(tmp_path)
-    model, maps = result.model, ttinv.appraise(result, {"checkerboard": {"sizes": 5}})
+    size = 555 if config["data"]["coordinates"] == "geographic" else 5  # five cells
+    model, maps = result.model, ttinv.appraise(result, {"checkerboard": {"sizes": size}})
     complete = model.azimuthal_coverage.values > 0.5
     assert complete.sum() > 30 and model.anisotropy_needed and "need anisotropy" in model.notes
     assert_allclose(model.anisotropy.values[complete], 0.05, rtol=0.1)

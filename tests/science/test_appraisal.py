@@ -243,6 +243,6 @@ def test_a_dense_r_of_80000_cells_is_never_tried(monkeypatch):
     result = ttinv.invert(crosshole(WIDE, mesh={"x": {"step": 0.05}, "z": {"step": 0.03}}))
     assert ttinv.appraise(result).method == "exact"
     with pytest.raises(
-        ttinv.InputError, match=r"80,000 cells needs about 153\.6 GB.*appraisal\.points"
+        ttinv.InputError, match=r"80,000 cells.* needs about 307\.2 GB.*appraisal\.points"
     ):
         ttinv.appraise(result, {"full_matrix": True})

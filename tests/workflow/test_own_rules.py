@@ -160,7 +160,7 @@ def test_every_file_of_a_config_is_an_input_of_the_rule_that_reads_it(tmp_path, 
     said = run_study(tmp_path, config, "-n").stdout
     inputs = dict(re.findall(r"rule (\w+):\n +input: (.*)", said))
     assert "picks.csv" in inputs["read_picks"] and "picks.csv" in inputs["trace_rays"]
-    assert "model.nc" in inputs["invert"] and "weights.txt" in inputs["invert"]
+    assert all(name in inputs["assemble_operators"] for name in ("model.nc", "weights.txt"))
     assert "Forced" not in said
 
 

@@ -77,6 +77,7 @@ def test_exactly_what_is_outdated_reruns(tmp_path, write):
     picks = write(table_text(pick_rows()))
     config = from_file("picks.csv", solver={"beta": 100})
     inversion = {
+        "assemble_operators": 1,
         "invert": 1,
         "plot_fit": 1,
         "plot_model": 1,
@@ -141,6 +142,7 @@ def test_a_sweep_on_field_picks_traces_once_per_mesh(tmp_path):
     assert pending(tmp_path, config) == {
         "read_picks": 1,
         "trace_rays": 2,
+        "assemble_operators": 12,
         "invert": 12,
         "plot_fit": 12,
         "plot_model": 12,
