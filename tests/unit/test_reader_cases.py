@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import ttinv
 from ttinv.cli import main
 from ttinv.pipeline.setup import set_up
-from ttinv.survey.tables.columns import read_points
+from ttinv.survey.tables.points import read_points
 
 SI = {"length": "m", "time": "s"}
 

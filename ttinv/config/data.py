@@ -110,6 +110,15 @@ class Picking(Section):
     edits: File | None = None
     """A table of record, channel and time, which replaces those automatic picks. An empty time
     removes a pick. The report can write this table."""
+    triggers: Literal["auto", "keep"] = "auto"
+    """With `auto`, a shot is shifted if reciprocal times or a trace at the shot point show that its
+    trigger was faulty. With `keep`, such a shot only gets a warning."""
+    velocity: Range = Range()
+    """The apparent velocities, distance over time, between which to look for the first arrival."""
+    band: Range = Range()
+    """The frequencies, in Hz, to which the traces are filtered before they are picked."""
+    stack: bool = False
+    """Whether to sum the records that have the same shot point and the same geophones."""
 
 
 class Data(TableLayout):
@@ -120,7 +129,7 @@ class Data(TableLayout):
     """In place of `picks`, field records in SEG-2, SEG-Y or SU whose first arrivals are to be
     picked: a folder, a pattern such as `shots/*.dat`, or a list of files."""
     picking: Picking | None = None
-    """How the picks of `records` are corrected."""
+    """How the `records` are picked, and how those picks are corrected."""
     epochs: dict[Label, Annotated[list[File], Listed, Field(min_length=1)]] = Field(
         default_factory=dict
     )
@@ -134,6 +143,9 @@ class Data(TableLayout):
     coordinates: Literal["depth", "elevation", "map", "geographic"] | None = None
     """The coordinate system: `depth` is x with z down, `elevation` is x with z up, `map` is x with
     y, and `geographic` is lon with lat. Required unless the pick file states or implies it."""
+    distance: Literal["horizontal", "along_ground"] = "horizontal"
+    """How the sensors' x was measured. With `along_ground`, x was taped along the slope, and the
+    sensors' heights turn it into a horizontal distance."""
     format: Literal[
         "auto",
         "table",
@@ -150,6 +162,7 @@ class Data(TableLayout):
         "barmin",
         "fmst",
         "matrix",
+        "pit",
     ] = "auto"
     """The format of the pick file. `auto` recognises the format from the contents."""
     columns: dict[str, Column] = Field(default_factory=dict)

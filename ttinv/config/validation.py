@@ -139,6 +139,9 @@ def _message(errors: list[ErrorDetails]) -> str:
         return best["msg"].removeprefix("Value error, ")
     if errors[0]["type"] == "missing":
         return "is required." if isinstance(errors[0]["input"], dict) else "needs more values."
+    if too_long := [error["ctx"] for error in errors if error["type"] == "too_long"]:
+        count, most = too_long[0]["actual_length"], too_long[0]["max_length"]
+        return f"lists {count:,} values, and at most {most:,} are allowed."
     expectations = dict.fromkeys(
         _expected_mapping(error)
         if error["type"] in ("model_type", "dict_type")

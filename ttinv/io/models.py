@@ -15,8 +15,8 @@ from ttinv.io.netcdf import is_netcdf, open_netcdf
 from ttinv.io.picks import points_in
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import fill_nans, resample
-from ttinv.survey.tables.columns import table_points
 from ttinv.survey.tables.names import column_meaning
+from ttinv.survey.tables.points import table_points
 from ttinv.survey.tables.table import read_table
 
 _LEAST_FILL = 0.2  # the share of a grid's nodes that a table must list

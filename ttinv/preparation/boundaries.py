@@ -1,5 +1,6 @@
 """Giving a survey the boundaries that its config names: the ground, a body's edge or a sea bed."""
 
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,19 +9,27 @@ import numpy as np
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
 from ttinv.base.limits import MOST_BOUNDARY_POINTS, MOST_OUTLINE_SIDES, require_at_most
+from ttinv.config.data import TableLayout
 from ttinv.config.loading import local_path
 from ttinv.config.model import OutlineFile, SurfaceFile
 from ttinv.config.schema import Config
 from ttinv.geometry.coordinates import downwards
 from ttinv.geometry.outlines import Outline
 from ttinv.geometry.surfaces import depth_below, upper_envelope
-from ttinv.survey.formats.outline import read_outline
-from ttinv.survey.formats.track import read_track
+from ttinv.survey.formats.outline import outline_columns, read_outline
+from ttinv.survey.formats.track import read_track, track_columns
 from ttinv.survey.picks import Survey
 from ttinv.survey.placing.bodies import outline_through
-from ttinv.survey.tables.columns import read_points
+from ttinv.survey.tables.points import point_columns, read_points
+from ttinv.survey.tables.table import Table, read_table
 
 MOST_IN_AIR = 0.02  # how far a sensor may lie outside its boundary, per extent of the survey
+_USED_COLUMNS: dict[str, Callable[[Table], list[int]]] = {
+    "topography": point_columns,
+    "outline": outline_columns,
+    "seabed": point_columns,
+    "track": track_columns,
+}
 
 
 def with_boundaries(config: Config, survey: Survey) -> Survey:
@@ -36,7 +45,15 @@ def with_boundaries(config: Config, survey: Survey) -> Survey:
         survey = replace(survey, seabed=_seabed(local_path(settings.seabed.file), survey))
     if settings.track:
         survey = replace(survey, track=read_track(local_path(settings.track.file), survey))
-    return survey
+    return replace(survey, notes=tuple(dict.fromkeys([*survey.notes, *_unused_notes(config)])))
+
+
+def _unused_notes(config: Config) -> Iterator[str]:
+    """Yield notes on the lines and columns that the tables of the boundaries hold besides."""
+    for name, columns in _USED_COLUMNS.items():
+        if file := getattr(getattr(config.mesh, name), "file", None):
+            table = read_table(local_path(file), TableLayout(), f"mesh.{name}")
+            yield from table.notes_on_unused(columns(table))
 
 
 def on_ground(survey: Survey, points: Array, key: str) -> Survey:

@@ -21,7 +21,7 @@ from ttinv.preparation.tracing import fixed_rays, require_in_ground, tracer
 from ttinv.preparation.water import picks_on_bed
 from ttinv.rays.matrix import coverage
 from ttinv.survey.placing.kind import Kind
-from ttinv.survey.tables.columns import read_points
+from ttinv.survey.tables.points import read_points
 
 
 def prepare_cells(

@@ -25,7 +25,7 @@ from ttinv.rays.mercator import require_regional
 from ttinv.survey.picks import Survey
 from ttinv.survey.placing.kind import Kind
 from ttinv.survey.repeats import distinct_rays
-from ttinv.survey.tables.columns import read_points
+from ttinv.survey.tables.points import read_points
 
 _GRADIENT_CELLS = 100  # across a survey with holes, for cells to follow the rise of velocity
 _BODY_CELLS = 40  # across a body, for cells to follow its edge

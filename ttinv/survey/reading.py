@@ -18,8 +18,10 @@ from ttinv.survey.flags import normalise_flags
 from ttinv.survey.formats.choosing import read_rows
 from ttinv.survey.picks import Survey
 from ttinv.survey.placing import conversion
+from ttinv.survey.placing.bodies import outline_through
 from ttinv.survey.placing.lines import advice_for_lines_in_plan, require_one_ground
 from ttinv.survey.placing.positions import resolve_heights, sensor_points
+from ttinv.survey.placing.tape import horizontal
 from ttinv.survey.placing.unfolding import NotASectionError, correct_times, unfold
 from ttinv.survey.rows import QUANTITIES, Rows, position_roles
 
@@ -113,6 +115,10 @@ def read_picks(config: Config) -> Survey:
         notes += height_notes
     files = _Files(file_rows, tables)
     points = np.hstack([sensor_points(table, coordinates, name) for name, table in tables.items()])
+    ground = np.vstack([rows.ground * units.factor("m") for rows in file_rows.values()] + collars)
+    if data.distance == "along_ground":
+        points, ground, note = horizontal(points, ground, coordinates, units.length)
+        notes.append(note)
     reasons = files.reasons() | {
         "marked invalid": files.column("valid") == 0,
         "no position": ~np.isfinite(points).all(axis=(0, 2)),
@@ -130,7 +136,6 @@ def read_picks(config: Config) -> Survey:
         raise InputError(f"{error} {advice}") from None
     to_section = unfolding.to_section if unfolding else lambda points: points[..., ::2]
     major = files.column("major_arc") > 0
-    ground = np.vstack([rows.ground * units.factor("m") for rows in file_rows.values()] + collars)
     weighted = any("weight" in table for table in tables.values())
     survey = Survey(
         to_section(points[0]),
@@ -159,6 +164,8 @@ def read_picks(config: Config) -> Survey:
     errors = stated_errors(data, times) if data.error else files.errors(times)
     survey = set_aside_unusable(replace(survey, times=times, errors=errors), data, reasons)
     require_one_ground(survey, data)
+    if all(rows.is_body for rows in file_rows.values()):
+        survey = replace(survey, outline=outline_through(survey.sensors))
     return correct_times(survey, unfolding) if unfolding and not data.synthetic else survey
 
 

@@ -41,4 +41,5 @@ class Rows:
     notes: tuple[str, ...] = ()
     epochs: Array | None = None
     components: Array | None = None
+    is_body: bool = False  # whether the sensors are known to go round one
     likely_vertical: str = "elevation"  # the guess for a section whose sensors give no hint

@@ -15,6 +15,7 @@ from ttinv.survey.formats import (
     dsurftomo,
     fmst,
     headerless,
+    pit,
     pyrefra,
     rayinvr,
     refrapy,
@@ -30,6 +31,7 @@ from ttinv.survey.tables.table import geoeas_column_names, parse_table, read_lin
 
 # Each module has `fits`, which recognises its format, and `read`. They are tried in this order.
 _FORMATS = {
+    "pit": pit,
     "matrix": time_matrix,
     "seisimager": seisimager,
     "unified": unified,

@@ -13,7 +13,8 @@ from ttinv.base.arrays import Sparse
 from ttinv.base.errors import InputError
 from ttinv.base.files import require_file
 from ttinv.config.data import TableLayout
-from ttinv.survey.tables.table import ARCHIVE_ERRORS, read_table
+from ttinv.survey.tables.table import read_table
+from ttinv.survey.tables.workbooks import ARCHIVE_ERRORS
 
 _MOST_ROWS = 100_000_000
 # What NumPy and SciPy raise for a file whose header or members are not what they expect.

@@ -43,9 +43,19 @@ def _is_empty(cell: str) -> bool:
 
 
 def _find_matrix(lines: list[str]) -> _Matrix | None:
-    """Return the square block with an empty diagonal that ends the file, or None."""
+    """Return the square block with an empty diagonal that ends the file, or None.
+
+    Rows of bare delimiters at the end are sensors without picks, or else a spreadsheet's padding.
+    The last row of an upper triangle is such a row.
+    """
     used = [i for i, line in enumerate(lines) if line.strip() and not COMMENT.match(line)]
-    used = used[-_MOST_SENSORS - 1 :]
+    bare = next((n for n, i in enumerate(used[::-1]) if lines[i].strip(" \t;|,")), 0)
+    ends = dict.fromkeys(len(used) - min(max(dropped, 0), bare) for dropped in (0, bare, bare - 1))
+    found = (_matrix_in(lines, used[:end][-_MOST_SENSORS - 1 :]) for end in ends)
+    return next(filter(None, found), None)
+
+
+def _matrix_in(lines: list[str], used: list[int]) -> _Matrix | None:
     for delimiter in ("\t", ";", "|", ",", BLANK):
         width = max((len(split(lines[index], delimiter)) for index in used[-3:]), default=0)
         if width < _LEAST_SENSORS:
@@ -99,7 +109,7 @@ def read(path: Path, lines: list[str], data: Data) -> Rows:
             units[f"{end}_{axis}"] = sensors.units[axis]
     note = f"{path}: a matrix of {pairs[0].size:,} times between {len(times)} sensors."
     line_numbers = np.array(matrix.lines)[pairs[0]] + 1
-    return Rows(line_numbers, columns, units, sensors.coordinates, notes=(note,))
+    return Rows(line_numbers, columns, units, sensors.coordinates, notes=(note, *sensors.notes))
 
 
 def _times(path: Path, matrix: _Matrix, data: Data) -> Array:

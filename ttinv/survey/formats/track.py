@@ -10,7 +10,7 @@ from ttinv.base.errors import InputError
 from ttinv.base.units import METRES
 from ttinv.config.data import TableLayout
 from ttinv.survey.picks import Survey
-from ttinv.survey.tables.columns import column_unit
+from ttinv.survey.tables.roles import column_unit
 from ttinv.survey.tables.table import Table, read_table
 
 _KEY = "mesh.track"
@@ -23,7 +23,7 @@ def read_track(path: Path, survey: Survey) -> Array:
     if survey.coordinates not in ("depth", "elevation"):
         raise InputError(f"{_KEY}: places a section on the map, but these picks are of a map.")
     table = read_table(path, TableLayout(), _KEY)
-    rows = np.column_stack([_lengths(table, column, survey) for column in _columns(table)])
+    rows = np.column_stack([_lengths(table, column, survey) for column in track_columns(table)])
     if not (finite := np.isfinite(rows).all(axis=1)).all():
         raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
     rows, first_rows = np.unique(rows, axis=0, return_index=True)
@@ -46,7 +46,7 @@ def read_track(path: Path, survey: Survey) -> Array:
     return rows
 
 
-def _columns(table: Table) -> list[int]:
+def track_columns(table: Table) -> list[int]:
     """Return the columns of x, easting and northing.
 
     A header can name them. A table of more than three columns needs such a header.
@@ -59,11 +59,15 @@ def _columns(table: Table) -> list[int]:
         for column, name in enumerate(names)
         if word in name or initials[column] == word[0]
     ]
+    if not named and {"x", "y"} <= set(initials):  # beside a y, x is on the map too
+        named = [initials.index("x"), initials.index("y")]
+    along = [at for at, word in enumerate(initials) if word in _NAMES_OF_X and at not in named]
     is_named = len(set(named)) == len(named) == 2
+    if table.width == 3 and is_named:
+        return [3 - sum(named), *named]
     if table.width == 3:
-        east, north = named if is_named else (0, 1)
-        return [3 - east - north, east, north]
-    along = [column for column, initial in enumerate(initials) if initial in _NAMES_OF_X]
+        along = along[:1] if len(along) == 1 and initials[along[0]] != "x" else [2]
+        return along + [column for column in range(3) if column not in along]
     if not (is_named and len(along) == 1):
         raise InputError(
             f"{_KEY}: {table.path} should have three columns, or a header that names easting, "

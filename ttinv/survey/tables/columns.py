@@ -9,14 +9,14 @@ import pandas as pd
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError, UnsettledError, first_few
-from ttinv.base.units import METRES, Units
-from ttinv.config.data import Data, TableLayout
+from ttinv.base.units import METRES
+from ttinv.config.data import Data
 from ttinv.survey.rows import ENDS, EPOCH_NAMES, QUANTITIES, Rows, position_roles
 from ttinv.survey.tables.guessing import guess_roles
-from ttinv.survey.tables.names import column_meaning, period_in_name
+from ttinv.survey.tables.names import column_meaning, is_northing, period_in_name
 from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
 from ttinv.survey.tables.sensors import SensorList, read_sensors
-from ttinv.survey.tables.table import Table, label, read_table
+from ttinv.survey.tables.table import Table, label
 
 
 def table_rows(table: Table, data: Data) -> Rows:
@@ -42,12 +42,16 @@ def table_rows(table: Table, data: Data) -> Rows:
     columns = {role: table.numbers(column) for role, column in used.items() if role != "epoch"}
     units = {role: column_unit(table, used[role]) for role in columns}
     coordinates = implied_coordinates(table, used)
+    has_northing = any(is_northing(table.name(column)) for column in used.values())
     if by_id:
+        looked_up: dict[str, tuple[SensorList, set[str]]] = {}
         for end, other in (ENDS, ENDS[::-1]):
             key = f"{end}s" if getattr(data, f"{end}s") else f"{other}s"
             sensors = read_sensors(getattr(data, key), f"data.{key}")
             positions = _look_up_sensors(table, roles[end], sensors)
-            coordinates = sensors.coordinates
+            looked_up.setdefault(key, (sensors, set()))[1].update(table.labels(roles[end]))
+            coordinates = sensors.coordinates or coordinates
+            has_northing |= sensors.has_northing
             columns |= {f"{end}_{axis}": values for axis, values in positions.items()}
             units |= {f"{end}_{axis}": unit for axis, unit in sensors.units.items()}
             used[end] = roles[end]
@@ -55,6 +59,9 @@ def table_rows(table: Table, data: Data) -> Rows:
                 notes.append(
                     f"There is no data.{end}s, so the {end} ids are looked up in data.{key} too."
                 )
+        notes += [note for each in looked_up.values() for note in _sensor_notes(*each)]
+    if (data.coordinates or coordinates) in ("depth", "elevation"):
+        notes += _settle_vertical(columns, units, has_northing, table.path)
     components = None
     if data.component:
         used["component"] = table.find("component", "data.component")
@@ -68,6 +75,35 @@ def table_rows(table: Table, data: Data) -> Rows:
     rows = Rows(table.lines, columns, units, coordinates, reasons, notes=tuple(notes))
     rows = replace(rows, epochs=epochs, components=components)
     return _one_row_per_period(rows, table, data) if data.period_columns else rows
+
+
+def _sensor_notes(sensors: SensorList, wanted: set[str]) -> list[str]:
+    """Return the notes of a table of `sensors`, and one on those whose ids are not `wanted`."""
+    idle = [each for each in sensors.ids if each not in wanted]
+    return [
+        *sensors.notes,
+        *[f"{sensors.path}: no pick has the id {first_few(idle)}."] * bool(idle),
+    ]
+
+
+def _settle_vertical(
+    columns: dict[str, Array], units: dict[str, str], has_northing: bool, path: Path
+) -> list[str]:
+    """Give a section without z its vertical, in place, and return a note if the section is level.
+
+    A bare y is the vertical, even if only one end has it. A northing is not.
+    """
+    if {"source_z", "receiver_z"} & set(columns):
+        return []
+    with_y = [end for end in ENDS if f"{end}_y" in columns]
+    if has_northing and len(with_y) == 2:
+        for end in ENDS:
+            columns[f"{end}_z"], units[f"{end}_z"] = 0 * columns[f"{end}_y"], units[f"{end}_y"]
+        return [f"{path}: its positions have a northing and no height, so the line is level."]
+    if len(with_y) == 1 and not has_northing:
+        y, z = (f"{with_y[0]}_{axis}" for axis in "yz")
+        columns[z], units[z] = columns.pop(y), units.pop(y)
+    return []
 
 
 def _refuse_time_that_may_be_period(table: Table, roles: dict[str, int]) -> None:
@@ -97,7 +133,7 @@ def _could_be_position(name: str) -> bool:
     """Return whether a column's name and unit leave it possible that it holds a coordinate."""
     if (unit := column_meaning(name).unit) and unit not in METRES:
         return False
-    return not re.search("resid|pred|calc|trace|chan|component", name.lower())
+    return not re.search("resid|pred|calc|trace|chan|component|record|file", name.lower())
 
 
 def _has_positions(table: Table, roles: dict[str, int], data: Data) -> bool:
@@ -218,39 +254,3 @@ def _one_row_per_period(rows: Rows, table: Table, data: Data) -> Rows:
         units=rows.units | {quantity: "".join(units), "period": ""},
         reasons={reason: np.repeat(marked, count) for reason, marked in rows.reasons.items()},
     )
-
-
-def read_points(path: Path, key: str, units: Units, width: int) -> Array:
-    """Read a table of points, such as topography, which the config `key` names."""
-    return table_points(read_table(path, TableLayout(), key), units, width)
-
-
-def table_points(table: Table, units: Units, width: int, read: int = 3) -> Array:
-    """Return the points in a table of `width` columns, of which the first `read` are returned.
-
-    The first two columns are the coordinates, converted to `units` if the header states a unit of
-    length. With a `width` of 3 the last column is a weight. Columns are found by name, or else
-    taken in order.
-    """
-    path, key = table.path, table.key
-    roles = assign_roles(table, {}, sensors=True)
-    pairs = (("lon", "lat"), ("x", "z"), ("x", "y"))
-    columns = next(
-        ([roles[axis] for axis in pair] for pair in pairs if set(pair) <= set(roles)), []
-    )
-    columns += [roles["weight"]] if columns and width == 3 and "weight" in roles else []
-    if len(columns) < min(width, read) and table.width != width:
-        raise InputError(f"{key}: {path} should have {width} columns, or a header that names them.")
-    columns += [column for column in range(width) if column not in columns][: width - len(columns)]
-    points = np.column_stack([table.numbers(column) for column in columns[:read]])
-    if not (finite := np.isfinite(points).all(axis=1)).all():
-        raise InputError(f"{path}, line {table.lines[np.argmin(finite)]}: a value is missing.")
-    for axis, column in enumerate(columns[:2]):
-        if (unit := column_unit(table, column, True)) in METRES:
-            points[:, axis] *= units.factor(unit)
-        elif unit not in ("", "deg"):
-            raise InputError(
-                f"{key}: {path} has a column in '{unit}', which is no unit of length that ttinv "
-                "knows."
-            )
-    return points

@@ -215,7 +215,7 @@ def _guess_time(
 
     Of the columns that fit the distances about equally well, the leftmost is taken, because a
     column of predicted times would fit better than the picks. A column that merely equals the
-    distance is the last resort.
+    distance, or follows another column exactly, is the last resort.
     """
     positions = np.column_stack([columns[index] for index in layout.values() if index in columns])
     too_many_repeats = len(np.unique(positions, axis=0)) < 0.25 * len(positions)
@@ -234,11 +234,22 @@ def _guess_time(
         index
         for index in fitting
         if not np.allclose(np.abs(columns[index]), distances, rtol=0.01, equal_nan=True)
+        and not _follows_another(columns, index)
     ]
     choices = unlike_distance or fitting
     least = min(misfits[index] for index in choices)
     time = next(index for index in choices if misfits[index] < least + 0.2)
     return _Guess(misfits[time], layout | {"time": time}, time_is_distance=not unlike_distance)
+
+
+@np.errstate(all="ignore")
+def _follows_another(columns: dict[int, Array], index: int) -> bool:
+    """Return whether a column steps evenly with another, as trace numbers and positions do."""
+    own = columns[index]
+    steps = np.diff(np.unique(own))
+    others = (each for at, each in columns.items() if at != index)
+    is_even = np.allclose(steps, steps[0], rtol=1e-6, atol=0)
+    return is_even and any(abs(np.corrcoef(own, each)[0, 1]) > 1 - 1e-9 for each in others)
 
 
 def _velocity_column(columns: dict[int, Array], layout: Roles) -> int | None:

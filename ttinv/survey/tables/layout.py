@@ -5,6 +5,8 @@ import re
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 from ttinv.survey.tables.names import column_meaning, unit_named
 from ttinv.survey.tables.numbers import MISSING, is_number
@@ -12,7 +14,7 @@ from ttinv.survey.tables.numbers import MISSING, is_number
 BLANK = " "
 _HASH = r"#(?!N/A|[A-Z/0]+[!?])"  # a spreadsheet's #DIV/0! is a value
 COMMENT = re.compile(rf"\s*\"?({_HASH}|%|//|!)")
-END_COMMENT = re.compile(rf"[ \t]{_HASH}.*")
+_END_COMMENT = re.compile(rf'("[^"\n]*")|[ \t]{_HASH}.*')
 _DELIMITERS = ("\t", ";", "|", ",", BLANK)
 _LONGEST_TITLE = 500  # lines
 
@@ -34,9 +36,26 @@ class TextLayout:
     sample: list[list[str]]
 
 
+class _Row(NamedTuple):
+    """The least that a row of data has."""
+
+    numbers: int
+    fields: int
+
+
+_OF_NUMBERS = _Row(2, 2)
+_OF_IDS = _Row(1, 3)  # a source, a receiver and a time
+_OF_ONE_ID = _Row(1, 2)  # a sensor and its x
+
+
+def without_end_comments(text: str) -> str:
+    """Return the lines of `text` without what follows a blank and a #, outside quotation marks."""
+    return _END_COMMENT.sub(r"\1", text) if "#" in text else text
+
+
 def split(line: str, delimiter: str) -> list[str]:
     """Return the fields of a line, without quotation marks and without any trailing # comment."""
-    line = END_COMMENT.sub("", line) if "#" in line else line
+    line = without_end_comments(line)
     if delimiter == BLANK:
         return [field.strip('"') for field in re.findall(r'"[^"]*"|\S+', line)]
     if '"' not in line or len(line) > 100_000:
@@ -56,28 +75,22 @@ def _count_numbers(fields: list[str]) -> int:
     return sum(map(is_number, fields))
 
 
-def _numbers_in_row(fields: list[str], min_numbers: int) -> int:
-    """Return how many of the fields are numbers, or 0 if the fields cannot be a row of data.
-
-    A row needs `min_numbers` numbers, which is 1 or 2. If one number is enough, the row needs three
-    fields, for a source id, a receiver id and a time.
-    """
+def _numbers_in_row(fields: list[str], least: _Row) -> int:
+    """Return how many of the fields are numbers, or 0 if the fields cannot be a row of data."""
     count = _count_numbers(fields)
-    return count if count >= min_numbers and len(fields) > 3 - min_numbers else 0
+    return count if count >= least.numbers and len(fields) >= least.fields else 0
 
 
-def _detect_delimiter(sample: list[str], min_numbers: int) -> str:
+def _detect_delimiter(sample: list[str], least: _Row) -> str:
     """Return the delimiter that splits the `sample` lines into the most numbers.
 
     Tabs that only align the columns, and so give rows of varying width, count as blanks.
     """
     lines = sample[:: len(sample) // 100 + 1]
     rows = {delimiter: [split(line, delimiter) for line in lines] for delimiter in _DELIMITERS}
-    best = max(
-        _DELIMITERS, key=lambda mark: sum(_numbers_in_row(row, min_numbers) for row in rows[mark])
-    )
+    best = max(_DELIMITERS, key=lambda mark: sum(_numbers_in_row(row, least) for row in rows[mark]))
     widths = {
-        mark: {len(row) for row in rows[mark] if _numbers_in_row(row, min_numbers)}
+        mark: {len(row) for row in rows[mark] if _numbers_in_row(row, least)}
         for mark in ("\t", BLANK)
     }
     aligned_by_tabs = best == "\t" and len(widths["\t"]) > 1 and len(widths[BLANK]) == 1
@@ -91,14 +104,19 @@ def find_layout(
 
     The `delimiter` is detected if it is None. `is_name` says whether a field is a known column
     name. Rows with a single number are accepted only if no table with two numbers a row is found.
+    Rows of just an id and a number also need a header of known names.
     """
-    return _find_layout(lines, delimiter, is_name, 2) or _find_layout(lines, delimiter, is_name, 1)
+    find = partial(_find_layout, lines, delimiter, is_name)
+    if layout := find(_OF_NUMBERS) or find(_OF_IDS):
+        return layout
+    layout = find(_OF_ONE_ID)
+    return layout if layout and sum(map(is_name, layout.names)) == 2 else None
 
 
 def _find_layout(
-    lines: list[str], delimiter: str | None, is_name: Callable[[str], bool], min_numbers: int
+    lines: list[str], delimiter: str | None, is_name: Callable[[str], bool], least: _Row
 ) -> TextLayout | None:
-    """Return the layout of a table with at least `min_numbers` numbers a row, or else None.
+    """Return the layout of a table whose rows have the `least` contents, or else None.
 
     A sample of lines gives the delimiter, the usual width and the numeric columns. The data start
     at the first line that matches those columns, and the header is sought above that line.
@@ -106,9 +124,9 @@ def _find_layout(
     """
     sampled = lines[:50] + lines[50 :: len(lines) // 1000 + 1]
     sampled = [line for line in sampled if line.strip() and not COMMENT.match(line)]
-    delimiter = delimiter or _detect_delimiter(sampled, min_numbers)
+    delimiter = delimiter or _detect_delimiter(sampled, least)
     rows = [split(line, delimiter) for line in sampled]
-    rows = [row for row in rows if _numbers_in_row(row, min_numbers) and sum(map(is_name, row)) < 2]
+    rows = [row for row in rows if _numbers_in_row(row, least) and sum(map(is_name, row)) < 2]
     if len(rows) * 5 < len(sampled) - 30 or not (
         number_count := _most_common([_count_numbers(row) for row in rows])
     ):
@@ -131,7 +149,7 @@ def _find_layout(
         )
         return (
             mostly_numeric
-            and _count_numbers(values) >= min_numbers
+            and _count_numbers(values) >= least.numbers
             and 3 * readable > 2 * len(numeric_columns)
             and sum(map(is_name, fields)) < 2
         )

@@ -81,6 +81,12 @@ _UNIT_WORDS = {
     "deg": "degree degrees \u00b0",
     "%": "percent pct",
 }
+# Surveyors' words for a height. They are too vague to compete with a column such as z.
+_HEIGHT_WORDS = (
+    "rl reducedlevel level groundlevel gl ground surface topo topography h ht hgt asl masl amsl "
+    "aod maod mod od ahd hoehe h\u00f6he cota quota altitud hauteur"
+)
+_DATUM = re.compile(r"(?<=[ _.])(a\.?m?\.?s\.?l|msl|a?od|ahd|nh?n|ngf|navd ?88)\.?$")
 _SPELLINGS = {word: unit for unit, words in _UNIT_WORDS.items() for word in words.split()}
 
 
@@ -97,7 +103,11 @@ class ColumnMeaning(NamedTuple):
 
 
 def unit_named(text: str) -> str | None:
-    """Return the standard spelling of a unit, such as "km/s" for "km_per_sec", or else None."""
+    """Return the standard spelling of a unit, such as "km/s" for "km_per_sec", or else None.
+
+    The name of a datum, as in "m asl", is no part of the unit.
+    """
+    text = _DATUM.sub("", text.lower()).rstrip(" _.")
     text = re.sub(r"\*\*|[.*\u00b7](?=\s*[a-z])", lambda mark: "" if mark[0] == "**" else " ", text)
     words = re.findall(r"[^\s_/()\[\]]+", re.sub(r"\s*(\S+?)\^?-1$", r"/\1", text.lower()))
     unit = "/".join(_SPELLINGS.get(word, word) for word in words if word not in ("per", "in"))
@@ -126,9 +136,21 @@ def column_meaning(name: str, sensors: bool = False) -> ColumnMeaning:
     vertical = None
     if "dep" in text:
         vertical = "depth"
-    elif re.search("elev|height|alt|collar", text):
+    elif re.search("elev|height|alt|collar", text) or "".join(words) in _HEIGHT_WORDS.split():
         vertical = "elevation"
     return ColumnMeaning(names.get("".join(words)), unit, vertical)
+
+
+def is_column_name(name: str) -> bool:
+    """Return whether the text is a known name of a column of picks or of sensor positions."""
+    if not name[:1].isalpha() or len(name) >= 60:
+        return False
+    return bool(column_meaning(name).role or column_meaning(name, sensors=True).role)
+
+
+def is_northing(name: str) -> bool:
+    """Return whether a column's name says that it is horizontal, unlike a bare y."""
+    return "north" in name.lower()
 
 
 def period_in_name(name: str) -> float | None:

@@ -50,6 +50,13 @@ def assign_roles(
             problem = f"{table.path}: {both} could both be {role}."
             raise UnsettledError(problem, f"{table.key}.columns.{role}", first + 1)
         roles.setdefault(role, column)
+    if sensors and "x" in roles and "z" not in roles and not positions_given:
+        heights = [
+            column
+            for column, name in enumerate(table.names)
+            if column not in roles.values() and column_meaning(name)[::2] == (None, "elevation")
+        ]
+        roles |= {"z": heights[0]} if len(heights) == 1 else {}
     return roles
 
 

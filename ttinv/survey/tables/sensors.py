@@ -11,6 +11,7 @@ from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError, UnsettledError
 from ttinv.config.data import SENSOR_ROLES, SensorTable
 from ttinv.config.loading import local_path
+from ttinv.survey.tables.names import is_northing
 from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
 from ttinv.survey.tables.table import Table, read_table
 
@@ -19,7 +20,8 @@ class SensorList(NamedTuple):
     """The sensors in the file `path`.
 
     `positions` and `units` are by axis, such as "x". `coordinates` is the coordinate system if the
-    header implies one. Unless the table `has_ids`, the `ids` count its rows from 1.
+    header implies one. Unless the table `has_ids`, the `ids` count its rows from 1. `has_northing`
+    says that y cannot be the vertical, and `notes` name what the table holds besides.
     """
 
     path: Path
@@ -28,6 +30,8 @@ class SensorList(NamedTuple):
     positions: dict[str, Array]
     units: dict[str, str]
     coordinates: str | None
+    has_northing: bool
+    notes: list[str]
 
 
 def read_sensors(settings: SensorTable, key: str, numbered: bool = False) -> SensorList:
@@ -48,7 +52,8 @@ def sensor_list(table: Table, given: Mapping[str, int | str], numbered: bool) ->
         if "id" in roles and any("." in each for each in table.labels(0)):
             roles = {"x": 0, "y": 1, "z": 2}
     axes = [axis for axis in SENSOR_ROLES[1:] if axis in roles]
-    if len(axes) < 2 or not (numbered or "id" in roles):
+    is_level = axes == ["x"] and "id" in roles and (table.width == 2 or "x" in given)
+    if (len(axes) < 2 and not is_level) or not (numbered or "id" in roles):
         problem = f"{table.path}: cannot tell which columns hold the id and the position."
         raise UnsettledError(problem, f"{table.key}.columns", {"id": 1, "x": 2, "z": 3})
     counted = np.arange(1, len(table.lines) + 1).astype(str)
@@ -66,4 +71,6 @@ def sensor_list(table: Table, given: Mapping[str, int | str], numbered: bool) ->
         {axis: sensors[axis].to_numpy() for axis in axes},
         {axis: column_unit(table, roles[axis], True) for axis in axes},
         implied_coordinates(table, roles),
+        "y" in roles and is_northing(table.name(roles["y"])),
+        table.notes_on_unused(roles[role] for role in ("id", *axes) if role in roles),
     )

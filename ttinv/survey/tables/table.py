@@ -3,31 +3,32 @@
 import io
 import re
 import zipfile
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from ttinv.base.arrays import Array
-from ttinv.base.errors import InputError, UnsettledError, nearest
+from ttinv.base.errors import InputError, UnsettledError, first_few, nearest
 from ttinv.base.files import read_text, require_file
-from ttinv.base.limits import LARGEST_INPUT_BYTES, MOST_COLUMNS
+from ttinv.base.limits import MOST_COLUMNS
 from ttinv.config.data import TableLayout
 from ttinv.survey.picks import place
-from ttinv.survey.tables.layout import BLANK, COMMENT, END_COMMENT, TextLayout, find_layout, split
-from ttinv.survey.tables.names import column_meaning
+from ttinv.survey.tables.layout import (
+    BLANK,
+    COMMENT,
+    TextLayout,
+    find_layout,
+    split,
+    without_end_comments,
+)
+from ttinv.survey.tables.names import column_meaning, is_column_name
 from ttinv.survey.tables.numbers import MISSING, certain_decimal_marks, is_number, to_number
+from ttinv.survey.tables.workbooks import sheet_lines
 
 _DELIMITERS = {"tab": "\t", "blank": BLANK}
-_MOST_SHEET_ROWS = 2**20
-# What zipfile raises for a damaged, an encrypted or an unknown kind of archive.
-ARCHIVE_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError)
-# openpyxl has no exception of its own for malformed XML, or for a value of the wrong kind in it.
-_WORKBOOK_ERRORS = (SyntaxError, LookupError, ValueError, TypeError, OverflowError)
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,12 @@ class Table:
     def name(self, column: int) -> str:
         """Return the name of a column in the header, or "" if the column has none."""
         return self.names[column] if column < len(self.names) else ""
+
+    def notes_on_unused(self, used: Iterable[int]) -> list[str]:
+        """Return the notes on skipped lines, and one on the filled columns that are not `used`."""
+        spare = sorted(set(self.cells.columns[self.cells.notna().any()]) - set(used))
+        names = [f"'{self.name(at)}'" if self.name(at) else f"column {at + 1}" for at in spare]
+        return [*self.notes, *[f"{self.path}: not used: {first_few(names, 10)}."] * bool(names)]
 
     def find(self, column: int | str, key: str) -> int:
         """Return the index, from 0, of a column that is given by name or by position from 1.
@@ -171,82 +178,9 @@ def read_lines(path: Path, settings: TableLayout, key: str) -> tuple[list[str], 
     """
     require_file(path)
     if zipfile.is_zipfile(path):
-        return _sheet_lines(path, settings.sheet, key), "\t"
+        return sheet_lines(path, settings.sheet, key), "\t"
     lines = read_text(path).split("\n")
     return lines, _DELIMITERS.get(settings.delimiter or "", settings.delimiter)
-
-
-def _read_workbook(path: Path) -> dict[str, list[str]]:
-    """Return the rows of each sheet by its title, with tabs between the cells."""
-    import openpyxl
-
-    with zipfile.ZipFile(path) as archive:
-        if sum(member.file_size for member in archive.infolist()) > LARGEST_INPUT_BYTES:
-            raise InputError(
-                f"{path}: unpacks to over the limit of {LARGEST_INPUT_BYTES / 1e6:,.0f} MB."
-            )
-    sheets = {}
-    with path.open("rb") as file:
-        for sheet in openpyxl.load_workbook(file, read_only=True, data_only=True).worksheets:
-            sheet.reset_dimensions()
-            sheets[sheet.title] = [
-                "\t".join(_cell_text(cell.value, cell.number_format) for cell in row)
-                for row in islice(sheet.iter_rows(), _MOST_SHEET_ROWS + 1)
-            ]
-            if len(sheets[sheet.title]) > _MOST_SHEET_ROWS:
-                raise ValueError("a row's number is beyond the last that a sheet can have")
-    return sheets
-
-
-def _sheet_lines(path: Path, sheet: int | str | None, key: str) -> list[str]:
-    """Return the tab-separated rows of the workbook's `sheet`, given by title or position from 1.
-
-    If `sheet` is None, the only sheet that holds a table of numbers is taken. `key` is the config
-    section that error messages name.
-    """
-    try:
-        sheets = _read_workbook(path)
-    except InputError:
-        raise
-    except (*ARCHIVE_ERRORS, *_WORKBOOK_ERRORS):
-        raise InputError(f"{path}: not a readable xlsx workbook. Save it as xlsx or CSV.") from None
-    if sheet is None:
-        numeric = [
-            title for title, lines in sheets.items() if find_layout(lines, "\t", _is_column_name)
-        ]
-        if len(numeric) > 1:
-            problem = f"{path}: the sheets {', '.join(numeric)} all hold numbers."
-            raise UnsettledError(problem, f"{key}.sheet", numeric[0])
-        return sheets[numeric[0]] if numeric else []
-    by_position = isinstance(sheet, int) and sheet <= len(sheets)
-    title = list(sheets)[int(sheet) - 1] if by_position else str(sheet)
-    if title not in sheets:
-        raise InputError(f"{key}.sheet: {path} has no sheet '{sheet}'. {nearest(title, sheets)}")
-    return sheets[title]
-
-
-def _cell_text(value: object, number_format: str | None) -> str:
-    """Return a spreadsheet cell as text that the table parser can read in only one way.
-
-    A percentage is written as the sheet shows it, and zeros that the `number_format` adds are kept.
-    """
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        return "" if value is None else " ".join(str(value).split())
-    percent = "%" in re.sub(r'"[^"]*"|\\.', "", number_format or "")
-    text = f"{100 * value:.15g}" if percent else str(value)
-    if zeros := re.fullmatch(r"(0{1,9})\.(0{1,9})", number_format or ""):
-        padded = f"{value:0{len(zeros[0])}.{len(zeros[2])}f}"  # a label such as 2021.10 or 05.04
-        text = padded if float(padded) == value else text
-    if re.fullmatch(r"-?\d+\.\d{3}", text):
-        text += "e0"  # so that the point in 1.234 is not taken for a thousands separator
-    return f"{text}%" if percent else text
-
-
-def _is_column_name(name: str) -> bool:
-    """Return whether the text is a known name of a column of picks or of sensor positions."""
-    if not name[:1].isalpha() or len(name) >= 60:
-        return False
-    return bool(column_meaning(name).role or column_meaning(name, sensors=True).role)
 
 
 def geoeas_column_names(lines: list[str]) -> list[str] | None:
@@ -291,7 +225,7 @@ def parse_table(
         _name_key(name) for name in config_names if isinstance(name, str) and not is_number(name)
     }
     layout = find_layout(
-        lines, delimiter, lambda name: _is_column_name(name) or _name_key(name) in given
+        lines, delimiter, lambda name: is_column_name(name) or _name_key(name) in given
     )
     if layout is None:
         raise InputError(f"{path}: holds no rows of numbers.")
@@ -340,7 +274,7 @@ def _find_rows(
                 [column_meaning(name)[:2] for name in names] for names in (fields, layout.names)
             ]
             if (
-                sum(map(_is_column_name, fields)) > 2
+                sum(map(is_column_name, fields)) > 2
                 and meanings[0] != meanings[1]
                 and fields != split(lines[layout.start - 1], layout.delimiter)
             ):
@@ -367,7 +301,7 @@ def _is_row(fields: list[str], layout: TextLayout) -> bool:
     if len(fields) == layout.width and sum(missing) + sum(map(is_number, fields)) == len(fields):
         return True
     has_ids = layout.numbers < 3 and len(fields) >= layout.width and all(fields[:2])
-    return has_ids and sum(map(_is_column_name, fields)) < 2 and fields != layout.names
+    return has_ids and sum(map(is_column_name, fields)) < 2 and fields != layout.names
 
 
 def _parse_cells(
@@ -380,7 +314,7 @@ def _parse_cells(
     """
     body = [line.replace('"', "") if line.count('"') % 2 else line for line in body]
     text = "\n".join(body)
-    text = END_COMMENT.sub("", text) if "#" in text else text
+    text = without_end_comments(text)
     if delimiter == BLANK:
         text = text.replace("\xa0", " ")
         width = max(len(line.split()) for line in body)
