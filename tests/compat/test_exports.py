@@ -85,7 +85,7 @@ ALL = pytest.mark.parametrize("name", [*KEPT, *NEW, "p/base/periods.nc"])
 
 @ALL
 def test_csv_holds_every_value(results, name, tmp_path):
-    ttinv.export(results / name, tmp_path / "out.csv")
+    ttinv.export(results / name, tmp_path / "out.csv", "cell_index" if "rays" in name else None)
     grids, axes = grids_of(results / name)
     table = pd.read_csv(tmp_path / "out.csv")
     table = table.rename(columns=lambda header: header.partition(" (")[0])

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ttinv.base.errors import InputError
 from ttinv.base.limits import LARGEST_INPUT_BYTES
@@ -98,3 +99,9 @@ def linked(source: Path, path: Path) -> bool:
     except OSError:
         return False
     return True
+
+
+def as_spreadsheet_text(value: Any) -> Any:
+    """Return `value`, with a leading apostrophe if a spreadsheet would run it as a formula."""
+    is_formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
+    return f"'{value}" if is_formula else value

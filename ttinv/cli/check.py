@@ -37,6 +37,8 @@ def check(config: Path, plot: Path | None) -> int:
                 ]
             period_described = True
         print("\n".join(f"  {line}" for line in lines))
+    for text in _about_crossings([entries[0] for entries in groups.values()]):
+        print(f"Warning: {text}")
     print("".join(f"Error: {problem}\n" for problem in plan.problems), end="")
     if plot:
         from ttinv.pipeline.setup import read_survey
@@ -47,6 +49,18 @@ def check(config: Path, plot: Path | None) -> int:
         save_figure(picks_figure(read_survey(readable.config)), plot)
     print(_conclusion(config, plan, too_large))
     return int(any(entry.error for entry in plan.entries) or bool(plan.problems))
+
+
+def _about_crossings(entries: list[Entry]) -> list[str]:
+    """Return the warnings on the heights at which the lines of the `entries` cross."""
+    grounds = {each.run: each.size.ground for each in entries if each.size and each.size.ground}
+    if len(grounds) < 2:
+        return []
+    import numpy as np
+
+    from ttinv.io.crossings import datum_warnings
+
+    return list(datum_warnings({run: np.array(points) for run, points in grounds.items()}))
 
 
 def _conclusion(config: Path, plan: Plan, too_large: list[Shortage]) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from ttinv.base.arrays import Array
-from ttinv.base.units import Units
+from ttinv.base.units import Units, number_text
 from ttinv.io.grids import units_of
 from ttinv.io.horizons import sensor_span, under_sensors
 from ttinv.io.mask import depths_of, resolved
@@ -16,6 +16,8 @@ from ttinv.io.picks import map_positions
 
 _LEAST_ANGLE = np.radians(10)  # lines that meet more obliquely are repeats of one line
 _COMPARED_DEPTHS = 50
+# Heights at a crossing may differ by so many metres, plus this share of the shorter line's length.
+_DATUM_GAP, _DATUM_SLOPE = 0.5, 0.005
 
 
 @dataclass(frozen=True)
@@ -92,6 +94,38 @@ def crossings(lines: Mapping[str, xr.Dataset], units: Units) -> Iterator[Crossin
                 profiles.append(_profile(name, lines[name], at, units))
             if abs(np.sin(np.angle(headings[0] / headings[1]))) > np.sin(_LEAST_ANGLE):
                 yield Crossing(complex(point.x, point.y), (profiles[0], profiles[1]))
+
+
+def ground_in_space(surface: Array, x: Array, places: Array) -> Array:
+    """Return easting, northing and elevation along a line's (n, 2) `surface` of x and elevation.
+
+    The line has the complex map positions `places` at `x`, and ends where they do.
+    """
+    along = np.union1d(x, surface[:, 0].clip(x[0], x[-1]))
+    places = np.interp(along, x, places)
+    return np.column_stack([places.real, places.imag, np.interp(along, *surface.T)])
+
+
+def datum_warnings(grounds: Mapping[str, Array]) -> Iterator[str]:
+    """Yield a warning wherever two lines cross at different heights.
+
+    `grounds` holds the `ground_in_space` of each named line, in metres.
+    """
+    import shapely
+
+    paths = {name: shapely.LineString(points) for name, points in grounds.items()}
+    for first, second in combinations(paths, 2):
+        pair = paths[first], paths[second]
+        gaps = [
+            abs(np.subtract(*(path.interpolate(path.project(point)).z for path in pair)))
+            for point in shapely.get_parts(shapely.intersection(*pair))
+            if point.geom_type == "Point" and not point.is_empty
+        ]
+        if max(gaps, default=0) > _DATUM_GAP + _DATUM_SLOPE * min(path.length for path in pair):
+            yield (
+                f"The lines {first} and {second} cross, but their heights there differ by "
+                f"{number_text(max(gaps))} m. Check that both have the same datum."
+            )
 
 
 def _profile(name: str, model: xr.Dataset, x: float, units: Units) -> Sounding:

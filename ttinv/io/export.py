@@ -8,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from ttinv.base.errors import InputError, nearest
+from ttinv.base.progress import logger
 from ttinv.config.validation import validate
 from ttinv.io.exports.columns import DEPTHS, depth_columns
 from ttinv.io.exports.drawing import write_dxf
@@ -80,6 +81,11 @@ def export(
         write_sgt(_picks_of(result), target)
         return [target]
     dataset = _with_mask(result)
+    if variable is None and (content := dataset.attrs["content"]) in ("rays", "operators"):
+        lost = f"{target}: cannot hold the matrices of {content}.nc. Use ttinv.load_{content}."
+        if suffix == ".csv":
+            raise InputError(f"{lost} For a grid of that file, name its variable.")
+        logger.warning(lost)
     axes = mesh_of(dataset).axes[::-1]
     grids = [str(name) for name, each in dataset.data_vars.items() if each.dims[-2:] == axes]
     grids.sort(key=lambda name: name not in ("velocity", "resolution"))
@@ -120,6 +126,9 @@ def _export_lines(result: ResultLike, target: Path, variable: str | None, on_map
             f"{target}: can hold depths, but not {variable}. The result has these depths: "
             f"{', '.join(depths) or 'none'}."
         )
+    if "epoch" in dataset.coords and any("epoch" not in dataset[name].dims for name in depths):
+        first = dataset["epoch"].values.flat[0]
+        logger.warning(f"{target}: layers that name no epoch are those of the first, '{first}'.")
     write_dxf(dataset, [name for name in depths if name.startswith(variable or "")], target, on_map)
 
 

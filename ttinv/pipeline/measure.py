@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from ttinv.base.errors import first_few
+from ttinv.base.units import METRES
 from ttinv.config.model import ModelFile
 from ttinv.config.validation import validate
 from ttinv.datasets.recovery import require_whole_cells
+from ttinv.io.crossings import ground_in_space
 from ttinv.pipeline.setup import read_survey, set_up_periods
 from ttinv.preparation.cells import (
     chosen_cells,
@@ -19,6 +21,7 @@ from ttinv.preparation.cells import (
 from ttinv.preparation.own_matrices import own_term
 from ttinv.preparation.setup import Setup
 from ttinv.preparation.tracing import expected_entries, fixed_rays
+from ttinv.survey.picks import Survey
 from ttinv.survey.placing.checks import pick_count_lines
 
 
@@ -52,7 +55,7 @@ def measure(settings: dict[str, Any], inputs: dict[str, str]) -> dict[str, Any]:
         "errors_known": survey.errors is not None,
         "problems": problems,
         "several_periods": len(setups) > 1,
-        "sizes": [_size(setup, inputs) for setup in setups],
+        "sizes": [_size(setup, inputs, survey) for setup in setups],
     }
 
 
@@ -72,14 +75,15 @@ def _geometry_hash(setup: Setup, inputs: dict[str, str]) -> str:
     return digest.hexdigest()
 
 
-def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
+def _size(setup: Setup, inputs: dict[str, str], as_read: Survey) -> dict[str, Any]:
     """Return the fields of the study's `Size` for one inversion, with lines for `ttinv check`."""
     survey = setup.survey
     mesh = setup.layout.mesh
     remarks, warnings = [*pick_count_lines(survey), *survey.notes], list(survey.warnings)
     if setup.config.data.records:  # whose times are only nominal yet
         shots = len(np.unique(survey.sources, axis=0))
-        remarks, warnings = [f"{survey.size:,} traces to pick, from {shots:,} shot points."], []
+        remarks = [f"{survey.size:,} traces to pick, from {shots:,} shot points.", *as_read.notes]
+        warnings = list(as_read.warnings)
     if survey.epoch_labels:
         remarks.append(f"Epochs, in order: {first_few(survey.epoch_labels, 12)}.")
     spans = (
@@ -101,4 +105,14 @@ def _size(setup: Setup, inputs: dict[str, str]) -> dict[str, Any]:
         "remarks": remarks,
         "warnings": warnings,
         "velocity": None if setup.config.data.records else 1 / survey.usual_slowness,
+        "ground": _ground_in_space(setup),
     }
+
+
+def _ground_in_space(setup: Setup) -> list[list[float]] | None:
+    survey, surface = setup.survey, setup.layout.surface
+    if surface is None or not survey.track.size or survey.coordinates != "elevation":
+        return None
+    places = survey.track[:, 1] + 1j * survey.track[:, 2]
+    points = ground_in_space(surface, survey.track[:, 0], places)
+    return list((points * METRES[survey.units.length]).tolist())

@@ -9,13 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from ttinv.base.units import number_text
+from ttinv.base.arrays import Array
+from ttinv.base.units import METRES, Units, number_text
 from ttinv.config.figures import Figures
-from ttinv.io.crossings import Crossing, crossings, plan_of
-from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.crossings import Crossing, crossings, datum_warnings, ground_in_space, plan_of
+from ttinv.io.grids import first_epoch, mesh_of, units_of
 from ttinv.io.horizons import main_horizons, sensor_span
 from ttinv.io.mask import is_line, resolved
 from ttinv.io.netcdf import attribute_lines, stored_config
+from ttinv.io.picks import points_in
 from ttinv.plots.depths import depth_figure, section_figure
 from ttinv.plots.scene import Scene
 from ttinv.plots.site import crossings_figure, plan_figure
@@ -61,6 +63,7 @@ class SitePlan(NamedTuple):
     plan: Picture
     profiles: Picture | None
     rows: list[tuple[str, ...]]
+    warnings: list[str]
 
 
 class _Subject(NamedTuple):
@@ -128,7 +131,19 @@ class Chapters:
                 (str(number), *_crossing_row(each, units.length))
                 for number, each in enumerate(found, 1)
             ],
+            list(datum_warnings(_grounds(lines))),
         )
+
+
+def _grounds(lines: dict[str, xr.Dataset]) -> dict[str, Array]:
+    """Return the ground of each line that has elevations, in space and in metres."""
+    metres = Units("m", "s")
+    return {
+        name: ground_in_space(surface * METRES[units_of(model).length], *plan_of(model, metres))
+        for name, model in lines.items()
+        if mesh_of(model).coordinates == "elevation"
+        and (surface := points_in(model, "surface")).size
+    }
 
 
 def _line_key(model: xr.Dataset) -> str:

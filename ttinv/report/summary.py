@@ -12,8 +12,8 @@ import numpy as np
 import xarray as xr
 
 from ttinv.base.errors import first_few
+from ttinv.base.files import as_spreadsheet_text
 from ttinv.base.units import time_text
-from ttinv.io.exports.table import as_spreadsheet_text
 from ttinv.io.netcdf import attribute_lines, open_netcdf, open_result
 from ttinv.io.phrases import range_text
 from ttinv.io.picks import survey_of

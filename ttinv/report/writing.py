@@ -104,7 +104,7 @@ def _label(value: Any) -> str:
 def report_texts(contents: Contents) -> Texts:
     """Return the report on the runs of a study, which also names the runs that have failed."""
     rows, chapters, viewer = _read_runs(contents)
-    written = chapters.written()
+    written, site = chapters.written(), chapters.site_plan()
     period_figures = sorted(file for file in contents.files if file.name == "periods.png")
     keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
     environment = jinja2.Environment(
@@ -116,7 +116,7 @@ def report_texts(contents: Contents) -> Texts:
     page = environment.get_template("report.html.jinja").render(
         heading={"title": contents.config.name} | contents.config.plain()["report"],
         chapters=written,
-        site=chapters.site_plan(),
+        site=site,
         method=chapters.method(),
         left_out=len(chapters.left_out),
         same_model=chapters.same_model,
@@ -141,5 +141,6 @@ def report_texts(contents: Contents) -> Texts:
     listed = [{"run": row.run, "keys": row.swept, "finished": not row.error} for row in rows]
     manifest = {"format_version": 1, "runs": listed}
     failures = "".join(f"Error: {error}\n" for error in contents.errors)
-    closing = failures + terminal_text(rows, contents.folder)
+    doubts = "".join(f"Warning: {text}\n" for text in site.warnings) if site else ""
+    closing = failures + doubts + terminal_text(rows, contents.folder)
     return Texts(page, summary_table(rows), json.dumps(manifest, indent=1), closing)

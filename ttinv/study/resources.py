@@ -26,7 +26,8 @@ class Size:
     `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
     unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
     median apparent velocity, or None for records that are not picked yet. `learns` says that the
-    survey's default is to learn its operators.
+    survey's default is to learn its operators. `ground` lists the easting, northing and elevation
+    along a line that has map positions, in metres.
     """
 
     period: float | None
@@ -39,6 +40,7 @@ class Size:
     grids: int = 1
     velocity: float | None = None
     learns: bool = False
+    ground: list[list[float]] | None = None
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,7 @@ def write_dxf(dataset: xr.Dataset, depths: list[str], path: Path, on_map: bool) 
     The coordinates are x and elevation, or easting, northing and elevation if `on_map`.
     """
     try:
+        from ezdxf.bbox import extents
         from ezdxf.filemanagement import new
     except ImportError:
         raise InputError(f'{path}: DXF needs ezdxf. Install it: pip install "ttinv[dxf]"') from None
@@ -45,6 +46,9 @@ def write_dxf(dataset: xr.Dataset, depths: list[str], path: Path, on_map: bool) 
                 space.add_polyline3d(_in_space(dataset, line).tolist(), dxfattribs={"layer": name})
             else:
                 space.add_lwpolyline(line.tolist(), dxfattribs={"layer": name})
+    box = extents(space)
+    space.reset_extents(box.extmin, box.extmax)
+    drawing.header["$EXTMIN"], drawing.header["$EXTMAX"] = box.extmin, box.extmax
     with atomic(path) as partial:
         drawing.saveas(partial)
 

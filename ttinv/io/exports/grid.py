@@ -8,6 +8,7 @@ import xarray as xr
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
 from ttinv.base.limits import MOST_CELLS
+from ttinv.base.progress import logger
 from ttinv.io.grids import axis_units, mesh_of, units_of
 from ttinv.io.netcdf import variable, write_dataset
 from ttinv.mesh.grid import Mesh, is_even
@@ -41,6 +42,12 @@ def write_grid(dataset: xr.Dataset, name: str, path: Path) -> None:
     for dim in source.dims[:-2]:
         grid = _with_numeric_axis(grid, source, str(dim))
     write_dataset(grid.assign({"crs": dataset["crs"]} if mesh.spherical else {}), path)
+    if leading_shape and name != "resolved":
+        first = ",".join("0" * len(leading_shape))
+        logger.warning(
+            f"{path}: has a layer for each {' and '.join(map(str, source.dims[:-2]))}. GMT reads "
+            f'the first as "{path.name}?{name}[{first}]", and GDAL reads each as a band.'
+        )
 
 
 def _even_mesh(mesh: Mesh, path: Path) -> Mesh:

@@ -1,20 +1,13 @@
 """CSV tables with a row for each cell, period and epoch."""
 
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
-from ttinv.base.files import atomic
+from ttinv.base.files import as_spreadsheet_text, atomic
 from ttinv.io.exports.columns import split_into_columns
 
 _ROW_DIMENSIONS = ("period", "epoch", "z", "y", "lat", "x", "lon")
-
-
-def as_spreadsheet_text(value: Any) -> Any:
-    """Return `value`, with a leading apostrophe if a spreadsheet would run it as a formula."""
-    is_formula = isinstance(value, str) and value.lstrip().startswith(tuple("=+-@"))
-    return f"'{value}" if is_formula else value
 
 
 def write_table(variables: xr.Dataset, path: Path) -> None:
