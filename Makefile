@@ -62,5 +62,5 @@ demo-data: install
 
 # Needs uv.
 pins:
-	uv pip compile pyproject.toml --extra slurm --extra records --extra dxf --extra maps --extra test --extra lint \
+	uv pip compile pyproject.toml --extra slurm --extra dxf --extra maps --extra test --extra lint \
 		--universal --python-version 3.11 --no-header --no-annotate --upgrade -o requirements.txt

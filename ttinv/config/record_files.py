@@ -8,6 +8,7 @@ from pathlib import Path
 _SUFFIXES = (".seg2", ".sg2", ".segy", ".sgy", ".su")
 _SEG2_MARKS = (b"\x55\x3a", b"\x3a\x55")  # the file descriptor's id, in either byte order
 _SEGY_FORMAT_CODE = slice(3224, 3226)
+_SEGY_CODES = {bytes(each) for code in range(1, 17) for each in ([0, code], [code, 0])}
 _SU_SAMPLE_COUNT = slice(114, 116)
 
 
@@ -24,13 +25,15 @@ def record_format(path: Path) -> str:
         return ""  # a workbook, a grid, a document or a picture
     if path.suffix.lower() == ".su":
         return "SU"
-    if start[_SEGY_FORMAT_CODE] in {bytes(each) for n in range(1, 9) for each in ([0, n], [n, 0])}:
+    if start[_SEGY_FORMAT_CODE] in _SEGY_CODES:
         return "SEG-Y"
     count = start[_SU_SAMPLE_COUNT]
     counts = int.from_bytes(count, "little"), int.from_bytes(count, "big")
     is_binary = start[:240].count(0) > 140  # more than text in UTF-16 has
     fills = any(count and not path.stat().st_size % (240 + 4 * count) for count in counts)
-    return "SU" if is_binary and fills else ""
+    if is_binary and fills:
+        return "SU"
+    return "SEG-Y" if path.suffix.lower() in (".segy", ".sgy") else ""
 
 
 def record_paths(entry: str) -> list[str]:

@@ -1,27 +1,25 @@
-"""Reading the shot records in a SEG-2, SEG-Y or SU file, with ObsPy.
+"""Reading the shot records in a SEG-2, SEG-Y or SU file: which traces belong to which shot."""
 
-ObsPy gives the samples and the raw header values. This module gives those values the meaning that
-each format's standard defines: units, scalars, the recording delay and the kind of trace.
-"""
-
-import warnings
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from itertools import groupby
 from pathlib import Path
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ttinv.base.arrays import Array
-from ttinv.base.errors import InputError, RecordsError
+from ttinv.base.errors import InputError, first_few
 from ttinv.base.files import require_file
+from ttinv.base.units import time_text
 from ttinv.config.record_files import record_format
+from ttinv.picking.headers import FormatError, RecordedTrace
+from ttinv.picking.seg2 import seg2_traces
+from ttinv.picking.segy import segy_traces, su_traces
 
-_SEG2_UNITS = {"FEET": 0.3048, "FOOT": 0.3048, "INCH": 0.0254, "CENTI": 0.01}  # else metres
-_SEGY_SEISMIC = (0, 1, 11, 12)  # identification codes: unknown, seismic, pressure and vertical
-_SEGY_HEADER_BYTES = 3600, 240  # of the file, and of each trace
-_SEGY_SAMPLE_BYTES = {3: 2, 8: 1}  # by the format code; otherwise 4
+_READERS = {"SEG-2": seg2_traces, "SEG-Y": segy_traces, "SU": su_traces}
+_INTERVALS = 1e-12, 10.0  # seconds; beyond those of radar and of earthquakes
+_LONGEST_DELAY = 1e4  # seconds
+_FARTHEST = 1e9  # in the file's unit; a larger coordinate is no position
 
 
 @dataclass(frozen=True)
@@ -30,8 +28,10 @@ class Record:
 
     `samples` has the shape (traces, samples), and `interval` is the time between samples. `delay`
     is the time of the first sample after the shot, as the headers state it. `source` and the
-    (traces, 3) `receivers` are x, y and elevation, with NaN for what the headers do not give.
-    Traces that the headers mark as dead or auxiliary are not `seismic`.
+    (traces, 3) `receivers` are x, y and elevation in metres, with NaN for what the headers do not
+    give. Unless the file `has_unit`, they are the bare numbers. Unless it `has_elevation`, the
+    third number may be a depth. Traces that the headers mark as dead or auxiliary are not
+    `seismic`. `notes` say what was assumed, in words that hold for any number of records.
     """
 
     name: str
@@ -42,173 +42,156 @@ class Record:
     source: Array
     receivers: Array
     seismic: Array
-
-
-class _Trace(NamedTuple):
-    record: int
-    channel: int
-    samples: Array
-    interval: float
-    delay: float
-    source: list[float]
-    receiver: list[float]
-    seismic: bool
+    has_unit: bool = True
+    has_elevation: bool = True
+    notes: tuple[str, ...] = ()
 
 
 def read_records(path: Path) -> Iterator[Record | InputError]:
     """Yield each record of a file, or the error that keeps a record from being read.
 
     A file's only record has the file's name. In a file of many, each has its field record number.
-    SEG-Y and SU files are read a record at a time, so that memory does not grow with their size.
+    The samples are read a record at a time, so that memory does not grow with the file's size.
     """
     require_file(path, np.inf)
-    _require_obspy(path)
-    kind = record_format(path)
-    traces = _seg2_traces(path) if kind == "SEG-2" else _segy_traces(path, kind)
-    shots = (list(group) for _, group in groupby(traces, lambda trace: trace.record))
-    try:
-        first, second = next(shots, None), next(shots, None)
-        if first is None:
-            raise EOFError("it has no traces")
-        yield _record(path, str(first[0].record) if second else path.name, first)
-        while second:
-            yield _record(path, str(second[0].record), second)
-            second = next(shots, None)
-    except InputError as error:
-        yield error
-    except Exception as error:  # ObsPy raises errors of many kinds for a damaged file
-        reason = " ".join(str(error).split())[:80] or type(error).__name__
+    if not (kind := record_format(path)):
+        yield InputError(f"{path}: is not a SEG-2, SEG-Y or SU file. Leave it out of data.records.")
+        return
+    with path.open("rb") as file:
+        shots: list[list[RecordedTrace]] = []
+        fault = None
+        try:
+            shots.extend(_shots(_READERS[kind](file)))
+        except FormatError as error:
+            fault = str(error)
+        numbers = [shot[0].record for shot in shots]
+        notes = []
+        if len(set(numbers)) < len(numbers):
+            numbers = list(range(1, len(shots) + 1))
+            notes.append("The shots of a file share a record number, so they are counted from 1")
+        for number, shot in zip(numbers, shots, strict=True):
+            name = path.name if len(shots) == 1 and not fault else str(number)
+            yield _record(path, name, shot, kind, notes)
+    if fault or not shots:
         yield InputError(
-            f"{path}: is truncated or damaged, or is not a SEG-2, SEG-Y or SU file ({reason}). "
-            "Copy it from the recorder again, or leave it out of data.records."
+            f"{path}: {fault or 'has no traces'}. Copy it from the recorder again, or leave it out "
+            "of data.records."
         )
 
 
-def _require_obspy(path: Path) -> None:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            import obspy  # noqa: F401
-    except ImportError:
-        raise RecordsError(
-            f"{path}: field records are read with ObsPy, which is not installed. Install ttinv "
-            "with its extra `records`, or run: pip install obspy"
-        ) from None
+def _shots(traces: Iterable[RecordedTrace]) -> Iterator[list[RecordedTrace]]:
+    """Yield the traces of each shot, which ends where the record number or the source changes.
+
+    SEG-2 holds one shot. Its traces all have the record number 0, and the same source.
+    """
+    shot: list[RecordedTrace] = []
+    live: list[RecordedTrace] = []
+    for trace in traces:
+        is_live = trace.kind in ("seismic", "horizontal")
+        if (shot and trace.record != shot[0].record) or (is_live and _starts_anew(live, trace)):
+            yield shot
+            shot, live = [], []
+        shot.append(trace)
+        live += [trace] * is_live
+    if shot:
+        yield shot
 
 
-def _record(path: Path, name: str, traces: list[_Trace]) -> Record | InputError:
+def _starts_anew(live: list[RecordedTrace], trace: RecordedTrace) -> bool:
+    """Return whether a `trace` has another source than the `live` ones, or repeats the first."""
+    if not live:
+        return False
+    first, last = live[0], live[-1]
+    has_moved = any(abs(a - b) > 0 for a, b in zip(first.source, trace.source, strict=True))
+    is_repeat = (trace.channel, trace.receiver) == (first.channel, first.receiver)
+    return has_moved or (is_repeat and trace.kind == first.kind and last.channel > first.channel)
+
+
+def _numbered(traces: list[RecordedTrace]) -> tuple[list[RecordedTrace], list[str]]:
+    """Return the traces in the order of distinct channels from 1, and notes on what that took.
+
+    Seismic traces keep their numbers if they can. Horizontal ones count if there are no others.
+    """
+    notes = []
+    if not any(trace.kind == "seismic" for trace in traces):
+        traces = [t._replace(kind="seismic") if t.kind == "horizontal" else t for t in traces]
+    spread = [trace for trace in traces if trace.kind in ("seismic", "dead")]
+
+    def are_distinct(some: list[RecordedTrace]) -> bool:
+        return len({trace.channel for trace in some if trace.channel > 0}) == len(some)
+
+    if any(trace.kind == "horizontal" for trace in traces):
+        notes.append("Horizontal traces are not picked, as the same record has vertical ones")
+    if spread and len(spread) < len(traces) and not are_distinct(traces):
+        notes.append("Auxiliary traces that have no channel number of their own are left out")
+        traces = spread
+    if not are_distinct(traces):
+        notes.append("The headers do not number the channels from 1, so they count in file order")
+        traces = [trace._replace(channel=number) for number, trace in enumerate(traces, 1)]
+    return sorted(traces, key=lambda trace: trace.channel), notes
+
+
+def _record(
+    path: Path, name: str, traces: list[RecordedTrace], kind: str, notes: list[str]
+) -> Record | InputError:
     """Return the `traces` of one shot as a record, or an error if they do not fit together."""
     where = str(path) if name == path.name else f"{path}, record {name}"
-    used = [trace for trace in traces if trace.seismic] or traces
-    intervals = sorted({1e3 * trace.interval for trace in used})
-    if len(intervals) > 1 or intervals[0] <= 0:
+    traces, own_notes = _numbered(traces)
+    used = [trace for trace in traces if trace.kind == "seismic"] or traces
+    intervals = sorted({trace.interval for trace in used})
+    first = used[0]
+    if len(intervals) > 1:
         return InputError(
             f"{where}: its traces have the sample intervals "
-            f"{' and '.join(f'{each:g}' for each in intervals)} ms. Resample them to one interval, "
-            "or leave the file out of data.records."
+            f"{' and '.join(f'{1e3 * each:g}' for each in intervals[:3])} ms. Resample them to one "
+            "interval, or leave the file out of data.records."
+        )
+    if not _INTERVALS[0] < first.interval < _INTERVALS[1] or abs(first.delay) > _LONGEST_DELAY:
+        return InputError(
+            f"{where}: its headers give a sample interval of {first.interval:g} s and a delay of "
+            f"{first.delay:g} s, which no recorder has. Correct them, or leave the file out."
         )
     if len({trace.delay for trace in used}) > 1:
         return InputError(f"{where}: its traces have different delays. Export them with one delay.")
-    length = max(trace.samples.size for trace in used)
-    samples = np.zeros((len(traces), length), np.float32)
-    for row, trace in zip(samples, traces, strict=True):
-        row[: trace.samples.size] = np.nan_to_num(trace.samples[:length], posinf=0, neginf=0)
-    channels = np.array([trace.channel for trace in traces])
-    if channels.min() < 1 or np.unique(channels).size < channels.size:
-        channels = np.arange(1, channels.size + 1)
-    order = np.argsort(channels)
+    if first.lag:
+        shot = f"{time_text(abs(first.lag), 's')} {'after' if first.lag < 0 else 'before'}"
+        own_notes.append(f"The lag times A and B put the shot {shot} the first sample")
+    points = np.array([first.source, *(trace.receiver for trace in traces)])
+    points = np.where(np.abs(points) < _FARTHEST, points * (first.metres or 1), np.nan)
     return Record(
-        name,
-        channels[order],
-        samples[order],
-        used[0].interval,
-        used[0].delay,
-        np.array(used[0].source),
-        np.array([trace.receiver for trace in traces])[order],
-        np.array([trace.seismic for trace in traces])[order],
+        name=name,
+        channels=np.array([trace.channel for trace in traces]),
+        samples=_samples(traces),
+        interval=first.interval,
+        delay=first.delay,
+        source=points[0],
+        receivers=points[1:],
+        seismic=np.array([trace.kind == "seismic" for trace in traces]),
+        has_unit=first.metres is not None,
+        has_elevation=kind != "SEG-2",
+        notes=(*notes, *own_notes),
     )
 
 
-def _seg2_traces(path: Path) -> Iterator[_Trace]:
-    import obspy
-
-    with path.open("rb") as file, warnings.catch_warnings(action="ignore"):
-        stream = obspy.read(file, format="SEG2")
-    if len(stream) > 1 and stream[-1].stats.npts < stream[-2].stats.npts:
-        raise EOFError("its last trace is cut short")
-    for trace in stream:
-        header = trace.stats.seg2
-        unit = str(header.get("UNITS", "")).upper()
-        metres = next((size for name, size in _SEG2_UNITS.items() if unit.startswith(name)), 1.0)
-        yield _Trace(
-            0,
-            int(float(header.get("CHANNEL_NUMBER") or 0)),
-            trace.data,
-            float(header["SAMPLE_INTERVAL"]),
-            float(header.get("DELAY") or 0),
-            _seg2_position(header.get("SOURCE_LOCATION", ""), metres),
-            _seg2_position(header.get("RECEIVER_LOCATION", ""), metres),
-            header.get("TRACE_TYPE", "") not in ("DEAD", "TEST_DATA", "UPHOLE"),
-        )
+def _samples(traces: list[RecordedTrace]) -> Array:
+    """Return the samples as (traces, samples). Missing samples and non-numbers are 0."""
+    rows = [trace.samples() for trace in traces]
+    seismic = [row for row, trace in zip(rows, traces, strict=True) if trace.kind == "seismic"]
+    samples = np.zeros((len(rows), max(row.size for row in seismic or rows)), np.float32)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for target, row in zip(samples, rows, strict=True):
+            target[: row.size] = row[: target.size]
+        samples[~(np.abs(samples) < 1e30)] = 0
+    return samples
 
 
-def _seg2_position(text: str, metres: float) -> list[float]:
-    """Return x, y and z from a location of up to three numbers, of which only x is required."""
-    values = [metres * float(word) for word in text.replace(",", ".").split()[:3]]
-    return [*values, 0.0, 0.0][:3] if values else [np.nan] * 3
-
-
-def _segy_traces(path: Path, kind: str) -> Iterator[_Trace]:
-    """Yield the traces of a SEG-Y or SU file, which has no file header, and check its length."""
-    from obspy.io.segy.segy import iread_segy, iread_su
-
-    is_su = kind == "SU"
-    expected = 0 if is_su else _SEGY_HEADER_BYTES[0]
-    shot, last = 0, None
-    with path.open("rb") as file:
-        for trace in (iread_su if is_su else iread_segy)(file):
-            binary = None if is_su else trace.stats.segy.binary_file_header
-            header = (trace.stats.su if is_su else trace.stats.segy).trace_header
-            code = binary.data_sample_format_code if binary else 5
-            expected += _SEGY_HEADER_BYTES[1] + trace.stats.npts * _SEGY_SAMPLE_BYTES.get(code, 4)
-            found = _segy_trace(header, binary, trace.data)
-            if not found.record:  # unnumbered records are told apart by their sources
-                shot += found.source != last
-                last = found.source
-                found = found._replace(record=shot)
-            yield found
-    if path.stat().st_size != expected:
-        raise EOFError("its last trace is cut short")
-
-
-def _segy_trace(header: Any, binary: Any, samples: Array) -> _Trace:
-    """Return a trace from its SEG-Y `header`, and the file's `binary` header unless it is SU."""
-
-    def scale(scalar: int) -> float:
-        """Return the factor that a scalar stands for. A negative scalar is a divisor."""
-        return -1 / scalar if scalar < 0 else float(scalar or 1)
-
-    metres = 0.3048 if binary and binary.measurement_system == 2 else 1.0
-    across = metres * scale(header.scalar_to_be_applied_to_all_coordinates)
-    if header.coordinate_units in (2, 3, 4):  # angles, which give no distances
-        across = np.nan
-    up = metres * scale(header.scalar_to_be_applied_to_all_elevations_and_depths)
-    # Only revision 1 and later define the scalar of times. SU has other fields in its place.
-    has_scalar = binary and binary.seg_y_format_revision_number
-    per_second = 1e3 / scale(header.scalar_to_be_applied_to_times if has_scalar else 1)
-    microseconds = header.sample_interval_in_ms_for_this_trace  # which ObsPy misnames
-    microseconds = microseconds or (binary.sample_interval_in_microseconds if binary else 0)
-    source_z = header.surface_elevation_at_source - header.source_depth_below_surface
-    return _Trace(
-        header.original_field_record_number,
-        header.trace_number_within_the_original_field_record,
-        samples,
-        microseconds / 1e6,
-        header.delay_recording_time / per_second,
-        [across * header.source_coordinate_x, across * header.source_coordinate_y, up * source_z],
-        [
-            across * header.group_coordinate_x,
-            across * header.group_coordinate_y,
-            up * header.receiver_group_elevation,
-        ],
-        header.trace_identification_code in _SEGY_SEISMIC,
-    )
+def assumptions(notes: Mapping[str, Iterable[str]]) -> list[str]:
+    """Return a sentence for each distinct one of the `notes`, which are listed by record."""
+    names = defaultdict(list)
+    for name, own in notes.items():
+        for note in own:
+            names[note].append(name)
+    return [
+        f"{note}." if len(some) == len(notes) or some[0] in note else f"{note} ({first_few(some)})."
+        for note, some in names.items()
+    ]

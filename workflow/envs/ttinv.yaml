@@ -10,7 +10,6 @@ dependencies:
   - netcdf4 >=1.7
   - numba >=0.61,<0.69
   - numpy >=2.2
-  - obspy >=1.4.1  # only for field records
   - openpyxl >=3.1
   - pandas >=2.2
   - pillow >=10
@@ -21,7 +20,7 @@ dependencies:
   - pyyaml >=6.0
   - requests >=2.31
   - scipy >=1.14
-  - shapely >=2.0
+  - shapely >=2.0.4
   - snakemake >=9.27,<10
   - threadpoolctl >=3.5
   - tqdm >=4.66
