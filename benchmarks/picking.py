@@ -14,8 +14,13 @@ import ttinv
 from benchmarks.measuring import sized
 from known_ground.field import agreement, config_of, our_picks, their_survey
 
-_LINES = sized(("pyrefra", "refrapy"), ("refrapy",))
-_SHOT_TIMES = {"pyrefra": 0.2, "refrapy": 0.0, "Rec_00008.seg2": 0.2705}  # s, in the records
+_LINES = sized(("pyrefra", "refrapy", "graphseg2"), ("refrapy",))
+_SHOT_TIMES = {
+    "pyrefra": 0.2,
+    "refrapy": 0.0,
+    "graphseg2": 0.0,
+    "Rec_00008.seg2": 0.2705,
+}  # s, in the records
 
 
 def obspy_picks(name: str) -> pd.Series:
@@ -57,7 +62,7 @@ if __name__ == "__main__":
         for picker, pick in (("ttinv", our_picks), ("ObsPy's AIC", obspy_picks)):
             made, median, gross = agreement(line, pick(line))
             print(f"| {line} | {picker} | {made:.0f} % | {median:.2f} ms | {gross:.1f} % |")
-    for line in _LINES:
+    for line in _LINES[:2]:  # the author of the third picked only three shots
         print(
             "{}: {:.0f} % of our model lies within the interval of theirs. Picking takes {:.1f} s, "
             "and inverting {:.1f} s.".format(line, *_models(line))

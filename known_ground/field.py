@@ -14,19 +14,23 @@ RECORDS = DATA / "records"
 
 def config_of(name: str) -> dict[str, Any]:
     data: dict[str, Any] = {"records": str(RECORDS / name)}
-    if name == "pyrefra":
+    if name in ("pyrefra", "hermalle"):
         data["sources"] = {"file": str(RECORDS / name / "shots.csv")}
         data["receivers"] = {"file": str(RECORDS / name / "channels.csv")}
     return {"data": data}
 
 
 def _table(survey: ttinv.Survey) -> pd.Series:
-    return pd.Series(survey.times, [survey.sources[:, 0].round(2), survey.receivers[:, 0].round(2)])
+    places = [survey.sources[:, 0].round(2), survey.receivers[:, 0].round(2)]
+    return pd.Series(survey.times, places).groupby(level=[0, 1]).median()
 
 
 def their_survey(name: str) -> ttinv.Survey:
     if name == "refrapy":
         return ttinv.read_survey({"data": {"picks": str(DATA / "refrapy/field_example_01.sgt")}})
+    if name == "graphseg2":
+        data = {"picks": str(RECORDS / name / "picks.csv"), "coordinates": "elevation"}
+        return ttinv.read_survey({"units": {"length": "m", "time": "s"}, "data": data})
     tables = {key: each for key, each in config_of(name)["data"].items() if key != "records"}
     columns = {"source": "record", "receiver": "channel", "time": "time"}
     data = {"picks": str(RECORDS / name / "picks.csv"), "coordinates": "elevation"}

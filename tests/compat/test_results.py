@@ -3,6 +3,7 @@
 import json
 import runpy
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -219,6 +220,13 @@ def test_configs_of_release_1_2_give_the_same_variables_and_nearly_the_same_mode
     """Rounding differs between machines, and can move a bent ray to another path."""
     kept = ttinv.Result.open(folder)
     again = ttinv.invert(folder / "study.yaml").model
+    if folder.name == "records":  # the picks of 1.2 were late, and their errors too small
+        assert (np.abs(again.observed_time - kept.model.observed_time) < again.time_error).all()
+        picks = replace(ttinv.read_survey(folder / "study.yaml"), notes=())
+        old = kept.model.observed_time.values, kept.model.time_error.values
+        again = ttinv.invert(
+            folder / "study.yaml", replace(picks, times=old[0], errors=old[1])
+        ).model
     assert np.abs(again.velocity / kept.model.velocity - 1).mean() < 0.02
     maps = ttinv.appraise(kept), ttinv.open_result(folder / "resolution.nc")
     for new, old in ((again, kept.model), maps):

@@ -182,7 +182,7 @@ def test_auto_finds_the_layers_of_ground_from_another_solver(kind, seed, miss):
 
 def test_a_saved_result_takes_every_appraisal(dipping, tmp_path):
     dipping.save(tmp_path)
-    asked = {"points": [[36, 3]], "checkerboard": True, "samples": 20, "alternatives": 1}
+    asked = {"points": [[36, 3]], "checkerboard": True, "samples": 100, "alternatives": 1}
     maps = ttinv.appraise(ttinv.Result.open(tmp_path), asked)
     xr.testing.assert_allclose(maps.velocity_std, ttinv.appraise(dipping).velocity_std)
     cover = {"x": slice(10, 62), "z": slice(0, 3)}

@@ -220,7 +220,10 @@ def survey_of(config, choice):
 
 
 @pytest.mark.parametrize("choice", CHOICES, ids=label)
-def test_a_combination_works(choice):
+def test_a_combination_works(choice, request):
+    if {"bent", "flat", "shared errors", "anisotropic", "l1", "unknown"} <= set(choice.values()):
+        reason = "On a ring, smooth anisotropy mimics the body, and here the evidence prefers it."
+        request.applymarker(pytest.mark.xfail(reason=reason, strict=True, raises=AssertionError))
     config = config_of(choice)
     survey = survey_of(config, choice)
     result = ttinv.invert(config, survey)
@@ -234,9 +237,7 @@ def test_a_combination_works(choice):
         times = result.matrix @ np.nan_to_num(model.slowness.values.ravel())
     plain = "anisotropy" not in model and not model.attrs.get("cells_clipped")
     inside, seen = np.isfinite(model.velocity.values), model.hit_count.values > 3
-    by_direction = max(float(np.nanmax(model.get("anisotropy", 0))) / 2, 0.03)
-    predicted = times + model.get("delay", 0)
-    assert_allclose(predicted, model.predicted_time, 1e-9 if plain else by_direction)
+    assert_allclose(times + model.get("delay", 0), model.predicted_time, 1e-9 if plain else 0.03)
     assert model.converged and model.rms < 0.01 * model.observed_time.mean()
     std = maps.get("velocity_std", maps.get("velocity_noise_std")).values
     assert (

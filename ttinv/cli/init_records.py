@@ -12,7 +12,7 @@ from ttinv.config.record_files import record_format
 from ttinv.config.validation import validate
 from ttinv.picking.reading import Record, read_records
 from ttinv.picking.survey import unpicked_survey
-from ttinv.picking.table import EDITS_HEADER
+from ttinv.picking.table import EDITS_HEADER, guarded
 from ttinv.survey.picks import Survey
 from ttinv.survey.tables.table import label, read_table
 
@@ -46,7 +46,8 @@ def settings_for_records(
         survey, problems = error, []
         for name, file in (("sources", "shots.csv"), ("receivers", "channels.csv")):
             if name not in data:
-                _write_new(folder / file, "".join(["id,x,z\n", *(f"{i},,\n" for i in ids[name])]))
+                rows = (f"{guarded(each)},,\n" for each in ids[name])
+                _write_new(folder / file, "".join(["id,x,z\n", *rows]))
                 data[name] = {"file": str(folder / file)}
                 guessed[f"data.{name}"] = "fill in the positions in this table"
         guessed.pop("data.records", None)

@@ -15,14 +15,13 @@ from ttinv.base.arrays import Array
 from ttinv.picking import signals
 from ttinv.picking.reading import Record
 
-# Velocities of a first arrival in m/s: in the loosest soil, over a whole spread, and in any rock.
-_SLOWEST = 80.0
-_SLOWEST_FAR = 250.0
-_FASTEST = 8000.0
+_FASTEST = 8000.0  # m/s, of sound in any rock
+_LIGHT = 3e8  # m/s
 _HIGH_CUT = 4.0  # times the dominant frequency; it takes out the air wave and most noise
 _SAMPLES_PER_PERIOD = 40  # that are kept of the first arrivals
 _STATES_PER_PERIOD = 8  # among which the path chooses on each trace
 _MOST_STATES = 500
+_LEAST_SAMPLES = 16
 
 
 @dataclass(frozen=True)
@@ -31,7 +30,8 @@ class Gather:
 
     Times are counted from the record's first sample. `start` is the time of the first of the
     `traces`' samples, `shot` the approximate time of the shot, and `period` that of the arrivals.
-    `source` and `receivers` are positions in space.
+    `source` and `receivers` are positions in space. A first arrival has an apparent velocity from
+    `slowest`, which may be 0, to `fastest`.
     """
 
     traces: Array
@@ -41,6 +41,8 @@ class Gather:
     period: float
     source: Array
     receivers: Array
+    slowest: float
+    fastest: float
 
     @cached_property
     def offsets(self) -> Array:
@@ -49,6 +51,13 @@ class Gather:
     @property
     def times(self) -> Array:
         return self.start + self.interval * np.arange(self.traces.shape[1])
+
+    @cached_property
+    def window(self) -> tuple[Array, Array]:
+        """The earliest and the latest time of each first arrival, with room for a small jitter."""
+        latest = self.offsets / self.slowest if self.slowest else self.offsets + np.inf
+        soonest, room = self.offsets / self.fastest, self.period / 3
+        return self.shot + np.minimum(soonest, 4 * soonest - room), self.shot + latest + room
 
     @cached_property
     def filtered(self) -> Array:
@@ -68,60 +77,73 @@ class Guide(NamedTuple):
     spread: Array
 
 
-def gather_of(record: Record, live: Array) -> Gather:
-    """Return the `live` traces of a record, cut and thinned to what their first arrivals need."""
+def gather_of(record: Record, live: Array, slowest: float, fastest: float | None) -> Gather:
+    """Return the `live` traces of a record, cut and thinned to what their first arrivals need.
+
+    Without a `fastest` velocity, a record that ends before sound could arrive is one of radar.
+    """
     traces = record.samples[live].astype(float)
     traces -= np.median(traces, axis=1, keepdims=True)
-    traces /= np.abs(traces).max(axis=1, keepdims=True)
-    whole = Gather(traces, 0.0, record.interval, 0.0, 0.0, record.source, record.receivers[live])
-    whole = replace(whole, shot=_shot_time(whole, record.delay))
-    last = whole.shot + whole.offsets.max() / _SLOWEST_FAR + 0.05
-    early = traces[:, (whole.times >= whole.shot) & (whole.times < last)]
-    period = record.interval * signals.dominant_period(early if early.shape[1] > 8 else traces)
-    for _ in range(2):  # the first arrivals are of higher frequency than the waves that follow
-        gather = _cut(replace(whole, period=period), last)
+    offset = np.median(np.linalg.norm(record.receivers[live] - record.source, axis=1))
+    duration = traces.shape[1] * record.interval + abs(record.delay)
+    fastest = fastest or (_LIGHT if offset > 10 * _FASTEST * duration else _FASTEST)
+    soonest = int(offset / fastest / record.interval)
+    traces = signals.without_crosstalk(traces, round(-record.delay / record.interval), soonest)
+    traces /= np.abs(traces).max(axis=1, keepdims=True) + 1e-300
+    period = record.interval * signals.dominant_period(traces)
+    places = record.source, record.receivers[live]
+    whole = Gather(traces, 0.0, record.interval, 0.0, period, *places, slowest, fastest)
+    whole = replace(whole, shot=_earliest_shot(whole, record.delay))
+    # The first arrival on a trace is not after its peak.
+    reached = peaks = float(np.quantile(whole.times[np.abs(traces).argmax(axis=1)], 0.75))
+    for _ in range(3):  # the first arrivals are of higher frequency than the waves that follow
+        gather = _thinned(cut(replace(whole, period=period), reached))
         picks = best_path(gather, None)
-        span = round(period / gather.interval)
-        parts = signals.windows(
-            gather.traces, (picks - gather.start) / gather.interval, 0, 2 * span
-        )
-        taper = np.cos(np.linspace(0, np.pi / 2, 2 * span)) ** 2
-        period = gather.interval * signals.dominant_period((parts - parts[:, :1]) * taper)
-        period = max(period, 4 * record.interval)
-        last = 1.5 * (picks.max() - whole.shot) + whole.shot + 4 * period
-    return _cut(replace(whole, period=period), last)
+        period, reached = max(_period_at(gather, picks), 4 * record.interval), picks.max()
+    return _thinned(cut(replace(whole, period=period), max(reached, peaks)))
 
 
-def _shot_time(whole: Gather, delay: float) -> float:
-    """Return the time of the shot in the record, for traces of unit peak.
+def _period_at(gather: Gather, picks: Array) -> float:
+    """Return the period of what arrives at the `picks`, and was not there before."""
+    span = round(2 * gather.period / gather.interval)
+    centres = (picks - gather.start) / gather.interval
+    taper = np.cos(np.linspace(0, np.pi / 2, span)) ** 2
+    taper *= np.linspace(0, 12, span).clip(max=1)
+    after, before = (
+        (part - np.average(part, axis=1, weights=taper)[:, None]) * taper
+        for part in (signals.windows(gather.traces, centres - lead, 0, span) for lead in (0, span))
+    )
+    return gather.interval * signals.dominant_period(after, before)
 
-    That is the time which the recording `delay` gives, with either sign, if the onset on the
-    nearest traces agrees. Otherwise the trigger has failed, and the onset gives an estimate.
+
+def _earliest_shot(whole: Gather, delay: float) -> float:
+    """Return a time in the record before which the shot cannot have been, for traces of unit peak.
+
+    That is the time which the `delay` gives, unless the nearest traces are loud even earlier. A
+    long positive delay during which they are quiet may be a pretrigger. The whole survey decides.
     """
     nearest = np.argsort(whole.offsets, kind="stable")[:4]
-    energy = np.mean(whole.traces[nearest] ** 2, axis=0)
-    smooth = signals.mean_ahead(energy, round(0.02 / whole.interval))
-    loudest = int(np.argmax(smooth > 0.7 * smooth.max()))
-    quiet = np.flatnonzero(smooth[:loudest] < 0.1 * smooth.max())
-    after = quiet[-1] if quiet.size else 0
-    onset = whole.interval * (after + np.argmax(energy[after:] > 0.05 * smooth.max()))
-    offset = whole.offsets[nearest].mean()
-    for shot in (-delay, abs(delay)):
-        if -0.005 < onset - shot < offset / _SLOWEST + 0.01:
-            return shot
-    return float(onset - offset / 200)
+    loud = float(np.median(whole.times[np.argmax(np.abs(whole.traces[nearest]) > 0.5, axis=1)]))
+    shot = delay if whole.period < delay < loud else -delay
+    return shot if shot < loud else loud - whole.period
 
 
-def _cut(whole: Gather, last: float) -> Gather:
-    """Return the traces from a little before the shot until the time `last`, thinned by means."""
-    step = max(int(whole.period / whole.interval / _SAMPLES_PER_PERIOD), 1)
-    first = int(np.clip((whole.shot - 3 * whole.period) / whole.interval, 0, None))
-    first = max(min(first, whole.traces.shape[1] - 8 * step), 0)
-    kept = whole.traces[:, first : max(int(last / whole.interval), first + 8 * step)]
-    count = kept.shape[1] // step
-    traces = kept[:, : count * step].reshape(len(kept), count, step).mean(axis=2)
-    start = (first + (step - 1) / 2) * whole.interval
-    return replace(whole, traces=traces, start=start, interval=step * whole.interval)
+def cut(gather: Gather, reached: float) -> Gather:
+    """Return the traces from a little before the shot until well after the time `reached`."""
+    end = gather.shot + 1.5 * (reached - gather.shot) + 4 * gather.period
+    first, last = np.searchsorted(gather.times, [gather.shot - 3 * gather.period, end])
+    first = max(min(first, gather.times.size - _LEAST_SAMPLES), 0)
+    traces = gather.traces[:, first : max(last, first + _LEAST_SAMPLES)]
+    return replace(gather, traces=traces, start=float(gather.times[first]))
+
+
+def _thinned(gather: Gather) -> Gather:
+    """Return the traces as means of as many samples as their period allows."""
+    length = gather.traces.shape[1]
+    step = max(int(min(gather.period / gather.interval, length) / _SAMPLES_PER_PERIOD), 1)
+    blocks = gather.traces[:, : length // step * step].reshape(len(gather.traces), -1, step)
+    start = gather.start + (step - 1) / 2 * gather.interval
+    return replace(gather, traces=blocks.mean(axis=2), start=start, interval=step * gather.interval)
 
 
 def _onset_scores(gather: Gather, step: int) -> Array:
@@ -131,11 +153,12 @@ def _onset_scores(gather: Gather, step: int) -> Array:
     """
     period = gather.period / gather.interval
     rises = np.tanh(signals.energy_ratios(gather.filtered, period).clip(min=0) / 5)
-    too_early = gather.times - gather.shot < gather.offsets[:, None] / _FASTEST - gather.period / 3
-    rises[too_early] = 0
+    earliest, latest = gather.window
+    outside = (gather.times < earliest[:, None]) | (gather.times > latest[:, None])
+    rises[outside] = 0
     lag = max(round(0.4 * period), 1)
     earlier = np.pad(np.maximum.accumulate(rises, axis=1), [(0, 0), (lag, 0)])[:, :-lag]
-    scores = rises - (earlier - 0.3).clip(min=0) - 2 * too_early
+    scores = rises - (earlier - 0.3).clip(min=0) - 2 * outside
     count = scores.shape[1] // step
     return np.asarray(scores[:, : count * step].reshape(len(scores), count, step).max(axis=2))
 

@@ -15,7 +15,7 @@ from ttinv.picking.gather import Gather, Guide, best_path
 _NEIGHBOURS = 3.0  # traces; the half width of a stack
 _ALIKE = 0.5  # the least correlation at which a trace is aligned with its neighbours
 _CLEAR = 10.0  # the clarity at which a trace counts as much as one clear neighbour
-_SHARP_HIGH_CUT = 10.0  # times the dominant frequency; a lower cut would make onsets early
+_SHARP_HIGH_CUT = 14.0  # times the dominant frequency; a lower cut would make onsets early
 # Lengths of time, in periods.
 _ARRIVAL = 0.8
 _LARGEST_SHIFT = 0.2
@@ -54,7 +54,7 @@ def pick_gather(gather: Gather, guide: Guide | None = None) -> Onsets:
     peaks = signals.first_swings(smooth_blend, before, period)
     picks = picks - before + signals.swing_onsets(sharp_blend, peaks, period)
     clarity = _clarity(gather.filtered, picks, period)
-    errors = gather.period * np.hypot(_LEAST_ERROR, 0.25 / clarity)
+    errors = gather.period * np.hypot(_LEAST_ERROR, 0.3 / clarity)
     return Onsets(gather.start + gather.interval * picks, errors, clarity)
 
 
@@ -83,8 +83,12 @@ def _arrivals(traces: Array, picks: Array, before: int, after: int, period: floa
 
 
 def _clarity(traces: Array, picks: Array, period: float) -> Array:
-    noise = signals.windows(traces, picks, round(1.5 * period), -1).std(axis=1) + 1e-30
-    return np.asarray((_level_and_strength(traces, picks, period)[1][:, 0] / noise).clip(0.1, 1e3))
+    """Return the strength at each pick over the same measure before it. Any noise gives 1."""
+    own, *earlier = (
+        _level_and_strength(traces, picks - lead * period, period)[1][:, 0]
+        for lead in (0, 0.9, 1.4, 1.9)
+    )
+    return np.asarray((own / np.sqrt(np.mean(np.square(earlier), axis=0))).clip(0.1, 1e3))
 
 
 def _reliability(clarity: Array) -> Array:

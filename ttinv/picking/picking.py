@@ -1,6 +1,6 @@
 """The second pass, which makes the picks of all shots agree with each other.
 
-A surface through all first picks shows each shot's trigger error, and guides a second picking of
+Once the time of each shot is settled, a surface through all first picks guides a second picking of
 each gather. Picks that stay far from the surface are left out. Only one gather is in memory at a
 time.
 """
@@ -9,83 +9,97 @@ import base64
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import RecordsError, first_few
-from ttinv.base.units import time_text
 from ttinv.picking import signals
-from ttinv.picking.gather import Gather, Guide
-from ttinv.picking.onsets import pick_gather
-from ttinv.picking.shots import Shot, stored_problems, stored_shots
-from ttinv.picking.surface import Picks, Surface, fit_surface
+from ttinv.picking.gather import Gather, Guide, cut
+from ttinv.picking.layout_checks import layout_messages
+from ttinv.picking.onsets import Onsets, pick_gather
+from ttinv.picking.positions import TOO_EARLY
+from ttinv.picking.reading import assumptions
+from ttinv.picking.shots import Shot, stored_shots, stored_summary
+from ttinv.picking.surface import Picks, fit_surface
 from ttinv.picking.table import AutomaticPicks, trace_table
+from ttinv.picking.timing import shot_timing
 
-_LEAST_CLARITY = 1.5
+_LEAST_CLARITY = 2.0
 _DOUBTFUL = 3.5  # spreads from the surface
-# Trigger errors, in periods: the usual one, and the least that is corrected. The inversion allows
-# for smaller ones.
+# Times by which all picks of a shot differ from the surface, in periods.
 _USUAL_TRIGGER = 0.05
-_FAULTY_TRIGGER = 0.3
+_LARGE_TRIGGER = 0.3
+_ODD_TRIGGER = 0.7
+# In periods, how far careful people differ on where a clear arrival sets in.
+_JUDGEMENT = 0.09
+_PERIOD_RATIO = 1.3  # the most by which the period of a shot differs from that of the survey
 _SHOWN_SAMPLES = 200  # of each trace in the review
 
 
-class _Survey(NamedTuple):
-    """The first `picks` of all shots, with times from each shot's estimated time `zeros`.
-
-    `stated` is the time of each shot in its record by the headers, and `period` the usual one.
-    """
-
-    picks: Picks
-    zeros: Array
-    stated: Array
-    period: float
-
-    def surface(self, picks: Picks) -> Surface:
-        is_trusted = self.zeros == self.stated
-        return fit_surface(picks, self.period * np.where(is_trusted, _USUAL_TRIGGER, 10))
-
-
 def pick_survey(paths: list[Path]) -> AutomaticPicks:
-    """Return the final automatic picks of the shots that `pick_files` stored in the `paths`."""
-    problems = [problem for path in paths for problem in stored_problems(path)]
+    """Return the final automatic picks of the shots that `pick_records` stored in the `paths`."""
+    problems, listings = stored_summary(paths)
     shots = [shot._replace(gather=_without_traces(shot.gather)) for shot in stored_shots(paths)]
     if not shots:
         raise no_usable_record(problems)
-    survey = _survey_of(shots)
-    first = survey.surface(survey.picks)
-    starts = np.searchsorted(survey.picks.shots, np.arange(len(shots) + 1))
-    found, views = [], []
-    for number, shot in enumerate(stored_shots(paths)):
-        own, zero = (
-            slice(*starts[number : number + 2]),
-            survey.zeros[number] + first.triggers[number],
-        )
-        gather = replace(shot.gather, shot=zero)
-        onsets = pick_gather(gather, Guide(zero + first.expected[own], first.spread[own]))
-        found.append(onsets)
-        views.append(_view(gather, onsets.times))
-    times, errors, clarity = map(np.concatenate, zip(*found, strict=True))
-    picks = survey.picks._replace(times=times - survey.zeros[survey.picks.shots], errors=errors)
-    final = survey.surface(picks)
-    triggers = survey.zeros + final.triggers - survey.stated
-    triggers[np.abs(triggers) < _FAULTY_TRIGGER * survey.period] = 0
-    zeros = survey.stated + triggers
+    if twice := [name for name, count in Counter(s.name for s in shots).items() if count > 1]:
+        raise RecordsError(f"data.records: more than one record is called {first_few(twice)}.")
+    period = float(np.median([shot.gather.period for shot in shots]))
+    timing = shot_timing(shots, period)
+    spreads = period * np.where(timing.is_doubtful, 10, _USUAL_TRIGGER)
+    picks = _first_picks(shots, timing.zeros)
+    first = fit_surface(picks, spreads)
 
-    misses = np.abs(picks.times - final.triggers[picks.shots] - final.expected) / final.spread
+    found, views, inside = [], [], []
+    starts = np.searchsorted(picks.shots, np.arange(len(shots) + 1))
+    for number, shot in enumerate(stored_shots(paths)):
+        own, zero = slice(*starts[number : number + 2]), timing.zeros[number]
+        own_period = np.clip(shot.gather.period, period / _PERIOD_RATIO, period * _PERIOD_RATIO)
+        gather = replace(shot.gather, shot=zero, period=own_period)
+        guide = Guide(zero + first.expected[own], first.spread[own])
+        gather, onsets = _guided(gather, guide, first.triggers[number])
+        found.append(onsets)
+        inside.append((onsets.times >= gather.window[0]) & (onsets.times <= gather.window[1]))
+        views.append(_view(gather, onsets.times, zero) | {"name": shot.name})
+    times, errors, clarity = map(np.concatenate, zip(*found, strict=True))
+    picks = picks._replace(times=times - timing.zeros[picks.shots], errors=errors)
+    final = fit_surface(picks, spreads)
+
+    spread = np.hypot(final.spread, _JUDGEMENT * period / 2)
+    misses = np.abs(picks.times - final.triggers[picks.shots] - final.expected) / spread
     reasons = np.full(times.size, "", object)
     reasons[misses > _DOUBTFUL] = "doubtful: disagrees with the neighbouring traces and shots"
+    reasons[~np.concatenate(inside)] = "outside the window of velocities"
     reasons[clarity < _LEAST_CLARITY] = "noisy: no arrival stands out"
-    reasons[times < 0.05 * survey.period] = "arrives before the record begins"
-    errors = np.hypot(errors, final.spread * (misses - 1).clip(min=0) / 2)
-    table = _table(shots, picks._replace(times=times - zeros[picks.shots], errors=errors), reasons)
-    for view, shot, zero in zip(views, shots, zeros, strict=True):
-        view |= {"name": shot.name, "start": view["start"] - zero}
-    notes, warnings = _notes(shots, survey, table), _warnings(shots, triggers)
+    reasons[times < 0.05 * period] = TOO_EARLY
+    errors = np.hypot(np.hypot(errors, _JUDGEMENT * period), spread * (misses - 1).clip(min=0) / 2)
+    table = _table(shots, picks._replace(errors=errors), reasons)
+    is_odd = np.abs(final.triggers - np.median(final.triggers)) > _ODD_TRIGGER * period
+    notes, warnings = layout_messages(table, listings)
+    notes = [_summary(table), *timing.notes, *assumptions({s.name: s.notes for s in shots}), *notes]
+    warnings += [*timing.warnings, *_warnings(shots, timing.is_doubtful | is_odd)]
     return AutomaticPicks(table, views, notes, warnings, problems)
+
+
+def _guided(gather: Gather, guide: Guide, trigger: float) -> tuple[Gather, Onsets]:
+    """Return the part of the `gather` that the `guide` leads to, and its picks.
+
+    The first picks were all later than the guide by `trigger`. A large figure means either a faulty
+    trigger or picks of the wrong event. Both are tried, and the clearer picks are kept.
+    """
+    tries = []
+    for shift in (trigger, 0.0)[: 1 + (abs(trigger) > _LARGE_TRIGGER * gather.period)]:
+        expected = guide.expected + shift
+        part = cut(replace(gather, shot=gather.shot + shift), expected.max())
+        onsets = pick_gather(part, guide._replace(expected=expected))
+        # Noise that all channels share can be clear too, but it has no moveout.
+        moveout = min(np.std(onsets.times) / (np.std(expected) + 1e-30), 1.0)
+        score = moveout**2 * np.log(onsets.clarity / _LEAST_CLARITY).clip(0).sum()
+        tries.append((score, part, onsets))
+    return max(tries, key=lambda each: each[0])[1:]
 
 
 def no_usable_record(problems: list[str]) -> RecordsError:
@@ -97,28 +111,17 @@ def _without_traces(gather: Gather) -> Gather:
     return replace(gather, traces=np.empty((len(gather.traces), 0)))
 
 
-def _survey_of(shots: list[Shot]) -> _Survey:
-    """Return the first picks of the `shots`, and settle the sign of their recording delays.
-
-    By the standards, a positive delay means that recording began after the shot. Some recorders
-    write the length of their pretrigger instead, as most of their records then show.
-    """
-    names = [shot.name for shot in shots]
-    if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise RecordsError(f"data.records: more than one record is called {first_few(twice)}.")
+def _first_picks(shots: list[Shot], zeros: Array) -> Picks:
+    """Return the picks of the first pass, as times after the `zeros` of their records."""
     gathers = [shot.gather for shot in shots]
-    zeros, delays = np.array([(shot.gather.shot, shot.delay) for shot in shots]).T
-    is_pretrigger = np.sum(np.sign(zeros[delays > 0])) > 0
-    stated = np.abs(delays) if is_pretrigger else -delays
     numbers = np.repeat(np.arange(len(shots)), [len(gather.traces) for gather in gathers])
-    picks = Picks(
+    return Picks(
         numbers,
         np.array([gather.source for gather in gathers])[numbers],
         np.vstack([gather.receivers for gather in gathers]),
         np.concatenate([shot.times for shot in shots]) - zeros[numbers],
         np.concatenate([shot.errors for shot in shots]),
     )
-    return _Survey(picks, zeros, stated, float(np.median([each.period for each in gathers])))
 
 
 def _table(shots: list[Shot], picks: Picks, reasons: Array) -> pd.DataFrame:
@@ -134,8 +137,11 @@ def _table(shots: list[Shot], picks: Picks, reasons: Array) -> pd.DataFrame:
     return table.assign(record=names, channel=channels, reason=all_reasons)
 
 
-def _view(gather: Gather, picks: Array) -> dict[str, Any]:
-    """Return the traces round the `picks` for the review, as bytes of equal strength in base64."""
+def _view(gather: Gather, picks: Array, zero: float) -> dict[str, Any]:
+    """Return the traces round the `picks` for the review, as bytes of equal strength in base64.
+
+    Their times count from the time `zero` of the record.
+    """
     first = max(gather.shot - 0.3 * gather.period, gather.start)
     last = min(picks.max() + 2 * gather.period, gather.times[-1])
     times, step = np.linspace(first, max(last, first + gather.period), _SHOWN_SAMPLES, retstep=True)
@@ -144,35 +150,25 @@ def _view(gather: Gather, picks: Array) -> dict[str, Any]:
     early = np.abs(shown) * (times < np.maximum(picks, first)[:, None] + 0.8 * gather.period)
     levels = 100 * shown / (early.max(axis=1, keepdims=True) + 1e-30)
     text = base64.b64encode(levels.clip(-127, 127).round().astype(np.int8).tobytes()).decode()
-    return {"start": first, "step": float(step), "samples": _SHOWN_SAMPLES, "traces": text}
+    return {"start": first - zero, "step": float(step), "samples": _SHOWN_SAMPLES, "traces": text}
 
 
-def _notes(shots: list[Shot], survey: _Survey, table: pd.DataFrame) -> list[str]:
+def _summary(table: pd.DataFrame) -> str:
     reasons = Counter(reason.partition(":")[0] for reason in table.reason if reason)
     left = ", ".join(f"{count:,} {reason}" for reason, count in reasons.most_common())
-    notes = [
-        f"Picked {table.time.count():,} of the {len(table):,} traces of {len(shots):,} records "
-        f"automatically. Left unpicked: {left or 'none'}."
-    ]
-    flipped = [
-        each.delay for each, at in zip(shots, survey.stated, strict=True) if at == each.delay
-    ]
-    if any(flipped):
-        notes.append(
-            f"The headers say that recording began {time_text(max(flipped), 's')} after the shot, "
-            "but the traces show that this is the time recorded before the shot."
+    return (
+        f"Picked {table.time.count():,} of the {len(table):,} traces of {table.record.nunique():,} "
+        f"records automatically. Left unpicked: {left or 'none'}."
+    )
+
+
+def _warnings(shots: list[Shot], is_doubtful: Array) -> list[str]:
+    warnings = []
+    if names := [shot.name for shot, doubt in zip(shots, is_doubtful, strict=True) if doubt]:
+        warnings.append(
+            f"The first arrivals of {first_few(names)} do not fit the stated time and place of the "
+            "shot. Their times are left as recorded. Check the trigger, positions and picks."
         )
-    return notes
-
-
-def _warnings(shots: list[Shot], triggers: Array) -> list[str]:
-    warnings = [
-        f"{shot.name} triggered about {time_text(abs(float(f'{trigger:.3g}')), 's')} "
-        f"{'early' if trigger > 0 else 'late'}, to judge by the other shots and its nearest "
-        "traces. Its picks are corrected by that time."
-        for shot, trigger in zip(shots, triggers, strict=True)
-        if trigger
-    ]
     if misplaced := [shot.name for shot in shots if shot.misplaced]:
         warnings.append(
             f"The strongest traces of {first_few(misplaced)} are far from the stated position of "

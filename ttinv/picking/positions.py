@@ -12,15 +12,12 @@ from scipy import ndimage
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
 from ttinv.base.units import METRES
-from ttinv.config.loading import local_path
 from ttinv.config.schema import Config
 from ttinv.picking.reading import Record, read_records
-from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
-from ttinv.survey.tables.table import label, read_table
+from ttinv.picking.side_tables import Listing, SideTable, read_side_table
 
-_HIGHEST_GROUND = 30_000.0  # metres; a larger y is a northing
-_ID_NAMES = ("record", "file", "channel", "trace")
-_AXES = ["x", "y", "z"]
+_UP = np.array([0.0, 0.0, 1.0])
+TOO_EARLY = "arrives before the record begins"
 
 
 @dataclass(frozen=True)
@@ -30,51 +27,13 @@ class Positions:
     config: Config
 
     @cached_property
-    def sources(self) -> pd.DataFrame | None:
-        return self._read("sources")
+    def tables(self) -> dict[str, SideTable]:
+        found = {name: read_side_table(self.config, name) for name in ("sources", "receivers")}
+        return {name: table for name, table in found.items() if table}
 
-    @cached_property
-    def receivers(self) -> pd.DataFrame | None:
-        return self._read("receivers")
-
-    def _read(self, name: str) -> pd.DataFrame | None:
-        """Return a table's id, x, y and elevation z in metres, and for channels any record."""
-        data = self.config.data
-        if (settings := getattr(data, name)) is None:
-            return None
-        path, key = local_path(settings.file), f"data.{name}"
-        table = read_table(path, settings, key, [*settings.columns.values(), *_ID_NAMES])
-        roles = assign_roles(table, settings.columns, sensors=True)
-        names = [each.lower() for each in table.names]
-        for word in _ID_NAMES[2:] if name == "receivers" else _ID_NAMES[:2]:
-            if word in names and "id" not in settings.columns:
-                roles["id"] = names.index(word)
-        if not roles and table.width in (2, 3, 4):
-            roles = {
-                role: at for at, role in enumerate(["id", *["x", "xz", "xyz"][table.width - 2]])
-            }
-        if not {"id", "x"} <= set(roles):
-            raise InputError(
-                f"{path}: needs the columns id and x. Name them, or set {key}.columns."
-            )
-        found = pd.DataFrame({"id": table.labels(roles["id"]), "record": ""})
-        if name == "receivers" and "record" in names:
-            found["record"] = table.labels(names.index("record"))
-        for axis in (*_AXES, "depth"):
-            found[axis] = 0.0
-            if axis in roles:
-                unit = column_unit(table, roles[axis], True) or self.config.units.length or "m"
-                if unit not in METRES:
-                    raise InputError(f"{path}: its {axis} is in '{unit}', which is no length.")
-                found[axis] = table.numbers(roles[axis]) * METRES[unit]
-        if "z" not in roles and data.coordinates != "map" and found.y.abs().max() < _HIGHEST_GROUND:
-            found["y"], found["z"] = 0.0, found.y  # as in a table of picks, y is the vertical
-        is_down = (implied_coordinates(table, roles) or data.coordinates) == "depth"
-        found["z"] = (-1 if is_down else 1) * found.z - found.pop("depth")
-        if (twice := found.duplicated(["id", "record"])).any():
-            row = int(twice.argmax())
-            raise InputError(f"{path}, line {table.lines[row]}: lists '{found.id[row]}' twice.")
-        return found
+    @property
+    def listings(self) -> dict[str, Listing]:
+        return {name: table.listing for name, table in self.tables.items()}
 
     def placed_records(self, path: Path) -> Iterator[Record | InputError]:
         """Yield each record of a file with its positions, or the error that makes it unusable."""
@@ -83,15 +42,13 @@ class Positions:
 
     def _placed(self, record: Record, path: Path) -> Record | InputError:
         where = str(path) if record.name == path.name else f"{path}, record {record.name}"
-        names = [label(record.name), label(Path(record.name).stem)]
-        source, receivers = record.source, record.receivers
-        if self.sources is not None:
-            rows = self.sources.set_index("id").reindex(names)[_AXES].dropna().to_numpy()
-            source = rows[0] if len(rows) else np.full(3, np.nan)
-        if self.receivers is not None:
-            own = self.receivers[self.receivers.record.isin(["", *names])]
-            own = own.sort_values("record").drop_duplicates("id", keep="last").set_index("id")
-            receivers = own.reindex(record.channels.astype(str))[_AXES].to_numpy()
+        shots, channels = self.tables.get("sources"), self.tables.get("receivers")
+        if not (shots and channels):
+            record = self._with_doubts_settled(record)
+        source = shots.of_shot(record.name) if shots else record.source
+        receivers = record.receivers
+        if channels:
+            receivers = channels.of_channels(record.name, record.channels)
         known = receivers[np.isfinite(receivers).all(axis=1)]
         has_spread = len(known) and (np.ptp(known, axis=0).any() or len(receivers) == 1)
         missing = {"receivers": not has_spread, "sources": not np.isfinite(source).all()}
@@ -103,7 +60,41 @@ class Positions:
                     f"{where}: its headers give no position for {what} in a unit of length. Name "
                     f"a table with the columns id, x and z as data.{name}: {{file: ...}}."
                 )
+        # A table without heights has z = 0, less any depth below the ground.
+        if shots and not shots.has_heights and (not channels or channels.has_heights):
+            source = source + _UP * ground_under(
+                source[None], channels.points if channels else known
+            )
+        elif channels and not channels.has_heights and (not shots or shots.has_heights):
+            heights = ground_under(receivers, shots.points if shots else source[None])
+            receivers = receivers + _UP * heights[:, None]
         return replace(record, source=source, receivers=receivers)
+
+    def _with_doubts_settled(self, record: Record) -> Record:
+        """Return the `record` with its headers' positions in metres and as elevations."""
+        points, notes = np.vstack([record.source, record.receivers]), list(record.notes)
+        if not record.has_unit:
+            length = self.config.units.length or "m"
+            unit = "m" if length == "km" else length
+            points *= METRES[unit]
+            notes.append(
+                f"The headers give no unit of length, so their positions are read in {unit}"
+            )
+        if not record.has_elevation and (third := np.nan_to_num(points[:, 2])).any():
+            is_depth = self.config.data.coordinates == "depth" and third.sum() > 0
+            points[:, 2] *= -1 if is_depth else 1
+            kind = "depth" if is_depth else "elevation"
+            notes.append(f"The third coordinate in the headers is read as {kind}")
+        return replace(record, source=points[0], receivers=points[1:], notes=tuple(notes))
+
+
+def ground_under(points: Array, known: Array) -> Array:
+    """Return the elevation at the map position of (n, 3) `points`, along a line of `known` ones."""
+    known = known[np.isfinite(known).all(axis=1)]
+    across = known[:, :2] - known[:, :2].mean(axis=0)
+    heading = np.linalg.eigh(across.T @ across)[1][:, -1]
+    tops = pd.Series(known[:, 2]).groupby(known[:, :2] @ heading).max()
+    return np.asarray(np.interp(points[:, :2] @ heading, tops.index, tops))
 
 
 def live_traces(record: Record) -> tuple[Array, Array]:
@@ -112,6 +103,14 @@ def live_traces(record: Record) -> tuple[Array, Array]:
     reasons[~(np.ptp(record.samples, axis=1) > 0)] = "dead trace"
     reasons[~record.seismic] = "marked dead or auxiliary in its header"
     reasons[~np.isfinite(record.receivers).all(axis=1)] = "no position"
+    if record.delay > 0 and (live := np.flatnonzero(reasons == "")).size > 4:
+        # The nearest traces may be moving already when such a record begins.
+        live = live[np.argsort(np.linalg.norm(record.receivers[live] - record.source, axis=1))]
+        traces = record.samples[live]
+        first = traces[:, : int(np.clip(record.delay / record.interval, 1, 5))]
+        motion = np.abs(first - np.median(traces, axis=1, keepdims=True)).max(axis=1)
+        is_moving = motion > np.maximum(8 * np.median(motion), 0.01 * np.ptp(traces, axis=1))
+        reasons[live[: np.argmin(is_moving)]] = TOO_EARLY
     return reasons == "", reasons
 
 
@@ -122,4 +121,6 @@ def is_misplaced(record: Record) -> bool:
         return False
     strength = ndimage.median_filter(record.samples[live].std(axis=1), 3, mode="nearest")
     offsets = np.linalg.norm(record.receivers[live] - record.source, axis=1)
-    return bool(np.sum(offsets < offsets[np.argmax(strength)]) > max(8, 0.2 * offsets.size))
+    is_nearer = offsets < offsets[np.argmax(strength)]
+    is_stronger = strength.max() > 1.5 * strength[np.argmin(offsets)]  # unlike between two holes
+    return bool(is_stronger and is_nearer.sum() > max(8, 0.2 * offsets.size))

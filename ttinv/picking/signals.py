@@ -11,8 +11,10 @@ from ttinv.base.arrays import Array
 _LOW_CUT = 0.12  # times the dominant frequency
 _FAINT = 0.03  # the share of an amplitude below which a precursor of it is ignored
 _WEAKEST_SWING = 0.07  # as a share of the strongest swing that follows
-_ABOVE_NOISE = 3.5  # standard deviations
-_ONSET_SHARE = 0.18  # of the first swing
+_ABOVE_NOISE = 5.0  # standard deviations
+_LONGEST_SWING = 0.33  # periods; a longer swing has run into a later wave
+_AT_REST = 0.05  # the share of a swing up to which a trace has not yet left its level
+_FLANK = 0.4, 0.8  # the shares of a swing between which its flank is taken as straight
 
 
 def band_passed(traces: Array, period: float, high_cut: float) -> Array:
@@ -30,13 +32,47 @@ def band_passed(traces: Array, period: float, high_cut: float) -> Array:
     return np.asarray(fft.irfft(fft.rfft(traces - level, size) * response, size)[:, :count])
 
 
-def dominant_period(traces: Array) -> float:
-    """Return the period at which the traces, each scaled to the same power, are strongest."""
+def without_crosstalk(traces: Array, shot: int, soonest: int) -> Array:
+    """Return the traces without a burst that the trigger puts on all channels at the sample `shot`.
+
+    No wave can reach most traces within `soonest` samples, so their median is then the burst alone.
+    The burst lasts until that median has died away, and it is scaled to fit each trace.
+    """
+    if len(traces) < 5 or soonest < 2 or not 0 <= shot < traces.shape[1]:
+        return traces
+    common = np.median(traces[:, shot : shot + 30 * soonest], axis=0)
+    energy = mean_ahead(common**2, soonest)
+    faded = int(np.argmax(energy < 0.02 * energy[0]))
+    if not faded or energy[:faded].max() > 4 * energy[0]:
+        return traces
+    before = np.median(traces[:, max(shot - 10 * faded, 0) : shot], axis=0)
+    if before.size and np.median(before**2) > 0.05 * energy[0]:
+        return traces  # noise that all channels share, and which has nothing to do with the trigger
+    burst, cleaned = common[: 2 * faded], traces.copy()
+    burst = burst * np.linspace(2, 0, burst.size).clip(max=1)
+    part = cleaned[:, shot : shot + burst.size]
+    part -= np.outer((part @ burst / (burst @ burst)).clip(0, 2), burst)
+    return cleaned
+
+
+def dominant_period(traces: Array, noise: Array | None = None) -> float:
+    """Return the period at which the traces, each scaled to the same power, are strongest.
+
+    The power of the `noise` of each trace does not count, and neither does that of white noise.
+    """
     size = fft.next_fast_len(4 * traces.shape[1], real=True)
-    power = np.abs(fft.rfft(traces - traces.mean(axis=1, keepdims=True), size)) ** 2
-    power = np.sum(power / power.sum(axis=1, keepdims=True).clip(min=1e-300), axis=0)
+
+    def spectra(rows: Array) -> Array:
+        return np.asarray(np.abs(fft.rfft(rows - rows.mean(axis=1, keepdims=True), size)) ** 2)
+
+    power = spectra(traces)
+    scales = power.sum(axis=1, keepdims=True).clip(min=1e-300)
+    total = np.sum(power / scales, axis=0)
+    floor = (1 + 6 / np.sqrt(len(traces))) * np.median(total)  # above most of the chance peaks
+    if noise is not None:
+        floor = np.maximum(floor, np.sum(np.minimum(spectra(noise), power) / scales, axis=0))
     frequencies = fft.rfftfreq(size)
-    weights = (power * frequencies)[1:] ** 2
+    weights = (np.maximum(total - floor, 1e-6 * total) * frequencies)[1:] ** 2
     return float(np.exp(-np.average(np.log(frequencies[1:]), weights=weights + 1e-300)))
 
 
@@ -86,20 +122,30 @@ def first_swings(traces: Array, guess: int, period: float) -> Array:
     is_loud = (np.abs(heights) >= np.minimum(least, 0.5 * largest)[:, None]) & (samples >= start)
     first = np.argmax(is_loud, axis=1)[:, None]
     heights *= np.sign(np.take_along_axis(heights, first, 1))
-    turns = np.diff(heights, append=-np.inf) < 0
+    turns = (np.diff(heights, append=-np.inf) < 0) | (samples > first + _LONGEST_SWING * period)
     return np.asarray(np.argmax(turns & (samples >= first), axis=1))
 
 
 def swing_onsets(traces: Array, peaks: Array, period: float) -> Array:
-    """Return where each trace has made the first small part of its swing to the sample `peaks`.
+    """Return where the flank of each trace's swing to the sample `peaks` leaves the earlier level.
 
-    That is about where the eye sees the trace leave its course. The swing is measured from the
-    level of the trace a little over half a period before the peak.
+    The flank is continued back as a straight line. The level is taken well before the peak at
+    first, and then just before the onset which that gives.
     """
     length = max(round(0.7 * period), 3)
     swings = windows(traces, peaks, length, 1)
-    swings -= swings[:, : max(round(0.2 * period), 1)].mean(axis=1, keepdims=True)
-    swings = swings / np.where(swings[:, -1:] == 0, 1, swings[:, -1:]) - _ONSET_SHARE
-    last = length - 1 - np.argmax(swings[:, -2::-1] < 0, axis=1)
-    below, above = (swings[np.arange(last.size), last + step] for step in (0, 1))
-    return np.asarray(peaks - length + last + (below / np.minimum(below - above, -1e-9)).clip(0, 1))
+    onsets = np.full(len(swings), 0.2 * period)
+    for _ in range(2):
+        swings -= windows(swings, onsets, max(round(0.15 * period), 1), 0).mean(axis=1)[:, None]
+        swings /= np.where(swings[:, -1:] == 0, 1, swings[:, -1:])
+        low, high = (_last_crossings(swings - share) for share in _FLANK)
+        onsets = low - (high - low) * _FLANK[0] / (_FLANK[1] - _FLANK[0])
+        onsets = np.maximum(onsets, _last_crossings(swings - _AT_REST))
+    return np.asarray(peaks - length + onsets)
+
+
+def _last_crossings(traces: Array) -> Array:
+    """Return where each trace rises through 0 for the last time."""
+    last = traces.shape[1] - 2 - np.argmax(traces[:, -2::-1] < 0, axis=1)
+    below, above = (traces[np.arange(last.size), last + step] for step in (0, 1))
+    return np.asarray(last + (below / np.minimum(below - above, -1e-9)).clip(0, 1))

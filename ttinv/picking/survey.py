@@ -10,17 +10,18 @@ import pandas as pd
 from ttinv.base.errors import InputError, RecordsError
 from ttinv.config.base import Range
 from ttinv.config.data import Data
-from ttinv.config.loading import local_path
 from ttinv.config.schema import Config
+from ttinv.picking.layout_checks import layout_messages
 from ttinv.picking.picking import no_usable_record, pick_survey
 from ttinv.picking.positions import Positions, is_misplaced, live_traces
-from ttinv.picking.shots import pick_files, usable_records
+from ttinv.picking.reading import assumptions
+from ttinv.picking.shots import pick_records, records_to_pick
 from ttinv.picking.table import AutomaticPicks, trace_table, with_edits, write_picks
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
 
 _NOMINAL_VELOCITY = 1000.0  # m/s, for the times of traces that are not picked yet
-_KEPT_SETTINGS = ("coordinates", "error", "select", "off_plane")
+_KEPT_SETTINGS = ("coordinates", "distance", "error", "select", "off_plane")
 
 
 def survey_in_table(config: Config, path: Path, automatic: AutomaticPicks | None) -> Survey:
@@ -39,14 +40,14 @@ def picked_survey(config: Config) -> Survey:
     """Pick all the records of a config, and return the survey. A faulty record is an error."""
     with tempfile.TemporaryDirectory() as folder:
         shots = Path(folder, "shots.zip")
-        pick_files(Positions(config), map(local_path, config.data.record_files()), shots)
+        pick_records(config, shots)
         automatic = pick_survey([shots])
     if automatic.problems:
         raise InputError("\n".join(automatic.problems))
     return _survey_of(config, with_edits(automatic.table, config), automatic)
 
 
-def _survey_of(config: Config, table: pd.DataFrame, automatic: AutomaticPicks | None) -> Survey:
+def _survey_of(config: Config, table: pd.DataFrame, automatic: AutomaticPicks) -> Survey:
     with tempfile.TemporaryDirectory() as folder:
         write_picks(table, config.data.coordinates, path := Path(folder, "picks.csv"))
         try:
@@ -60,18 +61,19 @@ def unpicked_survey(config: Config) -> tuple[Survey, list[str]]:
 
     This survey tells the size of a study before any trace is picked.
     """
-    positions, tables, problems, misplaced = Positions(config), [], [], 0
-    for file in config.data.record_files():
-        for record in usable_records(positions, local_path(file)):
-            if isinstance(record, InputError):
-                problems.append(str(record))
-                continue
-            misplaced += is_misplaced(record)
-            sources = np.broadcast_to(record.source, record.receivers.shape)
-            names = np.full(record.channels.size, record.name)
-            times = np.linalg.norm(record.receivers - sources, axis=1) / _NOMINAL_VELOCITY
-            table = trace_table(names, record.channels, sources, record.receivers)
-            tables.append(table.assign(time=np.where(live_traces(record)[0], times, np.nan)))
+    positions, tables, problems, assumed, misplaced = Positions(config), [], [], {}, 0
+    for record in records_to_pick(positions):
+        if isinstance(record, InputError):
+            problems.append(str(record))
+            continue
+        misplaced += is_misplaced(record)
+        assumed[record.name] = record.notes
+        sources = np.broadcast_to(record.source, record.receivers.shape)
+        names = np.full(record.channels.size, record.name)
+        times = np.linalg.norm(record.receivers - sources, axis=1) / _NOMINAL_VELOCITY
+        table = trace_table(names, record.channels, sources, record.receivers)
+        live, reasons = live_traces(record)
+        tables.append(table.assign(time=np.where(live, times, np.nan), reason=reasons))
     if not tables:
         raise no_usable_record(problems)
     if misplaced > max(len(tables) / 2, 2) and not (config.data.sources and config.data.receivers):
@@ -84,4 +86,6 @@ def unpicked_survey(config: Config) -> tuple[Survey, list[str]]:
     table = table.assign(error=0.02 * table.time.median(), origin="auto")
     select = config.data.select.model_copy(update={"velocity": Range()})
     config = config.model_copy(update={"data": config.data.model_copy(update={"select": select})})
-    return _survey_of(config, table, None), problems
+    notes, warnings = layout_messages(table, positions.listings)
+    unpicked = AutomaticPicks(table, [], [*assumptions(assumed), *notes], warnings, problems)
+    return _survey_of(config, table, unpicked), problems

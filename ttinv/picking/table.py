@@ -1,17 +1,18 @@
 """The table of a study's picks: the automatic ones, a person's edits, and the file picks.csv."""
 
+import csv
 import json
 import re
 from collections import defaultdict
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
-from ttinv.base.files import atomic, write_text
+from ttinv.base.files import as_spreadsheet_text, atomic, write_text
 from ttinv.base.units import SECONDS
 from ttinv.config.data import TableLayout
 from ttinv.config.loading import local_path
@@ -49,6 +50,16 @@ class AutomaticPicks(NamedTuple):
     def read(cls, path: Path) -> "AutomaticPicks":
         stored = json.loads(path.read_text(encoding="utf-8"))
         return cls(**stored | {"table": pd.DataFrame(stored["table"])})
+
+
+def guarded(name: str) -> str:
+    """Return a record's `name` for a CSV file, in which it is neither a formula nor a comment."""
+    return f"'{name}" if COMMENT.match(name) or name.startswith("'") else as_spreadsheet_text(name)
+
+
+def record_name(text: str) -> str:
+    """Return the name that was `guarded`."""
+    return text[1:] if text == guarded(text[1:]) else text
 
 
 def trace_table(records: Array, channels: Array, sources: Array, receivers: Array) -> pd.DataFrame:
@@ -123,7 +134,7 @@ def _read_edits(path: Path, default_unit: str) -> list[tuple[int, str, str, floa
     for line, text in used[(start or 0) + 1 :]:
         row = defaultdict(str, zip(roles, split(text, delimiter), strict=False))
         time, error = (seconds(row[role], role, line) for role in ("time", "error"))
-        edits.append((line, label(row["record"]), label(row["channel"]), time, error))
+        edits.append((line, label(record_name(row["record"])), label(row["channel"]), time, error))
     return edits
 
 
@@ -144,12 +155,17 @@ def write_picks(table: pd.DataFrame, coordinates: str | None, path: Path) -> Non
         for axis, name in names.items():
             sign = -1 if name == "depth" else 1
             columns[f"{end}_{name} (m)"] = sign * picked[f"{end}_{axis}"] + 0.0
-    columns |= {f"{name} (s)": picked[name].round(7) for name in ("time", "error")}
-    with atomic(path) as partial:
-        written = pd.DataFrame(columns | {"origin": picked.origin})
-        written.to_csv(partial, index=False, float_format="%.12g")
+    columns |= {f"{name} (s)": picked[name].map("{:.6g}".format) for name in ("time", "error")}
+    _write_traces(pd.DataFrame(columns | {"origin": picked.origin}), path)
 
 
 def write_unpicked(table: pd.DataFrame, path: Path) -> None:
+    _write_traces(table[table.time.isna()][["record", "channel", "reason"]], path)
+
+
+def _write_traces(table: pd.DataFrame, path: Path) -> None:
+    has_hash = table.record.astype(str).str.contains(r"\s#").any()  # which starts a comment
+    quoting: Literal[0, 2] = csv.QUOTE_NONNUMERIC if has_hash else csv.QUOTE_MINIMAL
     with atomic(path) as partial:
-        table[table.time.isna()][["record", "channel", "reason"]].to_csv(partial, index=False)
+        table = table.assign(record=table.record.map(guarded))
+        table.to_csv(partial, index=False, float_format="%.12g", quoting=quoting)

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ttinv.io.grids import units_of
 from ttinv.io.netcdf import open_result
-from ttinv.picking.table import REMOVED, AutomaticPicks
+from ttinv.picking.table import REMOVED, AutomaticPicks, record_name
 from ttinv.report.contents import Contents
 
 
@@ -32,7 +32,7 @@ def _review(automatic_file: Path, picks_file: Path, model_file: Path | None) -> 
     """Return the gathers of one picks.csv as plain data, with any model's times for those picks."""
     automatic = AutomaticPicks.read(automatic_file)
     picks, unpicked = (
-        pd.read_csv(path, dtype={"record": str})
+        pd.read_csv(path, converters={"record": record_name})
         for path in (picks_file, picks_file.with_name("unpicked.csv"))
     )
     picks = picks.rename(columns={"time (s)": "time", "error (s)": "error"}).assign(model=np.nan)
@@ -41,10 +41,11 @@ def _review(automatic_file: Path, picks_file: Path, model_file: Path | None) -> 
         times = (model["predicted_time"] - model.get("time_correction", 0)).values
         seconds = times / units_of(model).factor("s")
         picks.loc[model["pick_line"].values - 2, "model"] = seconds  # line 1 is the header
+        picks["model"] = picks.model.map("{:.5g}".format).astype(float)
     traces = automatic.table.loc[automatic.table.receiver_x.notna(), ["record", "channel"]]
     traces = traces.merge(picks, "left").merge(unpicked, "left")
     traces["edited"] = (traces.origin == "edit") | (traces.reason == REMOVED)
-    traces = traces.round(6).astype(object).where(traces.notna(), None)
+    traces = traces.astype(object).where(traces.notna(), None)
     columns = ["channel", "time", "error", "model", "reason", "edited"]
     by_record = {name: own[columns].to_dict("list") for name, own in traces.groupby("record")}
     gathers = [view | by_record[view["name"]] for view in automatic.views]

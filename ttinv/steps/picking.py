@@ -5,7 +5,6 @@ from __future__ import annotations
 from ttinv.base.errors import InputError
 from ttinv.base.files import write_text
 from ttinv.base.progress import logger
-from ttinv.config.loading import local_path
 from ttinv.steps.arguments import Named, config_of, overrides_of, path, paths, settings_of
 
 # The config keys whose files each step reads.
@@ -15,13 +14,11 @@ READ_BY_EDITING = ("data.picking.",)
 
 def pick_record(input: Named, output: Named, params: Named | None = None) -> None:
     """Pick each shot in the config's records on its own, and write the output `shots`."""
-    from ttinv.picking.positions import Positions
-    from ttinv.picking.shots import pick_files
+    from ttinv.picking.shots import pick_records
 
     overrides_of(input, params, "units", "data")
     config, _ = config_of(input, params, *READ_BY_PICKER)
-    files = map(local_path, config.data.record_files())
-    pick_files(Positions(config), files, path(output, "shots"))
+    pick_records(config, path(output, "shots"))
 
 
 def combine_picks(input: Named, output: Named, params: Named | None = None) -> None:

@@ -6,6 +6,7 @@ from typing import Any
 
 from ttinv.base.digests import digest_of
 from ttinv.config.base import File
+from ttinv.config.data import Picking
 from ttinv.config.inputs import named_inputs
 from ttinv.config.loading import file_name
 from ttinv.config.runs import Run
@@ -47,7 +48,8 @@ def picking_jobs(folder: str, config: Config, files: UserFiles, table_folder: st
     """
     settings = picking_settings(config)
     records = files.by_key["data.records"]
-    size = math.ceil(len(records) / _MOST_JOBS)
+    is_stacked = config.data.picking and config.data.picking.stack  # then one job needs all blows
+    size = math.ceil(len(records) / (1 if is_stacked else _MOST_JOBS))
     batches = [records[first : first + size] for first in range(0, len(records), size)]
     jobs = [_first_pass(folder, settings, files, batch) for batch in batches]
 
@@ -69,12 +71,13 @@ def picking_jobs(folder: str, config: Config, files: UserFiles, table_folder: st
 
 
 def _first_pass(folder: str, picking: dict[str, Any], files: UserFiles, batch: list[File]) -> Job:
-    """Return the job for one `batch` of records. It depends only on those and the positions."""
+    """Return the job for one `batch` of records. It does not depend on the edits."""
     own = files.by_key | {"data.records": batch}
     records = [file if isinstance(file, str) else file.model_dump() for file in batch]
     read = [file for key in own if key.startswith(READ_BY_PICKER) for file in own[key]]
+    controls = Picking(**(picking["data"]["picking"] or {}) | {"edits": None}).model_dump()
     settings = picking | {
-        "data": picking["data"] | {"records": records, "picking": None},
+        "data": picking["data"] | {"records": records, "picking": controls},
         CHECKSUMS: {name: files.checksums[name] for name in map(file_name, read)},
     }
     sizes = [Path(file).expanduser().stat().st_size for file in batch if isinstance(file, str)]

@@ -60,8 +60,9 @@ function startReview(section) {
   function editRows() {
     return gathers.flatMap(({ name, channel, time, error, edited }) =>
       channel.flatMap((number, trace) => {
-        const values = [time[trace], time[trace] && error[trace]].map((value) => value?.toFixed(6) ?? "");
-        return edited[trace] ? [[`"${name.replaceAll('"', '""')}"`, number, ...values].join(",")] : [];
+        const values = [time[trace], time[trace] && error[trace]].map((value) => value?.toPrecision(6) ?? "");
+        const guarded = name.replace(/^(?=[-=+@#%!'])/, "'"); // from a formula and from a comment
+        return edited[trace] ? [[`"${guarded.replaceAll('"', '""')}"`, number, ...values].join(",")] : [];
       }),
     );
   }
