@@ -164,6 +164,29 @@ def test_arrivals_before_a_late_record_are_left_out(tmp_path):
     assert not survey.warnings and "the traces agree" in survey.notes[1]
 
 
+@pytest.mark.parametrize("shots", [(-15, 84), (-30, -15, 34.5, 84, 100)])
+def test_the_intercept_of_a_refractor_is_not_taken_for_a_pretrigger(tmp_path, shots):
+    line = replace(LINE, delay=0.01, shots=shots)
+    assert_well_picked(read(write_line(tmp_path / "shots", line)), line)
+
+
+@pytest.mark.parametrize(("depth", "early"), [(2, 0), (0, 0.02)])
+def test_the_trace_at_the_shot_tells_a_faulty_trigger_from_a_buried_shot(tmp_path, depth, early):
+    class Buried(Line):
+        def arrivals(self, shot):
+            if shot != 36 or not depth:
+                return super().arrivals(shot)
+            direct = np.hypot(self.geophones - shot, depth) / self.cover
+            return np.maximum(super().arrivals(shot) - depth / self.cover, direct * (direct < 0.03))
+
+    line = Buried(cover=200, shots=(-9, 36, 78))
+    survey = read(with_shots(tmp_path / "a", lambda n, x: line.traces(x, early * (n == 2)), line))
+    assert sum("to judge by the trace at the shot" in each for each in survey.warnings) == bool(
+        early
+    )
+    assert len(survey.warnings) <= 1
+
+
 @pytest.mark.parametrize("pretrigger", [0.001, 0.004])
 def test_a_short_pretrigger_is_seen_or_doubted(tmp_path, pretrigger):
     line = replace(LINE, delay=-pretrigger)
@@ -324,6 +347,8 @@ def test_a_record_is_not_taken_for_a_table_and_needs_no_obspy(tmp_path, monkeypa
         ("record,channel,time (ms)\n1.dat,5,31.5\n1.dat,6,\n", None),
         ("Record;Channel;time (s);error (s)\n1.dat;5;0,0315;0,001\n1.dat;6;;\n", None),
         ("record,channel,time\n1.dat,6,\n1.dat,5,0.02\n1.dat,5,0.0315\n", None),
+        ("record,channel,time\n1,5,0.0315\n1,6,\n", None),
+        ("record,channel,time\n1.dat,5,0,021\n", "line 2: has more values"),
         ("record,channel,time\n1.dat,5,31.5\n", "line 2: .* State the unit"),
         ("record,channel,time\n1.dat,5,0.03\n9.dat,5,0.03\n", "line 3: no usable record 9.dat"),
     ],

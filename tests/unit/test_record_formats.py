@@ -124,6 +124,15 @@ def test_no_date_blocks_a_record(tmp_path, date):
     assert_array_equal(next(read_records(tmp_path / "a.dat")).samples, SAMPLES)
 
 
+@pytest.mark.parametrize(
+    ("sources", "names"), [([3] * 5 + [0], ["a.dat"]), ([3] * 3 + [0] * 3, ["a.dat:1", "a.dat:2"])]
+)
+def test_a_seg2_file_is_split_only_if_no_source_has_most_traces(tmp_path, sources, names):
+    write_seg2(tmp_path / "a.dat", LINE, 3.0, SAMPLES, SOURCE_LOCATION=sources)
+    records = list(read_records(tmp_path / "a.dat"))
+    assert [each.name for each in records] == names and records[0].source[0] == 3
+
+
 def placed(folder, length="m", **data):
     config = {"units": {"length": length}, "data": {"records": str(folder)} | data}
     return next(Positions(ttinv.load_config(config)).placed_records(folder / "1.dat"))

@@ -96,6 +96,18 @@ def test_sensors_without_heights_are_put_on_the_ground(records, with_heights):
     assert "has no heights" in " ".join(survey.notes)
 
 
+def test_shots_from_the_headers_or_with_a_depth_follow_the_ground(records, tmp_path):
+    config = records(["id", "x", "z"], on_ground, (["id", "x", "depth"], lambda x: (x, 1)))
+    x, z = unpicked(config).sources.T
+    assert_allclose(z, height(x) - 1, atol=0.11)
+    for name, shot in zip(NAMES, LINE.shots, strict=True):
+        write_seg2(tmp_path / name, LINE, shot)
+    del config["data"]["sources"]
+    survey = unpicked(config)
+    assert_allclose(survey.sources[:, 1], height(survey.sources[:, 0]), atol=0.11)
+    assert "put on the ground" in survey.notes[0]
+
+
 def test_channels_that_count_from_0_are_refused(records):
     with pytest.raises(ttinv.InputError, match=r"channels\.csv: .* count from 1"):
         unpicked(records(["id", "x", "z"], on_ground, first=0))
@@ -209,6 +221,14 @@ def test_a_tape_needs_possible_heights(write, rise, words):
     data = {"picks": str(picks), "coordinates": "elevation", "distance": "along_ground"}
     with pytest.raises(ttinv.InputError, match=words):
         ttinv.read_survey({"units": {"length": "m", "time": "s"}, "data": data})
+
+
+def test_a_buried_shot_at_the_end_is_no_slope(write):
+    rows = [[-1, -1.5, x, 0.6 * x, 0.01 + x / 500] for x in range(0, 22, 2)]
+    picks = write(table_text(rows, ["source_x", "source_z", "receiver_x", "receiver_z", "time"]))
+    data = {"picks": str(picks), "coordinates": "elevation", "distance": "along_ground"}
+    survey = ttinv.read_survey({"units": {"length": "m", "time": "s"}, "data": data})
+    assert survey.sensors[[0, -1], 0] == pytest.approx([-0.8, 16])
 
 
 def test_a_pit_file_is_a_body_on_a_map():

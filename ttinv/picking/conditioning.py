@@ -40,9 +40,11 @@ def _sum(blows: list[Record]) -> Record:
     """Return the sum of the `blows`. Opposite blows, as for shear waves, are subtracted."""
     if len(blows) == 1:
         return blows[0]
-    length = min(blow.samples.shape[1] for blow in blows)
-    samples = np.array([blow.samples[:, :length] * blow.seismic[:, None] for blow in blows], float)
-    samples -= samples.mean(axis=2, keepdims=True)
+    length = max(blow.samples.shape[1] for blow in blows)
+    samples = np.zeros((len(blows), blows[0].channels.size, length))
+    for padded, blow in zip(samples, blows, strict=True):
+        centred = blow.samples - blow.samples.mean(axis=1, keepdims=True)
+        padded[:, : centred.shape[1]] = centred * blow.seismic[:, None]
     flat = samples.reshape(len(blows), -1)
     flat = flat / np.linalg.norm(flat, axis=1, keepdims=True)
     correlations = flat @ flat.T
@@ -53,7 +55,8 @@ def _sum(blows: list[Record]) -> Record:
     if (signs < 0).any():
         note += f", with the polarity of {first_few(names[signs < 0], 12)} reversed"
     if (is_odd := np.abs(likeness) < _ALIKE).any():
-        note += f". The traces of {first_few(names[is_odd])} differ much from the others"
+        odd = first_few(names[is_odd])
+        note += f". The traces of {odd} are unlike those of {names[likeness.argmax()]}"
     return replace(
         blows[0],
         samples=np.tensordot(signs, samples, 1),

@@ -8,7 +8,8 @@ import pandas as pd
 from ttinv.base.errors import first_few
 from ttinv.base.units import number_text
 from ttinv.picking.positions import ground_under
-from ttinv.picking.side_tables import Listing, aliases
+from ttinv.picking.side_tables import Listing
+from ttinv.picking.table import aliases
 from ttinv.survey.rows import ENDS
 
 _SHORTEST_SPREAD = 0.15  # of the median distance from a shot to a geophone

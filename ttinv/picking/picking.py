@@ -46,7 +46,10 @@ def pick_survey(paths: list[Path]) -> AutomaticPicks:
     if not shots:
         raise no_usable_record(problems)
     if twice := [name for name, count in Counter(s.name for s in shots).items() if count > 1]:
-        raise RecordsError(f"data.records: more than one record is called {first_few(twice)}.")
+        raise RecordsError(
+            f"data.records: more than one record is called {first_few(twice)}. Rename those files, "
+            "renumber the records in files of many shots, or give each file a run of its own."
+        )
     period = float(np.median([shot.gather.period for shot in shots]))
     timing = shot_timing(shots, period)
     spreads = period * np.where(timing.is_doubtful, 10, _USUAL_TRIGGER)
@@ -72,15 +75,21 @@ def pick_survey(paths: list[Path]) -> AutomaticPicks:
     misses = np.abs(picks.times - final.triggers[picks.shots] - final.expected) / spread
     reasons = np.full(times.size, "", object)
     reasons[misses > _DOUBTFUL] = "doubtful: disagrees with the neighbouring traces and shots"
-    reasons[~np.concatenate(inside)] = "outside the window of velocities"
+    reasons[~np.concatenate(inside)] = "too fast or too slow for a first arrival"
     reasons[clarity < _LEAST_CLARITY] = "noisy: no arrival stands out"
     reasons[times < 0.05 * period] = TOO_EARLY
     errors = np.hypot(np.hypot(errors, _JUDGEMENT * period), spread * (misses - 1).clip(min=0) / 2)
     table = _table(shots, picks._replace(errors=errors), reasons)
+    if not table.time.count():
+        advice = "Check the records, and any data.picking.velocity, which is in the study's units."
+        raise RecordsError(f"data.records: {_summary(table)} {advice}")
     is_odd = np.abs(final.triggers - np.median(final.triggers)) > _ODD_TRIGGER * period
     notes, warnings = layout_messages(table, listings)
     notes = [_summary(table), *timing.notes, *assumptions({s.name: s.notes for s in shots}), *notes]
-    warnings += [*timing.warnings, *_warnings(shots, timing.is_doubtful | is_odd)]
+    warnings += [
+        *timing.warnings,
+        *_warnings(shots, timing.is_doubtful | (is_odd & ~timing.is_shifted)),
+    ]
     return AutomaticPicks(table, views, notes, warnings, problems)
 
 

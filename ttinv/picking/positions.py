@@ -16,7 +16,6 @@ from ttinv.config.schema import Config
 from ttinv.picking.reading import Record, read_records
 from ttinv.picking.side_tables import Listing, SideTable, read_side_table
 
-_UP = np.array([0.0, 0.0, 1.0])
 TOO_EARLY = "arrives before the record begins"
 
 
@@ -60,15 +59,29 @@ class Positions:
                     f"{where}: its headers give no position for {what} in a unit of length. Name "
                     f"a table with the columns id, x and z as data.{name}: {{file: ...}}."
                 )
-        # A table without heights has z = 0, less any depth below the ground.
-        if shots and not shots.has_heights and (not channels or channels.has_heights):
-            source = source + _UP * ground_under(
-                source[None], channels.points if channels else known
-            )
-        elif channels and not channels.has_heights and (not shots or shots.has_heights):
-            heights = ground_under(receivers, shots.points if shots else source[None])
-            receivers = receivers + _UP * heights[:, None]
-        return replace(record, source=source, receivers=receivers)
+        return self._on_ground(replace(record, source=source, receivers=receivers))
+
+    def _on_ground(self, record: Record) -> Record:
+        """Return the `record` with the end that has no heights put on the ground of the other end.
+
+        Such an end has z = 0, less any depth below the ground.
+        """
+        ends = {"sources": record.source[None], "receivers": record.receivers}
+        has_heights = {
+            name: self.tables[name].has_heights if name in self.tables else np.nansum(at[:, 2] ** 2)
+            for name, at in ends.items()
+        }
+        bare, other = sorted(ends, key=lambda name: bool(has_heights[name]))
+        if has_heights[bare] or not has_heights[other] or not self.tables:
+            return record
+        known = self.tables[other].points if other in self.tables else ends[other]
+        extent = np.nanmax(known, axis=0) - np.nanmin(known, axis=0)
+        if extent[2] > np.linalg.norm(extent) / 2:  # the other end is in a hole
+            return record
+        ends[bare] = ends[bare] + np.outer(ground_under(ends[bare], known), [0, 0, 1])
+        note = f"The {bare} have no heights in the headers, so they are put on the ground"
+        notes = (*record.notes, *[note] * (bare not in self.tables))
+        return replace(record, source=ends["sources"][0], receivers=ends["receivers"], notes=notes)
 
     def _with_doubts_settled(self, record: Record) -> Record:
         """Return the `record` with its headers' positions in metres and as elevations."""

@@ -64,13 +64,18 @@ def read_records(path: Path) -> Iterator[Record | InputError]:
             shots.extend(_shots(_READERS[kind](file)))
         except FormatError as error:
             fault = str(error)
-        numbers = [shot[0].record for shot in shots]
         notes = []
+        count = sum(map(len, shots))
+        if kind == "SEG-2" and count > len(most := max(shots, key=len, default=[])) > count / 2:
+            shots = [[trace._replace(source=most[0].source) for shot in shots for trace in shot]]
+            notes.append("The traces give different places for the shot, so that of most is used")
+        numbers = [str(shot[0].record) for shot in shots]
         if len(set(numbers)) < len(numbers):
-            numbers = list(range(1, len(shots) + 1))
+            file_name = f"{path.name}:" * (kind == "SEG-2")
+            numbers = [f"{file_name}{number + 1}" for number in range(len(shots))]
             notes.append("The shots of a file share a record number, so they are counted from 1")
         for number, shot in zip(numbers, shots, strict=True):
-            name = path.name if len(shots) == 1 and not fault else str(number)
+            name = path.name if len(shots) == 1 and not fault else number
             yield _record(path, name, shot, kind, notes)
     if fault or not shots:
         yield InputError(
@@ -80,10 +85,7 @@ def read_records(path: Path) -> Iterator[Record | InputError]:
 
 
 def _shots(traces: Iterable[RecordedTrace]) -> Iterator[list[RecordedTrace]]:
-    """Yield the traces of each shot, which ends where the record number or the source changes.
-
-    SEG-2 holds one shot. Its traces all have the record number 0, and the same source.
-    """
+    """Yield the traces of each shot, which ends where the record number or the source changes."""
     shot: list[RecordedTrace] = []
     live: list[RecordedTrace] = []
     for trace in traces:

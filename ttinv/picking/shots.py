@@ -69,8 +69,10 @@ def _usable_records(positions: Positions) -> Records:
             if isinstance(record, Record) and (
                 not live_traces(record)[0].any() or record.samples.shape[1] < _LEAST_SAMPLES
             ):
-                problem = f"{path}: the record {record.name} has no live trace of any length."
-                yield InputError(f"{problem} Leave it out of data.records.")
+                yield InputError(
+                    f"{path}: the record {record.name} has no live trace of {_LEAST_SAMPLES} "
+                    "samples or more. Leave it out of data.records."
+                )
             else:
                 yield record
 

@@ -1,7 +1,6 @@
 """The tables that give the positions of the shots and of the channels of field records."""
 
 from dataclasses import dataclass
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +11,7 @@ from ttinv.base.errors import InputError
 from ttinv.base.units import METRES
 from ttinv.config.loading import local_path
 from ttinv.config.schema import Config
-from ttinv.picking.table import record_name
+from ttinv.picking.table import aliases, record_name
 from ttinv.survey.tables.names import is_northing
 from ttinv.survey.tables.roles import assign_roles, column_unit, implied_coordinates
 from ttinv.survey.tables.table import Table, label, read_table
@@ -65,11 +64,6 @@ class SideTable:
         return np.asarray(own.reindex(channels.astype(str))[_AXES].to_numpy())
 
 
-def aliases(name: str) -> list[str]:
-    """Return the ids by which a table may list a record: its name, with or without the suffix."""
-    return [label(name), label(Path(name).stem)]
-
-
 def read_side_table(config: Config, name: str) -> SideTable | None:
     """Return the table `data.sources` or `data.receivers`, by that `name`, if there is one."""
     if (settings := getattr(config.data, name)) is None:
@@ -92,12 +86,14 @@ def read_side_table(config: Config, name: str) -> SideTable | None:
         notes.append(f"{path}: has no z, so its y is read as the vertical.")
     elif is_section and not has_heights:
         notes.append(f"{path}: has no heights, so its points are put on the ground.")
-    is_down = (implied_coordinates(table, roles) or config.data.coordinates) == "depth"
-    rows["z"] = (-1 if is_down else 1) * rows.z - rows.pop("depth")
+    vertical = implied_coordinates(table, roles) or config.data.coordinates
+    rows["z"] = (-1 if vertical == "depth" else 1) * rows.z - rows.pop("depth")
+    # Beside elevations, a column of depths counts from the ground.
+    has_heights &= vertical != "depth" or config.data.coordinates == "depth"
     if (twice := rows.duplicated(["id", "record"])).any():
         row = int(twice.argmax())
         raise InputError(f"{path}, line {table.lines[row]}: lists '{rows.id[row]}' twice.")
-    return SideTable(str(path), rows, has_heights or is_down or not is_section, notes)
+    return SideTable(str(path), rows, has_heights or not is_section, notes)
 
 
 def _roles(table: Table, given: dict[str, int | str], name: str) -> dict[str, int]:

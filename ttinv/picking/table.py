@@ -52,6 +52,11 @@ class AutomaticPicks(NamedTuple):
         return cls(**stored | {"table": pd.DataFrame(stored["table"])})
 
 
+def aliases(name: str) -> list[str]:
+    """Return the ids by which a table may list a record: its name, with or without the suffix."""
+    return [label(name), label(Path(name).stem)]
+
+
 def guarded(name: str) -> str:
     """Return a record's `name` for a CSV file, in which it is neither a formula nor a comment."""
     return f"'{name}" if COMMENT.match(name) or name.startswith("'") else as_spreadsheet_text(name)
@@ -79,7 +84,11 @@ def with_edits(table: pd.DataFrame, config: Config) -> pd.DataFrame:
         return table
     path = local_path(config.data.picking.edits)
     traces = zip(table.record, table.channel, strict=True)
-    rows = {(label(record), str(channel)): row for row, (record, channel) in enumerate(traces)}
+    rows = {
+        (name, str(channel)): row
+        for row, (record, channel) in enumerate(traces)
+        for name in aliases(record)
+    }
     usual_error, latest = table.error[table.time.notna()].median(), table.time.max()
     for line, record, channel, time, error in _read_edits(path, config.units.time or "s"):
         where = f"{path}, line {line}"
@@ -132,7 +141,9 @@ def _read_edits(path: Path, default_unit: str) -> list[tuple[int, str, str, floa
 
     edits = []
     for line, text in used[(start or 0) + 1 :]:
-        row = defaultdict(str, zip(roles, split(text, delimiter), strict=False))
+        if any((cells := split(text, delimiter))[len(roles) :]):
+            raise InputError(f"{path}, line {line}: has more values than the header has names.")
+        row = defaultdict(str, zip(roles, cells, strict=False))
         time, error = (seconds(row[role], role, line) for role in ("time", "error"))
         edits.append((line, label(record_name(row["record"])), label(row["channel"]), time, error))
     return edits

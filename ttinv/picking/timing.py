@@ -1,6 +1,6 @@
 """When each shot was fired: the sign of the recording delay, and faulty triggers.
 
-A shot is shifted only on evidence that does not depend on the ground. Reciprocal times must be
+A shot is shifted only on evidence that needs no model of the ground. Reciprocal times must be
 equal, and the times of the nearest traces must run back to zero at the shot. Any doubt leaves the
 times as they were recorded.
 """
@@ -8,10 +8,12 @@ times as they were recorded.
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.spatial import KDTree
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import time_text
+from ttinv.picking.positions import TOO_EARLY
 from ttinv.picking.shots import Shot
 
 _CLEAR = 4.0  # the least clarity of a pick that counts as evidence
@@ -22,9 +24,10 @@ _GROSS = 0.5  # the least that the nearest traces alone can show
 
 
 class Timing(NamedTuple):
-    """The time of each shot in its record, the shots in doubt, and what the user should know."""
+    """The time of each shot in its record, which are shifted or in doubt, and the messages."""
 
     zeros: Array
+    is_shifted: Array
     is_doubtful: Array
     notes: list[str]
     warnings: list[str]
@@ -46,7 +49,10 @@ def shot_timing(shots: list[Shot], period: float) -> Timing:
     # The time of each shot cannot be before this, or no wave would be so slow.
     earliest = times - offsets / _SLOWEST - _GROSS * period
     delays = np.array([shot.delay for shot in shots])
-    stated, notes, warnings = _stated_times(delays, intercepts, earliest, period)
+    is_direct = offsets < 2.2 * spacing  # further out, an intercept may be that of a refractor
+    is_direct |= [TOO_EARLY in shot.reasons for shot in shots]
+    direct = np.where(is_direct, intercepts, np.nan)
+    stated, notes, warnings = _stated_times(delays, direct, earliest, period)
 
     by_start = intercepts - stated
     by_reciprocity = _reciprocal_shifts(shots, stated, spacing, period)
@@ -54,6 +60,8 @@ def shot_timing(shots: list[Shot], period: float) -> Timing:
         _FAULTY * period, 2 * np.abs(by_start - by_reciprocity)
     )
     is_gross = (offsets < spacing / 4) & (np.abs(by_start) > _GROSS * period)
+    # A buried shot is late at the shot point too, but not far from it.
+    is_gross &= np.abs(_excess(shots, stated, spacing) - by_start) < np.abs(by_start) / 2
     is_placed = np.array([not shot.misplaced for shot in shots])
     is_faulty = is_placed & (is_reciprocal | (is_gross & np.isnan(by_reciprocity)))
     is_shifted = is_faulty & [shot.may_shift for shot in shots] & (is_faulty.mean() < 0.5)
@@ -67,7 +75,9 @@ def shot_timing(shots: list[Shot], period: float) -> Timing:
         )
     is_impossible = (stated < earliest) | (times < stated - _GROSS * period)
     is_doubtful = (is_faulty | is_impossible) & ~is_shifted
-    return Timing(stated + np.where(is_shifted, shifts, 0), is_doubtful, notes, warnings)
+    return Timing(
+        stated + np.where(is_shifted, shifts, 0), is_shifted, is_doubtful, notes, warnings
+    )
 
 
 def _is_clear(shot: Shot) -> Array:
@@ -99,16 +109,17 @@ def _stated_times(
 
     By the standards, a positive delay means that recording began after the shot. Some recorders
     write the length of their pretrigger instead. The intercepts then lie at that time, and not as
-    long before the record. A fast layer at depth can only make an intercept later.
+    long before the record. Without `intercepts`, only an impossibly slow wave can tell.
     """
     if not (is_late := delays > 0).any():
         return -delays, [], []
     said = f"The headers say that recording began {time_text(delays.max(), 's')} after the shot"
     ratios = intercepts[is_late] / delays[is_late]
     ratio = np.nanmedian(ratios) if np.isfinite(ratios).any() else np.nan
+    is_too_slow = np.mean((earliest > -delays)[is_late]) > 0.5
     if ratio < max(-0.5, 0.5 - 0.2 * period / delays.max()):
         return -delays, [f"{said}, and the traces agree."], []
-    if abs(ratio - 1) < 0.5 or (ratio > 0 and np.mean((earliest > -delays)[is_late]) > 0.5):
+    if abs(ratio - 1) < 0.5 or is_too_slow:
         note = f"{said}, but the traces show that this is the time recorded before the shot."
         return np.abs(delays), [note], []
     doubt = (
@@ -116,6 +127,16 @@ def _stated_times(
         f"time before the shot, and all picks are then {time_text(2 * delays.max(), 's')} too late."
     )
     return -delays, [], [doubt]
+
+
+def _excess(shots: list[Shot], zeros: Array, spacing: float) -> Array:
+    """Return by how much each shot's times exceed the median of three or more at each offset."""
+    picks = pd.concat(
+        pd.DataFrame({"shot": at, "bin": shot.gather.offsets // spacing, "time": shot.times - zero})
+        for at, (shot, zero) in enumerate(zip(shots, zeros, strict=True))
+    )
+    curves = picks.pivot_table("time", "shot", "bin", "median").dropna(axis=1, thresh=3)
+    return np.asarray((curves - curves.median()).median(axis=1), float)
 
 
 def _reciprocal_shifts(shots: list[Shot], zeros: Array, spacing: float, period: float) -> Array:
