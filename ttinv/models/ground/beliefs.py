@@ -50,6 +50,7 @@ class CoverPrior(NamedTuple):
 class UniformCoverPrior(NamedTuple):
     """Clay or compacted fill, whose velocity hardly changes with depth or along the line."""
 
+    odds: float = 0.5  # against a cover of granular soil, which is more common
     rise: float = 0.1  # ln v, from the top of the cover to its base
     rise_std: float = 0.075  # ln v; a fall is rare, and the picks cannot rule one out
     changes: Variation = Variation(0.04, 0.06, 0.4, 2)  # ln v; a third of the changes of soil

@@ -13,6 +13,7 @@ from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.geometry.surfaces import depth_below
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
+from ttinv.models.ground.beliefs import UNIFORM_COVER
 from ttinv.models.ground.fitting import GroundFit, fit_ground
 from ttinv.models.ground.interfaces import distinct
 from ttinv.models.ground.line import Line, Points
@@ -70,8 +71,10 @@ class LineFits:
         return self._layers[shape]
 
     def best(self, shapes: list[Shape]) -> Shape:
+        """Return the likeliest of the `shapes`, of which those with a uniform cover are rarer."""
         self.fit_together(shapes)
-        return min(shapes, key=lambda shape: self.fit(shape).score)
+        rarity = score_lead(1 / UNIFORM_COVER.odds)
+        return min(shapes, key=lambda each: self.fit(each).score + rarity * (not each.texture))
 
     @property
     def fewest_layers(self) -> int:

@@ -36,7 +36,7 @@ def level_layers(offsets: Array, times: Array, layers: int, with_offset: bool) -
     offsets, times, weights = _binned(offsets, times)
     longest = offsets[-1]
     nearest = np.clip(offsets[min(1, offsets.size - 1)], longest / 100, longest / 4)
-    candidates = np.geomspace(nearest, 0.92 * longest, _CROSSOVERS)
+    candidates = np.append(np.geomspace(nearest, 0.8 * longest, _CROSSOVERS), 0.92 * longest)
     crossovers = np.array(list(combinations(candidates, layers - 1)))
     crossovers = np.repeat(crossovers, _CURVATURES.size, axis=0)
     curvature = np.tile(_CURVATURES, len(crossovers) // _CURVATURES.size)
