@@ -70,6 +70,10 @@ class LineFits:
             self._layers[shape] = max(1 + int(distinct(self.fit(shape)).sum()), self.fewest_layers)
         return self._layers[shape]
 
+    def repeats_a_simpler_shape(self, shape: Shape) -> bool:
+        """Return whether a `shape` has several interfaces, and the picks do not show them all."""
+        return shape.interfaces > 1 and self.layers(shape) <= shape.interfaces
+
     def best(self, shapes: list[Shape]) -> Shape:
         """Return the likeliest of the `shapes`, of which those with a uniform cover are rarer."""
         self.fit_together(shapes)
@@ -98,14 +102,9 @@ class LineFits:
         """Return each number of layers that some shape shows, with its probability.
 
         All shapes are equally likely beforehand. A shape whose only interface the picks do not
-        show counts as one layer. A shape that has several must show them all, or it only repeats a
-        simpler shape.
+        show counts as one layer.
         """
-        shapes = [
-            shape
-            for shape in self.candidates()
-            if shape.interfaces < 2 or self.layers(shape) == shape.interfaces + 1
-        ]
+        shapes = [each for each in self.candidates() if not self.repeats_a_simpler_shape(each)]
         weights = weights_of(np.array([self.fit(shape).score for shape in shapes]))
         counts = np.array([self.layers(shape) for shape in shapes])
         found = []

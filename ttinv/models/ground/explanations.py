@@ -61,6 +61,7 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
         if len(pairs) < shape.interfaces:
             own_jumps, whole = interfaces.jumps(fit.estimate), run.model["interface_jump"].values
             pairs = [(a, b) for a, b in pairs if own_jumps[b] > whole[a] ** _SAME_JUMP]
+            pairs = [] if fits.repeats_a_simpler_shape(shape) else pairs
         draws |= {
             f"{name} {stored}": each[:, own]
             for name, each in measured.items()
