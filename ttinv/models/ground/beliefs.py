@@ -105,12 +105,10 @@ class DetailPrior(NamedTuple):
     fine_std: float = 0.055  # ln v; logs in boreholes scatter so much within any one unit
     hollows: float = 0.7  # stds by which a rough top lies below the fit, as rays skip its hollows
     hidden_share: float = 0.6  # of a cover's thickness, at its base; no first arrival turns there
-    faster_std: float = (
-        0.15  # ln v; that part may hold a thin layer, whose head wave is never first
-    )
+    faster_std: float = 0.12  # ln v; a thin layer may lie there, whose head wave is never first
     slower_std: float = 0.7  # ln v; the same for soft ground, under a cover that does not stiffen
     least_stiffening: float = 0.06  # ln v over the upper part; with less, no ray dives into soil
-    least_uniform_rise: float = 0.015  # the same for a uniform cover
+    least_uniform_rise: float = 0.013  # the same for a uniform cover
     width_kept: float = 0.5  # the share of a sharp interface's fitted width that is not relief
 
 
