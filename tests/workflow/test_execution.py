@@ -252,8 +252,8 @@ def test_a_sweep_through_slurm_gives_the_local_result(tmp_path):
     local.mkdir(), cluster.mkdir()
     run_study(local, config)
     said = run_study(cluster, config, *ON_SLURM).stdout
-    # One for G, two for each tiny run, and six for each run that is split.
-    assert len(re.findall("submitted with SLURM jobid", said)) == 1 + 2 + 6
+    # One for G, three for each tiny run, and seven for each run that is split.
+    assert len(re.findall("submitted with SLURM jobid", said)) == 1 + 3 + 7
     one, other = (
         ttinv.open_study(folder / "results/study", stack=True) for folder in (local, cluster)
     )
@@ -291,7 +291,7 @@ def test_a_job_that_the_cluster_kills_is_named_and_costs_no_model(tmp_path, writ
     done = run_study(tmp_path, config, *ON_SLURM, "--retries", "0", *starved, check=False)
     assert done.returncode and (tmp_path / "results/study/base/model.nc").exists()
     assert re.search(r"Error \(base\): appraise was killed.*memory", done.stdout), done.stdout
-    assert len(re.findall("submitted with SLURM jobid", done.stdout)) == 3  # none for the bad run
+    assert len(re.findall("submitted with SLURM jobid", done.stdout)) == 4  # none for the bad run
 
 
 def test_kernels_run_on_a_numba_without_its_undocumented_parts(tmp_path):
