@@ -64,6 +64,7 @@ def _write_panel(data: Path) -> None:
     noise = np.random.default_rng(0).normal(0, 0.2, first.size)
     times = np.hypot(5, first - second) * (7.5 + 0.3 * np.sin((first + second) / 4)) + noise
     table = {"sx_m": 0, "sdepth_m": first, "rx_m": 5, "rdepth_m": second, "t_ns": times}
+    table["std_ns"] = 0.2
     pd.DataFrame(table).to_csv(_within(data, "arrenaes/AM13_data.csv"), index=False)
 
 
