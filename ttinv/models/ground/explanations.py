@@ -58,10 +58,12 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
         pairs = _matches(
             run.model["interface_depth"].values, measured["interface_depth"].mean(axis=0)
         )
-        if len(pairs) < shape.interfaces:
+        has_more = len(pairs) < shape.interfaces
+        if has_more and fits.repeats_a_simpler_shape(shape):
+            pairs = []
+        elif has_more:
             own_jumps, whole = interfaces.jumps(fit.estimate), run.model["interface_jump"].values
             pairs = [(a, b) for a, b in pairs if own_jumps[b] > whole[a] ** _SAME_JUMP]
-            pairs = [] if fits.repeats_a_simpler_shape(shape) else pairs
         draws |= {
             f"{name} {stored}": each[:, own]
             for name, each in measured.items()
