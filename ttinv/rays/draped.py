@@ -238,13 +238,14 @@ def _pass(costs: Array, directions: Array, times: Array, first: int, last: int) 
                 link = (column * _COUNT + direction) * ROWS
                 link -= run * _COUNT * ROWS + rise if step > 0 else 0
                 _lower(times, own, own - run * _HEIGHT - rise, costs, link)  # type: ignore[call-arg]
-        time = times[column, _PAD]
+        # Vertical links seldom lower a time, so a test is quicker than a running minimum.
+        here, vertical = times[column, _PAD:], costs[column, 0]
         for row in range(1, ROWS):
-            time = min(times[column, _PAD + row], time + costs[column, 0, row - 1])
-            times[column, _PAD + row] = time
+            if here[row - 1] + vertical[row - 1] < here[row]:
+                here[row] = here[row - 1] + vertical[row - 1]
         for row in range(ROWS - 2, -1, -1):
-            time = min(times[column, _PAD + row], time + costs[column, 0, row])
-            times[column, _PAD + row] = time
+            if here[row + 1] + vertical[row] < here[row]:
+                here[row] = here[row + 1] + vertical[row]
 
 
 @inner_kernel
