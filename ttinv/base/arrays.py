@@ -1,15 +1,24 @@
 """Names for array types, and the checks that every public function makes of its arrays."""
 
+import math
 from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 from scipy import sparse
 
 from ttinv.base.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 Sparse: TypeAlias = Any  # a SciPy sparse array; SciPy ships no types for them
+_CACHE_LINE = 64  # bytes
+
+
+def aligned_zeros(shape: tuple[int, ...], kind: DTypeLike) -> Array:
+    """Return zeros that begin on a line of the processor's cache, which suits SIMD vectors."""
+    size = math.prod(shape) * np.dtype(kind).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    return raw[-raw.ctypes.data % _CACHE_LINE :][:size].view(kind).reshape(shape)
 
 
 def finite_vector(values: ArrayLike, size: int, name: str) -> Array:

@@ -83,7 +83,7 @@ def left_out_residuals(
         training = coarse_problem.with_weights(np.where(left_out, 0.0, jacobian.weights))
         damping = training.spectrum().damping if settings.kind == "truncated_svd" else Damping
         models = np.column_stack([training.solve(damping(beta)).values for beta in betas])
-        predicted = jacobian.operator.forward(jacobian.derivative[:, None] * models)
+        predicted = jacobian.operator.forward(models, jacobian.derivative[:, None])
         residual = problem.data[:, None] - predicted
         if jacobian.statics is not None:
             residual -= jacobian.statics @ training.jacobian.fit_statics(residual)

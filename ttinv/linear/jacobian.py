@@ -13,7 +13,7 @@ Reference for weighted least squares: Aster, Borchers and Thurber (2018), Parame
 Inverse Problems, 3rd edition, Elsevier.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -89,6 +89,11 @@ class WeightedJacobian:
             self.precisions,
         )
 
+    def by_coefficients(self, basis: Sparse) -> "WeightedJacobian":
+        """Return the Jacobian `A basis`, by the coefficients of a basis of the parameters."""
+        matrix = self.operator.matrix @ (sparse.diags_array(self.derivative) @ basis)
+        return replace(self, operator=MatrixOperator(matrix), derivative=np.ones(basis.shape[1]))
+
     @cached_property
     def _statics_basis(self) -> _StaticsBasis:
         design = sparse.csr_array((self.shape[0], 0)) if self.statics is None else self.statics
@@ -159,7 +164,7 @@ class WeightedJacobian:
 
     def forward(self, block: Array) -> Array:
         """Return `A block`: the change of the whitened times for each column of model changes."""
-        return self.whiten(self.operator.forward(self.derivative[:, None] * block))
+        return self.whiten(self.operator.forward(block, self.derivative[:, None]))
 
     def adjoint(self, block: Array) -> Array:
         """Return `A^T block`, of shape (parameters, columns), for columns of whitened data."""

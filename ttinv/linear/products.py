@@ -1,28 +1,32 @@
 """Multithreaded products of a matrix, or of its transpose, with a block of column vectors.
 
 The kernels take the matrix in compressed sparse row (CSR) form: `starts`, `columns` and `values`.
-No result depends on the number of threads.
+They multiply a panel of up to 16 columns of the block at once, as one SIMD vector, so that a pass
+over the matrix serves many columns. No result depends on the number of threads.
 
 A block with a row for each cell of a large mesh does not fit in the processor's cache. The kernels
 therefore pass over the matrix in strips of columns, and `cursor` holds the next entry of each row.
-Most take entries in fours, so that one operation need not wait for another: a, b, c, d are their
-columns and p, q, r, s their values. The last strip also takes the entries that are left over.
+They take entries in fours, so that one operation need not wait for another. The last strip also
+takes the entries that are left over.
 """
 
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
 from scipy import sparse
 
-from ttinv.base.arrays import Array, Sparse
+from ttinv.base.arrays import Array, Sparse, aligned_zeros
 from ttinv.base.kernels import in_threads, inner_kernel, kernel
 
 _WORK_PER_THREAD = 300_000  # multiplications that repay a hand-over to another thread
 _MOST_PARTS = 16  # the largest number of partial sums in a transposed product
-_MOST_COPIED = 2e7  # a transposed copy is worth its memory up to this number of entries
-_STRIP_SIZE = 200_000  # the number of a block's values that stay in the cache
-_SHORTEST_RUN = 16  # the mean number of entries of a row in one strip that repays the strip
+_STRIP_SIZE = 1_000_000  # the number of a block's values that stay in the cache
+_SHORTEST_RUN = 48  # the mean number of entries of a row in one strip that repays the strip
 _ONE, _TWO, _THREE, _FOUR = np.arange(1, 5, dtype=np.uint64)
 
 
@@ -36,28 +40,37 @@ class MatrixOperator:
 
     @cached_property
     def _csr(self) -> "_Csr":
-        return _csr_arrays(self.matrix)
+        columns = self.matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+        return _Csr(self.matrix.indptr.astype(np.uint64), columns, self.matrix.data)
 
-    @cached_property
-    def _transposed(self) -> "_Csr":
-        return _csr_arrays(self.matrix.T.tocsr())
-
-    def forward(self, block: Array) -> Array:
-        """Return `matrix @ block`."""
-        return _product(self._csr, block) if self.sparse else self.matrix @ block
+    def forward(self, block: Array, factors: Array | float = 1.0) -> Array:
+        """Return `matrix @ (factors * block)`. Threads share the rows of a sparse matrix."""
+        if not self.sparse:
+            return self.matrix @ (factors * block)
+        matrix, panels, (count, size) = self._csr, _in_panels(block, factors), self.shape
+        product = aligned_zeros((count, panels.shape[1]), panels.dtype)
+        limits = _strip_limits(matrix, size, block.shape[1])
+        grain = 1 + _WORK_PER_THREAD * count // (1 + matrix.values.size * block.shape[1])
+        in_threads(_add_product, count, *matrix, limits, panels, product, grain=grain)
+        return product.view(float)[:, : block.shape[1]]
 
     def adjoint(self, block: Array) -> Array:
         """Return `matrix.T @ block`.
 
-        For several columns, a transposed copy of a sparse matrix is kept unless it is too large.
+        The rows of a sparse matrix are split into parts, which threads sum separately. The split
+        depends on the shapes alone, so that the number of threads does not change the rounding.
         """
         if not self.sparse:
             return self.matrix.T @ block
-        if block.shape[1] == 1:
-            return _transposed_vector_product(self._csr, block, self.shape[1])
-        if self.matrix.nnz <= _MOST_COPIED:
-            return _product(self._transposed, block)
-        return _transposed_block_product(self._csr, block, self.shape[1])
+        matrix, panels, size, width = self._csr, _in_panels(block), self.shape[1], block.shape[1]
+        most = min(matrix.values.size // max(_WORK_PER_THREAD, 12 * size * width), _MOST_PARTS)
+        sums = aligned_zeros((max(most - most % 2, 1), size, panels.shape[1]), panels.dtype)
+        limits = _strip_limits(matrix, size, width)
+        in_threads(_add_transposed_product, len(sums), *matrix, limits, panels, sums)
+        total, *others = sums.view(float)
+        for part in others:
+            total += part
+        return total[:, :width]
 
 
 class _Csr(NamedTuple):
@@ -68,9 +81,16 @@ class _Csr(NamedTuple):
     values: Array
 
 
-def _csr_arrays(matrix: Sparse) -> _Csr:
-    columns = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
-    return _Csr(matrix.indptr.astype(np.uint64), columns, matrix.data)
+def _in_panels(block: Array, factors: Array | float = 1.0) -> Array:
+    """Return `factors * block` as (rows, panels), in which one element holds a panel's columns.
+
+    The last panel is padded with zeros. The element's type tells numba the width of a panel.
+    """
+    width = block.shape[1]
+    lanes = width if width in (1, 2) else 4 if width <= 12 else 16
+    panels = aligned_zeros((len(block), -(-width // lanes)), np.dtype([("lanes", float, lanes)]))
+    np.multiply(factors, block, out=panels.view(float)[:, :width])
+    return panels
 
 
 def _strip_limits(matrix: _Csr, size: int, width: int) -> Array:
@@ -80,50 +100,40 @@ def _strip_limits(matrix: _Csr, size: int, width: int) -> Array:
     return np.arange(1, count + 1) * size // count
 
 
-def _product(matrix: _Csr, block: Array) -> Array:
-    """Return `matrix @ block`, sharing the rows of the CSR matrix among threads."""
-    count = matrix.starts.size - 1
-    width = block.shape[1]
-    product = np.zeros((count, width))
-    limits = _strip_limits(matrix, *block.shape)
-    grain = 1 + _WORK_PER_THREAD * count // (1 + matrix.values.size * width)
-    if width == 1:
-        vector = np.ascontiguousarray(block[:, 0], float)
-        in_threads(_vector_kernel, count, *matrix, limits, vector, product.ravel(), grain=grain)
-    elif width:
-        block = np.ascontiguousarray(block, float)
-        in_threads(_block_kernel, count, *matrix, limits, block, product, grain=grain)
-    return product
+@intrinsic
+def _add_multiples(
+    _: Any, sums: Any, row: Any, block: Any, rows: Any, factors: Any, panel: Any
+) -> Any:
+    """Add `factors[k] * block[rows[k], panel]` to `sums[row, panel]` for all k, inside a kernel.
 
-
-def _transposed_vector_product(matrix: _Csr, block: Array, size: int) -> Array:
-    """Return `matrix.T @ block`, of shape (size, 1), for a block of one column.
-
-    The matrix's rows are split into parts, which threads sum separately. The split depends on the
-    matrix alone, so that the number of threads does not change the rounding.
+    `rows` and `factors` are tuples, and both arrays come from `_in_panels`.
     """
-    most = min(matrix.values.size // max(_WORK_PER_THREAD, 8 * size), _MOST_PARTS)
-    parts = max(most - most % 2, 1)
-    sums = np.zeros((parts, size))
-    vector = np.ascontiguousarray(block[:, 0], float)
-    limits = _strip_limits(matrix, size, 1)
-    in_threads(_transposed_vector_kernel, parts, *matrix, limits, vector, sums)
-    return sums.sum(axis=0)[:, None]
+    vector = ir.VectorType(ir.DoubleType(), block.dtype.size // 8)
+    first_lane = ir.VectorType(ir.IntType(32), vector.count)(None)
 
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        """Emit LLVM code for the weighted sum of whole panels."""
 
-def _transposed_block_product(matrix: _Csr, block: Array, size: int) -> Array:
-    """Return `matrix.T @ block`, of `size` rows, sharing the block's columns among threads."""
-    limits = _strip_limits(matrix, size, block.shape[1])
+        def pointer(kind: Any, value: Any, index: Any) -> Any:
+            array = context.make_array(kind)(context, builder, value)
+            indices = [builder.zext(index, cgutils.intp_t), values[5]]
+            element = cgutils.get_item_pointer(context, builder, kind, array, indices)
+            return builder.bitcast(element, vector.as_pointer())
 
-    def multiply_columns(start: int, stop: int) -> Array:
-        """Return `matrix.T @ block[:, start:stop]`."""
-        sums = np.zeros((size, stop - start))
-        part = np.ascontiguousarray(block[:, start:stop], float)
-        _transposed_block_kernel(*matrix, limits, part, sums)
-        return sums
+        terms = []
+        pairs = (cgutils.unpack_tuple(builder, each) for each in values[3:5])
+        for index, factor in zip(*pairs, strict=True):
+            spread = builder.insert_element(vector(None), factor, ir.IntType(32)(0))
+            spread = builder.shuffle_vector(spread, spread, first_lane)
+            known = builder.load(pointer(block, values[2], index), align=8)
+            terms.append(builder.fmul(spread, known))
+        while terms[1:]:
+            terms = [*terms[2:], builder.fadd(*terms[:2])]
+        target = pointer(sums, values[0], values[1])
+        builder.store(builder.fadd(builder.load(target, align=8), terms[0]), target, align=8)
+        return context.get_dummy_value()
 
-    parts = in_threads(multiply_columns, block.shape[1], grain=8)
-    return parts[0] if len(parts) == 1 else np.hstack(parts)
+    return types.none(sums, row, block, rows, factors, types.intp), emit
 
 
 @inner_kernel
@@ -133,93 +143,7 @@ def _four(array: Array, entry: int) -> tuple[Any, Any, Any, Any]:
 
 
 @kernel
-def _vector_kernel(
-    start: int,
-    stop: int,
-    starts: Array,
-    columns: Array,
-    values: Array,
-    limits: Array,
-    vector: Array,
-    out: Array,
-) -> None:
-    """Add rows `start` to `stop` of the product of a CSR matrix with `vector` to `out`."""
-    cursor = starts[start:stop].copy()
-    for limit in limits:
-        for row in range(start, stop):
-            entry, end = cursor[row - start], starts[row + 1]
-            total = out[row]
-            while entry + _THREE < end and columns[entry] < limit:
-                a, b, c, d = _four(columns, entry)
-                p, q, r, s = _four(values, entry)
-                total += (p * vector[a] + q * vector[b]) + (r * vector[c] + s * vector[d])
-                entry += _FOUR
-            if limit == vector.size:
-                for rest in range(entry, end):
-                    total += values[rest] * vector[columns[rest]]
-            cursor[row - start] = entry
-            out[row] = total
-
-
-@kernel
-def _transposed_vector_kernel(
-    start: int,
-    stop: int,
-    starts: Array,
-    columns: Array,
-    values: Array,
-    limits: Array,
-    vector: Array,
-    sums: Array,
-) -> None:
-    """Add parts `start` to `stop` of the product `matrix.T @ vector` to the rows of `sums`.
-
-    The rows of the CSR matrix are split evenly into `len(sums)` parts. Row p of `sums` receives the
-    contribution of part p, so the whole product is the sum of the rows of `sums`.
-    """
-    for part in range(start, stop):
-        total = sums[part]
-        first, last = vector.size * part // len(sums), vector.size * (part + 1) // len(sums)
-        cursor = starts[first:last].copy()
-        for limit in limits:
-            for row in range(first, last):
-                factor = vector[row]
-                if factor == 0:
-                    continue
-                entry, end = cursor[row - first], starts[row + 1]
-                while entry + _THREE < end and columns[entry] < limit:
-                    a, b, c, d = _four(columns, entry)
-                    p, q, r, s = _four(values, entry)
-                    total[a] += factor * p
-                    total[b] += factor * q
-                    total[c] += factor * r
-                    total[d] += factor * s
-                    entry += _FOUR
-                if limit == total.size:
-                    for rest in range(entry, end):
-                        total[columns[rest]] += factor * values[rest]
-                cursor[row - first] = entry
-
-
-@kernel
-def _transposed_block_kernel(
-    starts: Array, columns: Array, values: Array, limits: Array, block: Array, sums: Array
-) -> None:
-    """Add `matrix.T @ block` to `sums`, for the CSR matrix (`starts`, `columns`, `values`)."""
-    cursor = starts.copy()
-    for limit in limits:
-        for row in range(len(block)):
-            entry, end = cursor[row], starts[row + 1]
-            while entry < end and columns[entry] < limit:
-                a, p = columns[entry], values[entry]
-                for k in range(block.shape[1]):
-                    sums[a, k] += p * block[row, k]
-                entry += _ONE
-            cursor[row] = entry
-
-
-@kernel
-def _block_kernel(
+def _add_product(
     start: int,
     stop: int,
     starts: Array,
@@ -230,22 +154,55 @@ def _block_kernel(
     out: Array,
 ) -> None:
     """Add rows `start` to `stop` of the product of a CSR matrix with `block` to `out`."""
-    width = block.shape[1]
+    add: Any = _add_multiples
     cursor = starts[start:stop].copy()
     for limit in limits:
         for row in range(start, stop):
             entry, end = cursor[row - start], starts[row + 1]
-            while entry + _THREE < end and columns[entry] < limit:
-                a, b, c, d = _four(columns, entry)
-                p, q, r, s = _four(values, entry)
-                for k in range(width):
-                    out[row, k] += (p * block[a, k] + q * block[b, k]) + (
-                        r * block[c, k] + s * block[d, k]
-                    )
-                entry += _FOUR
-            if limit == len(block):
-                for rest in range(entry, end):
-                    a, p = columns[rest], values[rest]
-                    for k in range(width):
-                        out[row, k] += p * block[a, k]
+            for panel in range(block.shape[1]):
+                entry = cursor[row - start]
+                while entry + _THREE < end and columns[entry] < limit:
+                    add(out, row, block, _four(columns, entry), _four(values, entry), panel)
+                    entry += _FOUR
+                for rest in range(entry, end if limit == len(block) else entry):
+                    add(out, row, block, (columns[rest],), (values[rest],), panel)
             cursor[row - start] = entry
+
+
+@kernel
+def _add_transposed_product(
+    start: int,
+    stop: int,
+    starts: Array,
+    columns: Array,
+    values: Array,
+    limits: Array,
+    block: Array,
+    sums: Array,
+) -> None:
+    """Add parts `start` to `stop` of the product `matrix.T @ block` to `sums`.
+
+    The rows of the CSR matrix are split evenly into `len(sums)` parts, and `sums[p]` receives the
+    contribution of part p.
+    """
+    add: Any = _add_multiples
+    for part in range(start, stop):
+        total = sums[part]
+        first, last = len(block) * part // len(sums), len(block) * (part + 1) // len(sums)
+        cursor = starts[first:last].copy()
+        for limit in limits:
+            for row in range(first, last):
+                entry, end = cursor[row - first], starts[row + 1]
+                for panel in range(block.shape[1]):
+                    entry = cursor[row - first]
+                    while entry + _THREE < end and columns[entry] < limit:
+                        a, b, c, d = _four(columns, entry)
+                        p, q, r, s = _four(values, entry)
+                        add(total, a, block, (row,), (p,), panel)
+                        add(total, b, block, (row,), (q,), panel)
+                        add(total, c, block, (row,), (r,), panel)
+                        add(total, d, block, (row,), (s,), panel)
+                        entry += _FOUR
+                    for rest in range(entry, end if limit == len(total) else entry):
+                        add(total, columns[rest], block, (row,), (values[rest],), panel)
+                cursor[row - first] = entry

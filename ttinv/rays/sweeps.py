@@ -24,7 +24,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, register_model
 
-from ttinv.base.arrays import Array
+from ttinv.base.arrays import Array, aligned_zeros
 from ttinv.base.kernels import kernel
 from ttinv.rays.graph import Costs, Graph
 
@@ -137,13 +137,6 @@ class Arrivals(NamedTuple):
     slots: Array
 
 
-def _aligned_rows(nodes: int, value: np.generic) -> Array:
-    """Return a (nodes, LANES) array full of `value`, in which each row is one line of the cache."""
-    flat = np.full((nodes + 1) * LANES, value)
-    first = -flat.ctypes.data // flat.itemsize % LANES
-    return flat[first : first + nodes * LANES].reshape(nodes, LANES)
-
-
 def shortest_times(
     graph: Graph, costs: Costs, slowness: Array, sources: Array, starts: Array | None = None
 ) -> Arrivals:
@@ -156,7 +149,8 @@ def shortest_times(
     of the `sources` at these times.
     """
     nodes = len(graph.points)
-    found = Arrivals(_aligned_rows(nodes, np.float32(np.inf)), _aligned_rows(nodes, np.int32(-1)))
+    found = Arrivals(*(aligned_zeros((nodes, LANES), kind) for kind in (np.float32, np.int32)))
+    found.times[:], found.slots[:] = np.inf, -1
     if starts is None:
         found.times[sources, np.arange(sources.size)] = 0
     else:
