@@ -257,29 +257,28 @@ def test_a_krylov_basis_ends_where_the_rank_does():
     )
     backend = GolubKahan(system, Stopping(1e-3))
     run = backend._run(data[:, None])
-    run.advance(200)
+    while run.extend():
+        pass
     assert run.steps <= 61 and run.quadrature()[0][-1] == pytest.approx(1, rel=1e-5)
     found = backend.solve(data[:, None], Damping(1e-6)).values[:, 0]
     expected = np.linalg.solve(rows.T @ rows + 1e-6 * np.eye(200), rows.T @ data)
     assert linalg.norm(found - expected) < 5e-3 * linalg.norm(expected)
 
 
-@pytest.mark.parametrize("width", [1, 3, 20])
-def test_products_of_a_large_matrix_match_scipy_without_a_transposed_copy(width, monkeypatch):
-    monkeypatch.setattr("ttinv.linear.products._MOST_COPIED", 0)
+@pytest.mark.parametrize("width", [0, 1, 2, 3, 8, 16, 20])
+def test_products_of_a_large_matrix_match_scipy(width):
     rng = np.random.default_rng(0)
     rows = sparse.random_array((3000, 900), density=0.5, rng=rng, format="csr")
     operator = MatrixOperator(rows)
     right, left = rng.random((900, width)), rng.random((3000, width))
     assert_allclose(operator.forward(right), rows @ right, 1e-13)
     assert_allclose(operator.adjoint(left), rows.T @ left, 1e-13)
-    assert "_transposed" not in vars(operator)
 
 
 @pytest.mark.parametrize("width", [1, 3, 20])
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_products_in_strips_of_columns_match_scipy(width, shuffled, monkeypatch):
-    monkeypatch.setattr("ttinv.linear.products._MOST_COPIED", 0)
+    monkeypatch.setattr("ttinv.linear.products._SHORTEST_RUN", 16)
     monkeypatch.setattr("ttinv.linear.products._STRIP_SIZE", 100)
     rng = np.random.default_rng(0)
     density = rng.random((300, 1)) ** 2  # from empty rows to full ones

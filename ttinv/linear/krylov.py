@@ -14,13 +14,14 @@ Reference: Golub and Kahan (1965), Calculating the singular values and pseudo-in
 Journal of the Society for Industrial and Applied Mathematics, Series B, 2(2). doi:10.1137/0702016
 """
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 from scipy import linalg
 
 from ttinv.base.arrays import Array
-from ttinv.base.kernels import map_with_serial_blas, serial_blas
+from ttinv.base.kernels import in_threads, kernel, serial_blas, vector_kernel
 from ttinv.base.progress import ticker
 from ttinv.linear.gram import SAFE_BETA
 from ttinv.linear.iterative import block_cg, cgls, scipy_lsqr
@@ -30,8 +31,28 @@ from ttinv.linear.standard_form import StandardForm
 _BASIS_BYTES = 2e9  # the memory that the stored basis may take
 _MOST_STEPS = 4000  # beyond this, reorthogonalising costs more than the products
 _REORTHOGONALISE_BELOW = 0.99  # a second pass follows if a vector shrinks below this share
+_WORK_PER_THREAD = 300_000  # entries of a basis that repay a hand-over to another thread
 _LOOSE_TOLERANCE = 0.02  # from this tolerance up, traces are estimated with fewer probes
 _CURVE_TOLERANCE = 0.1  # a bound on y's error; misfit and norm are far more accurate than y
+
+
+@vector_kernel
+def _remove_component(unit: Array, vector: Array) -> None:
+    along = 0.0
+    for index in range(vector.size):
+        along += unit[index] * vector[index]
+    for index in range(vector.size):
+        vector[index] -= along * unit[index]
+
+
+@kernel
+def _remove_components(basis: Array, vector: Array) -> None:
+    """Make `vector` orthogonal to the rows of `basis`, by the modified Gram-Schmidt method.
+
+    That method reads the basis from memory once, whereas two matrix products would read it twice.
+    """
+    for row in range(len(basis)):
+        _remove_component(basis[row], vector)
 
 
 class _Bidiagonalisation:
@@ -72,9 +93,9 @@ class _Bidiagonalisation:
         """
         length = float(np.linalg.norm(vector))
         if store and index:
-            known = self.basis[:index]
+            vector = vector.copy()
             for _ in range(2):
-                vector = vector - (known.T @ (known @ vector[:, 0]))[:, None]
+                _remove_components(self.basis[:index], vector.ravel())
                 before, length = length, float(np.linalg.norm(vector))
                 if length > _REORTHOGONALISE_BELOW * before:
                     break
@@ -88,37 +109,38 @@ class _Bidiagonalisation:
             self.basis[index] = vector[:, 0]
         return vector, length
 
-    def advance(self, steps: int) -> bool:
-        """Continue the bidiagonalisation to `steps` steps in all, and return whether it advanced.
+    def can_advance(self, steps: int) -> bool:
+        return self.steps < min(steps, self.limit) and not self.exhausted
 
-        It stops early at the step limit or when the Krylov space is exhausted. The eigenvalues and
-        eigenvectors of the tridiagonal matrix `C C^T` are then updated.
+    def take_left(self, image: Array) -> None:
+        """Begin a step, with the `image` of the latest column of V under B."""
+        image = image - self.diagonal[-1] * self.left
+        self.left, beta = self._orthonormalise(image, self.system.wide, self.steps + 1)
+        self.subdiagonal.append(beta)
+
+    def take_right(self, image: Array) -> None:
+        """End the step, with the `image` of the new column of U under the transpose of B."""
+        image = image - self.subdiagonal[-1] * self.right
+        self.right, alpha = self._orthonormalise(image, not self.system.wide, self.steps)
+        self.diagonal.append(alpha)
+        self.exhausted |= self.steps >= min(self.system.shape)
+
+    def diagonalise(self) -> None:
+        """Find the eigenvalues and eigenvectors of the tridiagonal matrix `C C^T`."""
+        alphas, betas = np.array(self.diagonal[:-1]), np.array(self.subdiagonal)
+        main = np.append(alphas**2, 0) + np.append(0, betas**2)
+        values, vectors = linalg.eigh_tridiagonal(main, alphas * betas)
+        self._eigen = np.append(0, values[1:].clip(min=0)), vectors
+
+    def extend(self, others: Sequence["_Bidiagonalisation"] = ()) -> bool:
+        """Take an eighth more steps, but at least 10, and return whether any step was possible.
+
+        The `others` are brought to the same number of steps.
         """
-        system = self.system
-        start = self.steps
-        tick = ticker()
-        with serial_blas():
-            while self.steps < min(steps, self.limit) and not self.exhausted:
-                index = self.steps + 1
-                image = system.forward(self.right) - self.diagonal[-1] * self.left
-                self.left, beta = self._orthonormalise(image, system.wide, index)
-                image = system.adjoint(self.left) - beta * self.right
-                self.right, alpha = self._orthonormalise(image, not system.wide, index)
-                self.subdiagonal.append(beta)
-                self.diagonal.append(alpha)
-                self.exhausted |= index >= min(system.shape)
-                tick(f"Golub-Kahan: iteration {index}")
-            if self.steps > start:
-                alphas = np.array(self.diagonal[:-1])
-                betas = np.array(self.subdiagonal)
-                main = np.append(alphas**2, 0) + np.append(0, betas**2)
-                values, vectors = linalg.eigh_tridiagonal(main, alphas * betas)
-                self._eigen = np.append(0, values[1:].clip(min=0)), vectors
-        return self.steps > start
-
-    def extend(self) -> bool:
-        """Take an eighth more steps, but at least 10, and return whether any step was possible."""
-        return self.advance(self.steps + max(10, self.steps // 8))
+        steps = self.steps + max(10, self.steps // 8)
+        if is_possible := self.can_advance(steps):
+            _advance([self, *others], steps)
+        return is_possible
 
     def quadrature(self) -> tuple[Array, Array]:
         """Return approximate eigenvalues of `B B^T`, and the squared data component along each.
@@ -160,6 +182,38 @@ class _Bidiagonalisation:
         return (coefficients @ self.basis[: coefficients.size])[:, None]
 
 
+def _advance(runs: Sequence[_Bidiagonalisation], steps: int) -> None:
+    """Continue bidiagonalisations of one system to `steps` steps, or as far as they can go.
+
+    Their vectors are multiplied as one block, so that one pass over G serves all of them.
+    """
+    moving = [run for run in runs if run.can_advance(steps)]
+    tick = ticker()
+    with serial_blas():
+        while due := [run for run in moving if run.can_advance(steps)]:
+            system = due[0].system
+            images = system.forward(np.hstack([run.right for run in due]))
+            _hand_out(_Bidiagonalisation.take_left, due, images)
+            images = system.adjoint(np.hstack([run.left for run in due]))
+            _hand_out(_Bidiagonalisation.take_right, due, images)
+            tick(f"Golub-Kahan: iteration {due[0].steps}")
+        for run in moving:
+            run.diagonalise()
+
+
+def _hand_out(
+    take: Callable[[_Bidiagonalisation, Array], None], runs: list[_Bidiagonalisation], images: Array
+) -> None:
+    """Have each of the `runs` take its column of `images`, on threads if the bases are large."""
+
+    def take_some(start: int, stop: int) -> None:
+        for number in range(start, stop):
+            take(runs[number], images[:, number : number + 1])
+
+    is_large = runs[0].steps * runs[0].basis.shape[1] > _WORK_PER_THREAD
+    in_threads(take_some, len(runs), grain=1 if is_large else len(runs))
+
+
 class GolubKahan:
     """The fast iterative backend, which extends one bidiagonalisation as far as is needed."""
 
@@ -198,7 +252,7 @@ class GolubKahan:
             self._probes = [
                 _Bidiagonalisation(system, probe[:, None], self._limit) for probe in probes.T
             ]
-        map_with_serial_blas(lambda probe: probe.advance(steps), self._probes)
+        _advance(self._probes, steps)
         values, weights = np.hstack([probe.quadrature() for probe in self._probes])
         return values, weights * system.freedom / (weights.sum() or 1)
 
@@ -206,7 +260,7 @@ class GolubKahan:
         """Return the spectrum for `data`, iterating until `enough` accepts it or it is complete."""
         run = self._run(data)
         while not enough(spectrum := self._spectrum(run)):
-            if spectrum.complete or not run.extend():
+            if spectrum.complete or not run.extend(self._probes):
                 return replace(spectrum, complete=True)
         return spectrum
 
