@@ -10,14 +10,27 @@ Statistics, Wiley). The second is this project's own measure.
 
 import numpy as np
 
-from ttinv.base.arrays import Array
+from ttinv.base.arrays import Array, Sparse
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.regions import fill_nans
 from ttinv.rays.matrix import Rays, coverage, segments_of
-from ttinv.rays.pieces import pieces_of
+from ttinv.rays.pieces import doubled_direction, pieces_of
 from ttinv.rays.straight import straight_rays
 
 _ROWS_AT_ONCE = 5000  # bounds the directions held at once to a small part of a large G
+
+
+def _sums_of_powers(mesh: Mesh, matrix: Sparse, first: Array, second: Array) -> Array:
+    """Return each cell's sums of `length * exp(2 i psi)^k` for k from 0 to 2, along direct rays."""
+    if not mesh.spherical:  # where a ray has one direction
+        powers = doubled_direction(mesh, *(second - first).T)[:, None] ** np.arange(3)
+        return np.ascontiguousarray(matrix.T @ powers.view(float)).view(complex).T
+    sums = np.zeros((3, mesh.size), complex)
+    for start in range(0, len(first), _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        pieces = pieces_of(mesh, matrix[rows], first[rows], second[rows])
+        sums += [pieces.total(pieces.doubled_angles**power) for power in range(3)]
+    return sums
 
 
 def _moments(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> tuple[Array, Array]:
@@ -35,11 +48,7 @@ def _moments(mesh: Mesh, rays: Rays, sources: Array, receivers: Array) -> tuple[
         plane = Mesh(mesh.x_edges, mesh.z_edges)  # short segments are straight on a sphere too
         corners = np.array([mesh.x_edges[[0, -1]], mesh.z_edges[[0, -1]]]).T
         matrix = straight_rays(plane, sources.clip(*corners), receivers.clip(*corners))
-    sums = np.zeros((3, mesh.size), complex)
-    for first in range(0, len(sources), _ROWS_AT_ONCE):
-        rows = slice(first, first + _ROWS_AT_ONCE)
-        pieces = pieces_of(mesh, matrix[rows], sources[rows], receivers[rows])
-        sums += [pieces.total(pieces.doubled_angles**power) for power in range(3)]
+    sums = _sums_of_powers(mesh, matrix, sources, receivers)
     means = sums[1:] * (1 / np.where(sums[0].real > 0, sums[0].real, np.nan))
     if matrix is not rays.matrix:
         crossed = coverage(rays.matrix)[0] > 0

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 
 from ttinv.base.arrays import Array
-from ttinv.base.kernels import in_threads, kernel
+from ttinv.base.kernels import in_threads, kernel, vector_kernel
 from ttinv.mesh.grid import Mesh
 
 _DIRECTIONS = ((0, -1), (0, 1), (-1, 0), (1, 0))  # steps in rows and columns
@@ -50,6 +50,14 @@ def lagged_sums(mesh: Mesh, left: Array, right: Array, exact: bool) -> Array:
     return sums
 
 
+@vector_kernel
+def _dot(first: Array, second: Array) -> float:
+    total = 0.0
+    for index in range(first.size):
+        total += first[index] * second[index]
+    return total
+
+
 @kernel
 def _add_lags(
     start: int,
@@ -65,11 +73,10 @@ def _add_lags(
     """Add `R[cell + lag, cell]` to `sums`, for the cells in the rows of tiles `start` to `stop`.
 
     An entry of R is the dot product of one cell's `left` with another's `right`, both of which have
-    the shape (rows, columns, width). Four partial sums make that product faster. Lags stop at the
-    edge of the mesh, or half way round a `periodic` one. With `middle_only`, only the middle cell
-    of each tile is used.
+    the shape (rows, columns, width). Lags stop at the edge of the mesh, or half way round a
+    `periodic` one. With `middle_only`, only the middle cell of each tile is used.
     """
-    rows, columns, width = left.shape
+    rows, columns, _ = left.shape
     for row in range(start * tile, min(stop * tile, rows)):
         for column in range(columns):
             if middle_only and (
@@ -85,15 +92,8 @@ def _add_lags(
                         x = x % columns if 2 * lags[index] <= columns else -1
                     if not (0 <= z < rows and 0 <= x < columns):
                         break
-                    a = b = c = d = 0.0
-                    for k in range(0, width - 3, 4):
-                        a += left[z, x, k] * right[row, column, k]
-                        b += left[z, x, k + 1] * right[row, column, k + 1]
-                        c += left[z, x, k + 2] * right[row, column, k + 2]
-                        d += left[z, x, k + 3] * right[row, column, k + 3]
-                    for k in range(width - width % 4, width):
-                        a += left[z, x, k] * right[row, column, k]
-                    sums[row // tile, column // tile, direction, index] += a + b + c + d
+                    entry = _dot(left[z, x], right[row, column])
+                    sums[row // tile, column // tile, direction, index] += entry
 
 
 def resolution_lengths(mesh: Mesh, sums: Array, free: Array, exact: bool) -> tuple[Array, Array]:

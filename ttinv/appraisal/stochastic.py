@@ -52,14 +52,16 @@ def batch_sums(
     if it is costly to compute. A key such as "xg" holds each parameter's sum of `x * g`.
     """
     jacobian = problem.jacobian
-    h = np.zeros((jacobian.shape[1], count))
+    h = np.broadcast_to(0.0, (jacobian.shape[1], count))
     if damping.beta > 0:
         solved = posterior_draws(problem, damping.beta, count, rng)
         x = model_errors = solved.values
         data_errors = jacobian.forward(x)
+        curvature = problem.norm.curvature(x)
         g = jacobian.adjoint(data_errors)
-        if (curvature := problem.norm.curvature(x)) is not None:
-            h = g + damping.beta * curvature
+        if curvature is not None:  # in place, as each of these arrays can be a sixth of G
+            h = np.multiply(curvature, damping.beta, out=curvature)
+            h += g
     else:
         g = rng.choice([-1.0, 1.0], (jacobian.shape[1], count))
         data = np.hstack([jacobian.forward(g), jacobian.noise(count, rng)])

@@ -138,7 +138,8 @@ class TermNorm(Norm):
         """Return `W^T W block`, where W stacks the weighted operators of all the terms."""
         product = np.zeros_like(block)
         for index, term in enumerate(self.terms):
-            product += term.operator.T @ (self._weights(index)[:, None] * (term.operator @ block))
+            weighted = term.operator.T @ sparse.diags_array(self._weights(index))
+            product += (weighted @ term.operator) @ block
         return product
 
     def prior(self, constrained: Array, values: Array) -> Prior:

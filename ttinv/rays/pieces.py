@@ -6,6 +6,7 @@ in both senses along a ray.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy import sparse
@@ -30,6 +31,19 @@ class Pieces:
         """Return G with the length of each piece multiplied by its entry in `factors`."""
         rows = self.lengths
         return sparse.csr_array((rows.data * factors, rows.indices, rows.indptr), rows.shape)
+
+    def split(self, size: int) -> list["Pieces"]:
+        """Return the pieces of consecutive groups of whole rays, with about `size` in a group."""
+        whole = self.lengths
+        firsts = np.searchsorted(whole.indptr, np.arange(size, whole.nnz, size))
+        groups = []
+        for first, stop in pairwise(np.unique([0, *firsts, whole.shape[0]])):
+            starts = whole.indptr[first : stop + 1]
+            own = slice(starts[0], starts[-1])
+            entries = whole.data[own], whole.indices[own], starts - starts[0]
+            lengths = sparse.csr_array(entries, (stop - first, whole.shape[1]))
+            groups.append(Pieces(lengths, self.doubled_angles[own]))
+        return groups
 
     def total(self, values: Array) -> Array:
         """Return, for each cell, the sum over its pieces of length times the complex `values`."""
@@ -63,11 +77,11 @@ def pieces_of(mesh: Mesh, matrix: Sparse, first: Array, second: Array) -> Pieces
         poles = np.repeat(np.cross(*sphere.arcs(first, second)[:2]), counts, axis=0)
         x, y, _ = sphere.unit_vectors(mesh.centres).T
         north = poles[:, 0] * y[matrix.indices] - poles[:, 1] * x[matrix.indices]
-        return Pieces(matrix, _doubled_direction(mesh, poles[:, 2], north))
-    return Pieces(matrix, np.repeat(_doubled_direction(mesh, *(second - first).T), counts))
+        return Pieces(matrix, doubled_direction(mesh, poles[:, 2], north))
+    return Pieces(matrix, np.repeat(doubled_direction(mesh, *(second - first).T), counts))
 
 
-def _doubled_direction(mesh: Mesh, dx: Array, dz: Array) -> Array:
+def doubled_direction(mesh: Mesh, dx: Array, dz: Array) -> Array:
     """Return `exp(2 i psi)` for the direction psi of each step (dx, dz), or 0 for a zero step."""
     squared = (dx + 1j * dz) ** 2
     return convert_direction(mesh, squared / np.maximum(dx**2 + dz**2, 1e-300))

@@ -37,15 +37,16 @@ class _AxisModes:
     vectors: Array | None
     factor: float = 1.0
 
-    def transform(self, cube: Array, axis: int, adjoint: bool) -> Array:
+    def transform(self, cube: Array, axis: int, adjoint: bool, is_spare: bool = True) -> Array:
         """Multiply `cube` along `axis` by the eigenvector matrix, or by its transpose if `adjoint`.
 
-        `cube` has shape (rows, columns, vectors). The caller must apply `factor`.
+        `cube` has shape (rows, columns, vectors), and may be overwritten if it `is_spare`. The
+        caller must apply `factor`.
         """
         if self.vectors is None:
             cosines = fft.dct if adjoint else fft.idct
             workers = thread_count() if cube.size > _THREADED_SIZE else 1
-            return cosines(cube, axis=axis, norm="ortho", workers=workers)
+            return cosines(cube, axis=axis, norm="ortho", overwrite_x=is_spare, workers=workers)
         matrix = self.vectors.T if adjoint else self.vectors
         if axis == 0:
             return (matrix @ cube.reshape(len(cube), -1)).reshape(cube.shape)
@@ -117,7 +118,7 @@ def separable_root(mesh: Mesh, alpha: float, alpha_x: float, alpha_z: float) -> 
 
     def adjoint(block: Array) -> Array:
         """Return `L^T block`: transform models to eigenvector coefficients, and apply the gains."""
-        cube = down.transform(block.reshape(*mesh.shape, -1), axis=0, adjoint=True)
+        cube = down.transform(block.reshape(*mesh.shape, -1), axis=0, adjoint=True, is_spare=False)
         cube = across.transform(cube, axis=1, adjoint=True)
         cube *= gain
         return cube.reshape(mesh.size, -1)
