@@ -256,3 +256,14 @@ def test_bent_rays_find_the_anisotropy_with_times_in_seconds():
     model = ttinv.invert(case("anisotropy_in_seconds/study.yaml")).model
     assert model.anisotropy.mean() == pytest.approx(0.1, abs=0.003)
     assert model.chi2 == pytest.approx(1, abs=0.03)
+
+
+def test_the_jacobian_does_not_depend_on_how_many_rays_are_taken_at_once(monkeypatch):
+    problem = problem_of(crosshole(model={"anisotropy": {"weight": 1}}))
+    model = np.random.default_rng(0).normal(0, 0.02, problem.space.size)
+    whole = problem.forward(model)
+    monkeypatch.setattr("ttinv.models.anisotropy.forward._PIECES_AT_ONCE", 1)
+    assert whole.rays.matrix.nnz > 5 * whole.rays.matrix.shape[1]
+    in_parts = problem.forward(model)
+    np.testing.assert_array_equal(in_parts.times, whole.times)
+    assert (in_parts.jacobian != whole.jacobian).nnz == 0

@@ -14,13 +14,14 @@ The laws agree to first order in r, so bent rays follow the ellipse under both.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from ttinv.base.arrays import Array, Sparse
+from ttinv.base.kernels import map_in_threads
 from ttinv.inversion.operator import Forward, Response
 from ttinv.inversion.space import Block, ModelSpace, Values
 from ttinv.mesh.grid import Mesh
@@ -30,6 +31,7 @@ from ttinv.rays.tracers import BentRayTracer
 
 _LEAST_VELOCITY = 0.05  # as a fraction of the isotropic one; only a wild trial step comes near it
 _TINY = 1e-4  # an r below which series stand in for quotients
+_PIECES_AT_ONCE = 100_000  # whose complex arrays fit in the processor's cache
 
 
 class SlownessFactor(NamedTuple):
@@ -118,8 +120,14 @@ class Anisotropy:
 
     def times_and_jacobian(self, pieces: Pieces, values: Values) -> tuple[Array, Sparse]:
         """Return the times along the rays' `pieces`, and their Jacobian for all the blocks."""
+        work = partial(self._of_some_rays, values, self.fast(values))
+        some = pieces.split(max(_PIECES_AT_ONCE, self.mesh.size))
+        times, jacobians = zip(*map_in_threads(work, some), strict=True)
+        return np.concatenate(times), sparse.vstack(jacobians, format="csr")
+
+    def _of_some_rays(self, values: Values, fast: Array, pieces: Pieces) -> tuple[Array, Sparse]:
         cells = pieces.lengths.indices
-        factor = self.law.factor(self.fast(values), cells, pieces.doubled_angles)
+        factor = self.law.factor(fast, cells, pieces.doubled_angles)
         parts = [pieces.scaled(factor.value)]
         times = parts[0] @ values["slowness"]
         slope = values["slowness"][cells] * factor.slope

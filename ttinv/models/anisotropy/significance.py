@@ -15,6 +15,7 @@ from scipy import sparse
 from ttinv.base.arrays import Array
 from ttinv.inversion.problem import LOOSE_TOLERANCE, Fit
 from ttinv.linear.cross_validation import left_out_residuals
+from ttinv.linear.products import MatrixOperator
 from ttinv.linear.tikhonov import Tikhonov
 from ttinv.rays.matrix import RAY_ERROR
 
@@ -58,8 +59,13 @@ def significance(
     whole = replace(fit.tikhonov, repeated=True, known_prior=fit.tikhonov.prior)
     whole = whole.with_tolerance(LOOSE_TOLERANCE / 4)
     isotropic_model = np.where(is_anisotropy, 0.0, fit.state.model)
-    without = whole.constraining(whole.constrained | is_anisotropy, isotropic_model)
     jacobian = whole.jacobian
+    # Without the columns of the anisotropy, which is held at 0, products take a third of the time.
+    isotropic_part = jacobian.operator.matrix @ sparse.diags_array(1.0 * ~is_anisotropy)
+    without = replace(
+        whole.constraining(whole.constrained | is_anisotropy, isotropic_model),
+        jacobian=replace(jacobian, operator=MatrixOperator(isotropic_part)),
+    )
     effect = jacobian.forward((is_anisotropy * fit.state.model)[:, None])
     unexplained = effect - jacobian.forward(without.inverse(effect, fit.damping).values)
     # An offset is fitted together with a uniform change of velocity, which makes up for it.
@@ -73,7 +79,7 @@ def significance(
         statics = sparse.hstack([*old, sparse.csr_array(patterns)], format="csr")
         precisions = np.zeros(statics.shape[1])
         precisions[: np.size(jacobian.precisions)] = jacobian.precisions
-        changed = replace(jacobian, statics=statics, precisions=precisions)
+        changed = replace(without.jacobian, statics=statics, precisions=precisions)
         return _prediction(fit, replace(without, jacobian=changed, known_prior=without.prior))
 
     offset = with_errors(ones) if jacobian.statics is None else isotropic
