@@ -7,6 +7,9 @@ from scipy import sparse
 
 import ttinv
 from ttinv.linear.envelope import EnvelopeMatrix
+from ttinv.linear.jacobian import WeightedJacobian
+from ttinv.linear.products import MatrixOperator
+from ttinv.linear.standard_form import StandardForm
 from ttinv.models.ground.fields import Chain, depth_modes
 from ttinv.models.ground.fitting import GroundLinearisation, first_estimate
 from ttinv.models.ground.intercepts import LevelLayers
@@ -76,6 +79,29 @@ def model():
     line = Line.of(survey, survey.sensors)
     layers = LevelLayers(np.array([0, 0.04, 0.12]), np.array([0.3, 0.7, 1.5]), 0.0)
     return ground_model(line, Shape(2), Knowledge(delays=("offset", "receiver")), layers)
+
+
+def test_the_heights_of_a_long_line_are_those_of_the_whole_sum(model):
+    line = model.line
+    near = np.exp(-2 * np.subtract.outer(line.x, line.x) ** 2) * np.gradient(line.x)
+    assert line.x[-1] > 9
+    assert_allclose(line.heights, near @ line.ground / near.sum(axis=1) - line.ground, atol=1e-9)
+
+
+@pytest.mark.parametrize("picks", [100, 700])
+def test_a_long_basis_gives_the_variance_and_the_gram_matrix_of_the_dense_one(picks):
+    rng = np.random.default_rng(4)
+    basis = sparse.random_array((900, 600), density=0.005, rng=rng, format="csr")
+    whitening = sparse.diags_array([1.0, -0.8], offsets=[0, -1], shape=(600, 600), format="csr")
+    outside = np.diff(basis.indptr) == 0
+    root = BasisNorm(basis, whitening, np.zeros(900)).prior(outside, np.zeros(900)).root
+    dense = basis @ np.linalg.inv(whitening.toarray())
+    assert_allclose(root.variance(), np.sum(dense**2, axis=1))
+    rays = MatrixOperator(sparse.random_array((picks, 900), density=0.05, rng=rng))
+    statics = sparse.csr_array(1.0 * (np.arange(picks)[:, None] % 7 == np.arange(7)))
+    system = StandardForm(WeightedJacobian(rays, rng.random(picks), rng.random(900), statics), root)
+    squares = np.linalg.svd(system.jacobian.dense() @ dense, compute_uv=False) ** 2
+    assert_allclose(np.linalg.eigvalsh(system.gram_matrix())[::-1], squares, atol=1e-8)
 
 
 def test_the_jacobian_is_the_derivative_of_the_times_along_fixed_rays(model):

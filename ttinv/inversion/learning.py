@@ -249,6 +249,6 @@ def learn(
 def _data_gram(system: StandardForm) -> Array:
     """Return `B B^T`, the covariance of the weighted data that the norm implies at beta = 1."""
     if system.wide:
-        return system.assemble(system.gram, system.shape[0], "Gram matrix")
+        return system.gram_matrix()
     matrix = system.dense()
     return matrix @ matrix.T

@@ -33,7 +33,7 @@ class Gram:
         self.stopping = stopping
         size = min(system.shape)
         require_memory(9.0 * size**2, f"A Gram matrix of {size:,} rows", _ALTERNATIVE)
-        self.matrix = system.assemble(system.gram, size, "Gram matrix")
+        self.matrix = system.gram_matrix()
         self._cached_factor: tuple[float, Array] | None = None
 
     @cached_property

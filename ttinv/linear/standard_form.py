@@ -117,7 +117,10 @@ class StandardForm:
 
     def gram(self, block: Array) -> Array:
         """Return the product of `B B^T` or `B^T B`, whichever is smaller, with `block`."""
-        return self.forward(self.adjoint(block)) if self.wide else self.adjoint(self.forward(block))
+        if not self.wide:
+            return self.adjoint(self.forward(block))
+        models = self.root.apply(self.adjoint(block))  # which frees the adjoint's large block early
+        return self.reduce(self.jacobian.forward(models))
 
     def expand(self, block: Array, data: Array | None = None) -> Array:
         """Return the model u for each standard-form solution y in the columns of `block`.
@@ -155,10 +158,22 @@ class StandardForm:
     def dense(self) -> Array:
         """Return B as a dense array, from products with the identity of its smaller dimension."""
         multiply = self.adjoint if self.wide else self.forward
-        tall = self.assemble(multiply, max(self.shape), "Matrix")
+        tall = self._assemble(multiply, max(self.shape), "Matrix")
         return tall.T if self.wide else tall
 
-    def assemble(self, multiply: Callable[[Array], Array], rows: int, task: str) -> Array:
+    def gram_matrix(self) -> Array:
+        """Return `B B^T` or `B^T B`, whichever is smaller, as a dense array.
+
+        A root's sparse basis is multiplied into the Jacobian first, so that no column of the
+        identity need pass through all the cells.
+        """
+        system = self
+        if self.root.factors:
+            basis, inner = self.root.factors
+            system = StandardForm(self.jacobian.by_coefficients(basis), inner)
+        return system._assemble(system.gram, min(self.shape), "Gram matrix")
+
+    def _assemble(self, multiply: Callable[[Array], Array], rows: int, task: str) -> Array:
         """Return the dense matrix, of shape (rows, min(self.shape)), of the linear map `multiply`.
 
         The map is applied to the identity in blocks, on threads. `task` labels the progress report.

@@ -87,13 +87,19 @@ class BasisNorm(Norm):
             return np.vstack([inner.adjoint(self.basis.T @ (free * block)), _NUGGET * block[white]])
 
         def variance() -> Array:
+            """Return the cells' variance. Each block of coefficients reaches only some cells."""
             total = np.zeros(free.size)
             total[white] = _NUGGET**2
+            by_column = sparse.csc_array(self.basis)
             for first in range(0, inner.size, _COLUMNS_AT_ONCE):
-                units = np.eye(inner.size, min(_COLUMNS_AT_ONCE, inner.size - first), -first)
-                columns = free * (self.basis @ inner.apply(units))
-                total += row_dots(columns, columns)
-            return total
+                own = by_column[:, first : first + _COLUMNS_AT_ONCE]
+                cells = np.unique(own.indices)
+                units = np.eye(inner.size, own.shape[1], -first)
+                covariances = self.basis[cells] @ inner.apply(inner.adjoint(units))
+                total[cells] += row_dots(covariances, own[cells].toarray())
+            return free[:, 0] * total
 
-        root = Root(inner.size + white.size, apply, adjoint, variance, np.empty((free.size, 0)))
+        factors = None if known.any() else (self.basis, inner)
+        null = np.empty((free.size, 0))
+        root = Root(inner.size + white.size, apply, adjoint, variance, null, factors)
         return Prior(root, np.where(constrained, values, centre))

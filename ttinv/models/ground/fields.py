@@ -20,6 +20,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from ttinv.base.arrays import Array, Sparse
+from ttinv.base.nodes import Basis
 
 _VARIANCE_KEPT = 0.975  # by the leading depth modes
 
@@ -107,11 +108,10 @@ class Field:
         return float(self.chain.places[1] - self.chain.places[0])
 
     @property
-    def spline_matrix(self) -> Array:
+    def spline_matrix(self) -> Sparse:
         """The value of every B-spline at every column, as (columns, knots)."""
-        matrix = np.zeros((self.first_knot.size, self.chain.places.size))
-        np.put_along_axis(matrix, self.first_knot[:, None] + np.arange(3), self.splines, axis=1)
-        return matrix
+        knots = self.first_knot[:, None] + np.arange(3)
+        return Basis(knots, self.splines, self.chain.places.size).matrix
 
     @property
     def unresolved_std(self) -> Array:

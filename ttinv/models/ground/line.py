@@ -144,6 +144,16 @@ class Line:
         return np.interp(self.x, *self.surface.T)
 
     @cached_property
+    def heights(self) -> Array:
+        """The height of the ground at each column, above its mean within about one spread."""
+        widths, means = np.gradient(self.x), []
+        for part in np.split(self.x, np.arange(256, self.x.size, 256)):
+            near = slice(*np.searchsorted(self.x, [part[0] - 3, part[-1] + 3]))
+            weights = np.exp(-2 * np.subtract.outer(part, self.x[near]) ** 2) * widths[near]
+            means.append(weights @ self.ground[near] / weights.sum(axis=1))
+        return np.concatenate(means) - self.ground
+
+    @cached_property
     def rows(self) -> Array:
         """The vertical coordinate of each row, which under level ground is its `log_depth`."""
         sensors = np.vstack([self.sources, self.receivers])

@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import expit
 
 from ttinv.base.arrays import Array, unique_points
+from ttinv.base.nodes import linear_basis
 from ttinv.inversion.reference import fitted_profile
 from ttinv.models.ground.beliefs import (
     BOUNDARY_ROWS,
@@ -239,11 +240,9 @@ def _layered(line: Line, shape: Shape, start: LevelLayers) -> tuple[Quantities, 
 def _levelling(line: Line, top: str, depth: float) -> list[Field]:
     """Return the field that lets a `top` stay level under hills and slopes, as water does.
 
-    Its pattern is the height of the ground above its mean within about one spread.
+    Its pattern follows the height of the ground above its surroundings.
     """
-    near = np.exp(-2 * np.subtract.outer(line.x, line.x) ** 2) * np.gradient(line.x)
-    height = near @ line.ground / near.sum(axis=1) - line.ground
-    pattern = log_depth(np.maximum(depth + height, depth / 4)) - log_depth(depth)
+    pattern = log_depth(np.maximum(depth + line.heights, depth / 4)) - log_depth(depth)
     if np.abs(pattern).max() < 1e-3:
         return []
     field = Field.constant(line.x, f"{top} levelling", top, np.full((1, 1), LAYER.levelling))
@@ -292,8 +291,9 @@ def _at_borehole(model: GroundModel, borehole: KnownDepth) -> Condition:
     x = np.array([borehole.x])
     row = np.interp(borehole.depth, line.at_columns(line.depths, x)[0], line.rows)
     error = max(borehole.error / (borehole.depth + DEPTH_SHIFT), 1e-4)
+    shares = linear_basis(line.x, x).matrix.toarray()[0]
     weights = {
-        field.chain.name: field.modes.item() * line.at_columns(field.spline_matrix, x)[0] / error
+        field.chain.name: field.modes.item() * (shares @ field.spline_matrix) / error
         for field in model.fields
         if field.quantity == top
     }

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from ttinv.base.arrays import Array, row_dots
+from ttinv.base.arrays import Array, Sparse, row_dots
 
 
 @dataclass(frozen=True)
@@ -22,7 +22,8 @@ class Root:
 
     `size` is the length of y. `apply` and `adjoint` multiply a block by L and by its transpose, and
     `variance` returns the diagonal of `L L^T`. The orthonormal columns of `null` span the models
-    that the norm does not penalise.
+    that the norm does not penalise. If L is a sparse basis times the root of its coefficients,
+    `factors` holds those two.
     """
 
     size: int
@@ -30,6 +31,7 @@ class Root:
     adjoint: Callable[[Array], Array]
     variance: Callable[[], Array]
     null: Array
+    factors: "tuple[Sparse, Root] | None" = None
 
 
 def diagonal_root(scale: Array) -> Root:
