@@ -278,11 +278,10 @@ def _spread(costs: Array, directions: Array, times: Array, column: int, row: int
         for level in range(_HEIGHT):
             times[each, level] = _FAR
     times[column, _PAD + row] = 0.0
-    behind, last = max(column - _BACKTRACK, 0), len(times) - 1
-    _pass(costs, directions, times, column, behind)
-    _pass(costs, directions, times, behind, last)
-    _pass(costs, directions, times, last, 0 * last)
-    _pass(costs, directions, times, 0 * last, min(column + _BACKTRACK, last))
+    last = len(times) - 1
+    turns = column, max(column - _BACKTRACK, 0), last, 0 * last, min(column + _BACKTRACK, last)
+    for turn in range(4):
+        _pass(costs, directions, times, turns[turn], turns[turn + 1])
 
 
 @kernel
