@@ -1,6 +1,8 @@
 """The command line. Each command imports its code only when called, so help is instant."""
 
 import argparse
+import atexit
+import gc
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -142,6 +144,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if arguments is None:  # this process is the command itself, and not a program that calls it
         restart_in_utf8_mode()
         allow_any_output()
+        gc.set_threshold(100_000)  # imports make many objects, and leave little garbage
+        atexit.register(gc.freeze)
     try:
         return _dispatch(_parser().parse_args(arguments))
     except BrokenPipeError:

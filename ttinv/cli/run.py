@@ -12,6 +12,7 @@ from typing import Any
 
 from ttinv.base.errors import InputError
 from ttinv.study.calling import JobFailedError
+from ttinv.study.snakemake_internals import time_jobs_only
 from ttinv.study.workers import WORKERS
 
 _SNAKEMAKE_LOGGER = "snakemake.logging"
@@ -158,6 +159,8 @@ def _snakemake(config: Path, flags: list[str], concise: bool) -> int:
     flags = snakemake_flags(config, flags, concise)
     from snakemake.cli import main
 
+    if concise:  # so the jobs run here, and all are ttinv's own
+        time_jobs_only()
     gc.freeze()
     gc.enable()
     sys.argv[1:] = flags

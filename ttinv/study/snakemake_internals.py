@@ -25,6 +25,17 @@ class FailedJob(NamedTuple):
     logs: list[str]
 
 
+def time_jobs_only() -> None:
+    """Have Snakemake's benchmarks record nothing but each job's duration, in this process.
+
+    In a local run, Snakemake would otherwise sample the memory of all workers together, twice a
+    second for each job. Those figures describe no job, and take a tenth of a small study's time.
+    """
+    from snakemake.benchmark import BenchmarkTimer
+
+    BenchmarkTimer.work = lambda _: None  # type: ignore[method-assign, assignment]
+
+
 class SnakemakeSession:
     """Snakemake's `workflow` object, as seen from one reading of ttinv's Snakefile.
 

@@ -26,6 +26,7 @@ _IMPORTS = {
     ),
 }
 _SECONDS_BETWEEN_LOOKS = 0.1
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # with Python's usual 700, drawing would be a tenth slower
 
 
 class _Progress(logging.Handler):
@@ -51,6 +52,7 @@ def prepare(role: str, pipe: Connection, workflow_id: int) -> None:
     for name in _IMPORTS[role]:
         importlib.import_module(name)
     gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     gc.enable()
 
 

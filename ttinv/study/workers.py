@@ -14,6 +14,10 @@ from typing import Any, TypeVar
 from ttinv.study import worker_process
 
 Answer = TypeVar("Answer")
+_ENVIRONMENT = {
+    "PYTHONSAFEPATH": "1",  # so that no file of the user's is taken for a module
+    "OPENBLAS_THREAD_TIMEOUT": "18",  # idle threads spin for 2^18 cycles, and not for 2^26
+}
 
 
 class WorkerLostError(Exception):
@@ -39,7 +43,7 @@ class _Worker:
             max_workers=1,
             initializer=worker_process.prepare,
             initargs=(role, self._sender, os.getpid()),
-            env={"PYTHONSAFEPATH": "1"},  # so that no file of the user's is taken for a module
+            env=_ENVIRONMENT,
         )
         self._pool.submit(os.getpid)
 
