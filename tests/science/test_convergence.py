@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 import ttinv
 from ttinv.config.changes import changed
+from ttinv.config.runs import merged
 from ttinv.inversion.evidence import maximise_evidence
 from ttinv.models.ground import choice
 
@@ -72,3 +73,29 @@ def test_the_appraisal_reads_the_stored_fits_and_an_older_file_gives_the_same(
     assert len(fitted) == result.model.sizes["ground_fit"]
     assert np.ptp(stored.velocity_low.values) > 0
     assert_allclose(older.velocity_low, stored.velocity_low, rtol=1e-9)
+
+
+@pytest.mark.parametrize(("change", "refits"), [({}, False), ({"solver": {"max_steps": 7}}, True)])
+def test_shared_fits_save_work_and_change_no_result(change, refits, tmp_path, monkeypatch):
+    settings, fitted, fit_ground = {"settings": LINE}, [], choice.fit_ground
+    picks, ground, resolution, model, rays = (
+        {name: tmp_path / f"{name}.nc"}
+        for name in ("picks", "ground", "resolution", "model", "rays")
+    )
+    expected = ttinv.invert(merged(ttinv.load_config(LINE).plain(), change))
+    ends = ttinv.appraise(expected).velocity_low
+    ttinv.steps.read_picks(settings, picks)
+    ttinv.steps.fit_ground(settings | picks, ground)
+    monkeypatch.setattr(choice, "fit_ground", lambda *x: fitted.append(1) or fit_ground(*x))
+    ttinv.steps.invert(settings | picks | ground, model | rays, change)
+    ttinv.steps.appraise(model | rays | ground, resolution)
+    assert bool(fitted) == refits
+    assert_allclose(ttinv.open_result(model["model"]).velocity, expected.model.velocity, rtol=1e-9)
+    assert_allclose(ttinv.open_result(resolution["resolution"]).velocity_low, ends, rtol=1e-9)
+
+
+def test_only_a_line_has_a_ground_to_fit(tmp_path):
+    picks = {"picks": tmp_path / "picks.nc"}
+    ttinv.steps.read_picks({}, picks, crosshole())
+    with pytest.raises(ttinv.InputError, match="needs a line on land"):
+        ttinv.steps.fit_ground(picks, {"ground": tmp_path / "ground.nc"}, crosshole())

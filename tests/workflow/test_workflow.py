@@ -41,6 +41,22 @@ def pending(folder, config):
     }
 
 
+def test_the_runs_of_a_line_share_the_fits_of_its_ground(tmp_path):
+    line = ttinv.load_config(ROOT / "tests/released/1.1/layers/study.yaml").plain()
+    line = {key: line[key] for key in ("units", "data")}
+    cells = {"regularization": {"gradient": True}}
+    runs = {"smooth": {}, "layered": {"model": {"layers": "auto"}}, "cells": cells}
+    assert pending(tmp_path, line | {"runs": runs})["fit_ground"] == 1
+    bounded = {"bounded": {"model": {"bounds": {"max": 9000}}}}
+    assert pending(tmp_path, line | {"runs": runs | bounded})["fit_ground"] == 2
+    assert "fit_ground" not in pending(tmp_path, line | cells | NO_MAPS)
+
+    run_study(tmp_path, line | NO_MAPS)
+    timing = (tmp_path / "results/study/.benchmarks/base/invert.tsv").read_text().split("\n")[1]
+    assert float(timing.split()[0]) > 0 and timing.split()[2] == "NA"  # the seconds, and no memory
+    assert not {"fit_ground", "invert"} & set(pending(tmp_path, line))
+
+
 def test_the_demo_from_the_checkout(tmp_path):
     snakemake = [sys.executable, "-m", "snakemake", "--directory", tmp_path]
     done = subprocess.run(

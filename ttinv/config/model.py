@@ -334,6 +334,11 @@ class Regularization(Section):
         return {key: term for key in TERMS if (term := getattr(self, key))}
 
     @property
+    def may_be_ground(self) -> bool:
+        """Return whether the section asks for the model of the ground, or leaves the norm open."""
+        return bool(self.ground) or self == Regularization()
+
+    @property
     def reweighted(self) -> bool:
         """Return whether a term has a power p below 2, and so needs iterative reweighting."""
         return any(getattr(term, "p", 2) < 2 for term in self.terms.values())

@@ -26,8 +26,10 @@ from ttinv.io.netcdf import Variables, end_variables
 from ttinv.mesh.ground import cell_depths
 from ttinv.models.anisotropy.variables import anisotropy_interval
 from ttinv.models.cells import build_problem
+from ttinv.models.ground.cells import unadjusted_fit
+from ttinv.models.ground.choice import fits_of
 from ttinv.models.ground.explanations import ground_explanation, shapes_to_try
-from ttinv.models.run import FittedRun
+from ttinv.models.run import FittedRun, Ground
 from ttinv.models.voids.explanation import may_have_voids, slow_bodies
 from ttinv.pipeline.stored import StoredRun
 from ttinv.preparation.cells import constrained_velocity
@@ -55,6 +57,11 @@ def interval_run(run: StoredRun) -> StoredRun:
 
 def _smooth_fit(run: StoredRun) -> Fit:
     """Return a fit of the cells with the default norm, at the beta that the evidence chooses."""
+    if shapes_to_try(run) and run.line_fits and not is_linear(run):
+        setup, cells = run.plain_problem
+        fits = fits_of(setup, earlier=run.line_fits)
+        fit = unadjusted_fit(setup, cells, Ground(fits, *fits.choice(None)))
+        return explanations.at_evidence(fit, fit.problem, fit.noise)
     run = interval_run(run)
     setup = plain_setup(run.setup)
     cells = replace(run.cells, terms=None)

@@ -18,6 +18,7 @@ from ttinv.preparation.cells import (
     reference_slowness,
     weights_in_file,
 )
+from ttinv.preparation.defaults import can_model_ground
 from ttinv.preparation.own_matrices import own_term
 from ttinv.preparation.setup import Setup
 from ttinv.preparation.tracing import expected_entries, fixed_rays
@@ -94,6 +95,7 @@ def _size(setup: Setup, inputs: dict[str, str], as_read: Survey) -> dict[str, An
         f"Mesh: {mesh.shape[1]:,} x {mesh.shape[0]:,} cells, {', '.join(spans)} "
         f"({mesh.coordinates}); {setup.layout.kind.replace('_', '-')} rays."
     )
+    is_single = survey.periods is None and not survey.epoch_labels
     return {
         "period": None if survey.periods is None else float(survey.periods[0]),
         "picks": survey.size,
@@ -101,6 +103,7 @@ def _size(setup: Setup, inputs: dict[str, str], as_read: Survey) -> dict[str, An
         "grids": 3 if setup.config.model.anisotropy else 1,
         "entries": expected_entries(setup),
         "learns": setup.config.learns_operators,
+        "has_ground": can_model_ground(setup.config, survey) and is_single,
         "geometry": _geometry_hash(setup, inputs),
         "remarks": remarks,
         "warnings": warnings,

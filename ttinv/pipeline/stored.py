@@ -1,6 +1,7 @@
 """The run that made a stored model, rebuilt from model.nc and rays.nc alone."""
 
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -53,35 +54,45 @@ class StoredRun(StoredFit):
 
     epochs: StoredEpochs | None
 
-    @cached_property
-    def plain(self) -> "StoredRun":
-        """This run inverted again with the default norm and solver, unless it used those.
+    @property
+    def plain_problem(self) -> tuple[Setup, Cells]:
+        """The run's setup and cells with the default norm and solver.
 
-        The weight of any anisotropy is relative to the norm, so it is chosen again too.
+        The weight of any anisotropy is relative to the norm, so it is left open again.
         """
-        if is_plain(self.setup) and self.cells.terms is None:
-            return self
         setup = plain_setup(replace(self.setup, survey=survey_of(self.model), noise=None))
         if has_weight(setup):
             setup = setup.with_settings({WEIGHT_KEY: "auto"})
-        checksums = json.loads(self.model.attrs["input_sha256"])
         cells = replace(self.cells, norm=None, terms=None)
-        fits = None
         if setup.config.regularization.ground:  # which has no weights of its own in the cells
             cells = replace(cells, weights=1.0 * cells.active)
-            fits = fits_of(setup, earlier=self.line_fits)
+        return setup, cells
+
+    @cached_property
+    def plain(self) -> "StoredRun":
+        """This run inverted again with the default norm and solver, unless it used those."""
+        if is_plain(self.setup) and self.cells.terms is None:
+            return self
+        setup, cells = self.plain_problem
+        checksums = json.loads(self.model.attrs["input_sha256"])
+        fits = fits_of(setup, earlier=self.line_fits) if self.line_fits else None
         setup = with_learned_operators(setup, cells)
         model, rays = invert_setup(setup, cells, checksums, fits=fits)
         return stored_run(model, rays, setup.config.appraisal, fits)
 
 
 def stored_run(
-    model: xr.Dataset, paths: xr.Dataset, appraisal: Appraisal, fits: LineFits | None = None
+    model: xr.Dataset,
+    paths: xr.Dataset,
+    appraisal: Appraisal,
+    fits: LineFits | None = None,
+    grounds: Sequence[xr.Dataset] = (),
 ) -> StoredRun:
     """Rebuild the last linearised problem of a result, for an appraisal with these settings.
 
     `model` and `paths` are the contents of model.nc and rays.nc. `fits` are the fits of the ground
-    that gave the model, if they are still in memory.
+    that gave the model, if they are still in memory. `grounds` holds the contents of any
+    ground.nc, whose fits then need not be made again.
     """
     rays, epochs = rays_of(paths), None
     if "epoch" in model.dims:
@@ -103,7 +114,8 @@ def stored_run(
     cells = Cells(
         rays.matrix, reference, _flat(model, "norm_weight", 0.0), terms=terms_of(model) or None
     )
-    fits = fits_of(setup, model, fits) if can_model_ground(setup.config, survey) else None
+    is_line = can_model_ground(setup.config, survey)
+    fits = fits_of(setup, *grounds, model, earlier=fits) if is_line else None
     ground = stored_ground(setup, model, fits) if fits else None
     if ground:
         cells = with_ground_norm(setup, cells, ground)

@@ -23,7 +23,7 @@ Examples
 """
 
 from ttinv.steps.appraisal import appraise, diagnose, probe
-from ttinv.steps.inversion import assemble_operators, invert, read_picks, trace_rays
+from ttinv.steps.inversion import assemble_operators, fit_ground, invert, read_picks, trace_rays
 from ttinv.steps.picking import check_records, combine_picks, pick_record, write_picks
 from ttinv.steps.presentation import (
     gather_periods,
@@ -41,6 +41,7 @@ __all__ = [
     "check_records",
     "combine_picks",
     "diagnose",
+    "fit_ground",
     "gather_periods",
     "invert",
     "pick_record",

@@ -1,4 +1,7 @@
-"""The steps that say how far to trust a model. They read only model.nc and rays.nc."""
+"""The steps that say how far to trust a model. They need only model.nc and rays.nc.
+
+Under a line, the input `ground` of `fit_ground` saves `probe` and `appraise` the fits in that file.
+"""
 
 from __future__ import annotations
 
@@ -69,4 +72,5 @@ def _stored_run(input: Named, appraisal: dict[str, Any] | None) -> StoredRun:
     from ttinv.pipeline.stored import stored_run
 
     model, rays = (open_result(path(input, name)) for name in ("model", "rays"))
-    return stored_run(model, rays, appraisal_settings(model, appraisal))
+    grounds = [open_result(file) for file in paths(input, "ground")]
+    return stored_run(model, rays, appraisal_settings(model, appraisal), grounds=grounds)

@@ -76,6 +76,30 @@ def trace_rays(input: Named, output: Named, params: Named | None = None) -> None
     write_result(rays.assign_attrs(attributes), path(output, "matrix"))
 
 
+def fit_ground(input: Named, output: Named, params: Named | None = None) -> None:
+    """Fit the usual shapes of ground to the input `picks` of a line, for the output `ground`.
+
+    That file only saves work. A later step fits any shape itself that the file lacks, or that was
+    fitted with other settings.
+    """
+    import xarray as xr
+
+    from ttinv.io.netcdf import provenance
+    from ttinv.models.ground.choice import fits_of
+    from ttinv.models.ground.storage import fit_variables
+    from ttinv.preparation.defaults import can_model_ground
+
+    overrides_of(input, params)
+    setup, _, checksums = _setup_with_matrix(input, params, READ_BY_INVERSION)
+    if not can_model_ground(setup.config, setup.survey):
+        raise InputError("The model of the ground needs a line on land, with bent rays.")
+    fits = fits_of(setup)
+    fits.fit_together(fits.usual_shapes)
+    logger.debug(f"Fitted {len(fits.made)} shapes of ground.")
+    about = provenance("ground", "Shared fits of the ground", setup.config.of_model(), checksums)
+    write_result(xr.Dataset(fit_variables(fits.made), attrs=about), path(output, "ground"))
+
+
 def assemble_operators(input: Named, output: Named, params: Named | None = None) -> None:
     """Build the weighting and smoothness operators, and write them to the output `operators`.
 
@@ -103,11 +127,13 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
 
     The input `matrix` is the G of `trace_rays`. Without that input, the rays are traced here. The
     weights, the reference and the norm come from the input `operators` alone. Without that input,
-    they are assembled here. The state is saved beside the model after each iteration, so that a
-    killed step can resume.
+    they are assembled here. The input `ground` holds any fits of `fit_ground`. The state is saved
+    beside the model after each iteration, so that a killed step can resume.
     """
     from ttinv.inversion.gauss_newton import Resumption
     from ttinv.inversion.state import LoopState
+    from ttinv.io.netcdf import open_result
+    from ttinv.models.ground.choice import fits_of
     from ttinv.pipeline.inversion import invert_setup
 
     setup, cells, checksums = _prepared(input, params)
@@ -125,7 +151,9 @@ def invert(input: Named, output: Named, params: Named | None = None) -> None:
         with atomic(saved) as partial, partial.open("wb") as file:
             state.write(file)
 
-    model, rays = invert_setup(setup, cells, checksums, Resumption(state, save))
+    grounds = [open_result(file) for file in paths(input, "ground")]
+    fits = fits_of(setup, *grounds) if grounds and setup.config.regularization.ground else None
+    model, rays = invert_setup(setup, cells, checksums, Resumption(state, save), fits)
     is_large = paths(input, "matrix") and rays.sizes["entry"] > _MOST_COPIED_ENTRIES
     if not (is_large and linked(path(input, "matrix"), rays_file)):
         write_result(rays, rays_file)

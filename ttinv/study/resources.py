@@ -26,8 +26,9 @@ class Size:
     `geometry` is a hash that is equal for inversions that can share G. `grids` is the number of
     unknowns per cell. `remarks` and `warnings` are lines for `ttinv check`. `velocity` is the
     median apparent velocity, or None for records that are not picked yet. `learns` says that the
-    survey's default is to learn its operators. `ground` lists the easting, northing and elevation
-    along a line that has map positions, in metres.
+    survey's default is to learn its operators, and `has_ground` that it is a line on land with
+    bent rays, without epochs or periods. `ground` lists the easting, northing and elevation along a
+    line that has map positions, in metres.
     """
 
     period: float | None
@@ -40,6 +41,7 @@ class Size:
     grids: int = 1
     velocity: float | None = None
     learns: bool = False
+    has_ground: bool = False
     ground: list[list[float]] | None = None
 
 
@@ -159,9 +161,11 @@ def _estimates(config: Config, size: Size) -> dict[str, Needs]:
     return {
         "read_picks": Needs(800.0 * size.picks),
         "trace_rays": Needs(1.5 * matrix_bytes + 20 * vector_bytes, 5e-8 * entries),
+        # With bent rays this job asks for two threads, so it stays in the worker that inverts.
         "assemble_operators": Needs(
-            base_bytes + 2e8 * learning, learning * (2 + solve.seconds * bent)
+            base_bytes + 2e8 * learning, max(learning * (2 + solve.seconds * bent), bent)
         ),
+        "fit_ground": Needs(base_bytes, 1 + 2e-3 * size.picks),
         "invert": Needs(base_bytes + solve.bytes, solve.seconds),
         "probe": Needs(base_bytes + max(probes.bytes, solve.bytes), part_seconds),
         "appraise": Needs(appraise_bytes + result_bytes, resolution.seconds + further_seconds),

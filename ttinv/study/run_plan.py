@@ -165,16 +165,21 @@ class Planner:
         job = partial(Job, self.folder, key=key, digest=digest_of(settings), settings=settings)
         # The order of the cells in the user's operator follows that in the user's G.
         read = *READ_BY_OPERATORS, *["rays."] * bool(config.regularization.operator)
-        for rule, outputs, named in (
-            ("assemble_operators", {"operators": f"{key}/operators.nc"}, files.named(*read)),
-            ("invert", _model_files(key), files.named(*READ_BY_INVERSION)),
+        ground = [self._fitting(config, jobs[0], files, needs)] if size.has_ground else []
+        for_model = ground if config.regularization.may_be_ground else []
+        for rule, outputs, named, more in (
+            ("assemble_operators", {"operators": f"{key}/operators.nc"}, files.named(*read), []),
+            ("invert", _model_files(key), files.named(*READ_BY_INVERSION), for_model),
         ):
-            inputs = _outputs_of(jobs)
+            inputs = _outputs_of([*jobs, *more])
             jobs.append(
                 job(rule=rule, outputs=outputs, inputs=inputs, files=named, needs=needs[rule])
             )
         model = jobs[-1]
-        jobs += self._appraisal(model, config, needs)
+        for_appraisal = ground if config.appraisal.interval != "linear" else []
+        jobs += self._appraisal(model, for_appraisal, config, needs)
+        if any("ground" in each.inputs for each in jobs):
+            jobs[1:1] = ground
         if wants_diagnosis(config, size):
             outputs = {"diagnosis": f"{key}/diagnosis.nc"}
             own = {
@@ -228,7 +233,29 @@ class Planner:
         outputs = {"matrix": f"{key}/matrix.nc", "traced": f"{key}/traced"}
         return Job(self.folder, "trace_rays", key, digest, outputs, tables, named, settings, needs)
 
-    def _appraisal(self, model: Job, config: Config, needs: dict[str, Needs]) -> list[Job]:
+    def _fitting(
+        self, config: Config, reading: Job, files: UserFiles, needs: dict[str, Needs]
+    ) -> Job:
+        """Return the job that fits the ground, which all runs share that know the same of it."""
+        plain = config.plain()
+        known = {name: plain["model"].get(name) for name in ("bounds", "fixed", "delays")}
+        if config.model.layered and config.model.boreholes:
+            known |= {"layers": "auto", "boreholes": plain["model"]["boreholes"]}
+        settings = reading.settings | {
+            "mesh": plain["mesh"],
+            "rays": {"kind": "bent"},
+            "model": known,
+            "solver": {"max_steps": config.solver.max_steps},
+            CHECKSUMS: files.checksums_of("data.", "mesh."),
+        }
+        key = f"{SHARED}/{(digest := digest_of(settings))}"
+        outputs, inputs = {"ground": f"{key}/ground.nc"}, _outputs_of([reading])
+        named, own = files.named(*READ_BY_INVERSION), needs["fit_ground"]
+        return Job(self.folder, "fit_ground", key, digest, outputs, inputs, named, settings, own)
+
+    def _appraisal(
+        self, model: Job, ground: list[Job], config: Config, needs: dict[str, Needs]
+    ) -> list[Job]:
         """Return the job that appraises a `model`, after any jobs that share its work."""
         if config.appraisal.resolution == "none":
             return []
@@ -237,9 +264,9 @@ class Planner:
         for part in range(config.appraisal.jobs if config.appraisal.jobs > 1 else 0):
             key = f"{model.key}/part-{part}"
             outputs, own = {"sums": f".state/{key}/sums.npz"}, settings | {"part": part}
-            parts.append(self._after([model], "probe", key, outputs, own, needs["probe"]))
+            parts.append(self._after([model, *ground], "probe", key, outputs, own, needs["probe"]))
         outputs = {"resolution": f"{model.key}/resolution.nc"}
-        sources = [model, *parts]
+        sources = [model, *ground, *parts]
         whole = self._after(sources, "appraise", model.key, outputs, settings, needs["appraise"])
         return [*parts, whole]
 

@@ -3,6 +3,7 @@ rule probe:
     input:
         model=study.made("probe", "model"),
         rays=ancient(study.made("probe", "rays")),
+        ground=study.made("probe", "ground"),
         settings=study.settings("probe"),
     output:
         sums=f"{RESULTS}/.state/{{key}}/sums.npz",
@@ -23,6 +24,7 @@ rule appraise:
     input:
         model=f"{RESULTS}/{{key}}/model.nc",
         rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
+        ground=study.made("appraise", "ground"),
         parts=study.made("appraise", "sums"),
         settings=study.settings("appraise"),
     output:

@@ -46,6 +46,28 @@ rule trace_rays:
         call(steps.trace_rays, input, output, params, log, threads)
 
 
+rule fit_ground:
+    """Fit the shapes of ground under a line, once for all runs that share its picks."""
+    input:
+        unpack(user_files("fit_ground")),
+        picks=study.made("fit_ground", "picks"),
+        settings=study.settings("fit_ground"),
+    output:
+        ground=f"{RESULTS}/{{key}}/ground.nc",
+    log:
+        f"{LOGS}/{{key}}/fit_ground.log",
+    benchmark:
+        f"{BENCHMARKS}/{{key}}/fit_ground.tsv"
+    wildcard_constraints:
+        key=SHARED,
+    threads: study.threads("fit_ground")
+    resources:
+        mem_mb=study.memory("fit_ground"),
+        runtime=study.runtime("fit_ground"),
+    run:
+        call(steps.fit_ground, input, output, params, log, threads)
+
+
 rule assemble_operators:
     """Build the data weights and the norm, and learn what the config leaves to the evidence."""
     input:
@@ -78,6 +100,7 @@ rule invert:
         matrix=ancient(study.made("invert", "matrix")),
         traced=study.made("invert", "traced"),
         operators=study.made("invert", "operators"),
+        ground=study.made("invert", "ground"),
         settings=study.settings("invert"),
     output:
         # Keep this order, so that the link is not touched last.

@@ -146,14 +146,22 @@ def ground_run(setup: Setup, cells: Cells, ground: Ground) -> FittedRun:
         final, has_settled = refit(fit, trace, _STEPS_IN_CELLS, held)
     slowness, rays = traced[final.estimate.parameters.tobytes()]
     setup = replace(setup, noise=known_noise(setup, final))
-    response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
-    in_cells = _linearised_in_cells(build_problem(setup, cells), final, slowness, response)
+    in_cells = _linearised_in_cells(build_problem(setup, cells), final, slowness, rays)
     return FittedRun(setup, cells, in_cells, ground._replace(final=final, has_settled=has_settled))
 
 
-def _linearised_in_cells(
-    problem: Problem, fit: GroundFit, slowness: Array, response: Response
-) -> Fit:
+def unadjusted_fit(setup: Setup, cells: Cells, ground: Ground) -> Fit:
+    """Return the `ground` as a fit of the cells, without the further steps of `ground_run`."""
+    fit = ground.fit
+    points = ground.fits.cells(setup.layout.mesh, setup.layout.surface)
+    velocity = np.exp(-log_slowness(fit, fit.estimate.parameters, points))
+    slowness = 1 / constrained_velocity(setup, velocity)
+    setup = replace(setup, noise=known_noise(setup, fit))
+    problem = build_problem(setup, with_ground_norm(setup, cells, ground))
+    return _linearised_in_cells(problem, fit, slowness, tracer(setup, None)(slowness))
+
+
+def _linearised_in_cells(problem: Problem, fit: GroundFit, slowness: Array, rays: Rays) -> Fit:
     """Return the cells' `problem`, linearised at the `slowness` that the ground's `fit` gives.
 
     The ground's prior has its own size, so beta is the square of the factor on the errors.
@@ -175,6 +183,7 @@ def _linearised_in_cells(
         for residual, norm, _, moved in fit.history
     ]
     history = History(np.array(steps), 0, Stop.CONVERGED if fit.converged else Stop.STEP_LIMIT)
+    response = Response(rays.matrix @ slowness, rays.matrix, lambda: rays)
     # The trade-off curve ignores bounds, as the rules for beta do.
     tikhonov = problem.linearised(replace(state, constrained=space.fixed), response)
     return Fit(problem, state, response, replace(tikhonov, repeated=False), history)

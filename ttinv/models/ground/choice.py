@@ -11,6 +11,7 @@ from ttinv.appraisal.intervals import score_lead, weights_of
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.geometry.surfaces import depth_below
+from ttinv.io.netcdf import stored_config
 from ttinv.mesh.grid import Mesh
 from ttinv.mesh.ground import surface_or_top
 from ttinv.models.ground.beliefs import UNIFORM_COVER
@@ -37,7 +38,7 @@ class Candidate(NamedTuple):
 class LineFits:
     """The fits to a `line`, with what is `known` of it. Each shape is fitted when first needed.
 
-    `stored` holds, by the name of their shape, fits that an earlier inversion has made.
+    `stored` holds, by the name of their shape, fits that an earlier job has made.
     """
 
     line: Line
@@ -144,10 +145,8 @@ class LineFits:
         return self.line.points(frame.along(mesh.x), top + share * (bottom - top), heights)
 
 
-def fits_of(
-    setup: Setup, model: xr.Dataset | None = None, earlier: LineFits | None = None
-) -> LineFits:
-    """Return the fits to the line of a run, with any that its `model` has stored.
+def fits_of(setup: Setup, *results: xr.Dataset, earlier: LineFits | None = None) -> LineFits:
+    """Return the fits to the line of a run, with any that some `results` have stored.
 
     `earlier` are fits to the same picks. They are returned if their settings are the same too.
     """
@@ -156,7 +155,11 @@ def fits_of(
     known, max_steps = _knowledge(setup, line), setup.config.solver.max_steps
     if earlier and (earlier.known.boreholes, earlier.max_steps) == (known.boreholes, max_steps):
         return earlier
-    return LineFits(line, known, max_steps, {} if model is None else stored_grounds(model))
+    stored: dict[str, StoredGround] = {}
+    for result in results:
+        if stored_config(result).solver.max_steps == max_steps:
+            stored |= stored_grounds(result)
+    return LineFits(line, known, max_steps, stored)
 
 
 def _knowledge(setup: Setup, line: Line) -> Knowledge:

@@ -1,18 +1,29 @@
 """The shapes of ground as explanations of the picks, from whose draws the intervals come."""
 
+import math
+
 import numpy as np
 import xarray as xr
 
-from ttinv.appraisal.intervals import LOG_SLOWNESS, Draws, Explanation, interval, widened
+from ttinv.appraisal.intervals import (
+    LOG_SLOWNESS,
+    Draws,
+    Explanation,
+    interval,
+    weights_of,
+    widened,
+)
 from ttinv.base.arrays import Array
 from ttinv.base.kernels import map_in_threads, serial_blas
 from ttinv.io.netcdf import Variables, end_variables
 from ttinv.models.ground import interfaces
+from ttinv.models.ground.choice import LineFits
 from ttinv.models.ground.draws import drawn_parameters, with_fine_detail
 from ttinv.models.ground.prior import Shape, shapes_with
 from ttinv.models.run import StoredFit
 
-_DRAWS = 48
+_DRAWS = 48  # of a likely shape
+_DRAWS_PER_ODDS = 400  # of an unlikely shape, whose draws then still weigh less than the others
 _SHARES = 1 / 8, 3 / 8, 5 / 8, 7 / 8  # of a cell's height, at which the draws take turns to sample
 _SAME_JUMP = 2 / 3  # the share of a jump of ln v that the same interface has in a shape with more
 _MEASURES = {"interface_depth": interfaces.depths, "interface_width": interfaces.widths}
@@ -35,17 +46,16 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
     """Fit one `shape` of ground, and draw its cells and the interfaces that the run has too."""
     fits = run.line_fits
     assert fits is not None
-    if run.setup.config.appraisal.jobs == 1 and shape in fits.usual_shapes:
-        fits.fit_together(fits.usual_shapes)
+    count = _draws_of(run, fits, shape)
     fit = fits.fit(shape)
     line, layout = fits.line, run.setup.layout
     with serial_blas():
-        parameters = drawn_parameters(fit, _DRAWS, run.random(f"ground {shape}"))
+        parameters = drawn_parameters(fit, count, run.random(f"ground {shape}"))
     rng = run.random(f"detail of ground {shape}")
     drawn = list(with_fine_detail(fit, parameters, fits.known.boreholes, shape, rng))
     points = [fits.cells(layout.mesh, layout.surface, share) for share in _SHARES]
     values = map_in_threads(
-        lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(_DRAWS)
+        lambda at: fit.model.blend(drawn[at], points[at % len(points)]).values, range(count)
     )
     draws = {LOG_SLOWNESS: -np.array(values) - np.log(line.frame.velocity)}
     if shape.interfaces and "interface_depth" in run.model:
@@ -70,6 +80,20 @@ def ground_explanation(run: StoredFit, shape: Shape) -> Explanation:
             for stored, own in pairs
         }
     return Explanation(draws, fit.score, fit.converged)
+
+
+def _draws_of(run: StoredFit, fits: LineFits, shape: Shape) -> int:
+    """Return the number of draws for a `shape`, which falls with its odds against the best shape.
+
+    The depths of a run's interfaces may come from its own shape alone, however unlikely. If the run
+    has interfaces, the odds are therefore those against that shape.
+    """
+    rival = fits.best(shapes_to_try(run))
+    if run.ground and run.ground.has_layers:
+        rival = run.ground.shape
+    own, other = weights_of(np.array([fits.fit(each).score for each in (shape, rival)]))
+    rounds = math.ceil(_DRAWS_PER_ODDS * own / other / len(_SHARES))
+    return min(rounds * len(_SHARES), _DRAWS)
 
 
 def _matches(stored: Array, own: Array) -> list[tuple[int, int]]:

@@ -1,4 +1,4 @@
-"""The fits of the ground as variables of model.nc, from which an appraisal takes them up again.
+"""The fits of the ground as variables of ground.nc and model.nc, from which later jobs take them.
 
 The numbers are in the frame of the `Line`, and each row is padded with NaN.
 """
@@ -72,7 +72,7 @@ def fit_variables(fits: Mapping[Shape, GroundFit]) -> Variables:
 
 
 def stored_grounds(model: xr.Dataset) -> dict[str, StoredGround]:
-    """Return the fits in a model.nc by the name of their shape. Release 1.2 stored none."""
+    """Return the fits in a result by the name of their shape. Release 1.2 stored none."""
     found = {}
     for row in range(model.sizes.get(_DIMENSION, 0)):
         name, *values = (model[f"{_DIMENSION}_{field}"].values[row] for field in ("name", *_ABOUT))
