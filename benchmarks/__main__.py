@@ -11,30 +11,30 @@ from benchmarks import algebra, growth, monitoring, peers, released, tracers, wh
 from known_ground.field import DATA
 
 USUAL = (
-    whole_runs.small_study,
-    whole_runs.first_run,
+    released.everyday,
+    released.first_run,
     peers.rays,
     peers.bent,
     peers.anisotropic,
     tracers.two_tracers,
     growth.periods,
     growth.anisotropic_map,
-    growth.roll_along,
     workflow.planning,
     released.workflow_overhead,
 )
 SLOW = (
-    whole_runs.larger_studies,
+    whole_runs.dry_creek,
     whole_runs.production,
     peers.australia,
     algebra.resolution,
     algebra.discrepancy,
     monitoring.epochs,
     monitoring.year,
-    workflow.million,
+    growth.roll_along,
+    released.million,
 )
 CASES = {case.__name__: case for case in (*USUAL, *SLOW)}
-ON_FIELD_DATA = "small_study", "first_run", "larger_studies", "production", "australia"
+ON_FIELD_DATA = "everyday", "first_run", "dry_creek", "production", "australia"
 
 
 def run_one(name: str) -> None:

@@ -24,19 +24,31 @@ def roll_along_picks(length: float) -> pd.DataFrame:
     return pd.DataFrame({"source_x": shots, "receiver_x": phones, "time": times})
 
 
-def map_picks(stations: int, periods: int = 1) -> pd.DataFrame:
-    """All paths between random stations, with broad anomalies and 2 % of uniform anisotropy."""
+def map_picks(stations: int, periods: int = 1, flawed: bool = False) -> pd.DataFrame:
+    """All paths between random stations, with broad anomalies and 2 % of uniform anisotropy.
+
+    A `flawed` map has what real ones have. Two thirds of its stations stand in three clusters, the
+    clocks of five stations are off by about 5 s, and 3 % of the times have skipped a cycle of 10 s.
+    """
     rng = np.random.default_rng(0)
     places = rng.uniform(0, 1000, (stations, 2))
-    first, second = (places[np.tile(end, periods)] for end in np.triu_indices(stations, 1))
+    if flawed:
+        clustered = np.arange(stations) % 3 > 0
+        centres = rng.choice([[250, 300], [700, 250], [600, 750]], clustered.sum())
+        places[clustered] = rng.normal(centres, 60).clip(0, 1000)
+    ends = np.tile(np.triu_indices(stations, 1), periods)
+    first, second = places[ends]
     along = first + np.linspace(0.025, 0.975, 20)[:, None, None] * (second - first)
     slowness = np.mean(1 + 0.05 * np.prod(np.sin(along / 70), axis=2), axis=0) / 3
     steps = (second - first) @ [1, 1j]
     times = np.abs(steps) * slowness * (1 + 0.01 * np.cos(2 * np.angle(steps)))
     names = "source_x", "source_y", "receiver_x", "receiver_y", "time"
-    table = pd.DataFrame(
-        np.c_[first, second, times * rng.normal(1, 0.005, times.size)], columns=names
-    )
+    times *= rng.normal(1, 0.005, times.size)
+    if flawed:
+        clocks = rng.normal(0, 5, stations) * (np.arange(stations) < 5)
+        skips = rng.choice([-10, 0, 10], times.size, p=[0.015, 0.97, 0.015])
+        times = np.maximum(times + clocks[ends[1]] - clocks[ends[0]] + skips, times / 2)
+    table = pd.DataFrame(np.c_[first, second, times], columns=names)
     return table.assign(period=np.repeat(1 + np.arange(periods), len(table) // periods))
 
 
@@ -59,11 +71,11 @@ def _cost(picks: pd.DataFrame, verb: str, *flags: str, **sections: Any) -> tuple
 def roll_along() -> Iterator[Line]:
     (short, small), (long, large) = (
         _cost(roll_along_picks(length), "run", model={"layers": "auto"})
-        for length in sized((150, 1500), (60, 70))
+        for length in sized((500, 5000), (60, 70))
     )
-    case = "`run` with `layers: auto` on a line of 1.5 km"
-    yield Line(case, f"{long:.3g} s", f"150 m {short:.3g} s", long / short, 10, True)
-    sizes = f"{large / 1e9:.2f} GB", f"150 m {small / 1e9:.2f} GB"
+    case = "`run` with `layers: auto` on a line of 5 km"
+    yield Line(case, f"{long:.3g} s", f"500 m {short:.3g} s", long / short, 10, True)
+    sizes = f"{large / 1e9:.2f} GB", f"500 m {small / 1e9:.2f} GB"
     yield Line("Its peak memory", *sizes, large / small, 10, True)
 
 
@@ -75,7 +87,7 @@ def periods() -> Iterator[Line]:
 
 
 def anisotropic_map() -> Iterator[Line]:
-    picks = map_picks(sized(375, 15))
+    picks = map_picks(sized(375, 15), flawed=True)
     with tempfile.TemporaryDirectory() as name:
         study = write_study(Path(name), picks)
         plain = timed(lambda: ttinv.invert(study), 2)[0]

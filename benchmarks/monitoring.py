@@ -36,7 +36,7 @@ def epochs() -> Iterator[Line]:
     for kind in ("straight", "bent"):
         (few, small), (many, large) = (_cost(count, kind) for count in sized((10, 100), (2, 3)))
         case = f"100 epochs of {kind} rays, with their appraisal"
-        yield Line(case, f"{many:.3g} s", f"10 epochs {few:.3g} s", many / few, 12, True)
+        yield Line(case, f"{many:.3g} s", f"10 epochs {few:.3g} s", many / few, 7, True)
         sizes = f"{large / 1e9:.2f} GB", f"10 epochs {small / 1e9:.2f} GB"
         yield Line("Their peak memory", *sizes, large / small, 12, True)
 

@@ -10,6 +10,7 @@ import numpy as np
 import ttinv
 from benchmarks.measuring import Line, faster, sized, timed
 from known_ground.field import DATA
+from ttinv.base.kernels import thread_count
 from ttinv.models.anisotropy.forward import ellipses_of, elliptical
 from ttinv.models.anisotropy.problem import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
@@ -36,21 +37,23 @@ def rays() -> Iterator[Line]:
         lambda: Grid2d.data_kernel_straight_rays(sources, receivers, edges, edges), 2
     )
     assert abs(matrix[:, np.arange(side**2).reshape(side, side).T.ravel()] - other).max() < 1e-6
-    yield faster("Straight G, 40,000 rays on 200 x 200", ours, "ttcrpy", theirs, 50)
+    yield faster("Straight G, 40,000 rays on 200 x 200", ours, "ttcrpy", theirs, 120)
 
 
 def bent() -> Iterator[Line]:
     from ttcrpy.rgrid import Grid2d
 
     mesh = ttinv.Mesh(np.arange(201.0), np.arange(101.0))
-    shots, phones = np.meshgrid(np.arange(10, 200, 20), np.arange(1, 200, 4), indexing="ij")
-    sources, receivers = (np.column_stack([x.ravel(), np.zeros(500)]) for x in (shots, phones))
+    spread = 6 + 4 * np.arange(sized(48, 3)), 5 + 2 * np.arange(96)
+    shots, phones = np.meshgrid(*spread, indexing="ij")
+    sources, receivers = (np.column_stack([x.ravel(), 0.0 * x.ravel()]) for x in (shots, phones))
     slowness = 1 / (500 + 30 * mesh.centres[:, 1])
     offsets = np.abs(shots - phones).ravel()
     exact = np.arccosh(1 + (30 * offsets) ** 2 / (2 * 500**2)) / 30
 
     def peer() -> np.ndarray:
-        grid = Grid2d(mesh.x_edges, mesh.z_edges, method="SPM", nsnx=3, nsnz=3, n_threads=1)
+        edges = mesh.x_edges, mesh.z_edges
+        grid = Grid2d(*edges, method="SPM", nsnx=3, nsnz=3, n_threads=thread_count())
         inside = np.array([0, 1e-3])
         return grid.raytrace(
             sources + inside,

@@ -1,8 +1,6 @@
 """Whole studies, timed as a user waits for them, beside a script for pyGIMLi."""
 
 import json
-import os
-import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -10,16 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 
 import ttinv
-from benchmarks.measuring import LINES, TTINV, Line, command, faster, sized
+from benchmarks.measuring import LINES, TTINV, Line, command, faster
 from benchmarks.peers import PYGIMLI_SETTINGS
-from known_ground.field import DATA
 
 
-def _study_seconds(picks: Path, env: dict[str, str] | None = None) -> float:
+def _study_seconds(picks: Path) -> float:
     """The time of `ttinv init` and `ttinv run`, in an empty folder."""
     with tempfile.TemporaryDirectory() as name:
         steps = ["init", ".", "--picks", picks], ["run", "study.yaml"]
-        return sum(command([*TTINV, *words], Path(name), env)[0] for words in steps)
+        return sum(command([*TTINV, *words], Path(name))[0] for words in steps)
 
 
 def _beside_script(name: str) -> tuple[float, float]:
@@ -43,31 +40,14 @@ def _beside_script(name: str) -> tuple[float, float]:
         return _study_seconds(picks), command(words, Path(folder))[0]
 
 
-def small_study() -> Iterator[Line]:
-    ours, theirs = map(
-        min, zip(*(_beside_script("Koenigsee") for _ in range(sized(2, 1))), strict=True)
-    )
-    case = "`init` and `run`: Koenigsee"
-    yield Line(case, f"{ours:.3g} s", f"pyGIMLi script {theirs:.3g} s", ours / theirs, 2, True)
-
-
 def _larger_study(name: str) -> Line:
     ours, theirs = _beside_script(name)
     return faster(f"`init` and `run`: {name}", ours, "pyGIMLi script", theirs, 10)
 
 
-def larger_studies() -> Iterator[Line]:
-    return map(_larger_study, sized(("TL1", "yilmaz"), ("TL1",)))
+def dry_creek() -> Iterator[Line]:
+    yield _larger_study("TL1")
 
 
 def production() -> Iterator[Line]:
     yield _larger_study("production")
-
-
-def first_run() -> Iterator[Line]:
-    cache = tempfile.mkdtemp()
-    env = os.environ | {"NUMBA_CACHE_DIR": cache}
-    cold, warm = (_study_seconds(DATA / "koenigsee/koenigsee.sgt", env) for _ in range(2))
-    shutil.rmtree(cache)
-    case = "A first study of Koenigsee, with compiling"
-    yield Line(case, f"{cold:.3g} s", f"a later one {warm:.3g} s", cold / warm, 2, True)
