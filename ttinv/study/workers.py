@@ -7,6 +7,7 @@ Unlike the standard library's pools, loky does not import the main program again
 import multiprocessing
 import os
 import threading
+import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -37,6 +38,8 @@ class _Worker:
     def __init__(self, role: str) -> None:
         from loky import ProcessPoolExecutor
 
+        # loky replaces a worker that has grown, which is no fault and loses no work.
+        warnings.filterwarnings("ignore", "A worker (was restarted|stopped)", module="loky")
         self.role = role
         self._receiver, self._sender = multiprocessing.Pipe(duplex=False)
         self._pool = ProcessPoolExecutor(
