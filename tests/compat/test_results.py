@@ -16,6 +16,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import ttinv
 from ttinv.config.runs import merged
+from ttinv.io.grids import grid_dataset
 from ttinv.io.netcdf import stored_config, write_dataset
 
 ALL = {
@@ -160,7 +161,7 @@ def test_gdal_and_gmt_read_the_grids(tmp_path, coordinates, y):
     assert "All tests passed" in tool(str(checker), "--test", "cf:1.8", tmp_path / "grid.nc")
     if coordinates == "geographic":
         about = json.loads(tool("gdalinfo", "-json", f"NETCDF:{tmp_path / 'model.nc'}:velocity"))
-        assert "6371000" in about["coordinateSystem"]["wkt"] and about["geoTransform"] == [
+        assert about["geoTransform"] == [
             0,
             2,
             0,
@@ -168,6 +169,20 @@ def test_gdal_and_gmt_read_the_grids(tmp_path, coordinates, y):
             0,
             -2,
         ]
+        for source in (grid, f"NETCDF:{tmp_path / 'model.nc'}:hit_count"):
+            assert tool("gdalsrsinfo", "-o", "epsg", source).strip() == "EPSG:4326"
+        hits = f"{tmp_path / 'model.nc'}?hit_count"
+        extent = tool("gmt", "grdinfo", "-C", hits, "--GMT_HISTORY=false").split()[5:7]
+        assert list(map(float, extent)) == [
+            result.model.hit_count.min(),
+            result.model.hit_count.max(),
+        ]
+
+
+def test_another_planet_is_not_called_the_earth():
+    mesh = ttinv.Mesh(np.arange(3.0), np.arange(3.0), "geographic", 3390)
+    about = grid_dataset(mesh, ttinv.Units("km", "s")).crs.attrs
+    assert about["earth_radius"] == pytest.approx(3.39e6) and "crs_wkt" not in about
 
 
 def test_the_demo_picks_are_what_the_generator_makes():

@@ -27,6 +27,15 @@ _SECOND_AXIS = {
     "map": {"long_name": "y", "standard_name": "projection_y_coordinate", "axis": "Y"},
     "geographic": {"long_name": "latitude", "standard_name": "latitude", "axis": "Y"},
 }
+_WGS_84: dict[str, Any] = {
+    "semi_major_axis": 6378137.0,
+    "inverse_flattening": 298.257223563,
+    "longitude_of_prime_meridian": 0.0,
+    "crs_wkt": (
+        'GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],'
+        'PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]'
+    ),
+}
 
 
 def axis_units(coordinates: str, units: Units) -> tuple[str, str]:
@@ -56,11 +65,21 @@ def grid_dataset(mesh: Mesh, units: Units) -> xr.Dataset:
             (name, "edge"), np.column_stack([edges[:-1], edges[1:]]), axis["long_name"], unit
         )
     if mesh.spherical:
-        metres = mesh.radius / units.factor("m")
-        dataset["crs"] = variable(
-            (), np.int32(0), "sphere", grid_mapping_name="latitude_longitude", earth_radius=metres
-        )
+        dataset["crs"] = crs_variable(mesh, units)
     return dataset
+
+
+def crs_variable(mesh: Mesh, units: Units) -> xr.Variable:
+    """Return the CF grid mapping of a geographic mesh.
+
+    Rays are traced on a sphere. Positions on the Earth are nevertheless those of WGS 84, as the
+    user gave them, and a GIS needs that name to place them.
+    """
+    metres = mesh.radius / units.factor("m")
+    is_earth = abs(metres / _WGS_84["semi_major_axis"] - 1) < 0.01
+    figure = _WGS_84 if is_earth else {"earth_radius": metres}
+    name = "WGS 84" if is_earth else "sphere"
+    return variable((), np.int32(0), name, grid_mapping_name="latitude_longitude", **figure)
 
 
 def survey_attributes(coordinates: str, units: Units, radius: float) -> dict[str, Any]:
@@ -90,6 +109,13 @@ def grid_variable(
 def first_epoch(dataset: xr.Dataset) -> xr.Dataset:
     """Return the first epoch of a time-lapse result. Any other result is returned unchanged."""
     return dataset.isel(epoch=0, missing_dims="ignore")
+
+
+def at_epoch(dataset: xr.Dataset, index: int) -> xr.Dataset:
+    """Return one epoch of a result, without what was found for the first epoch alone."""
+    only_first = "contour", "interface_velocity", "interface_width", "avoided"
+    stale = [name for name in dataset.variables if index and str(name).startswith(only_first)]
+    return dataset.drop_vars(stale).isel(epoch=index, missing_dims="ignore")
 
 
 def units_of(dataset: xr.Dataset) -> Units:

@@ -18,6 +18,7 @@ from ttinv.base.files import atomic, require_file
 from ttinv.config.schema import Config
 from ttinv.config.validation import validate
 from ttinv.config.yaml_text import dump_yaml, parse_yaml
+from ttinv.geometry.coordinates import AXES
 from ttinv.version import FORMAT_VERSION, __version__
 
 
@@ -82,6 +83,16 @@ def _coordinate_encoding(values: xr.Variable) -> dict[str, Any]:
     return {"_FillValue": None} | by_kind.get(values.dtype.kind, {})
 
 
+def _with_range(values: xr.Variable) -> xr.Variable:
+    """Return a grid with the range of its finite values, which GMT reads from an attribute."""
+    if values.dims[-2:] not in {axes[::-1] for axes in AXES.values()}:
+        return values
+    attributes = {key: each for key, each in values.attrs.items() if key != "actual_range"}
+    if (finite := values.values[np.isfinite(values.values)]).size:
+        attributes["actual_range"] = np.array([finite.min(), finite.max()])
+    return xr.Variable(values.dims, values.values, attributes, values.encoding)
+
+
 def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     """Write a CF NetCDF file atomically, so that a failure leaves no partial file."""
     encoding = {
@@ -92,14 +103,10 @@ def write_dataset(dataset: xr.Dataset, path: Path) -> None:
     integers = {
         key: np.int32(value) for key, value in dataset.attrs.items() if type(value) in (int, bool)
     }
-    # GMT takes a file's first variable of two dimensions for its grid, and reads its stated range.
-    if name := next((name for name in ("velocity", "resolution") if name in dataset), None):
-        grid = dataset[name].variable.copy(deep=False)
-        if not np.isnan(grid.values).all():
-            extent = np.array([np.nanmin(grid.values), np.nanmax(grid.values)])
-            grid.attrs = grid.attrs | {"actual_range": extent}
-        rest = {key: dataset.variables[key] for key in dataset.data_vars if key != name}
-        dataset = xr.Dataset({name: grid} | rest, dataset.coords, dataset.attrs)
+    # GMT takes a file's first variable of two dimensions for its grid.
+    names = sorted(dataset.data_vars, key=lambda name: name not in ("velocity", "resolution"))
+    variables = {name: _with_range(dataset.variables[name]) for name in names}
+    dataset = xr.Dataset(variables, dataset.coords, dataset.attrs)
     with atomic(path) as partial:
         dataset.assign_attrs(integers).to_netcdf(partial, engine="netcdf4", encoding=encoding)
 

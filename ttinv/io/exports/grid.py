@@ -9,7 +9,7 @@ from ttinv.base.arrays import Array
 from ttinv.base.errors import InputError
 from ttinv.base.limits import MOST_CELLS
 from ttinv.base.progress import logger
-from ttinv.io.grids import axis_units, mesh_of, units_of
+from ttinv.io.grids import axis_units, crs_variable, mesh_of, units_of
 from ttinv.io.netcdf import variable, write_dataset
 from ttinv.mesh.grid import Mesh, is_even
 
@@ -32,16 +32,15 @@ def write_grid(dataset: xr.Dataset, name: str, path: Path) -> None:
         "node_offset": 1,
     }
     axes = _horizontal_axes(even, mesh.spherical, axis_units(mesh.coordinates, units_of(dataset)))
-    present = values[~np.isnan(values)]
-    extent = {"actual_range": np.array([present.min(), present.max()])} if present.size else {}
     grid = xr.Dataset(
-        {name: ((*source.dims[:-2], *list(axes)[::-1]), values, source.attrs | extent)},
+        {name: ((*source.dims[:-2], *list(axes)[::-1]), values, source.attrs)},
         axes,
         attributes,
     )
     for dim in source.dims[:-2]:
         grid = _with_numeric_axis(grid, source, str(dim))
-    write_dataset(grid.assign({"crs": dataset["crs"]} if mesh.spherical else {}), path)
+    crs = {"crs": crs_variable(mesh, units_of(dataset))} if mesh.spherical else {}
+    write_dataset(grid.assign(crs), path)
     if leading_shape and name != "resolved":
         first = ",".join("0" * len(leading_shape))
         logger.warning(
