@@ -7,6 +7,7 @@ import xarray as xr
 
 from ttinv.appraisal.bending import bent_times, is_worth_checking
 from ttinv.datasets.operators import with_learned
+from ttinv.inversion.gauss_newton import first_state
 from ttinv.inversion.problem import Fit
 from ttinv.inversion.slowness import exact_velocity
 from ttinv.io.grids import grid_dataset
@@ -148,8 +149,10 @@ def _picks(setup: Setup, fit: Fit, scale: float) -> tuple[Variables, Attributes]
     residual = fit.residual
     errors = scale * fit.problem.errors
     predicted = setup.survey.times - residual
+    start = fit.problem.forward(first_state(fit.problem).model).times
     variables = {
         "predicted_time": variable("pick", predicted, "predicted time, delays included", time),
+        "reference_time": variable("pick", start, "time through the reference model", time),
         "time_error": variable("pick", errors, "standard error of the pick", time),
         "residual": variable("pick", residual, "observed minus predicted time", time),
     }

@@ -131,8 +131,9 @@ def _picks(fit: ChangeFit, times: Array) -> xr.Dataset:
         for name in ("pick_weight", "outlier"):
             columns[name][chosen] = baseline[name].values
         about["chi2_inliers"] = np.mean(scaled[columns["outlier"] == 0] ** 2)
-    used = np.full(survey.size, np.nan)
+    used, columns["reference_time"] = np.full((2, survey.size), np.nan)
     used[chosen] = baseline["observed_time"].values
+    columns["reference_time"][chosen] = baseline["reference_time"].values
     rms = np.sqrt(np.bincount(epochs, residual**2) / np.bincount(epochs))
     noise = lapse.usual_error * np.sqrt(fit.variances.noise)
     variables = {
