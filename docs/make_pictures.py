@@ -29,15 +29,14 @@ def inverted(example: str, run: str | None) -> tuple[ttinv.Result, Scene]:
 
 
 def truth_and_model(scene: Scene) -> Figure:
-    figure, axes = scene.figure(2, 1)
+    page, axes = scene.page(2, 1)
     truth, found = (scene.dataset[name].values for name in ("true_velocity", "velocity"))
-    scale = scene.velocity_scale(truth, found)
-    bare = Scene(scene.dataset.drop_dims("interface"))
-    bare.draw(axes[0], truth, "Velocity (m/s)", scale=scale, grey=False, title="The true ground")
+    colours = scene.velocity_colours(truth, found)
+    bare = Scene(scene.dataset.drop_dims("interface"), window=scene.limits)
+    bare.draw(axes[0], truth, colours, "The true ground", grey=False)
     title = "Found from noisy picks; the band is the 90 % interval, and grey is not resolved"
-    scene.draw(axes[1], found, "Velocity (m/s)", scale=scale, title=title)
-    axes[0].set_ylim(axes[1].get_ylim())
-    return figure
+    scene.draw(axes[1], found, colours, title)
+    return page.finished()
 
 
 def rough_ground() -> Scene:

@@ -187,9 +187,10 @@ def test_dates_are_a_time_axis_and_their_labels_still_select(results, tmp_path):
 def test_exports_mark_the_cells_that_the_figure_greys_out(results, tmp_path):
     path = results / "line/model.nc"
     maps = ttinv.open_result(path.with_name("resolution.nc"))
-    image = ttinv.plot(path, names=["model"])["model"].axes[0].images[0].get_array()
-    grey = (image[..., :3] == GREY).all(axis=-1)
-    assert_array_equal(grey, maps.resolved == 0)
+    cells = ttinv.plot(path, names=["model"])["model"].axes[0].collections[0]
+    grey = (cells.get_array()[..., :3] == GREY).all(axis=-1)
+    (left, top), (right, bottom) = cells.get_coordinates()[[0, -1], [0, -1]]
+    assert_array_equal(grey, maps.resolved.sel(x=slice(left, right), z=slice(top, bottom)) == 0)
     assert 0.1 < grey.mean() < 0.9
     ttinv.export(path, tmp_path / "out.csv")
     assert_array_equal(

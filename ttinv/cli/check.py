@@ -46,7 +46,7 @@ def check(config: Path, plot: Path | None) -> int:
         from ttinv.plots.results import save_figure
 
         readable = next(entry for entry in plan.entries if entry.size)
-        save_figure(picks_figure(read_survey(readable.config)), plot)
+        save_figure(picks_figure(read_survey(readable.config), readable.config.figures), plot)
     print(_conclusion(config, plan, too_large))
     return int(any(entry.error for entry in plan.entries) or bool(plan.problems))
 

@@ -60,17 +60,18 @@ def sample_paths(dataset: xr.Dataset, most: int) -> list[Array]:
     return [points[starts[ray] : starts[ray + 1]] for ray in shown]
 
 
-def direct_paths(survey: Survey, mesh: Mesh) -> list[Array]:
-    """Return the (vertices, 2) path of each pick's straight line or great circle.
+def direct_paths(survey: Survey, mesh: Mesh) -> tuple[list[Array], Array]:
+    """Return the (vertices, 2) paths along straight lines or great circles, and the pick of each.
 
     A path that leaves a global map at one side, and comes back at the other, is split there.
     """
     if not survey.spherical:
-        return list(np.stack([survey.sources, survey.receivers], axis=1))
+        return list(np.stack([survey.sources, survey.receivers], axis=1)), np.arange(survey.size)
     starts, points = sphere.arc_paths(survey.sources, survey.receivers, survey.major)
     points = mesh.wrap(points)
     jumps = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180) + 1
-    return np.split(points, np.union1d(starts[1:-1], jumps))
+    firsts = np.union1d(starts[:-1], jumps)
+    return np.split(points, firsts[1:]), np.searchsorted(starts, firsts, "right") - 1
 
 
 def load_rays(path: str | os.PathLike[str]) -> Sparse:

@@ -2,9 +2,11 @@
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from ttinv.base.arrays import Array
 from ttinv.io.anisotropy import FEW_AZIMUTHS
+from ttinv.plots.colour_bars import Colours
 from ttinv.plots.scene import Scene
 from ttinv.plots.view import View
 
@@ -42,10 +44,11 @@ def draw_fast_directions(scene: Scene, axes: Axes) -> None:
     bars, longest = fast_bars(scene)
     scene.draw_lines(axes, bars, "white", 2.2)
     scene.draw_lines(axes, bars, "black", 1.1)
-    axes.set_title(f"Fast directions; longest bar {100 * longest:.1f} %", fontsize=10)
+    axes.set_title(f"Fast directions; longest bar {100 * longest:.1f} %")
+    axes.set_label(f"longest bar {100 * longest:.1f} %")
 
 
 def draw_anisotropy(scene: Scene, axes: Axes) -> None:
     size = 100 * scene.dataset["anisotropy"].values
-    scale = 0, max(2.0, 1.2 * size[scene.resolved].max(initial=0))
-    scene.draw(axes, grid=size, label="Anisotropy (%)", colours="magma", scale=scale)
+    scale = Normalize(0, max(2.0, 1.2 * size[scene.resolved].max(initial=0)))
+    scene.draw(axes, size, Colours("magma", scale, "Anisotropy (%)"))

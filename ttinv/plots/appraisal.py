@@ -9,11 +9,16 @@ import xarray as xr
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
+from ttinv.base.arrays import Array
+from ttinv.config.figures import Figures
 from ttinv.io.grids import first_epoch
 from ttinv.io.mask import half_width
 from ttinv.io.picks import points_in
-from ttinv.plots.scales import symmetric_scale
-from ttinv.plots.scene import Scene, labelled, new_figure
+from ttinv.plots.colour_bars import Colours, add_bar_below
+from ttinv.plots.lettering import add_legend
+from ttinv.plots.page import Page
+from ttinv.plots.scales import scale_of, symmetric_scale
+from ttinv.plots.scene import Scene, labelled
 
 _MOST_ROWS = 6
 
@@ -59,46 +64,52 @@ def resolution_figure(scene: Scene) -> Figure:
     attrs = resolution.attrs
     method = attrs["method"] + (", linearised" if attrs["linearised"] else "")
     heading = f"Resolution ({method}); trace of R {attrs['trace_resolution']:.4g}"
-    figure, axes = scene.figure(len(maps), heading=heading)
+    page, axes = scene.page(len(maps))
     for panel, (name, label, colours, logarithmic) in zip(axes, maps, strict=True):
         # A feature's map of each epoch is shown for the last one.
         values = scene.dataset.get(name, resolution[name]).values.reshape(-1, *scene.mesh.shape)[-1]
         if logarithmic:
             values = np.where(resolution["hit_count"].values > 0, values, np.nan)
-        scale = scene.scale(values, logarithmic) if colours else scene.velocity_scale(values)
+        scale = scale_of(values[scene.resolved], logarithmic)
         scale = Normalize(0, 1) if name == "angular_coverage" else scale
-        scene.draw(panel, values, labelled(resolution[name], label), colours, scale, grey=False)
-    return figure
+        own = Colours(colours, scale, "") if colours else scene.velocity_colours(values)
+        scene.draw(panel, values, own._replace(label=labelled(resolution[name], label)), grey=False)
+    return page.finished(heading)
 
 
 def recovery_figure(scene: Scene, kind: str) -> Figure:
     """Return a figure of the true and the recovered pattern of each recovery test, in percent.
 
     `kind` is "checkerboard" or "spike". Slowness is shown for up to six sizes of pattern, and every
-    other block for the middle size only.
+    other block for the middle size only. The cells that rays do not cover are grey.
     """
     resolution = scene.dataset
     count = resolution.sizes[kind]
-    tests = [(kind, index, "Change of slowness") for index in range(min(count, _MOST_ROWS))]
+    tests = {kind: ("Change of slowness", list(range(min(count, _MOST_ROWS))))}
     for name in map(str, resolution.data_vars):
         if block := re.fullmatch(f"{kind}_(.+)_recovered", name):
-            label = block[1].replace("_", " ").capitalize()
-            tests.append((f"{kind}_{block[1]}", count // 2, label))
-    upright = scene.aspect_ratio > 0.8
-    figure, axes = scene.figure(2 * len(tests), columns=len(tests) if upright else 2)
-    for number, (name, index, label) in enumerate(tests):
-        test = resolution.isel({kind: index})
-        pair = axes[number :: len(tests)] if upright else axes[2 * number :]
-        size = test[f"{kind}_size"]
-        scale = symmetric_scale(100 * test[f"{name}_true"].values)
-        titles = {
-            "true": f"True pattern: {size.item():g} {size.units}",
-            "recovered": f"Recovered: r = {test[f'{name}_correlation'].item():.2f}",
-        }
-        for panel, (part, title) in zip(pair, titles.items(), strict=False):
-            grid = 100 * test[f"{name}_{part}"].values
-            scene.draw(panel, grid, f"{label} (%)", "RdBu_r", scale, grey=False, title=title)
-    return figure
+            tests[f"{kind}_{block[1]}"] = block[1].replace("_", " ").capitalize(), [count // 2]
+    page = Page(scene.style, 78 if scene.aspect_ratio < 0.5 else 50)
+    for name, (label, indices) in tests.items():
+        scale = symmetric_scale(100 * resolution[f"{name}_true"].values[indices])
+        colours = Colours("RdBu_r", scale, f"{label} (%)")
+        columns = 2 if scene.aspect_ratio < 1.5 else 2 * len(indices)
+        panels = iter(page.panels(2 * len(indices), scene.aspect_ratio, columns, alike=True))
+        for test in (resolution.isel({kind: index}) for index in indices):
+            size = test[f"{kind}_size"]
+            titles = {
+                "true": f"True pattern: {size.item():g} {size.units}",
+                "recovered": f"Recovered: r = {test[f'{name}_correlation'].item():.2f}",
+            }
+            for part, title in titles.items():
+                scene.paint(next(panels), 100 * test[f"{name}_{part}"].values, colours, title)
+        recovered = 100 * resolution[f"{name}_recovered"].values[indices]
+        add_bar_below(page, colours, recovered[:, scene.resolved])
+    return page.finished()
+
+
+def _diverging(values: Array, label: str) -> Colours:
+    return Colours("RdBu_r", symmetric_scale(values), label)
 
 
 def responses_figure(scene: Scene) -> Figure:
@@ -106,14 +117,14 @@ def responses_figure(scene: Scene) -> Figure:
     resolution = scene.dataset
     points = points_in(resolution, "point")[:_MOST_ROWS]
     columns = 2 if scene.aspect_ratio < 1.5 else min(4, 2 * len(points))
-    figure, axes = scene.figure(2 * len(points), columns)
+    page, axes = scene.page(2 * len(points), columns)
     for index, point in enumerate(points):
         for offset, name in enumerate(("point_spread", "averaging_kernel")):
             panel, values = axes[2 * index + offset], resolution[name].values[index]
             label = name.replace("_", " ").capitalize()
-            scene.draw(panel, values, label, "RdBu_r", symmetric_scale(values), grey=False)
+            scene.draw(panel, values, _diverging(values, label), grey=False)
             panel.plot(*point, "+", color="black")
-    return figure
+    return page.finished()
 
 
 def samples_figure(scene: Scene, name: str, title: str) -> Figure:
@@ -122,22 +133,22 @@ def samples_figure(scene: Scene, name: str, title: str) -> Figure:
     Each panel is headed by `title` and its number. If the variable is absent, the figure only
     states that there are no alternative models.
     """
-    resolution = scene.dataset
-    if name not in resolution:
-        figure = Figure((6, 0.6), dpi=150)
-        figure.text(0.02, 0.4, "There are no alternative models, as G has no null space.")
-        return figure
-    models = resolution[name].values[:_MOST_ROWS]
-    figure, axes = scene.figure(len(models))
-    label, scale = labelled(resolution[name], "Velocity"), scene.velocity_scale(models)
+    if name not in scene.dataset:
+        page = Page(scene.style.model_copy(update={"titles": True}), 44)
+        return page.finished("There are no alternative models, as G has no null space.")
+    models = scene.dataset[name].values[:_MOST_ROWS]
+    page, axes = scene.page(len(models), alike=True)
+    colours = scene.velocity_colours(models)
     for number, (panel, model) in enumerate(zip(axes, models, strict=True), 1):
-        scene.draw(panel, model, label, scale=scale, grey=False, title=f"{title} {number}")
-    return figure
+        scene.paint(panel, model, colours, f"{title} {number}", grey=False)
+    add_bar_below(page, colours, models)
+    return page.finished()
 
 
-def spectrum_figure(diagnosis: xr.Dataset) -> Figure:
+def spectrum_figure(diagnosis: xr.Dataset, style: Figures) -> Figure:
     """Return a figure of the singular values of G, the Picard plot and the filter factors."""
-    figure, axes = new_figure(11, 3.4, 1, 3)
+    page = Page(style)
+    axes = page.panels(3)
     singular = diagnosis["singular_value"]
     rank = diagnosis.attrs["rank"]
     axes[0].semilogy(
@@ -145,7 +156,7 @@ def spectrum_figure(diagnosis: xr.Dataset) -> Figure:
     )
     axes[0].axvline(rank, color="tab:red", linewidth=0.7, label=f"rank {rank}")
     axes[0].set(xlabel="Index", ylabel=labelled(singular, "Singular value of G"))
-    axes[0].legend(fontsize=8)
+    add_legend(axes[0], loc="lower left")
     values = diagnosis["weighted_singular_value"].values
     coefficients = diagnosis["weighted_picard"].values.clip(min=1e-30)
     index = np.arange(values.size) + 1
@@ -153,10 +164,10 @@ def spectrum_figure(diagnosis: xr.Dataset) -> Figure:
     axes[1].semilogy(index, coefficients, ".", markersize=2.5, label="data along it")
     axes[1].semilogy(index, coefficients / values, ".", markersize=2.5, label="their ratio")
     axes[1].set(xlabel="Index", ylabel="Picard plot, weighted")
-    axes[1].legend(fontsize=8)
+    add_legend(axes[1], loc="lower left")
     axes[2].plot(index, diagnosis["filter_factor"], color="0.2")
     axes[2].set(xlabel="Index", ylabel="Filter factor", xscale="log", xlim=(1, max(values.size, 2)))
-    return figure
+    return page.finished()
 
 
 def null_space_figure(scene: Scene) -> Figure:
@@ -167,13 +178,12 @@ def null_space_figure(scene: Scene) -> Figure:
     """
     diagnosis = scene.dataset
     patterns = diagnosis["null_pattern"].values if "null_pattern" in diagnosis else np.empty((0, 0))
-    figure, axes = scene.figure(2 + len(patterns))
-    scale = symmetric_scale(diagnosis["seen_slowness"].values)
-    label = labelled(diagnosis["seen_slowness"], "Slowness anomaly")
+    page, axes = scene.page(2 + len(patterns))
+    seen = diagnosis["seen_slowness"]
+    colours = _diverging(seen.values, labelled(seen, "Slowness anomaly"))
     titles = {"seen_slowness": "Seen by the data", "null_slowness": "In the null space"}
     for panel, (name, title) in zip(axes[:2], titles.items(), strict=True):
-        scene.draw(panel, diagnosis[name].values, label, "RdBu_r", scale, grey=False, title=title)
+        scene.draw(panel, diagnosis[name].values, colours, title, grey=False)
     for panel, pattern in zip(axes[2:], patterns, strict=True):
-        scale = symmetric_scale(pattern)
-        scene.draw(panel, pattern, "Amplitude", "RdBu_r", scale, grey=False, title="A null pattern")
-    return figure
+        scene.draw(panel, pattern, _diverging(pattern, "Amplitude"), "A null pattern", grey=False)
+    return page.finished()

@@ -7,16 +7,17 @@ import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize
 
 from ttinv.base.arrays import Array, even_indices
 from ttinv.base.units import number_text
 from ttinv.io.changes import in_percent, is_significant
 from ttinv.io.phrases import place_of_maximum
+from ttinv.plots.colour_bars import Colours
 from ttinv.plots.scene import Panel, Scene
 
 _MOST_PANELS = 6
 _HISTORY = 4  # epochs, from which velocity is also drawn against time
-_BAR_WIDTH = 0.9  # inches
 _CHANGES = ("change", "change_low", "change_high")
 
 
@@ -30,21 +31,20 @@ def change_panels(scene: Scene) -> Iterator[Panel]:
         truth = 100 * (model["true_velocity"].values[-1] / model["true_velocity"].values[0] - 1)
     reach = np.nanmax(np.abs(change[:, scene.resolved]), initial=1.0)
     reach = reach if truth is None else max(reach, np.nanmax(np.abs(truth)))
-    draw = partial(
-        scene.draw, label="Change of velocity (%)", colours="RdBu", scale=(-reach, reach)
-    )
+    colours = Colours("RdBu", Normalize(-reach, reach), "Change of velocity (%)")
     remark = "; pale: within its error" if "velocity_change_low" in model else ""
     faded = ~is_significant(model)
+
+    def draw_change(epoch: int, axes: Axes) -> None:
+        title = f"{names[epoch]}{remark}"
+        scene.draw(axes, change[epoch], colours, title, faded=faded[epoch], epoch=epoch)
+        axes.set_label(str(names[epoch]))
+
     for epoch in np.add(even_indices(len(names) - 1, _MOST_PANELS), 1):
-        yield partial(
-            draw,
-            grid=change[epoch],
-            title=f"{names[epoch]}{remark}",
-            faded=faded[epoch],
-            epoch=epoch,
-        )
+        yield partial(draw_change, epoch)
     if truth is not None:
-        yield partial(draw, grid=truth, title=f"True change, {names[-1]}", grey=False)
+        title = f"True change, {names[-1]}"
+        yield partial(scene.draw, grid=truth, colours=colours, title=title, grey=False)
     if len(names) >= _HISTORY:
         yield partial(_draw_velocity_history, scene)
     if len(names) >= _HISTORY and "interface_depth_change" in model:
@@ -62,7 +62,7 @@ def _draw_velocity_history(scene: Scene, axes: Axes) -> None:
         axes, model.isel(dict(zip(scene.mesh.axes[::-1], place, strict=True))), "velocity"
     )
     axes.set_ylabel(f"Velocity ({model['velocity'].units})")
-    axes.set_title(f"Near {place_of_maximum(model, largest, scene.resolved)}", fontsize=10)
+    axes.set_title(f"Near {place_of_maximum(model, largest, scene.resolved)}")
 
 
 def _draw_depth_history(scene: Scene, axes: Axes) -> None:
@@ -76,7 +76,7 @@ def _draw_depth_history(scene: Scene, axes: Axes) -> None:
     axes.invert_yaxis()
     axes.set_ylabel(f"Depth ({unit})")
     place = f"x {number_text(one['x'].item(), 3)} {unit}"
-    axes.set_title(f"Interface {one['interface'].item()} at {place}", fontsize=10)
+    axes.set_title(f"Interface {one['interface'].item()} at {place}")
 
 
 def _draw_history(axes: Axes, point: xr.Dataset, name: str) -> None:
@@ -95,10 +95,6 @@ def _draw_history(axes: Axes, point: xr.Dataset, name: str) -> None:
         shown = even_indices(x.size, 4)
         axes.set_xticks(x[shown], [str(label).replace("$", r"\$") for label in when[shown]])
         axes.set_xlabel("Epoch")
-    # The panel has no colour bar, so it takes that room too.
-    left, bottom, width, height = axes.get_position().bounds
-    added = _BAR_WIDTH * axes.figure.dpi / axes.figure.bbox.width
-    axes.set_position((left, bottom, width + added, height))
 
 
 def change_grids(model: xr.Dataset, epoch: int) -> dict[str, Array]:

@@ -1,5 +1,7 @@
 """Figures of the picks, of the fit to them, and of the trade-off between misfit and model norm."""
 
+from typing import Any
+
 import matplotlib
 import numpy as np
 import xarray as xr
@@ -9,9 +11,11 @@ from matplotlib.figure import Figure
 
 from ttinv.base.arrays import Array, even_indices, unique_points
 from ttinv.base.units import number_text, readable_time
+from ttinv.config.figures import Figures
 from ttinv.io.picks import survey_of
+from ttinv.plots.lettering import add_legend
+from ttinv.plots.page import Page
 from ttinv.plots.scales import round_values
-from ttinv.plots.scene import new_figure
 from ttinv.survey.picks import Survey
 
 _MOST_POINTS = 20_000
@@ -34,7 +38,7 @@ def _scatter(
     axes.plot(x[shown], y[shown], ".", markersize=size, alpha=0.6, markeredgewidth=0)
     if outliers is not None and outliers.any():
         axes.plot(x[outliers], y[outliers], "x", color="tab:red", markersize=4, label="outliers")
-        axes.legend(fontsize=8)
+        add_legend(axes, loc="upper right")
     axes.set(xlabel=labels[0], ylabel=labels[1])
 
 
@@ -61,9 +65,10 @@ def display_time_unit(survey: Survey) -> tuple[float, str]:
     return readable_time(float(np.median(survey.times)) / 10, survey.units.time)
 
 
-def picks_figure(survey: Survey) -> Figure:
+def picks_figure(survey: Survey, style: Figures) -> Figure:
     """Return a figure of time against distance, and of apparent velocity against the geometry."""
-    figure, axes = new_figure(11, 3.4, 1, 3)
+    page = Page(style)
+    axes = page.panels(3)
     units = survey.units
     factor, time_unit = display_time_unit(survey)
     labels = f"Distance ({units.length})", f"Time ({time_unit})"
@@ -71,10 +76,10 @@ def picks_figure(survey: Survey) -> Figure:
     _against_geometry(
         axes[1:], survey, survey.distances / survey.times, f"Apparent velocity ({units.velocity})"
     )
-    return figure
+    return page.finished()
 
 
-def fit_figure(model: xr.Dataset) -> Figure:
+def fit_figure(model: xr.Dataset, style: Figures) -> Figure:
     """Return a figure that compares predicted with observed times, and shows the residuals.
 
     The first panel has the shots' travel-time curves for a surface line (at the first epoch), and
@@ -86,12 +91,9 @@ def fit_figure(model: xr.Dataset) -> Figure:
         factor * model[name].values for name in ("observed_time", "predicted_time", "time_error")
     )
     outliers = model["outlier"].values > 0 if "outlier" in model else None
+    page = Page(style, 78 if survey.is_line else 62)
     if survey.is_line:
-        figure, axes = new_figure(11, 7.4, 2, 1)
-        lower_row = axes[1].get_subplotspec()
-        assert lower_row is not None
-        axes.pop().remove()
-        axes += list(lower_row.subgridspec(1, 2).subplots(squeeze=False)[0])
+        axes = page.panels(1, 0.4) + page.panels(3)
         first_epoch = survey.epoch_index == 0
         shot_curves(
             axes[0],
@@ -101,18 +103,45 @@ def fit_figure(model: xr.Dataset) -> Figure:
             time_unit,
         )
     else:
-        figure, axes = new_figure(11, 3.4, 1, 3)
+        axes = page.panels(4, columns=2)
         labels = f"Observed time ({time_unit})", f"Predicted time ({time_unit})"
         _scatter(axes[0], observed, predicted, labels, outliers)
         axes[0].axline((observed.mean(),) * 2, slope=1, color="black", linewidth=0.6)
     label = f"Residual ({time_unit})"
-    _against_geometry(axes[1:], survey, observed - predicted, label, outliers)
+    before = (
+        observed - factor * model["reference_time"].values if "reference_time" in model else None
+    )
+    _draw_histograms(axes[1], before, observed - predicted, label)
+    _against_geometry(axes[2:], survey, observed - predicted, label, outliers)
     error = float(np.median(errors))
-    for panel in axes[1:]:
+    for panel in axes[2:]:
         panel.axhline(0, color="black", linewidth=0.6)
         panel.axhspan(-error, error, color="0.88", zorder=0)
-    axes[1].set_title("Grey: one median error", fontsize=10)
-    return figure
+    axes[2].set_title("Grey: one median error")
+    return page.finished()
+
+
+def _draw_histograms(axes: Axes, before: Array | None, after: Array, label: str) -> None:
+    """Draw the residuals of the final model, over any that the reference model had `before`.
+
+    The variance reduction is the share by which the sum of their squares has fallen.
+    """
+    sets = {"after": after}
+    if before is not None:
+        known = np.isfinite(before)
+        sets = {"before": before[known], "after": after[known]}
+    reach = max(np.percentile(np.abs(each), 99) for each in sets.values()) or 1.0
+    edges = np.linspace(-reach, reach, int(np.clip(np.sqrt(after.size), 8, 30)) * 2 + 2)
+    squares = {name: float(np.mean(each**2)) for name, each in sets.items()}
+    for name, values in sets.items():
+        style: dict[str, Any] = {"color": "0.7", "fill": True} if name == "before" else {}
+        text = f"{name}: RMS {number_text(np.sqrt(squares[name]), 3)}"
+        axes.stairs(np.histogram(values, edges)[0], edges, label=text, linewidth=1.2, **style)
+    axes.set(xlabel=label, ylabel="Picks", ylim=(0, 1.4 * axes.get_ylim()[1]))
+    add_legend(axes, loc="upper left", frameon=False)
+    if squares.get("before", 0) > 1e-20 * reach**2:
+        reduction = 100 * (1 - squares["after"] / squares["before"])
+        axes.set(title=(text := f"Variance reduction {reduction:z.1f} %"), label=text)
 
 
 def shot_curves(
@@ -135,17 +164,16 @@ def shot_curves(
     axes.set(
         xlabel=f"Receiver x ({survey.units.length})", ylabel=f"Time ({time_unit})", ylim=(0, None)
     )
-    axes.set_title(
-        f"Observed (dots) and predicted (lines), {len(shown)} of {len(shots)} shots", fontsize=10
-    )
+    axes.set_title(f"Observed (dots) and predicted (lines), {len(shown)} of {len(shots)} shots")
 
 
-def tradeoff_figure(model: xr.Dataset) -> Figure:
+def tradeoff_figure(model: xr.Dataset, style: Figures) -> Figure:
     """Return a figure of chi2 against beta and against the model norm, with each rule's beta.
 
     An inversion of several steps gets a third panel, with chi2 at each step.
     """
-    figure, axes = new_figure(11, 3.6, 1, 3 if "step" in model.dims else 2)
+    page = Page(style)
+    axes = page.panels(3 if "step" in model.dims else 2)
     attrs = model.attrs
     beta, chi2, norm = (
         model[f"curve_{name}"].values.clip(min=1e-30) for name in ("beta", "chi2", "model_norm")
@@ -169,7 +197,7 @@ def tradeoff_figure(model: xr.Dataset) -> Figure:
     axes[0].set(xlabel="Smallest squared singular value kept" if truncated else "beta", ylabel="χ²")
     axes[1].set(xlabel="Model norm", ylabel="χ²")
     if attrs["steps"] > 1:
-        axes[0].set_title("Linearised at the final model", fontsize=10)
+        axes[0].set_title("Linearised at the final model")
         steps = np.arange(1, attrs["steps"] + 1)
         axes[2].semilogy(steps, model["step_chi2"].clip(min=1e-30), "o-", markersize=3, color="0.3")
         axes[2].set(xlabel="Step", ylabel="χ²")
@@ -182,5 +210,5 @@ def tradeoff_figure(model: xr.Dataset) -> Figure:
             panel.set_yticks(ticks, [number_text(tick) for tick in ticks])
         panel.axhline(1, color="0.6", linewidth=0.6)
     if axes[0].get_legend_handles_labels()[0]:
-        axes[0].legend(fontsize=8)
-    return figure
+        add_legend(axes[0], loc="lower right")
+    return page.finished()

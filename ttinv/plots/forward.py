@@ -11,13 +11,13 @@ from ttinv.io.picks import boundary_variables, points_variables
 from ttinv.io.rays import direct_paths
 from ttinv.mesh.boundaries import solid_cells
 from ttinv.plots.fit import display_time_unit, shot_curves
+from ttinv.plots.paths import RAY_COLOUR
 from ttinv.plots.scene import Scene
 from ttinv.survey.picks import Survey
 from ttinv.synthetic.survey import Simulation
 
 _MOST_RAYS = 600
 _MOST_CURVES = 10
-_CURVES_HEIGHT = 3.6  # inches
 
 
 def forward_figure(simulation: Simulation, style: Figures) -> Figure:
@@ -27,22 +27,14 @@ def forward_figure(simulation: Simulation, style: Figures) -> Figure:
     """
     survey = simulation.survey.subset(simulation.survey.epoch_index == 0)
     scene = _scene(simulation, style)
-    figure, (section,) = scene.figure(1, scene.columns)
-    width, height = figure.get_size_inches()
-    size = np.array([max(width, 6.5), height + _CURVES_HEIGHT])
-    figure.set_size_inches(*size)
-    box = section.get_position(original=True).bounds * np.tile([width, height], 2)
-    section.set_position(tuple((box + np.array([0, _CURVES_HEIGHT, 0, 0])) / np.tile(size, 2)))
+    page, (section,) = scene.page(1, scene.columns)
     velocity = scene.dataset["velocity"].values
     paths = _paths(simulation, survey)
     title = f"True model, with {len(paths):,} of {survey.size:,} rays"
-    label = f"Velocity ({survey.units.velocity})"
-    scale = scene.velocity_scale(velocity)
-    scene.draw(section, velocity, label, scale=scale, grey=False, title=title)
-    scene.draw_lines(section, paths, "#e8590c", 0.3, 0.5)
+    scene.draw(section, velocity, scene.velocity_colours(velocity), title, grey=False)
+    scene.draw_lines(section, paths, RAY_COLOUR, 0.3, 0.5)
 
-    box = np.array([0.85, 0.55, max(box[2], 5.3), _CURVES_HEIGHT - 0.9])
-    curves = figure.add_axes(tuple(box / np.tile(size, 2)))
+    (curves,) = page.panels(1, 0.45)
     factor, unit = display_time_unit(survey)
     noisy, exact = factor * survey.times, factor * simulation.exact_times[: survey.size]
     if survey.is_line:
@@ -55,8 +47,8 @@ def forward_figure(simulation: Simulation, style: Figures) -> Figure:
             (line,) = curves.plot(along[picks], exact[picks], linewidth=0.8)
             curves.plot(along[picks], noisy[picks], ".", color=line.get_color(), markersize=4)
         curves.set(xlabel=label, ylabel=f"Time ({unit})")
-    curves.set_title("Times from some sources, with noise (dots) and without (lines)", fontsize=10)
-    return figure
+    curves.set_title("Times from some sources, with noise (dots) and without (lines)")
+    return page.finished()
 
 
 def _along_receivers(survey: Survey, scene: Scene) -> tuple[Array, str]:
@@ -72,7 +64,7 @@ def _paths(simulation: Simulation, survey: Survey) -> list[Array]:
     rays = simulation.rays
     shown = np.random.default_rng(0).permutation(survey.size)[:_MOST_RAYS]
     if rays.points is None or rays.starts is None:
-        return direct_paths(survey.subset(shown), simulation.truth.layout.mesh)
+        return direct_paths(survey.subset(shown), simulation.truth.layout.mesh)[0]
     return [rays.points[rays.starts[ray] : rays.starts[ray + 1]] for ray in shown]
 
 

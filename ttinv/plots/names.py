@@ -4,7 +4,7 @@ from ttinv.config.solving import Appraisal
 
 FIGURES = {
     "model": ("model",),
-    "fit": ("fit", "picks", "tradeoff"),  # drawn from model.nc without waiting for the appraisal
+    "fit": ("fit", "picks", "paths", "tradeoff"),  # drawn without waiting for the appraisal
     "resolution": (
         "resolution",
         "checkerboard",
@@ -17,6 +17,7 @@ FIGURES = {
     "periods": ("periods",),
 }
 FORMATS = ("png", "pdf", "svg")
+MOST_COMPARED = 12  # periods or runs, side by side
 
 
 def appraisal_figures(settings: Appraisal) -> list[str]:

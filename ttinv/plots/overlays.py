@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
@@ -13,6 +14,10 @@ from ttinv.base.arrays import Array, unique_points
 from ttinv.base.units import number_text
 from ttinv.io.picks import points_in, z_below_ground
 from ttinv.mesh.grid import Mesh
+from ttinv.plots.lettering import small_size
+
+_HORIZON_COLOUR = "#d6336c"
+LABEL_BOX = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
 
 
 def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
@@ -20,7 +25,8 @@ def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
     sources, receivers = (
         mesh.wrap(unique_points(points_in(dataset, end))[0]) for end in ("source", "receiver")
     )
-    size = float(np.clip(50 / math.sqrt(len(sources) + len(receivers) + 1), 1.5, 5))
+    inches = max(axes.bbox.size) / axes.figure.dpi
+    size = float(np.clip(13 * min(inches, 4) / math.sqrt(len(sources) + len(receivers)), 1.5, 5))
     style: dict[str, Any] = {
         "linestyle": "",
         "markeredgecolor": "black",
@@ -35,8 +41,8 @@ def draw_sensors(axes: Axes, dataset: xr.Dataset, mesh: Mesh) -> None:
     axes.plot(*sources.T, marker="*", markersize=1.4 * size, color="tab:red", **style)
 
 
-def draw_air_round(axes: Axes, rings: list[Array]) -> None:
-    """Draw the `rings` of a body's outline, and show the image on the axes only inside them."""
+def draw_air_round(axes: Axes, rings: list[Array], cells: Artist) -> None:
+    """Draw the `rings` of a body's outline, and show the `cells` only inside them."""
     # Matplotlib leaves a ring empty if it runs the opposite way to the ring round it.
     turned = [
         ring if (_signed_area(ring) > 0) == (number == 0) else ring[::-1]
@@ -44,7 +50,7 @@ def draw_air_round(axes: Axes, rings: list[Array]) -> None:
     ]
     path = Path.make_compound_path(*(Path(ring, closed=True) for ring in turned))
     edge = axes.add_patch(PathPatch(path, fill=False, linewidth=0.8, clip_on=False))
-    axes.images[-1].set_clip_path(edge)
+    cells.set_clip_path(edge)
 
 
 def _signed_area(ring: Array) -> float:
@@ -73,5 +79,26 @@ def draw_contours(axes: Axes, mesh: Mesh, grid: Array, levels: Array) -> None:
     levels = levels[(levels > known.min(initial=np.inf)) & (levels < known.max(initial=-np.inf))]
     if levels.size and min(grid.shape) > 1:
         lines = axes.contour(mesh.x, mesh.z, grid, levels, colors="black", linewidths=0.4)
-        for label in axes.clabel(lines, fontsize=6, fmt=number_text, inline_spacing=1):
-            label.set_bbox({"facecolor": "white", "alpha": 0.6, "linewidth": 0, "pad": 0.6})
+        size = 0.85 * small_size(axes)
+        for label in axes.clabel(lines, fontsize=size, fmt=number_text, inline=False):
+            label.set(bbox=LABEL_BOX | {"alpha": 0.7, "pad": 0.4}, clip_on=True)
+
+
+def draw_horizon(axes: Axes, lines: list[Array], name: str, number: int) -> None:
+    """Draw a horizon and the ends of its interval, which are the `lines`, and write its `name`.
+
+    The labels of horizons with different `number` stand at different places along the line.
+    """
+    line, *ends = lines
+    axes.plot(*line.T, color=_HORIZON_COLOUR, linewidth=1.3)
+    for end in ends:
+        axes.plot(*end.T, color=_HORIZON_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
+    if (known := np.flatnonzero(np.isfinite(line[:, 1]))).size:
+        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+        wanted = left + (right - left) * (0.25, 0.6, 0.42, 0.78)[number % 4]
+        x, z = line[known[np.argmin(np.abs(line[known, 0] - wanted))]]
+        is_low = (z - bottom) / (top - bottom) < 0.5
+        style: dict[str, Any] = {"color": _HORIZON_COLOUR, "fontsize": small_size(axes)}
+        style |= {"va": "bottom" if is_low else "top", "zorder": 6, "clip_on": True}
+        style |= {"ha": "left" if x < (left + right) / 2 else "right", "bbox": LABEL_BOX}
+        axes.annotate(name, (x, z), (0, 3 if is_low else -3), textcoords="offset points", **style)

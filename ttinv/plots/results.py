@@ -11,6 +11,7 @@ from typing import Any
 
 import xarray as xr
 from matplotlib import rc_context
+from matplotlib.collections import QuadMesh
 from matplotlib.figure import Figure
 
 from ttinv.base.errors import InputError
@@ -20,7 +21,7 @@ from ttinv.config.validation import validate
 from ttinv.io.netcdf import ResultLike, as_dataset, open_result, stored_config
 from ttinv.io.picks import survey_of
 from ttinv.io.study import appraisal_beside, with_appraisal
-from ttinv.plots import appraisal, fit, model
+from ttinv.plots import appraisal, fit, model, paths, velocity
 from ttinv.plots.names import appraisal_figures
 from ttinv.plots.scene import Scene
 
@@ -33,10 +34,11 @@ def drawings_of(
     content = dataset.attrs["content"]
     if content == "model":
         return {
-            "model": partial(model.model_figure, scene, rays),
-            "fit": partial(fit.fit_figure, dataset),
-            "picks": lambda: fit.picks_figure(survey_of(dataset)),
-            "tradeoff": partial(fit.tradeoff_figure, dataset),
+            "model": partial(model.model_figure, scene),
+            "fit": partial(fit.fit_figure, dataset, style),
+            "picks": lambda: fit.picks_figure(survey_of(dataset), style),
+            "paths": partial(paths.paths_figure, scene, rays),
+            "tradeoff": partial(fit.tradeoff_figure, dataset, style),
         }
     if content == "resolution":
         drawings = {
@@ -56,11 +58,11 @@ def drawings_of(
         }
     if content == "diagnosis":
         return {
-            "spectrum": partial(appraisal.spectrum_figure, dataset),
+            "spectrum": partial(appraisal.spectrum_figure, dataset, style),
             "null_space": partial(appraisal.null_space_figure, scene),
         }
     if content == "periods":
-        return {"periods": partial(model.periods_figure, scene)}
+        return {"periods": partial(velocity.periods_figure, scene)}
     raise InputError("Rays are drawn with their model. Plot model.nc.")
 
 
@@ -73,6 +75,8 @@ def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure atomically, in the format of the path's suffix, or as PNG without one."""
     kind = path.suffix[1:] or "png"
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
+    for cells in figure.findobj(QuadMesh):  # a viewer of PDF shows seams between bare cells
+        cells.set(edgecolor="none" if kind == "png" else "face", linewidth=0.15)
     # Text stays text, so that a drawing program can edit it.
     with atomic(path) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
         figure.savefig(partial, format=kind, **options)
@@ -99,7 +103,7 @@ def plot(
     resolution : xarray.Dataset, optional
         The appraisal of a model.
     figures : mapping, optional
-        A config's ``figures`` section: colour map, range, exaggeration and further file types.
+        A config's ``figures`` section, with the colours, the sizes and further file types.
     names : collection of str, optional
         The figures to draw. Default: all.
 
@@ -111,22 +115,23 @@ def plot(
     --------
     >>> config = {"data": {"picks": "data/demo_picks.csv", "coordinates": "depth"}}
     >>> list(ttinv.plot(ttinv.invert(config)))
-    ['model', 'fit', 'picks', 'tradeoff']
+    ['model', 'fit', 'picks', 'paths', 'tradeoff']
     """
     dataset = as_dataset(result)
     rays = getattr(result, "rays", None)
-    with_model = dataset.attrs["content"] == "model" and (names is None or "model" in names)
-    if with_model and isinstance(result, str | os.PathLike) and dataset.attrs["ray_kind"] == "bent":
+    is_model = dataset.attrs["content"] == "model"
+    with_paths = is_model and (names is None or "paths" in names)
+    if with_paths and isinstance(result, str | os.PathLike) and dataset.attrs["ray_kind"] == "bent":
         rays_file = Path(result).with_name("rays.nc")
         rays = open_result(rays_file) if rays_file.exists() else None
-    if with_model:
+    if is_model and (names is None or "model" in names):
         if resolution is None and isinstance(result, str | os.PathLike):
             resolution = appraisal_beside(Path(result), dataset)
         dataset = with_appraisal(dataset, resolution)
     style = style_of(figures)
     if figures and "velocity" in dataset:
-        velocity = dataset["velocity"]
-        for text in style.range_warnings(float(velocity.median()), velocity.units):
+        values = dataset["velocity"]
+        for text in style.range_warnings(float(values.median()), values.units):
             warnings.warn(text, stacklevel=2)
     drawings = drawings_of(dataset, rays, style)
     drawn = {name: draw() for name, draw in drawings.items() if names is None or name in names}

@@ -74,6 +74,13 @@ def symmetric_scale(grid: Array) -> Normalize:
     return Normalize(-largest, largest)
 
 
+def relative_scale(percent: Array) -> Normalize:
+    """Return a scale for dv/v in `percent` that is centred on 0, and ignores the most extreme."""
+    known = np.abs(percent[np.isfinite(percent)])
+    reach = max(np.percentile(known, 99.8) if known.size else 0, 50 * _LEAST_VELOCITY_SPAN)
+    return Normalize(-reach, reach)
+
+
 def round_values(scale: Normalize) -> Array:
     """Return up to eight round numbers spread along a colour scale, for ticks and contours."""
     low, high = np.array([scale.vmin, scale.vmax], dtype=float)
@@ -84,5 +91,6 @@ def round_values(scale: Normalize) -> Array:
     else:
         steps = 10 ** np.floor(np.log10((high - low) / 10)) * np.array([1, 2, 5, 10, 20])
         candidates = [step * np.arange(np.floor(low / step), high / step + 1) for step in steps]
+        candidates = [np.where(np.abs(each) < 1e-9 * steps[0], 0.0, each) for each in candidates]
     within = [each[(each >= low) & (each <= high)] for each in candidates]
     return next((each for each in within if each.size <= 8), within[-1])

@@ -1,6 +1,7 @@
 """The part of a result's mesh that is shown, and its shape on the page."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,6 +10,7 @@ import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.config.figures import Figures
+from ttinv.config.model import Borehole
 from ttinv.io.grids import mesh_of
 from ttinv.io.horizons import Horizon, sensor_span
 from ttinv.io.mask import is_line, resolved
@@ -19,15 +21,20 @@ from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated
 _EXAGGERATIONS = (1, 2, 3, 5, 10, 20, 50, 100)
+_SHOWN_DEPTHS = "interface_depth", "contour_depth", "rock_depth"
 _DEPTH_MARGIN = 0.12  # shown under the deepest resolved cell, as a share of its depth
 
 
 @dataclass(frozen=True)
 class View:
-    """A result and a figure style, with the geometry that the figures and the viewer share."""
+    """A result and a figure style, with the geometry that the figures and the viewer share.
+
+    A `window` replaces the `limits` that suit this result alone.
+    """
 
     dataset: xr.Dataset
     style: Figures = Figures()  # noqa: RUF009
+    window: tuple[Array, Array] | None = None
 
     @cached_property
     def mesh(self) -> Mesh:
@@ -53,15 +60,27 @@ class View:
         """Whether the picks determine each cell, as (rows, columns)."""
         return resolved(self.dataset)
 
-    def contour_lines(self, contour: Horizon) -> list[Array]:
-        """Return a contour and the two ends of its interval as (n, 2) points, NaN if unresolved."""
-        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
-        top, deepest = np.interp(contour.x, *surface.T), 2 * np.ptp(self.mesh.z_edges)
-        top = np.where(contour.is_resolved, top, np.nan)
+    def horizon_lines(self, horizon: Horizon) -> list[Array]:
+        """Return a horizon and the two ends of its interval as (n, 2) points, NaN if unresolved."""
+        top = np.where(horizon.is_resolved, self.top_at(horizon.x), np.nan)
+        deepest = 2 * np.ptp(self.mesh.z_edges)
         return [
-            np.column_stack([contour.x, top + self.mesh.down * depth.clip(max=deepest)])
-            for depth in (contour.depth, contour.low, contour.high)
+            np.column_stack([horizon.x, top + self.mesh.down * depth.clip(max=deepest)])
+            for depth in (horizon.depth, horizon.low, horizon.high)
         ]
+
+    def borehole_lines(self, holes: Sequence[Borehole]) -> list[Array]:
+        """Return the top of each borehole and the place where it met the interface, as (2, 2)."""
+        tops = self.top_at(np.array([hole.x for hole in holes]))
+        return [
+            np.array([[hole.x, top], [hole.x, top + self.mesh.down * hole.depth]])
+            for hole, top in zip(holes, tops, strict=True)
+        ]
+
+    def top_at(self, x: Array) -> Array:
+        """Return the z from which depths are measured."""
+        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
+        return np.asarray(np.interp(x, *surface.T))
 
     @cached_property
     def is_line(self) -> bool:
@@ -78,12 +97,14 @@ class View:
         They are the mesh's edges, except that a surface line is cropped to its sensors, and to a
         little below its deepest resolved cell, interface or contour.
         """
+        if self.window:
+            return self.window
         mesh = self.mesh
         x_limits = mesh.x_edges[[0, -1]]
         bottom, top = mesh.z_edges[[0, -1]][:: -int(mesh.down)]
         if self.is_line and self.resolved.any():
             levels = mesh.down * mesh.z[self.resolved.any(axis=1)]
-            for name in filter(self.dataset.__contains__, ("interface_depth", "contour_depth")):
+            for name in filter(self.dataset.__contains__, _SHOWN_DEPTHS):
                 levels = np.append(levels, mesh.down * z_below_ground(self.dataset, name))
             deepest = np.nanmax(levels)
             deepest += _DEPTH_MARGIN * (deepest - mesh.down * top)
