@@ -6,12 +6,14 @@ import json
 import math
 import re
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Any
 
-from ttinv.base.errors import InputError, nearest
+from ttinv.base.errors import InputError, flow_text, nearest
 from ttinv.base.limits import MOST_RUNS
 from ttinv.config.model import TERMS
+from ttinv.config.report import is_called
 from ttinv.config.schema import Config
 from ttinv.config.validation import validate
 
@@ -23,7 +25,8 @@ _ALTERNATIVES = [
     ({"time"}, {"velocity", "slowness"}),
     ({"covariance"}, set(TERMS)),
 ]
-_RESERVED = {"summary.csv", "report.html"}  # files that lie beside the folders of the runs
+# The files that lie beside the folders of the runs.
+_RESERVED = {"summary.csv", "report.html", "runs.json", "runs.png", "runs.pdf", "runs.svg"}
 _MOST_MISTAKES = 40
 _LONGEST_NAME = 60
 _LONGEST_FOLDER_BYTES = 255
@@ -122,6 +125,10 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
     name, uses = Counter(run.name.casefold() for run in runs).most_common(1)[0]
     if uses > 1:
         raise InputError(f"{origin}runs: {uses} runs would share the folder '{name}'. Rename one.")
+    for name in runs[0].config.report.run:
+        if not any(is_called(name, run.name, run.label) for run in runs):
+            advice = nearest(name, [run.name for run in runs[:_MOST_MISTAKES]])
+            raise InputError(f"{origin}report.run: the study has no run '{name}'. {advice}")
     return runs
 
 
@@ -181,17 +188,42 @@ def _run_folder(text: str) -> str:
     return f"{folder_name(text[: _LONGEST_NAME - 7]) or 'run'}-{_short_hash(text)}"
 
 
-def _name_parts(key: str, sweep: dict[str, list[Any]]) -> list[str]:
-    """Return the part of a run's name, such as "x.step-0.5", for each value of the swept `key`.
-
-    The dotted key is shortened as far as it stays unambiguous within `sweep`. Values whose texts
-    would be the same get a hash.
-    """
+def short_key(key: str, keys: Collection[str]) -> str:
+    """Return a dotted `key`, shortened as far as it stays unambiguous among the `keys`."""
     parts = key.split(".")
     generic = parts[-1] in ("step", "start", "stop", "alpha", "p", "min", "max", "kind", "file")
     short = ".".join(parts[-2:]) if generic else parts[-1]
-    if sum(other == short or other.endswith(f".{short}") for other in sweep) > 1:
-        short = key
+    is_shared = sum(other == short or other.endswith(f".{short}") for other in keys) > 1
+    return key if is_shared else short
+
+
+def key_in_words(key: str, keys: Collection[str]) -> str:
+    """Return a swept `key` for a reader, such as "cell size" for `mesh.cell_size`."""
+    return "run" if key == "label" else re.sub(r"[._]", " ", short_key(key, keys))
+
+
+def short_names(runs: list[dict[str, Any]]) -> list[str]:
+    """Return a name for each of the `runs`, from those labels, values and periods that differ."""
+
+    def text(key: str, keys: dict[str, Any]) -> str:
+        value = keys[key]
+        if key in ("label", "period"):
+            return value if key == "label" else f"{value:g} s"
+        shown = flow_text(value) if isinstance(value, dict | list) else _value_text(value)
+        return f"{key_in_words(key, keys)} {shown}"
+
+    def differs(key: str) -> bool:
+        return any(each.get(key) != runs[0].get(key) for each in runs)
+
+    return [", ".join(text(key, keys) for key in filter(differs, keys)) for keys in runs]
+
+
+def _name_parts(key: str, sweep: dict[str, list[Any]]) -> list[str]:
+    """Return the part of a run's name, such as "x.step-0.5", for each value of the swept `key`.
+
+    Values whose texts would be the same get a hash.
+    """
+    short = short_key(key, sweep)
     texts = [_value_text(value) for value in sweep[key]]
     uses = Counter(text.casefold() for text in texts)
     return [

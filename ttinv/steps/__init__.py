@@ -32,6 +32,7 @@ from ttinv.steps.presentation import (
     plot_model,
     plot_periods,
     plot_resolution,
+    plot_runs,
     write_report,
 )
 
@@ -50,6 +51,7 @@ __all__ = [
     "plot_model",
     "plot_periods",
     "plot_resolution",
+    "plot_runs",
     "probe",
     "read_picks",
     "trace_rays",

@@ -21,19 +21,17 @@ if TYPE_CHECKING:
 
 
 def plot_model(input: Named, output: Named, params: Named | None = None) -> None:
-    """Draw `model` from the input `model`, with its `rays` and any `resolution`."""
+    """Draw `model` from the input `model`, with any `resolution`."""
     from ttinv.io.netcdf import open_result
     from ttinv.io.study import with_appraisal
 
     model = open_result(path(input, "model"))
-    is_bent = model.attrs["ray_kind"] == "bent" and paths(input, "rays")
-    rays = open_result(path(input, "rays")) if is_bent else None
     resolution = open_result(path(input, "resolution")) if paths(input, "resolution") else None
-    _draw(with_appraisal(model, resolution), input, output, params, rays)
+    _draw(with_appraisal(model, resolution), input, output, params)
 
 
 def plot_fit(input: Named, output: Named, params: Named | None = None) -> None:
-    """Draw `fit`, `picks` and `tradeoff` from the input `model`."""
+    """Draw `fit`, `picks`, `paths` and `tradeoff` from the input `model`, with any bent `rays`."""
     _draw_file("model", input, output, params)
 
 
@@ -50,6 +48,24 @@ def plot_diagnosis(input: Named, output: Named, params: Named | None = None) -> 
 def plot_periods(input: Named, output: Named, params: Named | None = None) -> None:
     """Draw `periods` from the input `periods`."""
     _draw_file("periods", input, output, params)
+
+
+def plot_runs(input: Named, output: Named, params: Named | None = None) -> None:
+    """Draw the inputs `models` side by side as `runs`, masked by any appraisal beside each.
+
+    The setting `names` lists their titles. By default, those are the names of their folders.
+    """
+    from ttinv.io.study import open_run
+    from ttinv.plots.results import save_figure, style_of
+    from ttinv.plots.velocity import comparison_figure
+
+    settings = settings_of(input, params, "figures", "names")
+    folders = [file.parent for file in paths(input, "models")]
+    names = settings.get("names") or [folder.name for folder in folders]
+    models = [open_run(folder) for folder in folders]
+    figure = comparison_figure(models, names, style_of(settings.get("figures")))
+    for file in paths(output, "figures"):
+        save_figure(figure, file)
 
 
 def gather_periods(input: Named, output: Named, params: Named | None = None) -> None:
@@ -99,17 +115,15 @@ def _draw_file(name: str, input: Named, output: Named, params: Named | None) -> 
     _draw(open_result(path(input, name)), input, output, params)
 
 
-def _draw(
-    result: xr.Dataset,
-    input: Named,
-    output: Named,
-    params: Named | None,
-    rays: xr.Dataset | None = None,
-) -> None:
+def _draw(result: xr.Dataset, input: Named, output: Named, params: Named | None) -> None:
     """Draw each of the output figures of `result` once, and save it in each of its formats."""
+    from ttinv.io.netcdf import open_result
     from ttinv.plots.results import drawings_of, save_figure, style_of
 
     style = style_of(settings_of(input, params, "figures").get("figures"))
+    has_paths = any(file.stem == "paths" for file in paths(output, "figures"))
+    is_bent = has_paths and result.attrs.get("ray_kind") == "bent" and paths(input, "rays")
+    rays = open_result(path(input, "rays")) if is_bent else None
     drawings = drawings_of(result, rays, style)
     files: dict[str, list[Path]] = {}
     for file in paths(output, "figures"):

@@ -8,12 +8,15 @@ from typing import Self
 
 from ttinv.base.digests import digest_of
 from ttinv.base.errors import InputError
-from ttinv.config.runs import Run, study_folder
+from ttinv.config.runs import Run, short_names, study_folder
+from ttinv.plots.names import MOST_COMPARED
 from ttinv.study.facts import Reader
 from ttinv.study.jobs import SHARED, Job
 from ttinv.study.record_jobs import folders_of_picks
+from ttinv.study.resources import Needs
 from ttinv.study.run_plan import MANY_INVERSIONS, Entry, Planner, RunPlan, is_optional_figure
 
+_COMPARED = "invert", "appraise"
 _REPORT_FILES = {
     "report": "report.html",
     "summary": "summary.csv",
@@ -55,7 +58,22 @@ class Plan:
                 first = jobs.setdefault((job.rule, job.key), job)
                 if job.digest != first.digest and job.has_settings():
                     jobs[job.rule, job.key] = job
+        if self.planner.comparison_files:
+            jobs["plot_runs", ""] = self._comparison()
         return jobs | {("write_report", ""): self.report}
+
+    def _comparison(self) -> Job:
+        """Return the job that draws some evenly chosen inversions side by side."""
+        entries = [entry for entry in self.entries if not entry.error] or self.entries
+        step = max((len(entries) - 1) / (MOST_COMPARED - 1), 1)
+        entries = [entries[round(step * at)] for at in range(min(len(entries), MOST_COMPARED))]
+        settings = {
+            "figures": entries[0].config.figures.model_dump(mode="json", exclude_none=True),
+            "names": short_names([entry.keys for entry in entries]),
+        }
+        sources = [job for each in entries for job in each.jobs if job.rule in _COMPARED]
+        outputs = {name: name for name in self.planner.comparison_files}
+        return self.planner.after(sources, "plot_runs", "", outputs, settings, Needs())
 
     @cached_property
     def report(self) -> Job:
@@ -129,7 +147,10 @@ def make_plan(
     """
     folder = place(f"results/{study_folder(runs[0].config.name)}/").rstrip("/")
     many = len(runs) > MANY_INVERSIONS
-    planner = Planner(folder, Reader(cached, fetch), folders_of_picks(runs), many)
+    style = runs[0].config.figures
+    compares = len(runs) > 1 and (runs[0].swept or style.draw == "all")
+    files = tuple(f"runs.{kind}" for kind in dict.fromkeys(["png", *style.format]) if compares)
+    planner = Planner(folder, Reader(cached, fetch), folders_of_picks(runs), many, files)
     return Plan(planner, {run.name: planner.plan(run) for run in runs})
 
 

@@ -77,13 +77,15 @@ class Planner:
     """What the plans of all runs of a study have in common.
 
     The results go to `folder`. `table_folders` is as from `folders_of_picks`, and `many_runs` says
-    that the study has too many runs for all their figures.
+    that the study has too many runs for all their figures. `comparison_files` names any figures
+    that show the runs side by side.
     """
 
     folder: str
     reader: Reader
     table_folders: dict[str, str]
     many_runs: bool
+    comparison_files: tuple[str, ...]
 
     def plan(self, run: Run) -> RunPlan:
         """Return the plan of `run`, for its files as they are now."""
@@ -185,7 +187,7 @@ class Planner:
             own = {
                 "appraisal": {"diagnosis": "full" if config.appraisal.diagnosis == "full" else True}
             }
-            jobs.append(self._after([model], "diagnose", key, outputs, own, needs["diagnose"]))
+            jobs.append(self.after([model], "diagnose", key, outputs, own, needs["diagnose"]))
         jobs += self._figures(config, jobs, needs["drawing"])
         return Entry(key, keys, config, size, jobs=jobs)
 
@@ -264,10 +266,10 @@ class Planner:
         for part in range(config.appraisal.jobs if config.appraisal.jobs > 1 else 0):
             key = f"{model.key}/part-{part}"
             outputs, own = {"sums": f".state/{key}/sums.npz"}, settings | {"part": part}
-            parts.append(self._after([model, *ground], "probe", key, outputs, own, needs["probe"]))
+            parts.append(self.after([model, *ground], "probe", key, outputs, own, needs["probe"]))
         outputs = {"resolution": f"{model.key}/resolution.nc"}
         sources = [model, *ground, *parts]
-        whole = self._after(sources, "appraise", model.key, outputs, settings, needs["appraise"])
+        whole = self.after(sources, "appraise", model.key, outputs, settings, needs["appraise"])
         return [*parts, whole]
 
     def _gathering(self, key: str, config: Config, entries: list[Entry]) -> list[Job]:
@@ -276,7 +278,7 @@ class Planner:
         sources = [job for entry in entries for job in entry.jobs if job.rule in rules]
         settings = config.of_model() | {"appraisal": config.plain()["appraisal"]}
         outputs = {"periods": f"{key}/periods.nc"}
-        gathering = self._after(sources, "gather_periods", key, outputs, settings, Needs())
+        gathering = self.after(sources, "gather_periods", key, outputs, settings, Needs())
         return [gathering, *self._figures(config, [gathering], Needs())]
 
     def _figures(self, config: Config, upstream: list[Job], needs: Needs) -> list[Job]:
@@ -289,10 +291,10 @@ class Planner:
                 sources = [by_rule[rule] for rule in rules if rule in by_rule]
                 key = sources[0].key
                 outputs = {name: f"{key}/figures/{name}" for name in names}
-                jobs.append(self._after(sources, f"plot_{kind}", key, outputs, settings, needs))
+                jobs.append(self.after(sources, f"plot_{kind}", key, outputs, settings, needs))
         return jobs
 
-    def _after(
+    def after(
         self,
         sources: list[Job],
         rule: str,

@@ -17,7 +17,7 @@ _FIGURES = {f"{name}.{kind}" for names in FIGURES.values() for name in names for
 def unplanned_files(plan: Plan) -> list[Path]:
     """Return the results and figures in the folders of the plan's runs that no job makes."""
     planned = {Path(path) for job in plan.jobs.values() for path in job.output_paths()}
-    found = []
+    found = [path for kind in FORMATS if (path := Path(plan.folder, f"runs.{kind}")).is_file()]
     for key in {*plan.runs, *(entry.run for entry in plan.entries)}:
         for pattern, names in (("*", _RESULTS), ("figures/*", _FIGURES)):
             found += [path for path in Path(plan.folder, key).glob(pattern) if path.name in names]

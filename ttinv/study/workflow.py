@@ -161,6 +161,10 @@ class Study:
             for number, (files, names) in enumerate(runs.items(), 1)
         ]
 
+    def comparison_files(self) -> list[str]:
+        """Return the figures that show the runs side by side, if the study has those."""
+        return self._within(self.plan.planner.comparison_files)
+
     # The resources of the rules.
 
     def threads(self, rule: str) -> Callable[[Any], int]:
@@ -202,8 +206,9 @@ class Study:
     def write_settings(self, wildcards: Any, log: Any) -> None:
         """Write a job's settings file, after deleting the results that it makes stale."""
         key, _, rule = wildcards.job.rpartition("/")
-        jobs = [self.plan.report] if rule == "write_report" else self._jobs_of(key, rule)
-        job = next((job for job in jobs if job.digest == wildcards.digest), None)
+        job = next(
+            (job for job in self._jobs_of(key, rule) if job.digest == wildcards.digest), None
+        )
         if job is None:
             raise fail(Path(log[0]), "An input has changed since the study started. Run it again.")
         stale = list(map(Path, job.output_paths()))
@@ -238,7 +243,7 @@ class Study:
                 run for run, folder in self.plan.planner.table_folders.items() if folder == key
             ]
             sets = [self._file_set_of[run] for run in owners[:1]]
-        elif rule == "write_report":
+        elif rule in ("write_report", "plot_runs"):
             sets = list(self._file_sets.values())
         else:
             sets = [each] if (each := self._file_set_of.get(key.partition("/")[0])) else []

@@ -35,6 +35,7 @@ for name, files, runs in study.figure_rules("fit"):
             name
         input:
             model=f"{RESULTS}/{{key}}/model.nc",
+            rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
             settings=study.settings("plot_fit"),
         output:
             figures=figures("Fit", files),
@@ -125,3 +126,27 @@ for name, files, runs in study.figure_rules("periods"):
             runtime=study.runtime("plot_periods"),
         run:
             call(steps.plot_periods, input, output, params, log, threads)
+
+
+if files := study.comparison_files():
+
+    rule plot_runs:
+        """Draw the runs of a sweep side by side."""
+        input:
+            study.checkpoints(),
+            models=study.made("plot_runs", "model"),
+            resolutions=study.made("plot_runs", "resolution"),
+            settings=study.settings("plot_runs"),
+        output:
+            figures=[report(file, category="Study") for file in files],
+        log:
+            f"{LOGS}/plot_runs.log",
+        benchmark:
+            f"{BENCHMARKS}/plot_runs.tsv"
+        localrule: True
+        threads: study.drawing_threads
+        resources:
+            mem_mb=study.memory("plot_runs"),
+            runtime=study.runtime("plot_runs"),
+        run:
+            call(steps.plot_runs, input, output, params, log, threads)
