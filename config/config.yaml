@@ -16,6 +16,9 @@ solver:
 appraisal:
   checkerboard: true
 
+report:
+  notes: These picks are synthetic. They were computed, not measured.
+
 # Uncomment to compare six runs:
 # runs:
 #   smooth: {}

@@ -8,19 +8,16 @@ import xarray as xr
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text
-from ttinv.io.grids import units_of
 from ttinv.io.mask import resolved_depths
 from ttinv.io.netcdf import stored_config
 from ttinv.io.picks import points_in
 
 LIKELY = 0.8  # the probability of a number of layers, below which the choice is called open
-_ROCK_JUMP = 1.3  # of velocity; a weaker interface lies within the soil or within the rock
-_SLOWEST_ROCK = 700.0  # m/s, even for shear waves
 
 
 @dataclass(frozen=True)
 class Horizon:
-    """An interface or a contour, at the positions `x` under the sensors.
+    """An interface, a contour or the top of the rock, at the positions `x` under the sensors.
 
     `depth` is measured from the `datum`, and is NaN where a contour's velocity is not reached.
     `low` and `high` are the ends of the 90 % interval. They equal the depth if there is no
@@ -47,12 +44,24 @@ class Horizon:
         known = np.isfinite(self.depth)
         return (self.high[known] - self.low[known]) / 2
 
-    def text(self, depth: float) -> str:
-        """Return a depth as text, with only the decimals that the usual interval justifies."""
+    @property
+    def decimals(self) -> int:
+        """The number of decimals of a depth that the usual interval justifies."""
         deepest = np.nanmax(self.depth, initial=0)
         usual = np.median(self.half_widths) if self.has_interval and deepest else deepest / 15
         step = np.clip(usual / 2, deepest / 1000, deepest / 10) or 1.0
-        return f"{depth:z.{max(-math.floor(math.log10(step)), 0)}f}"
+        return max(-math.floor(math.log10(step)), 0)
+
+    def text(self, depth: float) -> str:
+        return f"{depth:z.{self.decimals}f}"
+
+    def at(self, x: Array) -> tuple[Array, Array, Array, Array]:
+        """Return the depth, the two ends of its interval and whether it is resolved, at `x`."""
+        depth, low, high, share = (
+            np.interp(x, self.x, values)
+            for values in (self.depth, self.low, self.high, self.is_resolved)
+        )
+        return depth, low, high, share >= 0.5
 
 
 def is_on_water(dataset: xr.Dataset) -> bool:
@@ -74,37 +83,38 @@ def under_sensors(dataset: xr.Dataset) -> Array:
 
 
 def horizons(dataset: xr.Dataset, kind: str) -> list[Horizon]:
-    """Return each "interface" or each "contour" of one epoch of a result, from the top down."""
-    if f"{kind}_depth" not in dataset:
+    """Return each "interface" or "contour" of one epoch from the top down, or its top of "rock"."""
+    if (name := f"{kind}_depth") not in dataset:
         return []
+    names = [dataset[name].attrs.get("label", "")]
+    if kind == "interface":
+        names = [f"Interface {number}" for number in dataset[kind].values]
+    elif kind == "contour":
+        names = [f"{number_text(each, 4)} {dataset[kind].units}" for each in dataset[kind].values]
     inside = under_sensors(dataset)
-    reach = resolved_depths(dataset)[inside]
+    depths, lows, highs = (
+        np.atleast_2d(dataset.get(name + end, dataset[name]).values)[:, inside]
+        for end in ("", "_low", "_high")
+    )
+    if f"{name}_low" in dataset:
+        lows, highs = (np.where(np.isnan(each), np.inf, each) for each in (lows, highs))
+    reach, x = resolved_depths(dataset)[inside], dataset["x"].values[inside]
     datum = "the water surface" if is_on_water(dataset) else "the ground"
-    found = []
-    for index, label in enumerate(dataset[kind].values):
-        depth = dataset[f"{kind}_depth"].values[index, inside]
-        low, high = (
-            np.nan_to_num(dataset[name].values[index, inside], nan=np.inf)
-            if (name := f"{kind}_depth_{end}") in dataset
-            else depth
-            for end in ("low", "high")
-        )
-        name = f"Interface {label}"
-        if kind == "contour":
-            name = f"{number_text(label, 4)} {dataset[kind].units}"
-        unit, x = dataset[f"{kind}_depth"].units, dataset["x"].values[inside]
-        found.append(Horizon(name, unit, datum, x, depth, low, high, depth <= reach))
-    return found
+    return [
+        Horizon(own_name, dataset[name].units, datum, x, depth, low, high, depth <= reach)
+        for own_name, depth, low, high in zip(names, depths, lows, highs, strict=True)
+    ]
 
 
 def main_horizons(dataset: xr.Dataset) -> list[Horizon]:
     """Return the horizons that answer the question of the depth to rock.
 
-    These are the interfaces, and any contours that the user named. A model without interfaces
-    gets all of its contours.
+    These are the top of the rock or else the interfaces, and any contours that the user named. A
+    model with neither of the first two gets all of its contours.
     """
-    interfaces, contours = horizons(dataset, "interface"), horizons(dataset, "contour")
-    return interfaces + (contours if not interfaces or are_contours_named(dataset) else [])
+    first = horizons(dataset, "rock") or horizons(dataset, "interface")
+    is_wanted = not first or are_contours_named(dataset)
+    return first + (horizons(dataset, "contour") if is_wanted else [])
 
 
 def are_contours_named(dataset: xr.Dataset) -> bool:
@@ -112,14 +122,3 @@ def are_contours_named(dataset: xr.Dataset) -> bool:
     return (
         "contour" in dataset and dataset["contour"].attrs.get("chosen_by") == "appraisal.contours"
     )
-
-
-def rock_interface(dataset: xr.Dataset) -> int | None:
-    """Return the number of the deepest interface that could be the top of rock, if there is one."""
-    if "interface_jump" not in dataset:
-        return None
-    is_strong = dataset["interface_jump"].values >= _ROCK_JUMP
-    if "interface_velocity_below" in dataset:  # releases up to 1.2 did not store it
-        slowest = _SLOWEST_ROCK * units_of(dataset).factor("m/s")
-        is_strong &= dataset["interface_velocity_below"].values >= slowest
-    return int(dataset["interface"].values[is_strong][-1]) if is_strong.any() else None

@@ -19,11 +19,18 @@ def _patch_sizes(change: Array) -> Array:
     return (change != 0) * windows.sum(axis=(3, 4))
 
 
-def about_changes(model: xr.Dataset, resolved: Array) -> list[str]:
-    """Say how far any interfaces move, and where the largest sure change of velocity is."""
+def about_changes(model: xr.Dataset, resolved: Array, only: int | None = None) -> list[str]:
+    """Say how far any interfaces move, and where the largest sure change of velocity is.
+
+    With the index `only`, the sentences concern the change by that epoch alone.
+    """
+    if only == 0:
+        return ["Changes are measured from this epoch."]
+    model = model if only is None else model.isel(epoch=[0, only])
     sentences = _about_interfaces(model, resolved)
     if not (significant := resolved & is_significant(model)).any():
-        return [*sentences, "No change between the epochs exceeds its error."]
+        when = "between the epochs" if only is None else "from the first epoch to this one"
+        return [*sentences, f"No change {when} exceeds its error."]
     change = np.where(significant, in_percent(model, "velocity_change"), 0)
     sizes = _patch_sizes(change)
     largest = np.unravel_index(np.argmax(sizes), change.shape)
@@ -52,8 +59,8 @@ def _about_interfaces(model: xr.Dataset, resolved: Array) -> list[str]:
             continue
         epoch = np.argmax(np.abs(means))
         sentences.append(
-            f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by up to "
-            f"{number_text(abs(means[epoch]), 2)} {changes.units} on average, by epoch "
-            f"{model['epoch'].values[epoch]}."
+            f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by "
+            f"{'up to ' * (len(means) > 2)}{number_text(abs(means[epoch]), 2)} {changes.units} "
+            f"on average, by epoch {model['epoch'].values[epoch]}."
         )
     return sentences

@@ -6,47 +6,59 @@ import xarray as xr
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text, time_text
 from ttinv.io.anisotropy import mean_anisotropy
-from ttinv.io.grids import first_epoch, units_of
+from ttinv.io.grids import at_epoch, units_of
 from ttinv.io.horizons import LIKELY
 from ttinv.io.mask import depths_of, half_width, is_line, resolved, resolved_depths
 from ttinv.io.phrases import place_of_maximum, range_text
-from ttinv.io.picks import typical_error
+from ttinv.io.picks import survey_of, typical_error
 from ttinv.sentences.changes import about_changes
-from ttinv.sentences.horizons import about_contours, about_layers
+from ttinv.sentences.horizons import about_contours, about_layers, about_rock
 from ttinv.sentences.learning import about_covariance, about_shared_errors
 from ttinv.sentences.voids import avoided_places
 
 
-def findings(model: xr.Dataset) -> list[str]:
+def findings(model: xr.Dataset, epoch: int | None = None) -> list[str]:
     """Return three short paragraphs: on the ground, on the fit, and on where to trust the model.
 
-    `model` is a model.nc, with the variables of its resolution.nc if there is one.
+    `model` is a model.nc, with the variables of its resolution.nc if there is one. Of several
+    epochs, the paragraphs describe the one with the index `epoch`, or else the whole series.
     """
-    mask = resolved(model)
+    mask, shown = resolved(model), at_epoch(model, epoch or 0)
+    one = epoch if "epoch" in model.dims else None
     if not mask.any():
-        return ["Too few rays cross any cell to describe the ground.", _fit(model), trust(model)]
-    return [" ".join(_about_ground(model, mask)), _fit(model), trust(first_epoch(model))]
+        return [
+            "Too few rays cross any cell to describe the ground.",
+            _fit(model, one),
+            trust(shown),
+        ]
+    sentences = _about_ground(shown, mask)
+    openings = [f"At a period of {model.attrs['period']:g} s"] if "period" in model.attrs else []
+    if "epoch" in model.dims:
+        openings.append("at first" if one is None else f"in the epoch {shown['epoch'].item()}")
+        sentences += about_changes(model, mask, one)
+    if opening := ", ".join(openings):
+        sentences[0] = (
+            f"{opening[0].upper()}{opening[1:]}, {sentences[0][0].lower()}{sentences[0][1:]}"
+        )
+    return [" ".join(sentences), _fit(model, one), trust(shown)]
 
 
 def _about_ground(model: xr.Dataset, mask: Array) -> list[str]:
-    """Return the sentences on what the resolved cells, which are `mask`, show of the ground."""
-    first = first_epoch(model)
+    """Return the sentences on what the resolved cells of one epoch, which are `mask`, show."""
     if "interface_depth" in model:
-        sentences = [about_layers(first, mask)]
+        sentences = [about_layers(model, mask)]
     else:
-        sentences = [_velocity(first, mask)]
+        sentences = [_velocity(model, mask)]
         sentences += [_anisotropy(model, mask)] if "anisotropy" in model else []
         sentences += ["The picks support no sharp interface."] * ("candidate_layers" in model)
     if "candidate_probability" in model and model["candidate_probability"].max() < LIKELY:
         sentences.append("The picks leave the number of layers open.")
     sentences += about_covariance(model)
+    sentences += about_rock(model)
     if "contour_depth" in model:
         sentences += about_contours(model)
     if "avoided" in model:
         sentences.append(f"There may be a void near {avoided_places(model)}.")
-    if "velocity_change" in model:
-        sentences[0] = f"At first, {sentences[0][0].lower()}{sentences[0][1:]}"
-        sentences += about_changes(model, mask)
     return sentences
 
 
@@ -90,13 +102,15 @@ def _velocity(model: xr.Dataset, mask: Array) -> str:
     )
 
 
-def _fit(model: xr.Dataset) -> str:
-    """Say how closely the model predicts the picks, beside the picks' errors."""
+def _fit(model: xr.Dataset, epoch: int | None) -> str:
+    """Say how closely the model predicts the picks of any one `epoch`, beside their errors."""
     about = model.attrs
-    rms = about["rms"]
+    whose = f" ({count:,} more were set aside)" if (count := about["picks_set_aside"]) else ""
+    if epoch is not None:
+        model, whose = model.isel(pick=survey_of(model).epoch_index == epoch), " of this epoch"
+    rms = np.sqrt(np.mean(model["residual"].values ** 2))
     error = typical_error(model)
     origin = "estimated" if about["errors_estimated"] else "stated"
-    aside = f" ({count:,} more were set aside)" if (count := about["picks_set_aside"]) else ""
     unfinished = "" if about["converged"] else " The inversion did not converge."
     shared = "".join(f" {sentence}" for sentence in about_shared_errors(model))
     outliers = ""
@@ -105,7 +119,7 @@ def _fit(model: xr.Dataset) -> str:
         closer = time_text(others, about["time_unit"], rms)
         outliers = f" Without {count:,} outlier{'s' * (count > 1)}, the misfit is {closer}."
     return (
-        f"The model matches the {about['picks_used']:,} picks{aside} with a root-mean-square "
+        f"The model matches the {model.sizes['pick']:,} picks{whose} with a root-mean-square "
         f"(RMS) misfit of {time_text(rms, about['time_unit'])}. Their {origin} error is "
         f"{time_text(error, about['time_unit'], rms)}.{outliers}{shared}{unfinished}"
     )

@@ -58,7 +58,7 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
     horizon = horizons(model, "interface")[-1]
     thickness = f"{horizon.text(low)} to {horizon.text(high)} {horizon.unit}"
     if not float(horizon.text(low)):
-        thickness = f"up to {number_text(high, 2)} {horizon.unit}"
+        thickness = f"as much as {number_text(high, 2)} {horizon.unit}"
     if low < _SHARP * depth < high:
         return (
             f" The picks cannot tell whether {subject} is sharp or gradual: the change of velocity "
@@ -66,6 +66,23 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
         )
     kind = "sharp" if high <= _SHARP * depth else "gradual"
     return f" {subject.capitalize()} is {kind}: the change of velocity is spread over {thickness}."
+
+
+def about_rock(model: xr.Dataset) -> list[str]:
+    """Say where the top of the rock lies, if the model has one."""
+    if "rock_depth" not in model:
+        return []
+    (rock,), about = horizons(model, "rock"), model["rock_depth"].attrs
+    if "interface" in about:
+        name = (
+            "The interface" if model.sizes["interface"] == 1 else f"Interface {about['interface']}"
+        )
+        return [f"{name} is taken to be the top of the rock."]
+    opening = f"Rock is taken to begin at {about['velocity']}"
+    if not (reached := np.isfinite(rock.depth)).any():
+        return [f"{opening}, which the model nowhere reaches."]
+    where = "Its" if reached.all() else f"Along {share_of_line(reached)}, its"
+    return [f"{opening}.", f"{where} top lies {depth_text(rock)}"]
 
 
 def about_contours(model: xr.Dataset) -> list[str]:

@@ -38,7 +38,10 @@ def check_ground(config: Config, survey: Survey) -> Iterator[Message]:
                 f"{first:g} to {last:g}."
             )
     if config.model.boreholes and not is_layered:
-        yield warning("model.boreholes are not used by a model without layers. Set model.layers.")
+        yield note(
+            "model.boreholes are only compared with this model, in the report. To fit them, set "
+            "model.layers."
+        )
     given = {
         "regularization": config.regularization
         not in (Regularization(), Regularization(ground=True)),
