@@ -12,7 +12,7 @@ from ttinv.config.loading import load_runs
 from ttinv.io.export import export
 from ttinv.io.grids import first_epoch
 from ttinv.io.netcdf import attribute_lines, open_result
-from ttinv.io.study import appraisal_beside, with_appraisal
+from ttinv.io.study import MANIFEST, appraisal_beside, with_appraisal
 from ttinv.sentences.findings import findings, trust
 
 _NOT_IN_DETAILS = {
@@ -47,14 +47,15 @@ def show(
     and `variable` and `on_map` are as for `export`. With none of these options, a description is
     printed.
     """
+    is_table = file.suffix.lower() == ".csv"  # a study's picks
+    if target and (is_table or (file / MANIFEST).is_file()) and not (plot or config):
+        print(f"Wrote {export(file, target, variable, on_map)[0]}")
+        return 0
     if file.is_dir():
         results = [*file.glob("model.nc"), *file.glob("periods.nc")]
         if not results:
             raise InputError(f"{file}: is a folder. Name one of its runs, or a .nc file.")
         file = results[0]
-    if target and file.suffix.lower() == ".csv":  # a study's picks
-        print(f"Wrote {export(file, target)[0]}")
-        return 0
     dataset = open_result(file)
     if config:
         print(dataset.attrs["config"], end="")

@@ -10,16 +10,17 @@ import xarray as xr
 from ttinv.base.errors import InputError, nearest
 from ttinv.base.progress import logger
 from ttinv.config.validation import validate
-from ttinv.io.exports.columns import DEPTHS, depth_columns
+from ttinv.io.exports.columns import DEPTHS, depth_columns, with_depths_in_cells
 from ttinv.io.exports.drawing import write_dxf
 from ttinv.io.exports.grid import write_grid
 from ttinv.io.exports.in_space import write_vtk, write_xyz
-from ttinv.io.exports.table import write_table
+from ttinv.io.exports.site import export_site
+from ttinv.io.exports.table import table_of, write_table
 from ttinv.io.grids import mesh_of
 from ttinv.io.mask import resolved_variable
 from ttinv.io.netcdf import ResultLike, as_dataset
 from ttinv.io.picks import survey_of
-from ttinv.io.study import appraisal_beside, with_appraisal
+from ttinv.io.study import MANIFEST, appraisal_beside, with_appraisal
 from ttinv.survey.formats.unified import write_sgt
 from ttinv.survey.picks import Survey
 from ttinv.survey.reading import read_picks
@@ -44,7 +45,8 @@ def export(
     Parameters
     ----------
     result : Result, xarray.Dataset, str or path
-        A result, or its file.
+        A result, or its file. A study's folder stands for all the lines that its report presents,
+        with the top of the rock as the variable ``rock_depth``.
     path : str or path
         Ends in ``.csv`` for a table. A ``.grd`` or ``.nc`` file is a grid with even cells and
         its second axis up, so depths become negative. ``.vtk`` for ParaView and ``.xyz`` text
@@ -74,6 +76,9 @@ def export(
     suffix = target.suffix.lower()
     if on_map and suffix != ".dxf":
         raise InputError(f"{target}: only a .dxf file has a choice of map coordinates.")
+    if isinstance(result, str | os.PathLike) and Path(result, MANIFEST).is_file():
+        export_site(Path(result), target, variable, on_map)
+        return [target]
     if suffix == ".dxf":
         _export_lines(result, target, variable, on_map)
         return [target]
@@ -102,10 +107,10 @@ def export(
         if suffix != ".csv":
             raise InputError(f"{target}: {variable} is not a grid, so it needs a .csv file.")
         names = [name for name in depths if name.startswith(variable)]
-        write_table(depth_columns(dataset, names), target)
+        write_table(table_of(depth_columns(dataset, names)), target)
         return [target]
     if variable is None and suffix in _MANY_VARIABLES:
-        _write(dataset, _all_variables(dataset, grids, depths), target)
+        _write(dataset, with_depths_in_cells(dataset, grids, depths), target)
         return [target]
     files = {variable or grids[0]: target}
     if "resolved" in dataset:
@@ -129,7 +134,8 @@ def _export_lines(result: ResultLike, target: Path, variable: str | None, on_map
     if "epoch" in dataset.coords and any("epoch" not in dataset[name].dims for name in depths):
         first = dataset["epoch"].values.flat[0]
         logger.warning(f"{target}: layers that name no epoch are those of the first, '{first}'.")
-    write_dxf(dataset, [name for name in depths if name.startswith(variable or "")], target, on_map)
+    drawn = [name for name in depths if name.startswith(variable or "")]
+    write_dxf({"": (dataset, drawn)}, target, on_map)
 
 
 def _picks_of(result: ResultLike) -> Survey:
@@ -168,24 +174,14 @@ def _unknown_variable(dataset: xr.Dataset, name: str, known: list[str]) -> Input
     return InputError(f"The result has no grid '{name}'. {advice}")
 
 
-def _all_variables(dataset: xr.Dataset, grids: list[str], depths: list[str]) -> xr.Dataset:
-    """Return the `grids`, and the `depths` repeated in every cell of their column of the model."""
-    variables = dataset[grids]
-    for name, values in depth_columns(dataset, depths).items():
-        in_model = dataset["hit_count"].notnull()
-        repeated = values.where(in_model).transpose(..., *in_model.dims)
-        variables[name] = repeated.assign_attrs(values.attrs)
-    return variables
-
-
 def _write(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
     """Write `variables`, which belong to the result `dataset`, in the format of `path`'s suffix."""
     match path.suffix.lower():
         case ".csv":
-            write_table(variables, path)
+            write_table(table_of(variables), path)
         case ".vtk":
-            write_vtk(dataset, variables, path)
+            write_vtk([(dataset, variables)], path)
         case ".xyz" | ".txt":
-            write_xyz(dataset, variables, path)
+            write_xyz([(dataset, variables)], path)
         case _:
             write_grid(dataset, str(next(iter(variables))), path)

@@ -9,6 +9,9 @@ from ttinv.io.grids import mesh_of
 from ttinv.io.picks import z_below_ground
 
 DEPTHS = (
+    "rock_depth",
+    "rock_depth_low",
+    "rock_depth_high",
     "interface_depth",
     "interface_depth_low",
     "interface_depth_high",
@@ -85,3 +88,13 @@ def depth_columns(dataset: xr.Dataset, names: Collection[str]) -> xr.Dataset:
                 columns[label.replace(f"{dim}_", f"{dim}_{step}_")] = own.isel({dim: index})
     dims = {dim for each in columns.values() for dim in each.dims}
     return xr.Dataset(columns, {dim: dataset[dim].variable for dim in dims})
+
+
+def with_depths_in_cells(dataset: xr.Dataset, grids: list[str], depths: list[str]) -> xr.Dataset:
+    """Return the `grids`, and the `depths` repeated in every cell of their column of the model."""
+    variables = dataset[grids]
+    for name, values in depth_columns(dataset, depths).items():
+        in_model = dataset["hit_count"].notnull()
+        repeated = values.where(in_model).transpose(..., *in_model.dims)
+        variables[name] = repeated.assign_attrs(values.attrs)
+    return variables

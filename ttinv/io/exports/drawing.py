@@ -16,12 +16,13 @@ from ttinv.io.mask import is_line, resolved_depths
 from ttinv.io.picks import map_positions, outline_in, points_in
 
 _UNIT_CODES = {"ft": 2, "mm": 4, "cm": 5, "m": 6, "km": 7}  # of the header variable $INSUNITS
-_COLOURS = {"INTERFACE": 1, "CONTOUR": 6, "RESOLVED": 8}  # red, magenta and grey; the rest are 7
+_COLOURS = {"ROCK": 1, "INTERFACE": 1, "CONTOUR": 6, "RESOLVED": 8}  # red, magenta and grey
 
 
-def write_dxf(dataset: xr.Dataset, depths: list[str], path: Path, on_map: bool) -> None:
-    """Write the boundaries of a section, and its variables `depths`, each on a layer of its own.
+def write_dxf(sections: dict[str, tuple[xr.Dataset, list[str]]], path: Path, on_map: bool) -> None:
+    """Write the boundaries of each section, and some of its depths, each on a layer of its own.
 
+    `sections` holds the result and the names of those depths, by the name that starts its layers.
     The coordinates are x and elevation, or easting, northing and elevation if `on_map`.
     """
     try:
@@ -29,23 +30,27 @@ def write_dxf(dataset: xr.Dataset, depths: list[str], path: Path, on_map: bool) 
         from ezdxf.filemanagement import new
     except ImportError:
         raise InputError(f'{path}: DXF needs ezdxf. Install it: pip install "ttinv[dxf]"') from None
-    if on_map and "easting" not in dataset:
+    first = next(iter(sections.values()))[0]
+    if on_map and "easting" not in first:
         raise InputError(
             f"{path}: the result has no map positions. Give the sensors x, y and z, or set "
             "mesh.track."
         )
-    if not (layers := _polylines(dataset, depths)):
-        raise InputError(f"{path}: the result has no ground surface, interface or contour to draw.")
-    drawing = new("R2010", setup=["linetypes"], units=_UNIT_CODES[units_of(dataset).length])
+    drawing = new("R2010", setup=["linetypes"], units=_UNIT_CODES[units_of(first).length])
     space = drawing.modelspace()
-    for name, lines in layers.items():
-        style = "DASHED" if re.search(r"_(LOW|HIGH)(_|$)", name) else "Continuous"
-        drawing.layers.add(name, color=_COLOURS.get(name.partition("_")[0], 7), linetype=style)
-        for line in lines:
-            if on_map:
-                space.add_polyline3d(_in_space(dataset, line).tolist(), dxfattribs={"layer": name})
-            else:
-                space.add_lwpolyline(line.tolist(), dxfattribs={"layer": name})
+    for prefix, (dataset, depths) in sections.items():
+        for kind, lines in _polylines(dataset, depths).items():
+            name = re.sub(r"[^\w.-]", "_", f"{prefix}_" * bool(prefix) + kind).upper()
+            style = "DASHED" if re.search(r"_(LOW|HIGH)(_|$)", kind) else "Continuous"
+            if name not in drawing.layers:
+                colour = _COLOURS.get(kind.partition("_")[0], 7)
+                drawing.layers.add(name, color=colour, linetype=style)
+            for line in lines:
+                add = space.add_polyline3d if on_map else space.add_lwpolyline
+                points = _in_space(dataset, line) if on_map else line
+                add(points.tolist(), dxfattribs={"layer": name})
+    if not len(space):
+        raise InputError(f"{path}: the result has no ground surface, interface or contour to draw.")
     box = extents(space)
     space.reset_extents(box.extmin, box.extmax)
     drawing.header["$EXTMIN"], drawing.header["$EXTMAX"] = box.extmin, box.extmax
@@ -77,8 +82,7 @@ def _polylines(dataset: xr.Dataset, depths: list[str]) -> dict[str, list[Array]]
         if "elevation" in str(name):
             points = np.column_stack([mesh.x, values.values])[inside]
             pieces = np.ma.clump_unmasked(np.ma.masked_invalid(points[:, 1]))
-            label = str(name).replace("_elevation", "")
-            layer = re.sub(r"[^\w.-]", "_", label).upper()
+            layer = str(name).replace("_elevation", "").upper()
             layers[layer] = [points[piece] for piece in pieces if piece.stop - piece.start > 1]
     return {name: lines for name, lines in layers.items() if lines}
 

@@ -7,11 +7,13 @@ import numpy as np
 import xarray as xr
 
 from ttinv.base.arrays import Array
+from ttinv.base.errors import InputError
 from ttinv.base.files import atomic
 from ttinv.io.exports.columns import split_into_columns
 from ttinv.io.grids import mesh_of
 from ttinv.mesh.grid import Mesh
 
+Parts = list[tuple[xr.Dataset, xr.Dataset]]  # results, each with the variables to write of it
 _QUAD = 9  # VTK's number for the kind of cell
 
 
@@ -44,28 +46,35 @@ def _columns(variables: xr.Dataset, mesh: Mesh) -> tuple[list[str], Array, Array
     return [quote(str(name), safe=":+=") for name in columns], values[cells], cells
 
 
-def write_vtk(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
-    """Write `variables` on the cells of `dataset`.
+def _common_columns(parts: Parts, path: Path) -> tuple[list[str], list[Array], list[Array]]:
+    """Return the names of the `_columns` that all `parts` have, and each one's values and cells."""
+    names, values, cells = zip(*(_columns(own, mesh_of(each)) for each, own in parts), strict=True)
+    if any(each != names[0] for each in names):
+        raise InputError(f"{path}: the lines have different epochs, so export each run alone.")
+    return names[0], list(values), list(cells)
+
+
+def _quads(dataset: xr.Dataset, cells: Array) -> Array:
+    """Return the indices of the four `_corners` of each of the `cells`."""
+    columns = mesh_of(dataset).shape[1]
+    return (cells + cells // columns)[:, None] + np.array([0, 1, columns + 2, columns + 1])
+
+
+def write_vtk(parts: Parts, path: Path) -> None:
+    """Write the variables of each of the `parts` on the cells of its result.
 
     The file is text unless some value is missing or infinite, which many versions of ParaView can
     read only from a binary file.
     """
-    corners = _corners(dataset)
-    names, values, cells = _columns(variables, mesh_of(dataset))
+    names, own_values, own_cells = _common_columns(parts, path)
+    own_corners = [_corners(dataset).reshape(-1, 3) for dataset, _ in parts]
+    starts = np.cumsum([0, *map(len, own_corners)])
+    corners, values, cells = map(np.concatenate, (own_corners, own_values, own_cells))
+    quads = np.vstack([_quads(parts[at][0], own) + starts[at] for at, own in enumerate(own_cells)])
+    quads = np.column_stack([np.full(cells.size, 4), quads])
     binary = not np.isfinite(values).all()
-    row_length = corners.shape[1]
-    first_corner = cells + cells // (row_length - 1)
-    quads = np.column_stack(
-        [
-            np.full(cells.size, 4),
-            first_corner,
-            first_corner + 1,
-            first_corner + row_length + 1,
-            first_corner + row_length,
-        ]
-    )
     sections = {
-        f"POINTS {corners.size // 3} double": corners.reshape(-1, 3),
+        f"POINTS {len(corners)} double": corners,
         f"CELLS {cells.size} {quads.size}": quads,
         f"CELL_TYPES {cells.size}": np.full(cells.size, _QUAD),
     }
@@ -86,14 +95,20 @@ def write_vtk(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
                 np.savetxt(file, numbers, "%.12g")
 
 
-def write_xyz(dataset: xr.Dataset, variables: xr.Dataset, path: Path) -> None:
-    """Write a row for each cell of `dataset`: the position of its centre, then `variables`."""
+def _centres(dataset: xr.Dataset) -> Array:
+    """Return the position of each cell's centre in space, as (cells, 3)."""
     corners = _corners(dataset)
     centres = (corners[1:, 1:] + corners[:-1, :-1]) / 2
     if "easting" in dataset:
         centres[..., 0] = dataset["easting"].values
         centres[..., 1] = dataset["northing"].values
-    names, values, cells = _columns(variables, mesh_of(dataset))
+    return np.reshape(centres, (-1, 3))
+
+
+def write_xyz(parts: Parts, path: Path) -> None:
+    """Write a row for each cell of the `parts`: the position of its centre, then the variables."""
+    names, values, cells = _common_columns(parts, path)
+    centres = [_centres(dataset)[own] for (dataset, _), own in zip(parts, cells, strict=True)]
     with atomic(path) as partial:
-        rows = np.column_stack([centres.reshape(-1, 3)[cells], values])
+        rows = np.hstack([np.vstack(centres), np.vstack(values)])
         np.savetxt(partial, rows, "%.12g", header=" ".join(["x", "y", "z", *names]))
