@@ -29,15 +29,15 @@ def test_an_edit_in_the_report_reruns_only_what_follows_the_picks(tmp_path):
     results = study / "results/shots"
     before = pd.read_csv(results / "picks.csv").set_index(["record", "channel"])
     with opened(results, LAPTOP) as page:
-        page.locator(".review input").fill("1")
-        assert "2.dat (2 of 3)" in page.locator(".review .slider").inner_text()
+        page.locator("[name=gather]").fill("1")
+        assert "2.dat (2 of 3)" in page.locator(".review .slider").first.inner_text()
         canvas = page.locator(".review canvas")
         width = canvas.bounding_box()["width"] - 62
         canvas.click(position={"x": 54 + width * 3 / 17, "y": 250})
         moved = float(page.locator(".review output").inner_text().split()[2])
         canvas.click(position={"x": 54 + width * 5 / 17, "y": 250}, modifiers=["Shift"])
         with page.expect_download() as saving:
-            page.locator(".review button").click()
+            page.locator("[name=save]").click()
         saving.value.save_as(study / "edits.csv")
 
     listed = command("run", "study.yaml", "-n", folder=study).stdout
@@ -50,7 +50,7 @@ def test_an_edit_in_the_report_reruns_only_what_follows_the_picks(tmp_path):
     assert before.index.difference(after.index).tolist() == [("2.dat", 5)]
     assert "2.dat,5,removed by an edit" in (results / "unpicked.csv").read_text()
     with opened(results, LAPTOP) as page:
-        assert "2 edits" in page.locator(".review button").inner_text()
+        assert "2 edits" in page.locator("[name=save]").inner_text()
 
     model = ttinv.open_result(results / "base/model.nc")
     command("show", results / "picks.csv", "--export", "line.sgt", folder=study)

@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ttinv.base.units import readable_time
 from ttinv.io.grids import units_of
 from ttinv.io.netcdf import open_result
 from ttinv.picking.table import REMOVED, AutomaticPicks, record_name
 from ttinv.report.contents import Contents
+
+_MISFIT = 3  # errors, beyond which a pick is marked
 
 
 def reviews_of(contents: Contents) -> dict[str, dict[str, Any]]:
@@ -35,18 +38,25 @@ def _review(automatic_file: Path, picks_file: Path, model_file: Path | None) -> 
         pd.read_csv(path, converters={"record": record_name})
         for path in (picks_file, picks_file.with_name("unpicked.csv"))
     )
-    picks = picks.rename(columns={"time (s)": "time", "error (s)": "error"}).assign(model=np.nan)
+    picks = picks.rename(columns={"time (s)": "time", "error (s)": "error"})
+    picks = picks.assign(model=np.nan, tolerance=np.nan)
     if model_file:
         model = open_result(model_file)
-        times = (model["predicted_time"] - model.get("time_correction", 0)).values
-        seconds = times / units_of(model).factor("s")
-        picks.loc[model["pick_line"].values - 2, "model"] = seconds  # line 1 is the header
-        picks["model"] = picks.model.map("{:.5g}".format).astype(float)
-    traces = automatic.table.loc[automatic.table.receiver_x.notna(), ["record", "channel"]]
-    traces = traces.merge(picks, "left").merge(unpicked, "left")
+        rows = model["pick_line"].values - 2  # line 1 is the header
+        predicted = model["predicted_time"] - model.get("time_correction", 0)
+        for name, times in (("model", predicted), ("tolerance", _MISFIT * model["time_error"])):
+            seconds = times.values / units_of(model).factor("s")
+            picks.loc[rows, name] = [float(f"{each:.5g}") for each in seconds]
+    traces = automatic.table.loc[automatic.table.receiver_x.notna(), ["record", "channel", "time"]]
+    traces = (
+        traces.rename(columns={"time": "automatic"}).merge(picks, "left").merge(unpicked, "left")
+    )
     traces["edited"] = (traces.origin == "edit") | (traces.reason == REMOVED)
     traces = traces.astype(object).where(traces.notna(), None)
-    columns = ["channel", "time", "error", "model", "reason", "edited"]
+    columns = ["channel", "time", "error", "model", "tolerance", "reason", "edited", "automatic"]
     by_record = {name: own[columns].to_dict("list") for name, own in traces.groupby("record")}
     gathers = [view | by_record[view["name"]] for view in automatic.views]
-    return {"gathers": gathers, "notes": automatic.notes + automatic.warnings}
+    longest = max((each["step"] * each["samples"] for each in gathers), default=0)
+    factor, unit = readable_time(longest / 10, "s")
+    data = {"gathers": gathers, "unit": unit, "factor": factor}
+    return {"data": data, "notes": automatic.notes + automatic.warnings}

@@ -31,6 +31,11 @@ function boxOf(left, top, width, height, limits) {
   };
 }
 
+// Return whether a point lies within the `limits` of a box.
+function isInside(point, limits) {
+  return limits.every(([a, b], axis) => (point[axis] - a) * (point[axis] - b) <= 0);
+}
+
 // Return about `count` round values between the two `ends`, in steps of 1, 2 or 5 times a power of
 // 10.
 function ticksOf(ends, count) {
