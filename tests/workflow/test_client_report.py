@@ -14,12 +14,15 @@ from test_report import LAPTOP, NASTY, opened
 import ttinv
 from ttinv.cli import main
 from ttinv.config.figures import Figures
+from ttinv.config.report import Report
 from ttinv.io.crossings import crossings
 from ttinv.io.horizons import main_horizons
 from ttinv.io.netcdf import stored_config
 from ttinv.io.study import open_run, with_appraisal
 from ttinv.plots.site import plan_figure
-from ttinv.report.chapters import Chapters, _warnings
+from ttinv.report.contents import ListedRun
+from ttinv.report.subjects import Subjects
+from ttinv.sentences.client import client_warnings
 from ttinv.sentences.depths import depth_table
 from ttinv.sentences.findings import findings
 
@@ -132,7 +135,7 @@ def test_on_paper_no_picture_repeats_and_no_table_splits(site):
         )
         assert not page.locator("canvas:visible").count()
     assert len(shown) == len(set(shown)) > 8 and titles.count("Model") == len(TRACKS)
-    assert breaks == ["avoid"] * 4 and pages <= 9
+    assert breaks == ["avoid"] * 4 and pages <= 9 + 1 + len(TRACKS)  # with a cover, and the sheets
 
 
 def test_a_new_heading_rewrites_only_the_report(site):
@@ -168,25 +171,36 @@ def test_under_water_no_rock_lies_above_the_bed():
 
 
 def test_runs_that_keep_different_picks_of_a_line_share_one_chapter(site):
-    chapters = Chapters()
+    subjects = Subjects(Report())
     for run in ("east", "east_layered", "north"):
         model = open_run(site / run)
         if run == "east_layered":
             config = stored_config(model).of_model()
             config["data"]["select"]["offset"] = {"min": 2}
             model = model.isel(pick=slice(1, None)).assign_attrs(config=json.dumps(config))
-        chapters.add(run, model, Figures())
-    assert [each[:2] for each in chapters.subjects.values()] == [
+        subjects.add(ListedRun(run, {"label": run}, Figures(), ""), model)
+    assert [each[:2] for each in subjects.lines] == [
         ("east", "east_layered"),
         ("north", "north"),
     ]
 
 
-def test_a_warning_for_the_client_names_a_file_without_its_folders():
-    attributes = {"files": '["../job/a.sgt"]', "warnings": "Outliers: ../job/a.sgt, line 3."}
-    assert _warnings(xr.Dataset(attrs=attributes)) == ["Outliers: a.sgt, line 3."]
-    attributes["files"] = '["../job/a.sgt", "../other/a.sgt"]'
-    assert _warnings(xr.Dataset(attrs=attributes)) == [attributes["warnings"]]
+@pytest.mark.parametrize(
+    ("warning", "expected"),
+    [
+        ("3 are outliers: ../job/a.sgt, lines 3, 4 and 1 more. Look at them.", "3 are outliers."),
+        ("../job/a.sgt, line 3: a sensor is off the line.", "A sensor is off the line."),
+        (
+            "It is 1.5 m/s off. That matters. Use rays.kind: bent.",
+            "It is 1.5 m/s off. That matters.",
+        ),
+        ("mesh.cell_size is large.", "The appendix has 1 technical warning on this model."),
+        ("2.dat triggered early.", "The appendix has 1 technical warning on this model."),
+    ],
+)
+def test_a_warning_for_the_client_names_no_file_and_no_key(warning, expected):
+    attributes = {"files": '["../job/a.sgt"]', "warnings": warning}
+    assert client_warnings(xr.Dataset(attrs=attributes)) == [expected]
 
 
 def test_the_plan_has_room_for_its_labels_beside_large_northings():

@@ -31,23 +31,30 @@ def study(tmp_path_factory):
 
 
 @contextmanager
-def opened(folder, viewport):
+def opened(folder, viewport, **options):
     """The page, which must raise no error and ask for no other file."""
     if not (chromium := shutil.which("chromium") or shutil.which("google-chrome")):
         pytest.skip("Chromium is not installed")
     quiet = ["--disable-background-networking", "--disable-component-update"]
     with sync_playwright() as driver:
         page = driver.chromium.launch(executable_path=chromium, args=quiet).new_page(
-            viewport=viewport, offline=True
+            viewport=viewport, offline=True, **options
         )
         faults, asked = [], []
         page.on("pageerror", faults.append)
         page.on("request", lambda request: asked.append(request.url))
         page.goto(address := (folder / "report.html").as_uri())
         yield page
-        assert not faults and [url for url in asked if not url.startswith(("data:", "blob:"))] == [
-            address
-        ]
+        assert not faults
+        assert {url for url in asked if not url.startswith(("data:", "blob:"))} == {address}
+
+
+def leave_and_return(page, way):
+    if way == "reload":
+        page.reload()
+    else:
+        page.goto("about:blank")
+        page.go_back()
 
 
 def at(page, x, z):
@@ -91,12 +98,12 @@ def test_the_pointer_gives_the_files_values_and_the_sliders_reach_each_run(study
         page.locator("[name=label]").fill("1")
         page.locator("[name=epoch]").fill("2")
         assert "epoch: <b>$wet" in page.inner_text("#sliders")
-        assert "solver.beta: 100000" in page.inner_text("#sliders")
+        assert "\nbeta: 100000" in page.inner_text("#sliders")
         cell = tree[names[3]].to_dataset().sel(x=5.625, z=8.5)
         change = 100 * cell.velocity_change[1] / cell.velocity[0]
         assert numbers_under(page, 5.625, 8.5)[3] == pytest.approx(change.item(), abs=0.06)
         page.locator("#thumbnails button").first.click()
-        assert "solver.beta: 100\n" in page.inner_text("#sliders") + "\n"
+        assert "\nbeta: 100\n" in page.inner_text("#sliders") + "\n"
 
 
 def test_a_cell_is_drawn_in_its_place_and_colour(study):
@@ -131,9 +138,61 @@ def test_rays_profiles_and_shots_answer_to_their_controls(study):
 
 def test_it_prints_with_its_figures_and_without_its_controls(study):
     with opened(study, LAPTOP) as page:
-        assert page.pdf().count(b"/Subtype /Image") >= 4 + 6 + 4  # viewer, thumbnails, figures
+        assert page.pdf().count(b"/Subtype /Image") >= 1 + 4  # the chapter's model, and each run's
         page.emulate_media(media="print")
-        assert not page.locator("#rays").is_visible() and page.locator("#model").is_visible()
+        assert not page.locator("#rays").is_visible() and page.locator(".chapter img").is_visible()
+
+
+def test_the_readout_and_the_sentences_follow_the_run_and_the_epoch(study):
+    with opened(study, LAPTOP) as page:
+        page.locator("#model").hover(position=at(page, 4.375, 3.5))
+        before = page.inner_text("#readout")
+        page.locator("[name='solver.beta']").fill("1")
+        after = page.inner_text("#readout")
+        page.locator("#model").hover(position=at(page, 4.375, 3.5))
+        assert before != after == page.inner_text("#readout")
+
+        page.locator("[name=label]").fill("1")
+        tree = ttinv.open_study(study)
+        model = tree[tree["run"].values[3]]
+        for step, name in enumerate(model.epoch.values):
+            page.locator("[name=epoch]").fill(str(step + 1))
+            found, fit, _ = page.locator("#sentences p").all_inner_texts()
+            assert found.startswith(f"In the epoch {name}, ")
+            assert ("largest change" in found) == ("change" in page.inner_text("#readout")) == step
+            slowest = float(re.search(r"is (\d+) to", found)[1])
+            assert slowest == pytest.approx(model.velocity[step].min().item(), rel=0.003)
+            rms = float(re.search(r"144 picks of this epoch .*? of (\S+) us", fit)[1])
+            assert rms == pytest.approx(1e6 * model.epoch_rms[step].item(), rel=0.005)
+
+
+@pytest.mark.parametrize("way", ["reload", "back"])
+def test_the_controls_and_the_picture_agree_after_a_return(study, way):
+    def shown():
+        controls = page.locator("#viewer input, #viewer select")
+        values = controls.evaluate_all("all => all.map(each => [each.value, each.checked])")
+        return (
+            values,
+            page.inner_text("#sliders"),
+            picture(page, "#model"),
+            picture(page, "#second"),
+        )
+
+    with opened(study, LAPTOP) as page:
+        first = shown()
+        page.locator("[name='solver.beta']").fill("1")
+        page.check("#rays")
+        page.select_option("#choice", "high")
+        chosen = shown()
+        leave_and_return(page, way)
+        assert shown() == chosen != first
+
+
+def test_every_entry_of_the_contents_leads_to_a_section(study):
+    with opened(study, PHONE) as page:
+        page.click("#contents summary")
+        targets = page.locator("#contents a").evaluate_all("all => all.map(each => each.hash)")
+        assert len(targets) >= 4 and all(page.locator(each).is_visible() for each in targets)
 
 
 def test_a_large_study_stays_small():

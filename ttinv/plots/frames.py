@@ -1,5 +1,6 @@
 """The data of the report's viewer: a frame for each run and epoch, thinned to stay small."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,11 +12,12 @@ from matplotlib.colors import LogNorm, Normalize
 from ttinv.base.arrays import Array, even_indices, unique_points
 from ttinv.base.units import Units
 from ttinv.config.figures import Figures
-from ttinv.io.grids import first_epoch, units_of
-from ttinv.io.horizons import horizons
+from ttinv.config.model import Borehole
+from ttinv.config.runs import key_in_words
+from ttinv.io.grids import at_epoch, units_of
+from ttinv.io.horizons import Horizon, horizons, main_horizons
 from ttinv.io.mask import half_width
-from ttinv.io.netcdf import attribute_lines
-from ttinv.io.picks import points_in, survey_of, z_below_ground
+from ttinv.io.picks import points_in, survey_of
 from ttinv.io.rays import direct_paths, sample_paths
 from ttinv.plots.anisotropy import fast_bars
 from ttinv.plots.changes import change_grids
@@ -24,6 +26,7 @@ from ttinv.plots.packing import Packer
 from ttinv.plots.scales import round_values, velocity_scale
 from ttinv.plots.scene import GREY
 from ttinv.plots.view import View
+from ttinv.sentences.client import client_warnings
 from ttinv.sentences.findings import findings
 from ttinv.survey.picks import Survey
 
@@ -52,7 +55,12 @@ class Frames:
     extremes: dict[str, list[Array]] = field(default_factory=dict)
 
     def add(
-        self, run: str, keys: dict[str, str], model: xr.Dataset, rays: xr.Dataset | None
+        self,
+        run: str,
+        keys: dict[str, str],
+        model: xr.Dataset,
+        rays: xr.Dataset | None,
+        holes: Sequence[Borehole] = (),
     ) -> None:
         """Add a frame for each epoch of the run named `run`, whose swept values are `keys`.
 
@@ -67,19 +75,21 @@ class Frames:
             for in_total, per_frame in (_CELLS, _PICKS, _RAYS)
         )
         stride = int(np.ceil(np.sqrt(view.mesh.size / cells)))
-        shared = {
-            "run": run,
-            "sentences": findings(model),
-            "warnings": attribute_lines(model, "warnings"),
-        }
-        shared |= self._geometry(view, stride) | self._lines(view, survey, rays, paths)
+        shared = {"run": run, "warnings": client_warnings(model)} | self._geometry(view, stride)
+        lines = _lines(view, survey, rays, paths) | {"boreholes": view.borehole_lines(holes)}
+        packed = self._packed(lines)
         for epoch in epochs:
-            epoch_key = (
-                {"epoch": str(model["epoch"].values[epoch])} if "epoch" in model.dims else {}
-            )
-            epoch_model = model.isel(pick=survey.epoch_index == epoch)
-            grids, shots = self._grids(view, epoch, stride), self._shots(view, epoch_model, picks)
-            self.frames.append(shared | {"keys": keys | epoch_key, "grids": grids, "shots": shots})
+            one = at_epoch(model, epoch)
+            own = {
+                "keys": keys | ({"epoch": str(one["epoch"].item())} if "epoch" in one else {}),
+                "isFirstEpoch": epoch == 0,
+                "sentences": findings(model, epoch),
+                "lines": packed | self._packed(_horizon_lines(view, one)),
+                "rock": next(map(self._rock, horizons(one, "rock")), None),
+                "grids": self._grids(view, epoch, stride),
+                "shots": self._shots(view, model.isel(pick=survey.epoch_index == epoch), picks),
+            }
+            self.frames.append(shared | own)
 
     def _geometry(self, view: View, stride: int) -> dict[str, Any]:
         """Return a frame's cell edges, axes, mask of resolved cells, and sensors.
@@ -100,32 +110,29 @@ class Frames:
             "limits": [each.tolist() for each in view.limits],
             "aspectRatio": view.aspect_ratio,
             "labels": view.axis_labels,
+            "exaggeration": view.exaggeration,
             "isSection": mesh.axes[1] == "z",
             "resolved": self.packer.flags(_thinned(view.resolved, stride)),
             "sources": self.packer.points(sources[even_indices(len(sources), 1500)]),
             "receivers": self.packer.points(receivers[even_indices(len(receivers), 1500)]),
         }
 
-    def _lines(
-        self, view: View, survey: Survey, rays: xr.Dataset | None, most: int
-    ) -> dict[str, Any]:
-        """Return a frame's packed polylines: ground, coasts, horizons, and up to `most` rays."""
-        lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
-        lines["outline"] = view.outline
-        if (seabed := points_in(view.dataset, "seabed")).size:
-            lines["seabed"] = [seabed]
-        lines["rays"] = _paths(view, survey, rays, most)
-        if "anisotropy" in view.dataset:
-            lines["bars"] = fast_bars(view)[0]
-        lines |= _horizon_lines(view)
-        return {
-            "lines": {name: self.packer.lines(paths) for name, paths in lines.items() if len(paths)}
+    def _packed(self, lines: dict[str, Any]) -> dict[str, Any]:
+        return {name: self.packer.lines(paths) for name, paths in lines.items() if len(paths)}
+
+    def _rock(self, rock: Horizon) -> dict[str, Any]:
+        """Return the top of the rock, from which the viewer reads out the depth."""
+        arrays = {
+            name: getattr(rock, name) for name in ("x", "depth", "low", "high", "is_resolved")
         }
+        about = {"name": rock.name, "unit": rock.unit, "decimals": rock.decimals}
+        packed = {name: self.packer.numbers(values) for name, values in arrays.items()}
+        return about | packed | {"hasInterval": rock.has_interval}
 
     def _grids(self, view: View, epoch: int, stride: int) -> dict[str, Any]:
         """Return the thinned and packed grids of one epoch, and record their ranges of values.
 
-        The grids are the velocity, and any interval, anisotropy and change.
+        The grids are the velocity, and any interval, mask of fixed cells, anisotropy and change.
         """
         assert self.units is not None
         model = view.dataset.isel(epoch=epoch, missing_dims="ignore")
@@ -135,6 +142,7 @@ class Frames:
         self._record_range("velocity", grids["velocity"][view.resolved])
         if "low" in grids:
             self._record_range("width", half_width(model).values[view.resolved])
+            grids["fixed"] = 1.0 * (grids["low"] == grids["high"])
         if "anisotropy" in model:
             grids["anisotropy"] = 100 * model["anisotropy"].values
             grids["direction"] = model["fast_direction"].values
@@ -195,9 +203,11 @@ class Frames:
         velocity = velocity_scale(ends.get("velocity", np.ones(2)), self.style)
         widest = max(ends.get("width", [0, 1])[1], 0.1)
         change = max(ends.get("change", [0, 0])[1], 1.0)  # percent
+        keys = dict.fromkeys(key for frame in self.frames for key in frame["keys"])
         return {
             "texts": self.packer.texts,
             "frames": self.frames,
+            "names": {key: key_in_words(key, keys) for key in keys},
             "unit": self.units.velocity,
             "grey": GREY,
             "scales": {
@@ -216,20 +226,24 @@ def _thinned(grid: Array, stride: int) -> Array:
     return grid[np.ix_(rows, columns)]
 
 
-def _horizon_lines(view: View) -> dict[str, list[Array]]:
-    """Return the interfaces and contours of the first epoch, and the ends of their intervals."""
-    first = first_epoch(view.dataset)
+def _lines(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> dict[str, Any]:
+    """Return the polylines that all epochs share: ground, coasts, and up to `most` rays."""
+    lines: dict[str, Any] = {"surface": [view.surface], "coast": view.coast}
+    lines["outline"] = view.outline
+    if (seabed := points_in(view.dataset, "seabed")).size:
+        lines["seabed"] = [seabed]
+    lines["rays"] = _paths(view, survey, rays, most)
+    if "anisotropy" in view.dataset:
+        lines["bars"] = fast_bars(view)[0]
+    return lines
 
-    def below_ground(*names: str) -> list[Array]:
-        levels = [level for name in names if name in first for level in z_below_ground(first, name)]
-        return [np.column_stack([view.mesh.x, level]) for level in levels]
 
-    contours = [view.contour_lines(each) for each in horizons(view.dataset, "contour")]
+def _horizon_lines(view: View, epoch: xr.Dataset) -> dict[str, list[Array]]:
+    """Return the horizons that the report's section would show of one `epoch`, and their bands."""
+    shown = [view.horizon_lines(each) for each in horizons(epoch, "rock") or main_horizons(epoch)]
     return {
-        "interfaces": below_ground("interface_depth"),
-        "bands": below_ground("interface_depth_low", "interface_depth_high"),
-        "contours": [lines[0] for lines in contours],
-        "contour_bands": [end for lines in contours for end in lines[1:]],
+        "horizons": [lines[0] for lines in shown],
+        "bands": [end for lines in shown for end in lines[1:]],
     }
 
 
@@ -242,7 +256,7 @@ def _paths(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> li
         paths = sample_paths(rays, most)
     else:
         sample = survey.subset(np.random.default_rng(0).permutation(survey.size)[:most])
-        paths = direct_paths(sample, view.mesh)
+        paths = direct_paths(sample, view.mesh)[0]
     return [path[even_indices(len(path), _VERTICES)] for path in paths]
 
 

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from ttinv.config.figures import Figures
+from ttinv.config.report import is_called
 from ttinv.config.schema import Config
 
 
@@ -21,6 +22,10 @@ class ListedRun(NamedTuple):
     keys: dict[str, Any]
     style: Figures
     error: str
+
+    def is_called(self, name: str) -> bool:
+        """Return whether `report.run` can mean this inversion by `name`."""
+        return is_called(name, self.name.partition("/")[0], str(self.keys.get("label", "")))
 
 
 @dataclass(frozen=True)

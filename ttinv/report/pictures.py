@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 FULL_WIDTH = 1400  # pixels
+Image.MAX_IMAGE_PIXELS = None  # the only files that are opened here are ttinv's own figures
 
 
 class Picture(NamedTuple):

@@ -34,7 +34,7 @@ class Row:
 
     `swept` holds the run's label and swept values, and `error` says why the run is unfinished.
     `statistics` holds chi2, beta and the like, and is empty if the run has no model. `settings` is
-    the resolved config as YAML text.
+    the resolved config as YAML text, and `files` are the paths of the pick files.
     """
 
     run: str
@@ -44,6 +44,14 @@ class Row:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     settings: str = ""
+    files: list[str] = field(default_factory=list)
+
+    def without_folders(self, text: str) -> str:
+        """Return a message with the pick files named alone, if their names tell them apart."""
+        names = {path: Path(path).name for path in self.files}
+        for path, name in names.items() if len(set(names.values())) == len(names) else ():
+            text = text.replace(path, name)
+        return text
 
 
 def read_row(contents: Contents, run: ListedRun) -> tuple[Row, xr.Dataset | None]:
@@ -78,7 +86,8 @@ def read_row(contents: Contents, run: ListedRun) -> tuple[Row, xr.Dataset | None
                 notes = notes + attribute_lines(extra, "notes")
                 warnings = warnings + attribute_lines(extra, "warnings")
     model.attrs["warnings"] = "\n".join(warnings)
-    return Row(run.name, run.keys, run.error, values, notes, warnings, settings), model
+    files = json.loads(model.attrs.get("files", "[]"))
+    return Row(run.name, run.keys, run.error, values, notes, warnings, settings, files), model
 
 
 def _csv_value(value: Any) -> Any:

@@ -7,17 +7,22 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import jinja2
+import xarray as xr
 
 from ttinv.base.arrays import even_indices
 from ttinv.base.files import sha256
 from ttinv.base.units import time_text
 from ttinv.io.netcdf import open_netcdf
+from ttinv.io.rock import with_rock
+from ttinv.plots.depths import SHEET_WIDTH
 from ttinv.plots.frames import Frames
 from ttinv.plots.names import FIGURES
-from ttinv.report.chapters import Chapters
+from ttinv.report.chapters import chapter_of
 from ttinv.report.contents import Contents
 from ttinv.report.pictures import FULL_WIDTH, Picture, picture_of
 from ttinv.report.review import reviews_of
+from ttinv.report.site import site_plan
+from ttinv.report.subjects import Subjects, unused_settings
 from ttinv.report.summary import (
     Row,
     headline,
@@ -27,6 +32,7 @@ from ttinv.report.summary import (
     terminal_text,
     velocity_text,
 )
+from ttinv.sentences.method import method
 from ttinv.version import __version__
 
 _MOST_PICTURES = 12  # runs whose figures are embedded; the others name their folders
@@ -71,29 +77,39 @@ def _pictures(
     return pictures
 
 
-def _read_runs(contents: Contents) -> tuple[list[Row], Chapters, dict[str, Any] | None]:
-    """Return a summary row for each run, the chapters, and the viewer's data.
+def _read_runs(contents: Contents) -> tuple[list[Row], Subjects, dict[str, Any] | None]:
+    """Return a summary row for each run, the runs that are presented, and the viewer's data.
 
-    The viewer's data are None if no run that it would show has a model. Only the models that the
-    chapters present stay in memory.
+    The viewer's data are None if no run that it would show has a model. The frames of lines wait
+    until all runs are read, because the top of the rock has one definition for all lines.
     """
     shown = set(even_indices(len(contents.runs), _MOST_VIEWED))
     frames = Frames(len(shown), contents.config.figures)
-    chapters = Chapters()
-    rows = []
+    subjects = Subjects(contents.config.report)
+    rows, waiting = [], []
+
+    def add_frames(row: Row, model: xr.Dataset) -> None:
+        keys = {key: _label(value) for key, value in row.swept.items()}
+        paths = model.attrs["ray_kind"] == "bent" and contents.file(row.run, "rays.nc")
+        with open_netcdf(paths) if paths else nullcontext() as rays:
+            frames.add(row.run, keys, model, rays, subjects.boreholes(model))
+
     for number, run in enumerate(contents.runs):
         row, model = read_row(contents, run)
         rows.append(row)
         if model is None:
             continue
-        chapters.add(run.name, model, run.style)
-        if number not in shown:
-            continue
-        keys = {key: _label(value) for key, value in row.swept.items()}
-        paths = model.attrs["ray_kind"] == "bent" and contents.file(run.name, "rays.nc")
-        with open_netcdf(paths) if paths else nullcontext() as rays:
-            frames.add(run.name, keys, model, rays)
-    return rows, chapters, frames.plain() if frames.frames else None
+        subjects.add(run, model)
+        if subjects.lines:
+            waiting.append((number, row, model))
+        elif number in shown:
+            add_frames(row, model)
+        main_runs = {each.run for each in subjects.lines}
+        waiting = [each for each in waiting if each[0] in shown or each[1].run in main_runs]
+    rock = subjects.rock
+    for _, row, model in waiting:
+        add_frames(row, with_rock(model, rock))
+    return rows, subjects, frames.plain() if frames.frames else None
 
 
 def _label(value: Any) -> str:
@@ -103,8 +119,9 @@ def _label(value: Any) -> str:
 
 def report_texts(contents: Contents) -> Texts:
     """Return the report on the runs of a study, which also names the runs that have failed."""
-    rows, chapters, viewer = _read_runs(contents)
-    written, site = chapters.written(), chapters.site_plan()
+    rows, subjects, viewer = _read_runs(contents)
+    written = [chapter_of(each, subjects) for each in subjects.by_line.values()]
+    site, unused = site_plan(subjects.lines), list(unused_settings(subjects, contents.runs))
     period_figures = sorted(file for file in contents.files if file.name == "periods.png")
     keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
     environment = jinja2.Environment(
@@ -117,9 +134,11 @@ def report_texts(contents: Contents) -> Texts:
         heading={"title": contents.config.name} | contents.config.plain()["report"],
         chapters=written,
         site=site,
-        method=chapters.method(),
-        left_out=len(chapters.left_out),
-        same_model=chapters.same_model,
+        method=next((method(each.model) for each in subjects.by_line.values()), []),
+        left_out=len(subjects.left_out),
+        same_model=subjects.same_model,
+        sheet_width=SHEET_WIDTH,
+        unused=unused,
         version=__version__,
         rows=rows,
         keys=keys,
@@ -139,8 +158,11 @@ def report_texts(contents: Contents) -> Texts:
         figures=_pictures(contents, rows, {chapter.run for chapter in written}),
     )
     listed = [{"run": row.run, "keys": row.swept, "finished": not row.error} for row in rows]
-    manifest = {"format_version": 1, "runs": listed}
+    manifest: dict[str, Any] = {"format_version": 1, "runs": listed}
+    if subjects.lines:
+        manifest["lines"] = [{"name": each.name, "run": each.run} for each in subjects.lines]
+        manifest["rock"] = subjects.rock and subjects.rock._asdict()
     failures = "".join(f"Error: {error}\n" for error in contents.errors)
-    doubts = "".join(f"Warning: {text}\n" for text in site.warnings) if site else ""
+    doubts = "".join(f"Warning: {text}\n" for text in unused + (site.warnings if site else []))
     closing = failures + doubts + terminal_text(rows, contents.folder)
     return Texts(page, summary_table(rows), json.dumps(manifest, indent=1), closing)

@@ -1,6 +1,8 @@
 // Drawing the section or map of a frame. A frame is one run's model at one epoch.
 
 const MARGIN = { left: 54, right: 62, top: 22, bottom: 36 };
+const ROCK = "#d6336c";
+const LEAST_HEIGHT = 130; // pixels; a flatter section is exaggerated further
 const PANELS = {
   velocity: { scale: "velocity", title: `Velocity (${study.unit})` },
   change: { scale: "change", title: "Change (%); pale: within its error" },
@@ -52,8 +54,7 @@ function drawCells(pen, box, frame, name) {
 }
 
 // Blank out the air above the ground or round a body. Then draw the rays if asked, and whichever the
-// frame has of boundaries, coasts, contours and interfaces with their intervals, and bars of fast
-// direction.
+// frame has of boundaries, coasts, horizons with their intervals, boreholes and fast directions.
 function drawOverlays(pen, box, frame, withRays) {
   const draw = (name, ...style) => {
     if (frame.lines[name]) drawLine(pen, box, ...frame.lines[name].map(numbers), ...style);
@@ -74,12 +75,34 @@ function drawOverlays(pen, box, frame, withRays) {
   if (withRays) draw("rays", "rgba(232, 89, 12, 0.6)", 0.6);
   for (const name of ["surface", "outline", "seabed"]) draw(name, INK, 1);
   draw("coast", INK, 0.7);
-  draw("contour_bands", "#d6336c", 0.7, [3, 2]);
-  draw("contours", "#d6336c", 1.5);
-  draw("bands", INK, 0.6, [3, 2]);
-  draw("interfaces", INK, 1.5);
+  draw("bands", ROCK, 0.7, [3, 2]);
+  draw("horizons", ROCK, 1.8);
+  draw("boreholes", "white", 4);
+  draw("boreholes", INK, 2);
   draw("bars", "white", 3.4);
   draw("bars", INK, 1.7);
+}
+
+// Write the name of the top of the rock beside its line, and the number of each borehole.
+function writeLabels(pen, box, frame) {
+  const label = (text, x, y, colour) => {
+    const width = pen.measureText(text).width + 4;
+    const left = Math.min(x, box.left + box.width - width - 2);
+    const top = Math.max(Math.min(y, box.top + box.height - 17), box.top + 2);
+    pen.fillStyle = "rgba(255, 255, 255, 0.85)";
+    pen.fillRect(left, top, width, 15);
+    pen.fillStyle = colour;
+    pen.fillText(text, left + 2, top + 11.5);
+  };
+  const pointsOf = (name) => {
+    const [xs, ys] = frame.lines[name]?.map(numbers) ?? [[], []];
+    return [...xs].map((x, index) => [box.x(x), box.y(ys[index])]).filter(([x, y]) => Number.isFinite(x + y));
+  };
+  const rock = frame.rock ? pointsOf("horizons") : [];
+  const [x, y] = rock[Math.floor(rock.length / 4)] ?? [];
+  if (rock.length) label(frame.rock.name, x, y + 5, ROCK);
+  const tops = pointsOf("boreholes").filter((_, index) => index % 2 === 0);
+  tops.forEach(([left, top], index) => label(`BH${index + 1}`, left + 4, top + 3, INK));
 }
 
 // Return whether any resolved cell of the panel `name` lies below its scale, and whether any lies above.
@@ -113,7 +136,10 @@ function drawColourBar(pen, box, scale, clips) {
 
 // Draw the whole panel `name` of a frame, in a box that is `width` pixels wide. Return that box.
 function drawSection(canvas, frame, name, width, withRays) {
-  const height = Math.max(width * frame.aspectRatio, 30);
+  const isFlat = frame.isSection && frame.aspectRatio < 0.5;
+  const stretch = isFlat ? [1, 2, 3, 5, 10].find((each) => each * width * frame.aspectRatio >= LEAST_HEIGHT) ?? 10 : 1;
+  const height = Math.max(width * frame.aspectRatio * stretch, 30);
+  const upright = stretch > 1 ? `${frame.labels[1].split(",")[0]}, VE ${rounded(stretch * frame.exaggeration)}` : frame.labels[1];
   const canvasWidth = Math.max(width + MARGIN.left + MARGIN.right, 170);
   const pen = clearedPen(canvas, canvasWidth, height + MARGIN.top + MARGIN.bottom);
   const box = boxOf(MARGIN.left, MARGIN.top, width, height, frame.limits);
@@ -121,7 +147,8 @@ function drawSection(canvas, frame, name, width, withRays) {
     drawCells(pen, box, frame, name);
     drawOverlays(pen, box, frame, withRays);
   });
-  drawAxes(pen, box, frame.labels);
+  drawAxes(pen, box, [frame.labels[0], upright]);
+  if (name === "velocity") writeLabels(pen, box, frame);
   const radius = Math.min(Math.max(Math.max(width, height) / 250, 1.3), 2.4);
   drawDots(pen, box, ...frame.receivers.map(numbers), "white", radius);
   drawDots(pen, box, ...frame.sources.map(numbers), frame.isSection ? "#d62728" : "white", radius);

@@ -56,6 +56,20 @@ function intervalOf(edges, value) {
   return low;
 }
 
+// Return the value at `x` of the line through `xs` and `values`, which is level beyond its ends.
+function interpolated(x, xs, values) {
+  const left = intervalOf(xs, x);
+  if (left < 0 || xs.length < 2) return x < xs[0] ? values[0] : values.at(-1);
+  return values[left] + ((values[left + 1] - values[left]) * (x - xs[left])) / (xs[left + 1] - xs[left]);
+}
+
+// Return whether a point lies above the ground, where the top cells of a section reach into the air.
+function isInAir(frame, [x, z]) {
+  const [xs, zs] = frame.lines.surface.map((packed) => numbers(packed).slice(1, -1));
+  const [bottom, top] = frame.limits[1];
+  return xs.length > 0 && (z - interpolated(x, xs, zs)) / (top - bottom) > 1e-4;
+}
+
 // Return the index, row by row, of the cell that holds a point, or -1 outside the mesh.
 function cellAt(frame, point) {
   const edges = frame.edges.map(numbers);

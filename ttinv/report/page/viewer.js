@@ -1,15 +1,10 @@
-// The viewer's controls. All text from a study is set as text, and never as HTML.
+// The viewer's controls.
 
-const byId = (id) => document.getElementById(id);
-const state = { frame: study.frames[0], point: null, boxes: {} };
+const HINT = "Point at the model for its values, and click for a profile.";
+const CONTROLS = { rays: "checked", residuals: "checked", choice: "value", shot: "value" };
+// `point` is the place of the profile, and `pointer` is the place that is read out.
+const state = { frame: study.frames[0], point: null, pointer: null, boxes: {} };
 const sliders = new Map();
-
-// Return a new HTML element with the given properties and children.
-function element(tag, properties = {}, ...children) {
-  const node = Object.assign(document.createElement(tag), properties);
-  node.append(...children);
-  return node;
-}
 
 // Return the width in pixels of each of `count` panels. They stand side by side or one above the
 // other, whichever makes them larger on the first screen.
@@ -61,6 +56,9 @@ function draw() {
   const where = pointText(frame, point, [frame.isSection ? 0 : 1]);
   byId("profile-place").textContent = `At ${where}${frame.grids.low ? ", within its 90 % interval" : ""}.`;
   byId("shot-place").textContent = `At ${pointText(frame, place)}. Dots: picks. Line: the model.`;
+  byId("readout").textContent = readOut(state.pointer);
+  const controls = Object.entries(CONTROLS).map(([id, property]) => [id, byId(id)[property]]);
+  remember("viewer", { run: frame.run, epoch: frame.keys.epoch, point: state.point, controls });
 }
 
 // Make `frame` the current frame: update the sentences and controls, and redraw.
@@ -80,7 +78,7 @@ function show(frame) {
   byId("shot").max = frame.shots.counts.length - 1;
   for (const [key, { input, label, values }] of sliders) {
     input.value = values.indexOf(frame.keys[key]);
-    label.textContent = `${key === "label" ? "run" : key}: ${frame.keys[key] ?? "none"}`;
+    label.textContent = `${study.names[key]}: ${frame.keys[key] ?? "none"}${key === "period" ? " s" : ""}`;
   }
   draw();
 }
@@ -98,7 +96,7 @@ function addSliders() {
   for (const key of new Set(study.frames.flatMap((frame) => Object.keys(frame.keys)))) {
     const values = [...new Set(study.frames.map((frame) => frame.keys[key]))];
     if (values.length < 2) continue;
-    const input = element("input", { type: "range", name: key, min: 0, max: values.length - 1 });
+    const input = element("input", { type: "range", name: key, autocomplete: "off", min: 0, max: values.length - 1 });
     const label = element("span");
     input.addEventListener("input", () => slideTo(key, values[input.value]));
     byId("sliders").append(element("label", { className: "slider" }, label, input));
@@ -122,11 +120,18 @@ function addThumbnails() {
 
 // Return the data coordinates under the pointer, or null if the pointer is outside the axes.
 function pointUnder(event) {
-  const canvas = event.currentTarget;
-  const zoom = canvas.width / 2 / canvas.clientWidth;
-  const point = state.boxes[canvas.id].dataAt(zoom * event.offsetX, zoom * event.offsetY);
-  const inside = state.frame.limits.every(([a, b], axis) => (point[axis] - a) * (point[axis] - b) <= 0);
-  return inside ? point : null;
+  const point = dataUnder(event, state.boxes[event.currentTarget.id]);
+  return isInside(point, state.frame.limits) ? point : null;
+}
+
+// Return a sentence on the top of the `rock` at `x`, with the numbers of the report's table.
+function rockText(rock, x) {
+  const [depth, low, high, resolved] = ["depth", "low", "high", "is_resolved"].map((name) => interpolated(x, numbers(rock.x), numbers(rock[name])));
+  if (!Number.isFinite(depth)) return `${rock.name}: not reached.`;
+  const text = (value) => value.toFixed(rock.decimals);
+  const ends = Number.isFinite(high) ? `${text(low)} to ${text(high)}` : `${text(low)} or deeper`;
+  const interval = rock.hasInterval ? ` (90 %: ${ends})` : "";
+  return `${rock.name}: ${text(depth)} ${rock.unit} deep${interval}${resolved < 0.5 ? ", not resolved by the picks" : ""}.`;
 }
 
 // Return a line of text with the current frame's values at `point`, or a hint if it has none there.
@@ -134,21 +139,24 @@ function readOut(point) {
   const frame = state.frame;
   const cell = point ? cellAt(frame, point) : -1;
   const value = (name) => valueOf(frame, name, cell);
-  if (cell < 0 || Number.isNaN(value("velocity"))) return "Point at the model for its values, and click for a profile.";
+  if (cell < 0) return HINT;
+  const rock = frame.rock ? `\n${rockText(frame.rock, point[0])}` : "";
+  if (Number.isNaN(value("velocity")) || isInAir(frame, point)) return rock ? `${pointText(frame, point, [0])}: above the ground${rock}` : HINT;
   let text = `${pointText(frame, point)}: ${rounded(value("velocity"))} ${study.unit}`;
-  if (frame.grids.low) text += ` (90 %: ${rounded(value("low"))} to ${rounded(value("high"))})`;
+  const [low, high] = ["low", "high"].map((end) => rounded(value(end)));
+  if (frame.grids.low) text += value("fixed") ? " (given, and not solved for)" : ` (90 %: ${low} to ${high})`;
   const [change, least, most] = ["", "_low", "_high"].map((end) => value(`change${end}`).toFixed(1));
-  if (frame.grids.change) text += `, change ${change} %`;
-  if (frame.grids.change_low) text += ` (${least} to ${most})`;
+  if (frame.grids.change && !frame.isFirstEpoch) text += `, change ${change} %`;
+  if (frame.grids.change_low && !frame.isFirstEpoch && !value("fixed")) text += ` (${least} to ${most})`;
   if (frame.grids.anisotropy) {
     text += `, anisotropy ${value("anisotropy").toFixed(1)} % at ${value("direction").toFixed(0)}°`;
   }
-  return isResolved(frame, cell) ? text : `${text}; not resolved by the picks`;
+  return text + (isResolved(frame, cell) ? "" : "; not resolved by the picks") + rock;
 }
 
 for (const canvas of byId("panels").children) {
   for (const kind of ["pointermove", "click"]) {
-    canvas.addEventListener(kind, (event) => (byId("readout").textContent = readOut(pointUnder(event))));
+    canvas.addEventListener(kind, (event) => (byId("readout").textContent = readOut((state.pointer = pointUnder(event)))));
   }
   canvas.addEventListener("click", (event) => {
     state.point = pointUnder(event) ?? state.point;
@@ -156,12 +164,17 @@ for (const canvas of byId("panels").children) {
     draw();
   });
 }
-for (const id of ["rays", "choice", "shot", "residuals"]) byId(id).addEventListener("input", draw);
+for (const id of Object.keys(CONTROLS)) byId(id).addEventListener("input", draw);
 addEventListener("resize", draw);
 byId("inspection").addEventListener("toggle", draw);
-addEventListener("beforeprint", () => document.querySelectorAll("details.run:has(img, .error)").forEach((run) => (run.open = true)));
 addSliders();
-byId("readout").textContent = readOut(null);
-// Start with the main run's last epoch, because its first epoch has no change to show.
-show(study.frames.findLast((frame) => frame.run === byId("viewer").dataset.run));
+// Start where the user left off, or else with the main run's last epoch, which has a change to show.
+const earlier = recalled("viewer");
+const opening = study.frames.find((frame) => frame.run === earlier?.run && frame.keys.epoch === earlier.epoch);
+show(opening ?? study.frames.findLast((frame) => frame.run === byId("viewer").dataset.run));
+if (opening) {
+  state.point = earlier.point;
+  for (const [id, value] of earlier.controls) byId(id)[CONTROLS[id]] = value;
+  show(opening);
+}
 if (byId("thumbnails")) addThumbnails();
