@@ -44,8 +44,9 @@ def draw_fast_directions(scene: Scene, axes: Axes) -> None:
     bars, longest = fast_bars(scene)
     scene.draw_lines(axes, bars, "white", 2.2)
     scene.draw_lines(axes, bars, "black", 1.1)
-    axes.set_title(f"Fast directions; longest bar {100 * longest:.1f} %")
-    axes.set_label(f"longest bar {100 * longest:.1f} %")
+    subject, key = axes.get_label(), f"longest bar {100 * longest:.1f} %"
+    start = f"{subject}; " if subject else ""
+    axes.set(title=f"{start}Fast directions; {key}", label=start + key)
 
 
 def draw_anisotropy(scene: Scene, axes: Axes) -> None:

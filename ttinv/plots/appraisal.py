@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
@@ -89,23 +90,34 @@ def recovery_figure(scene: Scene, kind: str) -> Figure:
     for name in map(str, resolution.data_vars):
         if block := re.fullmatch(f"{kind}_(.+)_recovered", name):
             tests[f"{kind}_{block[1]}"] = block[1].replace("_", " ").capitalize(), [count // 2]
-    page = Page(scene.style, 78 if scene.aspect_ratio < 0.5 else 50)
+    aspect = scene.aspect_ratio
+    page = Page(scene.style, 78 if aspect < 0.5 else max(44, 7 + 19 * min(count, 4)))
     for name, (label, indices) in tests.items():
         scale = symmetric_scale(100 * resolution[f"{name}_true"].values[indices])
         colours = Colours("RdBu_r", scale, f"{label} (%)")
-        columns = 2 if scene.aspect_ratio < 1.5 else 2 * len(indices)
-        panels = iter(page.panels(2 * len(indices), scene.aspect_ratio, columns, alike=True))
-        for test in (resolution.isel({kind: index}) for index in indices):
+        pairs = _pairs_of_panels(page, len(indices), aspect)
+        for index, pair in zip(indices, pairs, strict=True):
+            test = resolution.isel({kind: index})
             size = test[f"{kind}_size"]
             titles = {
                 "true": f"True pattern: {size.item():g} {size.units}",
                 "recovered": f"Recovered: r = {test[f'{name}_correlation'].item():.2f}",
             }
-            for part, title in titles.items():
-                scene.paint(next(panels), 100 * test[f"{name}_{part}"].values, colours, title)
+            for axes, (part, title) in zip(pair, titles.items(), strict=True):
+                scene.paint(axes, 100 * test[f"{name}_{part}"].values, colours, title)
         recovered = 100 * resolution[f"{name}_recovered"].values[indices]
         add_bar_below(page, colours, recovered[:, scene.resolved])
     return page.finished()
+
+
+def _pairs_of_panels(page: Page, count: int, aspect: float) -> list[tuple[Axes, Axes]]:
+    """Add `count` pairs of panels: one above the other if they are upright and the page is wide."""
+    if count > 1 and aspect > 0.8 and page.width > 7 + 12 * count:
+        first, second = (page.panels(count, aspect, alike=True) for _ in range(2))
+    else:
+        panels = page.panels(2 * count, aspect, 2, alike=True)
+        first, second = panels[::2], panels[1::2]
+    return list(zip(first, second, strict=True))
 
 
 def _diverging(values: Array, label: str) -> Colours:

@@ -27,7 +27,7 @@ def paths_figure(scene: Scene, rays: xr.Dataset | None) -> Figure:
         lines = sample_paths(rays, _MOST_BENT)
         velocity = first_epoch(scene.dataset)["velocity"].values
         title = f"Rays ({len(lines):,} of {rays.sizes['pick']:,})"
-        scene.draw(axes, velocity, scene.velocity_colours(velocity), title, grey=False)
+        scene.draw(axes, velocity, scene.velocity_colours(velocity), title)
         scene.draw_lines(axes, lines, RAY_COLOUR, 0.3, 0.5)
     return page.finished()
 
