@@ -1,7 +1,7 @@
 """`python -m benchmarks.truth FAMILY [seeds]`: the defaults against known ground.
 
-The families `rough`, `landforms`, `shared` and `clean` are refraction lines. `intervals` has panels
-and maps, and `bodies` has trunks, columns and panels with decay and voids.
+The families `untuned`, `rough`, `landforms`, `shared` and `clean` are refraction lines. `intervals`
+has panels and maps, and `bodies` has trunks, columns and panels with decay and voids.
 """
 
 import importlib.util
@@ -16,7 +16,7 @@ import pandas as pd
 import ttinv
 from benchmarks.measuring import sized
 from benchmarks.peers import pygimli_inversion
-from known_ground import bodies, ground, landforms, rough
+from known_ground import bodies, ground, landforms, rough, untuned
 from known_ground.field import DATA
 from known_ground.scores import FIRST_SEED, line_row
 
@@ -70,6 +70,8 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
     folder = DATA.parent / "sections"
     if family == "shared":
         return rough.shared_rough_sections(folder / "rough")
+    if family == "untuned":
+        return [untuned.untuned(kind, seed) for kind in _few(untuned.UNTUNED) for seed in seeds]
     if family == "landforms":
         kinds = _few(landforms.LANDFORMS)
         return [landforms.landform(kind, seed) for kind in kinds for seed in seeds]
@@ -81,7 +83,7 @@ def lines(family: str, seeds: range) -> list[ground.Case]:
     return clean + (ground.shared_sections(folder) if (folder / "rough").is_dir() else [])
 
 
-FAMILIES = "rough", "landforms", "shared", "clean", "intervals", "bodies"
+FAMILIES = "untuned", "rough", "landforms", "shared", "clean", "intervals", "bodies"
 
 if __name__ == "__main__":
     if sys.argv[1:2] not in [[name] for name in FAMILIES]:

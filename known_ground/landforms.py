@@ -70,13 +70,16 @@ def _landform(kind, length, x, z, rng):
 
 
 def landform(kind: str, seed: int) -> Case:
+    return surveyed(kind, _landform, np.random.default_rng([seed, 60 + LANDFORMS.index(kind)]))
+
+
+def surveyed(kind: str, ground, rng) -> Case:
     """A line of 24 to 72 geophones. Its truth is given against the depth below the ground."""
-    rng = np.random.default_rng([seed, 60 + LANDFORMS.index(kind)])
     count = rng.choice([24, 48, 48, 72])
     spacing = rng.choice({24: [3, 4, 5], 48: [1.5, 2, 3], 72: [1, 1.5, 2]}[count])
     length = float(count * spacing)
     x, z = length / 700 * np.arange(701), length / 700 * np.arange(281)
-    log_velocity, top, slope = _landform(kind, length, x, z, rng)
+    log_velocity, top, slope = ground(kind, length, x, z, rng)
     box = 0.15 * length, 0.85 * length, 0.03 * top.mean(), 1.8 * top.mean()
     case = case_on_grid(kind, None, x, z, log_velocity, top, box)
     shots = spacing * np.linspace(0, count, rng.choice([7, 9, 13])).round()
