@@ -1,6 +1,10 @@
 """Draw the manual's pictures from the examples in config/examples."""
 
 import io
+import re
+import subprocess
+import sys
+import tempfile
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +18,17 @@ from ttinv.io.study import with_appraisal
 from ttinv.plots.scene import Scene
 
 HERE = Path(__file__).parent
+PRODUCTS = {
+    "read_picks": "geometry and times",
+    "trace_rays": "G",
+    "assemble_operators": "weights and norm",
+    "invert": "model.nc",
+    "appraise": "resolution.nc",
+    "plot_model": "figure",
+    "plot_fit": "figures",
+    "plot_resolution": "figures",
+    "write_report": "report.html",
+}
 
 
 def save(figure: Figure, name: str) -> None:
@@ -48,8 +63,30 @@ def rough_ground() -> Scene:
     return Scene(model.assign(true_velocity=(("z", "x"), truth)))
 
 
+def rule_graph() -> None:
+    """Draw the rules that the demo runs, with their files, and without any bookkeeping."""
+    with tempfile.TemporaryDirectory() as folder:
+        words = [sys.executable, "-m", "snakemake", "--rulegraph", "--directory", folder]
+        whole = subprocess.check_output(words, cwd=HERE.parent, text=True)
+    rules = dict(re.findall(r'(\d+)\[label = "(\w+)"', whole))
+    edges = [
+        (rules[first], rules[second]) for first, second in re.findall(r"(\d+) -> (\d+)", whole)
+    ]
+    lines = [f"{a} -> {b}" for a, b in sorted(edges) if a in PRODUCTS and b in PRODUCTS]
+    lines += [f"{rule} [label=<<b>{rule}</b><br/>{text}>]" for rule, text in PRODUCTS.items()]
+    style = (
+        'node [shape=box style="rounded,filled" fillcolor="#eef3f8" fontname=Helvetica fontsize=12]'
+    )
+    graph = f"digraph {{rankdir=LR; ranksep=0.3; {style}; {'; '.join(lines)}}}"
+    direct = subprocess.check_output("tred", input=graph, text=True)
+    subprocess.check_output(
+        ["dot", "-Tpng", "-o", HERE / "pictures/rules.png"], input=direct.encode()
+    )
+
+
 if __name__ == "__main__":
     (HERE / "pictures").mkdir(exist_ok=True)
+    rule_graph()
     runs = {"bedrock": "smooth", "time_lapse": None, "anisotropy": "anisotropic"}
     for example, run in runs.items():
         result, scene = inverted(example, run)
