@@ -64,7 +64,12 @@ def _parser() -> argparse.ArgumentParser:
     )
 
     show = commands.add_parser("show", help="say what a result file holds and how it was made")
-    show.add_argument("file", type=Path, metavar="FILE.nc", help="or a run's folder")
+    show.add_argument(
+        "file",
+        type=Path,
+        metavar="FILE.nc",
+        help="or a run's folder, or a study's to export its lines",
+    )
     show.add_argument(
         "--config", action="store_true", help="print only its config, ready to run again"
     )

@@ -205,7 +205,8 @@ class ModelSettings(Section):
     width. `auto` takes as many layers as the picks support, which can be 1. The default, like 1,
     gives a model without interfaces."""
     boreholes: list[Borehole] = Field(default_factory=list, max_length=MOST_BOREHOLES)
-    """Known depths of the interfaces between the layers; at most 200."""
+    """Known depths of the interfaces; at most 200. A model with layers is fitted to them, and the
+    report compares them with any model."""
     anisotropy: Annotated[AnisotropySettings | None, Switch] = None
     """Solve for velocity that depends on direction; `true` for the defaults."""
     change: Change | None = None
