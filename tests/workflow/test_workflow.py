@@ -96,6 +96,7 @@ def test_exactly_what_is_outdated_reruns(tmp_path, write):
         "assemble_operators": 1,
         "invert": 1,
         "plot_fit": 1,
+        "plot_paths": 1,
         "plot_model": 1,
         "appraise": 1,
         "plot_resolution": 1,
@@ -112,7 +113,8 @@ def test_exactly_what_is_outdated_reruns(tmp_path, write):
         "plot_resolution": 1,
         "write_report": 1,
     }
-    drawing = {"plot_fit": 1, "plot_model": 1, "plot_resolution": 1, "write_report": 1}
+    drawing = {f"plot_{kind}": 1 for kind in ("fit", "paths", "model", "resolution")}
+    drawing["write_report"] = 1
     assert pending(tmp_path, merged(config, {"figures": {"format": "svg"}})) == drawing
     shutil.rmtree(tmp_path / ".snakemake")
     assert pending(tmp_path, merged(config, {"mesh": {"cell_size": 1}})) == inversion | {
@@ -161,6 +163,8 @@ def test_a_sweep_on_field_picks_traces_once_per_mesh(tmp_path):
         "assemble_operators": 12,
         "invert": 12,
         "plot_fit": 12,
+        "plot_paths": 12,
+        "plot_runs": 1,
         "plot_model": 12,
         "write_report": 1,
     }

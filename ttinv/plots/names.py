@@ -4,7 +4,8 @@ from ttinv.config.solving import Appraisal
 
 FIGURES = {
     "model": ("model",),
-    "fit": ("fit", "picks", "paths", "tradeoff"),  # drawn without waiting for the appraisal
+    "fit": ("fit", "picks", "tradeoff"),  # drawn from model.nc without waiting for the appraisal
+    "paths": ("paths",),
     "resolution": (
         "resolution",
         "checkerboard",

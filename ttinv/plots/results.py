@@ -37,8 +37,8 @@ def drawings_of(
             "model": partial(model.model_figure, scene),
             "fit": partial(fit.fit_figure, dataset, style),
             "picks": lambda: fit.picks_figure(survey_of(dataset), style),
-            "paths": partial(paths.paths_figure, scene, rays),
             "tradeoff": partial(fit.tradeoff_figure, dataset, style),
+            "paths": partial(paths.paths_figure, scene, rays),
         }
     if content == "resolution":
         drawings = {
@@ -115,7 +115,7 @@ def plot(
     --------
     >>> config = {"data": {"picks": "data/demo_picks.csv", "coordinates": "depth"}}
     >>> list(ttinv.plot(ttinv.invert(config)))
-    ['model', 'fit', 'picks', 'paths', 'tradeoff']
+    ['model', 'fit', 'picks', 'tradeoff', 'paths']
     """
     dataset = as_dataset(result)
     rays = getattr(result, "rays", None)

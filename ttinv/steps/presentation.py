@@ -31,8 +31,17 @@ def plot_model(input: Named, output: Named, params: Named | None = None) -> None
 
 
 def plot_fit(input: Named, output: Named, params: Named | None = None) -> None:
-    """Draw `fit`, `picks`, `paths` and `tradeoff` from the input `model`, with any bent `rays`."""
+    """Draw `fit`, `picks` and `tradeoff` from the input `model`."""
     _draw_file("model", input, output, params)
+
+
+def plot_paths(input: Named, output: Named, params: Named | None = None) -> None:
+    """Draw `paths` from the input `model`, with any bent `rays`."""
+    from ttinv.io.netcdf import open_result
+
+    model = open_result(path(input, "model"))
+    is_bent = model.attrs["ray_kind"] == "bent" and paths(input, "rays")
+    _draw(model, input, output, params, open_result(path(input, "rays")) if is_bent else None)
 
 
 def plot_resolution(input: Named, output: Named, params: Named | None = None) -> None:
@@ -115,15 +124,17 @@ def _draw_file(name: str, input: Named, output: Named, params: Named | None) -> 
     _draw(open_result(path(input, name)), input, output, params)
 
 
-def _draw(result: xr.Dataset, input: Named, output: Named, params: Named | None) -> None:
+def _draw(
+    result: xr.Dataset,
+    input: Named,
+    output: Named,
+    params: Named | None,
+    rays: xr.Dataset | None = None,
+) -> None:
     """Draw each of the output figures of `result` once, and save it in each of its formats."""
-    from ttinv.io.netcdf import open_result
     from ttinv.plots.results import drawings_of, save_figure, style_of
 
     style = style_of(settings_of(input, params, "figures").get("figures"))
-    has_paths = any(file.stem == "paths" for file in paths(output, "figures"))
-    is_bent = has_paths and result.attrs.get("ray_kind") == "bent" and paths(input, "rays")
-    rays = open_result(path(input, "rays")) if is_bent else None
     drawings = drawings_of(result, rays, style)
     files: dict[str, list[Path]] = {}
     for file in paths(output, "figures"):

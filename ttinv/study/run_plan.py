@@ -23,6 +23,7 @@ MANY_INVERSIONS = 20  # for more, drawing every figure would take longer than al
 _DRAWN_FROM = {  # the rules whose outputs each kind of figure shows; the first is required
     "model": ("invert", "appraise"),
     "fit": ("invert",),
+    "paths": ("invert",),
     "resolution": ("appraise",),
     "diagnosis": ("diagnose",),
     "periods": ("gather_periods",),
@@ -312,7 +313,7 @@ class Planner:
 
 def is_optional_figure(name: str) -> bool:
     """Return whether `figures.draw: auto` leaves a figure out of a large study."""
-    return name in (*FIGURES["fit"], "resolution")
+    return name in (*FIGURES["fit"], "paths", "resolution")
 
 
 def _keys(run: Run) -> dict[str, Any]:

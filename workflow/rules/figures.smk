@@ -35,7 +35,6 @@ for name, files, runs in study.figure_rules("fit"):
             name
         input:
             model=f"{RESULTS}/{{key}}/model.nc",
-            rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
             settings=study.settings("plot_fit"),
         output:
             figures=figures("Fit", files),
@@ -52,6 +51,32 @@ for name, files, runs in study.figure_rules("fit"):
             runtime=study.runtime("plot_fit"),
         run:
             call(steps.plot_fit, input, output, params, log, threads)
+
+
+for name, files, runs in study.figure_rules("paths"):
+
+    rule:
+        name:
+            name
+        input:
+            model=f"{RESULTS}/{{key}}/model.nc",
+            rays=ancient(f"{RESULTS}/{{key}}/rays.nc"),
+            settings=study.settings("plot_paths"),
+        output:
+            figures=figures("Model", files),
+        log:
+            f"{LOGS}/{{key}}/plot_paths.log",
+        benchmark:
+            f"{BENCHMARKS}/{{key}}/plot_paths.tsv"
+        wildcard_constraints:
+            key=runs,
+        localrule: True
+        threads: study.drawing_threads
+        resources:
+            mem_mb=study.memory("plot_paths"),
+            runtime=study.runtime("plot_paths"),
+        run:
+            call(steps.plot_paths, input, output, params, log, threads)
 
 
 for name, files, runs in study.figure_rules("resolution"):
