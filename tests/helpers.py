@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from scipy import sparse
 
 import ttinv
@@ -200,3 +201,9 @@ def snakemake(folder, *flags, env=None):
 def run_study(folder, config, *flags, check=True, env=None):
     (folder / "study.yaml").write_text(json.dumps(config))
     return command("run", "study.yaml", *flags, folder=folder, check=check, env=env)
+
+
+def colour_at(axes, x, z):
+    FigureCanvasAgg(axes.figure).draw()
+    across, up = axes.transData.transform((x, z)).astype(int)
+    return tuple(np.asarray(axes.figure.canvas.buffer_rgba())[::-1][up, across, :3].tolist())

@@ -5,7 +5,7 @@ import json
 import jsonschema
 import numpy as np
 import pytest
-from helpers import ROOT, crosshole
+from helpers import ROOT, colour_at, crosshole
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.contour import ContourSet
@@ -33,12 +33,6 @@ def line():
 
 def texts(figure):
     return " ".join(text.get_text() for text in figure.findobj(Text))
-
-
-def colour_at(axes, x, z):
-    FigureCanvasAgg(axes.figure).draw()
-    across, up = axes.transData.transform((x, z)).astype(int)
-    return tuple(np.asarray(axes.figure.canvas.buffer_rgba())[::-1][up, across, :3].tolist())
 
 
 def bar_of(axes):

@@ -5,13 +5,13 @@ from itertools import combinations
 
 import numpy as np
 import pytest
-from helpers import ROOT, crosshole, run_study
+from helpers import ROOT, colour_at, crosshole, run_study
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
 from matplotlib.text import Text
 from numpy.testing import assert_allclose
 from PIL import Image
-from test_figures import bar_of, colour_at, texts
+from test_figures import bar_of, texts
 
 import ttinv
 from ttinv.config.figures import Figures
@@ -155,6 +155,12 @@ def test_the_variance_reduction_is_measured_from_the_reference(rays):
 
 def test_an_older_file_claims_no_variance_reduction():
     assert "Variance" not in texts(ttinv.plot(KEPT / "1.2/body/model.nc", names=["fit"])["fit"])
+
+
+def test_a_shared_colour_bar_gets_no_letter():
+    models = [ttinv.open_result(KEPT / "1.2/body/model.nc")] * 2
+    figure = comparison_figure(models, ["one", "two"], Figures(titles=False))
+    assert [text for text, _ in visible_texts(figure) if text[0] == "("] == ["(a) one", "(b) two"]
 
 
 def test_periods_share_one_scale():

@@ -34,7 +34,7 @@ def add_bar_beside(axes: Axes, colours: Colours, shown: Array) -> None:
 
 def add_bar_below(page: Page, colours: Colours, shown: Array) -> None:
     """Add a colour bar below all the panels that the `page` has so far."""
-    (axes,) = page.panels(1, BAR_WIDTH / _SHARED_LENGTH, widest=_SHARED_LENGTH)
+    axes = page.key(_SHARED_LENGTH, BAR_WIDTH)
     _draw_bar(axes, colours, shown, extendfrac=BAR_ARROW / _SHARED_LENGTH, orientation="horizontal")
 
 

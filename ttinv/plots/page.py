@@ -70,6 +70,7 @@ class Page:
     style: Figures
     default_width: float = 78.0
     _blocks: list[_Block] = field(default_factory=list)
+    _keys: list[Axes] = field(default_factory=list)
 
     @property
     def em(self) -> float:
@@ -112,6 +113,12 @@ class Page:
             axes.xaxis.label.set_fontsize(self.style.points)
         return block.axes
 
+    def key(self, width: float, height: float) -> Axes:
+        """Add axes for a colour bar or a legend below the panels, and return them."""
+        (axes,) = self.panels(1, height / width, widest=width)
+        self._keys.append(axes)
+        return axes
+
     def finished(self, heading: str = "") -> Figure:
         """Place the panels and their text under any `heading`, and return the figure."""
         heading = wrapped(heading, self.width - 2 * _GAP) if self.style.titles else ""
@@ -141,7 +148,7 @@ class Page:
         if self.style.titles:
             return {axes: axes.get_title() for axes in panels}
         titles = dict.fromkeys(panels, "")
-        lettered = [axes for axes in panels if axes.get_navigate()]  # which a colour bar is not
+        lettered = [axes for axes in panels if axes not in self._keys]
         for letter, axes in zip(ascii_lowercase, lettered, strict=False):
             titles[axes] = f"({letter}) " * (len(lettered) > 1) + str(axes.get_label())
         return titles
