@@ -29,7 +29,7 @@ ALL = {
 }
 # Both were made by methods that have since been replaced.
 LAYERS, EPOCHS = (ROOT / "tests/released/1.1" / name for name in ("layers", "epochs"))
-NONLINEAR = sorted((ROOT / "tests/released/1.2").iterdir())
+NONLINEAR = sorted((ROOT / "tests/released").glob("1.[23]/*"))
 KEPT = sorted((ROOT / "tests/released").rglob("*.nc"))
 
 
@@ -206,7 +206,10 @@ def test_files_of_every_release_open_whole(path):
 @pytest.mark.parametrize("path", KEPT, ids=lambda path: "/".join(path.parts[-2:]))
 def test_files_of_every_release_conform_and_can_be_drawn(path, tmp_path):
     assert_conforms(path, tmp_path / "report")
-    assert ttinv.load_rays(path).nnz if path.name == "rays.nc" else ttinv.plot(path)
+    if path.stem == "operators":
+        assert ttinv.load_operators(path).reference.size
+    else:
+        assert ttinv.load_rays(path).nnz if path.stem == "rays" else ttinv.plot(path)
 
 
 @pytest.mark.parametrize(
@@ -231,7 +234,7 @@ def test_configs_and_results_of_every_release_give_the_same_numbers(folder):
 
 
 @pytest.mark.parametrize("folder", NONLINEAR, ids=lambda path: path.name)
-def test_configs_of_release_1_2_give_the_same_variables_and_nearly_the_same_model(folder):
+def test_configs_of_later_releases_give_the_same_variables_and_nearly_the_same_model(folder):
     """Rounding differs between machines, and can move a bent ray to another path."""
     kept = ttinv.Result.open(folder)
     again = ttinv.invert(folder / "study.yaml").model
@@ -275,8 +278,10 @@ def test_a_layered_result_of_release_1_1_is_appraised_with_the_present_ground(tm
 
 
 def test_every_kind_of_file_is_kept():
-    assert {path.stem for path in KEPT} == {"model", "rays", "resolution", "diagnosis", "periods"}
+    kinds = {"operators", "model", "rays", "resolution", "diagnosis", "periods"}
+    assert {path.stem for path in KEPT} == kinds
     variables = {name for path in KEPT for name in ttinv.open_result(path).variables}
     assert {"interface_depth_low", "fast_direction", "velocity_change_std", "path_lon"} <= variables
     assert {"interface_width", "contour_depth", "resolved", "easting", "epoch_noise"} <= variables
     assert {"outline_x", "avoided", "seabed_x"} <= variables
+    assert {"ground_fit_score", "source_error", "covariance_matrix", "reference_time"} <= variables
