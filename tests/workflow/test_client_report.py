@@ -191,8 +191,8 @@ def test_runs_that_keep_different_picks_of_a_line_share_one_chapter(site):
         ("3 are outliers: ../job/a.sgt, lines 3, 4 and 1 more. Look at them.", "3 are outliers."),
         ("../job/a.sgt, line 3: a sensor is off the line.", "A sensor is off the line."),
         (
-            "It is 1.5 m/s off. That matters. Use rays.kind: bent.",
-            "It is 1.5 m/s off. That matters.",
+            "It is 1.5 m/ns off. That matters. Use rays.kind: bent.",
+            "It is 1.5 m/ns off. That matters.",
         ),
         ("mesh.cell_size is large.", "The appendix has 1 technical warning on this model."),
         ("2.dat triggered early.", "The appendix has 1 technical warning on this model."),

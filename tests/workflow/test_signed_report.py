@@ -10,17 +10,24 @@ import meshio
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, command, crosshole, run_study
+from helpers import ROOT, colour_at, command, crosshole, run_study
 from numpy.testing import assert_allclose
 from PIL import Image
 from test_client_report import TRACKS, numbers, rows_of, write_line
 from test_report import LAPTOP, PHONE, opened
 
 import ttinv
-from ttinv.config.report import Rock
+from ttinv.config.figures import Figures
+from ttinv.config.model import Borehole
+from ttinv.config.report import Report, Rock
 from ttinv.io.rock import Definition, definition_for, depths_to
 from ttinv.io.study import open_run
+from ttinv.plots.depths import class_figure
+from ttinv.plots.scene import Scene
+from ttinv.report.contents import ListedRun
+from ttinv.report.subjects import Subjects
 from ttinv.report.summary import Row
+from ttinv.sentences.depths import borehole_table
 
 pytestmark = pytest.mark.slow
 
@@ -99,6 +106,37 @@ def test_lines_whose_interfaces_differ_get_one_velocity(site):
     for other in (deeper, open_run(site / "north")):
         assert definition_for([east, other], None).velocity > 500
     assert definition_for([east], Rock(interface=1)) == Definition(None, 1, True)
+
+
+def test_a_slow_contour_or_the_sea_bed_is_not_called_rock(site):
+    model = open_run(site / "east").isel(contour=[0])
+    for level, expected in ((600, None), (1300, Definition(1300))):
+        named = model.assign_coords(
+            contour=("contour", [level], {"chosen_by": "appraisal.contours"})
+        )
+        assert definition_for([named], None) == expected
+    assert definition_for([open_run(ROOT / "tests/released/1.2/seabed")], None) is None
+
+
+def test_water_is_no_class_of_ground():
+    sea = open_run(ROOT / "tests/released/1.2/seabed")
+    panel = class_figure(Scene(sea), {"rippable": 1.8}).axes[0]
+    x = sea.x.mean().item()
+    bed = np.interp(x, sea.seabed_x, sea.seabed_z)
+    assert colour_at(panel, x, 0.45 * bed) == (255, 255, 255) != colour_at(panel, x, bed + 0.7)
+
+
+def test_a_borehole_whose_interface_the_model_lacks_is_listed(site):
+    hole = Borehole(x=10, depth=4, error=0.2, interface=1)
+    (row,) = borehole_table(open_run(site / "east"), [hole]).rows
+    assert row[2:5] == ("Interface 1", "4 ± 0.2", "not in the model")
+
+
+def test_lines_with_one_label_keep_their_own_names(site):
+    subjects = Subjects(Report())
+    for name in TRACKS:
+        subjects.add(ListedRun(name, {"label": "smooth"}, Figures(), ""), open_run(site / name))
+    assert [each.name for each in subjects.lines] == list(TRACKS)
 
 
 def test_boreholes_classes_and_the_authors_words_are_in_the_report(site):

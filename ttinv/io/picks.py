@@ -101,15 +101,17 @@ def map_positions(dataset: xr.Dataset, x: Array) -> Array:
     return np.interp(x, dataset["x_bounds"].values.ravel(), sides.ravel())
 
 
-def z_below_ground(dataset: xr.Dataset, name: str) -> Array:
-    """Convert the variable `name`, a depth below the ground at each x, to the mesh's z coordinate.
-
-    Without a stored ground surface, the depth is measured from the top of the mesh.
-    """
-    mesh = mesh_of(dataset)
+def z_of_top(dataset: xr.Dataset, x: Array) -> Array:
+    """Return the z from which depths are measured: that of the ground, or else the mesh's top."""
     stored = points_in(dataset, "surface")
-    surface = surface_or_top(mesh, stored if stored.size else None)
-    return np.interp(mesh.x, *surface.T) + mesh.down * dataset[name].values
+    surface = surface_or_top(mesh_of(dataset), stored if stored.size else None)
+    return np.asarray(np.interp(x, *surface.T))
+
+
+def z_below_ground(dataset: xr.Dataset, name: str) -> Array:
+    """Convert the variable `name`, a depth at each x, to the mesh's z coordinate."""
+    mesh = mesh_of(dataset)
+    return z_of_top(dataset, mesh.x) + mesh.down * dataset[name].values
 
 
 def typical_error(model: xr.Dataset) -> float:

@@ -13,7 +13,7 @@ from ttinv.config.report import Rock
 from ttinv.io.grids import mesh_of, units_of
 from ttinv.io.horizons import are_contours_named, is_on_water
 from ttinv.io.mask import depths_of, is_line
-from ttinv.io.picks import points_in
+from ttinv.io.picks import points_in, z_of_top
 
 _ROCK_JUMP = 1.3  # of velocity; a weaker interface lies within the soil or within the rock
 _SLOWEST_ROCK = 700.0  # m/s, even for shear waves
@@ -48,16 +48,19 @@ def definition_for(lines: Sequence[xr.Dataset], asked: Rock | None) -> Definitio
         above, below = np.transpose([each for each in sides if each])
         if len(lines) == 1 or above.max() < below.min():
             return Definition()
-    if named := [each for each in lines if are_contours_named(each)]:
-        return Definition(float(named[0]["contour"].max()) / _per_metre(named[0]), is_given=True)
-    levels = [level_between(*each) for each in sides if each] + [
-        level
-        for each in lines
-        if "interface" not in each.dims
-        and "contour" in each
-        and (level := float(each["contour"].max()) / _per_metre(each)) >= _SLOWEST_ROCK
-    ]
+    levels = [_highest_contour(each) for each in lines if are_contours_named(each)]
+    if max(levels, default=0) < _SLOWEST_ROCK:
+        # Under water, the steepest rise of velocity is only the sea bed.
+        smooth = [each for each in lines if not ("interface" in each.dims or is_on_water(each))]
+        levels = [*map(_highest_contour, smooth)]
+        levels += [max(level_between(*each), _SLOWEST_ROCK) for each in sides if each]
+    levels = [level for level in levels if level >= _SLOWEST_ROCK]
     return Definition(sorted(levels)[len(levels) // 2]) if levels else None
+
+
+def _highest_contour(model: xr.Dataset) -> float:
+    """Return the velocity of the appraisal's highest contour in m/s, or 0 if it has none."""
+    return float(model["contour"].max()) / _per_metre(model) if "contour" in model else 0.0
 
 
 def _per_metre(model: xr.Dataset) -> float:
@@ -105,7 +108,9 @@ def with_rock(model: xr.Dataset, rock: Definition | None) -> xr.Dataset:
         about["interface"] = number
     else:
         return model
-    if not are_contours_named(model):
+    if are_contours_named(model) and rock.velocity:
+        model = model.drop_sel(contour=[level], errors="ignore")
+    if not (are_contours_named(model) and model.sizes["contour"]):
         model = model.drop_dims("contour", errors="ignore")
     about["is_given"] = rock.is_given
     return model.assign({f"rock_depth{end}": depths[end].assign_attrs(about) for end in depths})
@@ -137,5 +142,4 @@ def _water_depths(model: xr.Dataset) -> Array | float:
     if not (is_on_water(model) and (bed := points_in(model, "seabed")).size):
         return 0.0
     mesh = mesh_of(model)
-    top = np.interp(mesh.x, *points_in(model, "surface").T)
-    return np.asarray(mesh.down * (np.interp(mesh.x, *bed.T) - top))
+    return np.asarray(mesh.down * (np.interp(mesh.x, *bed.T) - z_of_top(model, mesh.x)))

@@ -15,6 +15,8 @@ from ttinv.config.figures import Figures
 from ttinv.config.model import Borehole
 from ttinv.io.grids import units_of
 from ttinv.io.horizons import Horizon, horizons, main_horizons
+from ttinv.io.netcdf import stored_config
+from ttinv.io.picks import points_in
 from ttinv.plots.lettering import add_legend, small_size, wrapped
 from ttinv.plots.model import draw_findings
 from ttinv.plots.overlays import LABEL_BOX
@@ -98,15 +100,19 @@ def class_figure(scene: Scene, classes: Mapping[str, float]) -> Figure:
     names.append(f"over {levels[-1]}")
     shades = matplotlib.colormaps["YlOrBr"](np.linspace(0.12, 0.95, len(names)), bytes=True)
     image = shades[np.searchsorted(list(classes.values()), velocity.values)]
-    image[np.isnan(velocity.values)] = 0
+    water = stored_config(scene.dataset).model.water
+    image[np.isnan(velocity.values) | (velocity.values == water)] = 0
     page, (axes,) = scene.page(1, 1)
     scene.paint_image(axes, image, grey=True)
+    if water and (bed := points_in(scene.dataset, "seabed")).size:
+        x = np.union1d(bed[:, 0], scene.limits[0])
+        axes.fill_between(x, np.interp(x, *bed.T), scene.limits[1][1], color="white", linewidth=0)
     if scene.is_line:
         axes.set_xlabel(labelled(scene.dataset["x"], "Chainage"))
     columns = 3 if page.width > 50 else 1
     labels = [wrapped(name, 20) for name in names]
     rows = -(-len(names) // columns) * max(len(label.splitlines()) for label in labels)
-    (key,) = page.panels(1, 1.3 * rows / 20, widest=20)
+    key = page.key(20, 1.3 * rows)
     key.set_axis_off()
     patches = [Patch(facecolor=shade / 255, edgecolor="black") for shade in shades]
     add_legend(key, handles=patches, labels=labels, loc="center", ncols=columns, frameon=False)

@@ -14,9 +14,8 @@ from ttinv.config.model import Borehole
 from ttinv.io.grids import mesh_of
 from ttinv.io.horizons import Horizon, sensor_span
 from ttinv.io.mask import is_line, resolved
-from ttinv.io.picks import outline_in, points_in, z_below_ground
+from ttinv.io.picks import outline_in, points_in, z_below_ground, z_of_top
 from ttinv.mesh.grid import Mesh
-from ttinv.mesh.ground import surface_or_top
 from ttinv.plots.coast import coastlines
 
 _FLATTEST = 0.14  # height over width, below which a section is exaggerated
@@ -62,7 +61,7 @@ class View:
 
     def horizon_lines(self, horizon: Horizon) -> list[Array]:
         """Return a horizon and the two ends of its interval as (n, 2) points, NaN if unresolved."""
-        top = np.where(horizon.is_resolved, self.top_at(horizon.x), np.nan)
+        top = np.where(horizon.is_resolved, z_of_top(self.dataset, horizon.x), np.nan)
         deepest = 2 * np.ptp(self.mesh.z_edges)
         return [
             np.column_stack([horizon.x, top + self.mesh.down * depth.clip(max=deepest)])
@@ -71,16 +70,11 @@ class View:
 
     def borehole_lines(self, holes: Sequence[Borehole]) -> list[Array]:
         """Return the top of each borehole and the place where it met the interface, as (2, 2)."""
-        tops = self.top_at(np.array([hole.x for hole in holes]))
+        tops = z_of_top(self.dataset, np.array([hole.x for hole in holes]))
         return [
             np.array([[hole.x, top], [hole.x, top + self.mesh.down * hole.depth]])
             for hole, top in zip(holes, tops, strict=True)
         ]
-
-    def top_at(self, x: Array) -> Array:
-        """Return the z from which depths are measured."""
-        surface = surface_or_top(self.mesh, self.surface if self.surface.size else None)
-        return np.asarray(np.interp(x, *surface.T))
 
     @cached_property
     def is_line(self) -> bool:

@@ -16,6 +16,7 @@ from ttinv.io.netcdf import stored_config
 from ttinv.io.rock import with_rock
 from ttinv.plots.changes import change_panels
 from ttinv.plots.depths import class_figure, depth_figure, plain_figure, section_sheet
+from ttinv.plots.fit import fit_figure
 from ttinv.plots.scene import Scene
 from ttinv.report.pictures import Picture, picture_of
 from ttinv.report.subjects import Subject, Subjects
@@ -52,7 +53,7 @@ class Chapter:
 
     The three paragraphs are those of `findings`. The `section`, the `depths` and the `classes` are
     of the period and the first epoch that `when` names. Only the section of a line has a `scale`.
-    `changes` shows the later epochs.
+    `changes` shows the later epochs. A `fit_figure` replaces the run's own, if that is for a paper.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Chapter:
     depths: Depths | None = None
     classes: Classes | None = None
     changes: Picture | None = None
+    fit_figure: Picture | None = None
 
 
 def chapter_of(subject: Subject, subjects: Subjects) -> Chapter:
@@ -79,12 +81,17 @@ def chapter_of(subject: Subject, subjects: Subjects) -> Chapter:
     chapter = Chapter(
         subject.name, subject.run, ground, fit, trust, client_warnings(whole), is_synthetic
     )
+    style = subjects.style_of(subject)
+    if subject.style.width or subject.style.font_size or not subject.style.titles:
+        chapter = replace(chapter, fit_figure=picture_of(fit_figure(whole, style)))
     if not resolved(whole).any():
         return chapter
-    scene = Scene(model := first_epoch(whole), subjects.style_of(subject))
-    chapter = replace(chapter, when=_when(whole), classes=_classes(scene, subjects.report.classes))
+    scene = Scene(model := first_epoch(whole), style)
+    # The classes share the appraisal's contours with the rock, so that their depths agree.
+    classes = _classes(Scene(first_epoch(subject.model), style), subjects.report.classes)
+    chapter = replace(chapter, when=_when(whole), classes=classes)
     if "epoch" in whole.dims:
-        series = Scene(whole, subject.style)
+        series = Scene(whole, style)
         figure = series.figure(list(change_panels(series)), series.columns)
         chapter = replace(chapter, changes=picture_of(figure))
     if not scene.is_line:

@@ -28,7 +28,7 @@ def reviews_of(contents: Contents) -> dict[str, dict[str, Any]]:
     for table, runs in runs_by_table.items():
         model = next(filter(None, (contents.file(run, "model.nc") for run in runs)), None)
         reviews[runs[0]] = _review(Path(contents.pickings[runs[0]]["automatic"]), table, model)
-    return reviews
+    return {run: review for run, review in reviews.items() if review["data"]["gathers"]}
 
 
 def _review(automatic_file: Path, picks_file: Path, model_file: Path | None) -> dict[str, Any]:

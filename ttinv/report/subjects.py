@@ -24,12 +24,16 @@ _MOST_LINES = 40
 
 
 class Subject(NamedTuple):
-    """The survey called `name`, as the `model` of `run` shows it. A higher `rank` is preferred."""
+    """The survey called `name`, as the `model` of `run` shows it.
+
+    The name and the `label` are those of the survey's first run. A higher `rank` is preferred.
+    """
 
     name: str
     run: str
     model: xr.Dataset
     style: Figures
+    label: str
     rank: tuple[bool, bool]
 
 
@@ -61,9 +65,10 @@ class Subjects:
         elif self.lines:
             return
         rank = any(run.is_called(name) for name in self.report.run), "interface" in model.dims
-        subject = Subject(_name_of(run), run.name, model, run.style.for_report(), rank)
+        subject = Subject(run.name, run.name, model, run.style, str(run.keys.get("label")), rank)
         if known := self.by_line.get(key):
-            self.by_line[key] = subject._replace(name=known.name) if rank > known.rank else known
+            if rank > known.rank:
+                self.by_line[key] = subject._replace(name=known.name, label=known.label)
         elif len(self.by_line) < _MOST_LINES:
             self.by_line[key] = subject
         else:
@@ -71,7 +76,15 @@ class Subjects:
 
     @property
     def lines(self) -> list[Subject]:
-        return [subject for key, subject in self.by_line.items() if key]
+        """The subjects that are lines, named by their labels if those tell them apart."""
+        lines = [subject for key, subject in self.by_line.items() if key]
+        if len({each.label for each in lines} - {"base"}) < len(lines):
+            return lines
+        return [each._replace(name=each.label) for each in lines]
+
+    @property
+    def presented(self) -> list[Subject]:
+        return self.lines or list(self.by_line.values())
 
     @property
     def rock(self) -> Definition | None:
@@ -79,25 +92,20 @@ class Subjects:
 
     def style_of(self, subject: Subject) -> Figures:
         """Return the style of a subject's figures, in which all lines share one colour scale."""
+        style = subject.style.for_report()
         if len(self.lines) < 2:
-            return subject.style
+            return style
         units = units_of(subject.model)
         values = [
             units.factor(units_of(model).velocity) * model["velocity"].values[resolved(model)]
             for model in (first_epoch(each.model) for each in self.lines)
         ]
-        scale = velocity_scale(np.concatenate(values), subject.style)
-        return subject.style.model_copy(update={"range": Range(min=scale.vmin, max=scale.vmax)})
+        scale = velocity_scale(np.concatenate(values), style)
+        return style.model_copy(update={"range": Range(min=scale.vmin, max=scale.vmax)})
 
     def boreholes(self, model: xr.Dataset) -> list[Borehole]:
         """Return the boreholes of all the runs on a model's line, in their order along the line."""
         return sorted(self._boreholes.get(_line_key(model), []), key=lambda hole: hole.x)
-
-
-def _name_of(run: ListedRun) -> str:
-    """Return the name for a line whose first run is `run`."""
-    label = str(run.keys.get("label", "base"))
-    return run.name if label == "base" else label
 
 
 def _line_key(model: xr.Dataset) -> str:
@@ -112,7 +120,7 @@ def _line_key(model: xr.Dataset) -> str:
 
 def unused_settings(subjects: Subjects, runs: list[ListedRun]) -> Iterator[str]:
     """Yield a warning for each setting of the report that has no effect, or seems a wrong unit."""
-    report, presented = subjects.report, list(subjects.by_line.values())
+    report, presented = subjects.report, subjects.presented
     shown = [run for run in runs if run.name in {each.run for each in presented}]
     for name in report.run:
         if not any(run.is_called(name) for run in shown):

@@ -120,7 +120,7 @@ def _label(value: Any) -> str:
 def report_texts(contents: Contents) -> Texts:
     """Return the report on the runs of a study, which also names the runs that have failed."""
     rows, subjects, viewer = _read_runs(contents)
-    written = [chapter_of(each, subjects) for each in subjects.by_line.values()]
+    written = [chapter_of(each, subjects) for each in subjects.presented]
     site, unused = site_plan(subjects.lines), list(unused_settings(subjects, contents.runs))
     period_figures = sorted(file for file in contents.files if file.name == "periods.png")
     keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
@@ -134,7 +134,7 @@ def report_texts(contents: Contents) -> Texts:
         heading={"title": contents.config.name} | contents.config.plain()["report"],
         chapters=written,
         site=site,
-        method=next((method(each.model) for each in subjects.by_line.values()), []),
+        method=next((method(each.model) for each in subjects.presented), []),
         left_out=len(subjects.left_out),
         same_model=subjects.same_model,
         sheet_width=SHEET_WIDTH,

@@ -8,7 +8,7 @@ import xarray as xr
 from ttinv.io.netcdf import attribute_lines
 
 _LINES = r", lines? \d+(, \d+)*( and [\d,]+ more)?( \(and [\d,]+ in other files\))?"
-_TECHNICAL = re.compile(r"\w\.[A-Za-z]{2}|[A-Za-z][_/\\]\w\w|\b(beta|chi2|std)\b")
+_TECHNICAL = re.compile(r"\w\.[A-Za-z]{2}|[A-Za-z][_/\\](?![mun]s\b)\w\w|\b(beta|chi2|std)\b")
 _ADVICE = re.compile(r"(Add|Check|Compare|Consider|Give|If|Leave|Look|Set|Raise|Use) ")
 
 

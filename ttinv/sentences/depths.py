@@ -39,7 +39,7 @@ def depth_table(model: xr.Dataset, shown: list[Horizon]) -> DepthTable:
         columns[f"{name} ({unit})"] = [f"{each:z.{decimals}f}" for each in values]
     for each in shown:
         depth, low, high, is_resolved = each.at(x)
-        name = "rock" if each.name.startswith("Top of rock") else each.name.lower()
+        name = "rock" if each is shown[0] and "rock_depth" in model else each.name.lower()
         columns[f"Depth to {name} ({unit})"] = _depths(each, depth, is_resolved)
         if each.has_interval:
             ends = zip(low, high, strict=True)
@@ -49,34 +49,26 @@ def depth_table(model: xr.Dataset, shown: list[Horizon]) -> DepthTable:
 
 
 def borehole_table(model: xr.Dataset, holes: list[Borehole]) -> DepthTable | None:
-    """Return the depth in each borehole beside the model's, unless the model has no such depth.
+    """Return the depth in each of the boreholes beside the model's, if there are any.
 
     A borehole that names an interface is compared with that one, and any other with the rock.
     """
+    if not holes:
+        return None
     interfaces = horizons(model, "interface")
     usual = next(iter(horizons(model, "rock") or interfaces[-1:]), None)
-    numbered = dict(enumerate(interfaces, 1))
     used = stored_config(model).model.boreholes if interfaces else []
     rows = []
     for number, hole in enumerate(holes, 1):
-        horizon = numbered.get(hole.interface) if hole.interface else usual
-        if horizon is None:
-            continue
-        depth, low, high, is_resolved = horizon.at(np.array([hole.x]))
-        rows.append(
-            (
-                f"BH{number}",
-                f"{hole.x:g}",
-                horizon.name,
-                f"{hole.depth:g} ± {hole.error:g}",
-                *_depths(horizon, depth, is_resolved),
-                _range(horizon, low[0], high[0]) if horizon.has_interval else "",
-                f"{depth[0] - hole.depth:+z.{horizon.decimals}f}" if np.isfinite(depth[0]) else "",
-                "yes" if hole in used else "no",
-            )
+        horizon = dict(enumerate(interfaces, 1)).get(hole.interface) if hole.interface else usual
+        lacking = f"Interface {hole.interface}" if hole.interface else "Top of rock"
+        known = (
+            f"{hole.x:g}",
+            horizon.name if horizon else lacking,
+            f"{hole.depth:g} ± {hole.error:g}",
         )
-    if not rows:
-        return None
+        found = _beside_borehole(horizon, hole) if horizon else ("not in the model", "", "")
+        rows.append((f"BH{number}", *known, *found, "yes" if hole in used else "no"))
     unit = units_of(model).length
     lengths = "Depth in the borehole", "Depth in the model", "90 % interval", "Difference"
     headings = (
@@ -89,6 +81,16 @@ def borehole_table(model: xr.Dataset, holes: list[Borehole]) -> DepthTable | Non
     if any(hole in used for hole in holes):
         table.notes.append("The model was made to suit a fitted borehole, which is thus no check.")
     return table
+
+
+def _beside_borehole(horizon: Horizon, hole: Borehole) -> tuple[str, str, str]:
+    """Return a horizon's depth at a borehole, its interval, and how much deeper it lies."""
+    depth, low, high, is_resolved = horizon.at(np.array([hole.x]))
+    return (
+        _depths(horizon, depth, is_resolved)[0],
+        _range(horizon, low[0], high[0]) if horizon.has_interval else "",
+        f"{depth[0] - hole.depth:+z.{horizon.decimals}f}" if np.isfinite(depth[0]) else "",
+    )
 
 
 def class_table(model: xr.Dataset, classes: Mapping[str, float]) -> DepthTable:

@@ -31,7 +31,7 @@ def findings(model: xr.Dataset, epoch: int | None = None) -> list[str]:
             _fit(model, one),
             trust(shown),
         ]
-    sentences = _about_ground(shown, mask)
+    sentences = _about_ground(shown, mask, not one)
     openings = [f"At a period of {model.attrs['period']:g} s"] if "period" in model.attrs else []
     if "epoch" in model.dims:
         openings.append("at first" if one is None else f"in the epoch {shown['epoch'].item()}")
@@ -43,10 +43,10 @@ def findings(model: xr.Dataset, epoch: int | None = None) -> list[str]:
     return [" ".join(sentences), _fit(model, one), trust(shown)]
 
 
-def _about_ground(model: xr.Dataset, mask: Array) -> list[str]:
+def _about_ground(model: xr.Dataset, mask: Array, is_first_epoch: bool) -> list[str]:
     """Return the sentences on what the resolved cells of one epoch, which are `mask`, show."""
     if "interface_depth" in model:
-        sentences = [about_layers(model, mask)]
+        sentences = [about_layers(model, mask, is_first_epoch)]
     else:
         sentences = [_velocity(model, mask)]
         sentences += [_anisotropy(model, mask)] if "anisotropy" in model else []

@@ -13,8 +13,11 @@ from ttinv.io.phrases import depth_text, listed, share_of_line
 _SHARP = 1 / 3  # an interface counts as sharp if its width is under this share of its depth
 
 
-def about_layers(model: xr.Dataset, resolved: Array) -> str:
-    """Describe the velocity of each layer, and the depth of each interface with its error."""
+def about_layers(model: xr.Dataset, resolved: Array, is_first_epoch: bool) -> str:
+    """Describe the velocity of each layer, and the depth of each interface with its error.
+
+    The mask of `resolved` cells is the first epoch's, so a later epoch gets no velocities.
+    """
     units = units_of(model)
     interfaces = model["interface_depth"].values
     layer = (depths_of(model) > interfaces[:, None]).sum(axis=0)
@@ -26,10 +29,9 @@ def about_layers(model: xr.Dataset, resolved: Array) -> str:
         if (own := (layer == number) & np.isfinite(model["velocity"].values)).any()
     ]
     whose = "their velocities are" if len(speeds) > len(interfaces) else "the thicker ones have"
-    sentences = [
-        f"The ground has {len(interfaces) + 1} layers. From the top down, {whose} about "
-        f"{listed(speeds)} {units.velocity}."
-    ]
+    sentences = [f"The ground has {len(interfaces) + 1} layers."]
+    if is_first_epoch:
+        sentences.append(f"From the top down, {whose} about {listed(speeds)} {units.velocity}.")
     for number, horizon in enumerate(horizons(model, "interface")):
         subject = "The interface" if len(interfaces) == 1 else horizon.name
         sentences.append(f"{subject} lies {depth_text(horizon)}")

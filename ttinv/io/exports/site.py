@@ -13,7 +13,7 @@ from ttinv.io.exports.table import table_of, write_table
 from ttinv.io.grids import mesh_of, units_of
 from ttinv.io.horizons import under_sensors
 from ttinv.io.mask import resolved_depths, resolved_variable
-from ttinv.io.picks import z_below_ground
+from ttinv.io.picks import z_of_top
 from ttinv.io.rock import Definition, with_rock
 from ttinv.io.study import MANIFEST, open_run
 
@@ -86,9 +86,9 @@ def _columns(model: xr.Dataset, variable: str | None, grids: list[str]) -> xr.Da
         depths = [] if variable else _depth_names(model, _ROCK)
         columns = with_depths_in_cells(model, list(dict.fromkeys(grids)), depths)
         return columns.assign_coords({name: model[name].variable for name in places})
-    level = model.assign(top=("x", 0 * model["x"].values))
-    about = {"units": units_of(model).length}
-    ground = xr.Variable("x", 0.0 - mesh_of(model).down * z_below_ground(level, "top"), about)
+    mesh = mesh_of(model)
+    level = 0.0 - mesh.down * z_of_top(model, mesh.x)
+    ground = xr.Variable("x", level, {"units": units_of(model).length})
     columns = model[places].reset_coords().assign(ground_elevation=ground)
     columns = columns.assign(depth_columns(model, _depth_names(model, _ROCK)))
     if _ROCK in model:

@@ -129,7 +129,8 @@ function rockText(rock, x) {
   const [depth, low, high, resolved] = ["depth", "low", "high", "is_resolved"].map((name) => interpolated(x, numbers(rock.x), numbers(rock[name])));
   if (!Number.isFinite(depth)) return `${rock.name}: not reached.`;
   const text = (value) => value.toFixed(rock.decimals);
-  const ends = Number.isFinite(high) ? `${text(low)} to ${text(high)}` : `${text(low)} or deeper`;
+  const open = Number.isFinite(low) ? `${text(low)} or deeper` : "below the model";
+  const ends = Number.isFinite(high) ? `${text(low)} to ${text(high)}` : open;
   const interval = rock.hasInterval ? ` (90 %: ${ends})` : "";
   return `${rock.name}: ${text(depth)} ${rock.unit} deep${interval}${resolved < 0.5 ? ", not resolved by the picks" : ""}.`;
 }
