@@ -107,6 +107,13 @@ def test_sizes_that_leave_no_room_are_refused(style, words):
         ttinv.load_config(crosshole(figures=style))
 
 
+def test_a_model_with_its_interval_fits_on_a_page():
+    for width in (85, 170):
+        style = {"width": width}
+        figure = ttinv.plot(KEPT / "1.3/sphere/model.nc", figures=style, names=["model"])["model"]
+        assert 25.4 * figure.get_figheight() < 250 + 40 * (width == 85)
+
+
 def test_rows_of_panels_leave_no_quarter_empty():
     for count, most in np.ndindex(20, 6):
         rows = row_lengths(count + 1, most + 1)
@@ -119,7 +126,10 @@ def test_dv_over_v_is_measured_from_the_reference_on_a_centred_scale():
     panel = ttinv.plot(model, figures={"relative": True}, names=["model"])["model"].axes[0]
     low, high = bar_of(panel).get_ylim()
     assert low == -high == pytest.approx(-100 * (model.velocity.max().item() / 2100 - 1), rel=0.05)
-    assert bar_of(panel).get_ylabel() == "dv/v (%)" and "2100 m/s" in panel.get_title()
+    assert bar_of(panel).get_ylabel() == "dv/v (%)" and panel.get_title().split()[2:4] == [
+        "2100",
+        "m/s:",
+    ]
     assert 0 in shown_ticks(bar_of(panel).yaxis)[0]
     (red, _, blue), fast = colour_at(panel, 5.6, 10.5), colour_at(panel, 4.4, 4.5)
     assert red > blue and fast[2] > fast[0]

@@ -7,13 +7,13 @@ import numpy as np
 import xarray as xr
 from matplotlib import dates
 from matplotlib.axes import Axes
-from matplotlib.colors import Normalize
 
 from ttinv.base.arrays import Array, even_indices
 from ttinv.base.units import number_text
 from ttinv.io.changes import in_percent, is_significant
 from ttinv.io.phrases import place_of_maximum
 from ttinv.plots.colour_bars import Colours
+from ttinv.plots.scales import percent_scale
 from ttinv.plots.scene import Panel, Scene
 
 _MOST_PANELS = 6
@@ -31,7 +31,7 @@ def change_panels(scene: Scene) -> Iterator[Panel]:
         truth = 100 * (model["true_velocity"].values[-1] / model["true_velocity"].values[0] - 1)
     reach = np.nanmax(np.abs(change[:, scene.resolved]), initial=1.0)
     reach = reach if truth is None else max(reach, np.nanmax(np.abs(truth)))
-    colours = Colours("RdBu", Normalize(-reach, reach), "Change of velocity (%)")
+    colours = Colours("RdBu", percent_scale(reach), "Change of velocity (%)")
     remark = "; pale: within its error" if "velocity_change_low" in model else ""
     faded = ~is_significant(model)
 

@@ -9,7 +9,7 @@ from matplotlib.colors import Normalize
 
 from ttinv.base.arrays import Array
 from ttinv.base.units import number_text
-from ttinv.plots.page import BAR_ARROW, BAR_GAP, BAR_WIDTH, Page
+from ttinv.plots.page import BAR_ARROW, BAR_GAP, BAR_WIDTH, SHORTEST_BAR, Page
 from ttinv.plots.scales import clipped_ends, round_values
 
 _SHARED_LENGTH = 24.0  # ems
@@ -28,8 +28,9 @@ def add_bar_beside(axes: Axes, colours: Colours, shown: Array) -> None:
     figure = axes.figure
     points = 72 * np.multiply(axes.get_position().size, figure.bbox.size) / figure.dpi
     width, height = points / float(axes.xaxis.label.get_fontsize())
-    bar_axes = axes.inset_axes((1 + BAR_GAP / width, 0, BAR_WIDTH / width, 1))
-    _draw_bar(bar_axes, colours, shown, extendfrac=BAR_ARROW / height)
+    share = max(SHORTEST_BAR / height, 1)
+    bar_axes = axes.inset_axes((1 + BAR_GAP / width, (1 - share) / 2, BAR_WIDTH / width, share))
+    _draw_bar(bar_axes, colours, shown, extendfrac=BAR_ARROW / (share * height))
 
 
 def add_bar_below(page: Page, colours: Colours, shown: Array) -> None:

@@ -6,7 +6,7 @@ import matplotlib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, Normalize
 from matplotlib.figure import Figure
 
 from ttinv.base.arrays import Array, even_indices, unique_points
@@ -102,6 +102,7 @@ def fit_figure(model: xr.Dataset, style: Figures) -> Figure:
             predicted[first_epoch],
             time_unit,
         )
+        axes[0].set_title(axes[0].get_title() + ", in the first epoch" * (not first_epoch.all()))
     else:
         axes = page.panels(4, columns=2)
         labels = f"Observed time ({time_unit})", f"Predicted time ({time_unit})"
@@ -141,7 +142,8 @@ def _draw_histograms(axes: Axes, before: Array | None, after: Array, label: str)
     add_legend(axes, loc="upper left", frameon=False)
     if squares.get("before", 0) > 1e-20 * reach**2:
         reduction = 100 * (1 - squares["after"] / squares["before"])
-        axes.set(title=(text := f"Variance reduction {reduction:z.1f} %"), label=text)
+        which = " in the first model" * (sets["after"].size < after.size)  # of several epochs
+        axes.set(title=(text := f"Variance reduction {reduction:z.1f} %{which}"), label=text)
 
 
 def shot_curves(
@@ -204,11 +206,11 @@ def tradeoff_figure(model: xr.Dataset, style: Figures) -> Figure:
         axes[2].locator_params(axis="x", integer=True)
     for panel in axes:
         panel.minorticks_off()  # hundreds of minor ticks would take most of the drawing time
+        panel.axhline(1, color="0.6", linewidth=0.6)
         low, high = panel.get_ylim()
         if high < 1000 * low:
-            ticks = round_values(LogNorm(low, high))
-            panel.set_yticks(ticks, [number_text(tick) for tick in ticks])
-        panel.axhline(1, color="0.6", linewidth=0.6)
+            ticks = round_values((LogNorm if high > 3 * low else Normalize)(low, high))
+            panel.set_yticks(ticks, [number_text(tick, 6) for tick in ticks])
     if axes[0].get_legend_handles_labels()[0]:
-        add_legend(axes[0], loc="lower right")
+        add_legend(axes[0], loc="best", framealpha=0.6)
     return page.finished()

@@ -23,7 +23,7 @@ from ttinv.plots.anisotropy import fast_bars
 from ttinv.plots.changes import change_grids
 from ttinv.plots.fit import display_time_unit
 from ttinv.plots.packing import Packer
-from ttinv.plots.scales import round_values, velocity_scale
+from ttinv.plots.scales import percent_scale, round_values, velocity_scale
 from ttinv.plots.scene import GREY
 from ttinv.plots.view import View
 from ttinv.sentences.client import client_warnings
@@ -213,7 +213,7 @@ class Frames:
             "scales": {
                 "velocity": _scale_for_json(velocity, self.style.colormap),
                 "width": _scale_for_json(Normalize(0, widest), "magma_r"),
-                "change": _scale_for_json(Normalize(-change, change), "RdBu"),
+                "change": _scale_for_json(percent_scale(change), "RdBu"),
             },
         }
 

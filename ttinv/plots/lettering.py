@@ -1,5 +1,6 @@
 """Fitting text into a figure: its width, its line breaks, and which labels have room."""
 
+import re
 from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
@@ -41,7 +42,7 @@ def width_of(text: str) -> float:
 def wrapped(text: str, width: float) -> str:
     """Return `text` in lines of up to `width` ems. A word that is longer is broken too."""
     lines = [""]
-    for word in text.split():
+    for word in re.findall(r"[^ \n]+", text):  # which keeps a no-break space
         if lines[-1] and width_of(f"{lines[-1]} {word}") > width:
             lines.append("")
         for letter in " " * bool(lines[-1]) + word:

@@ -96,9 +96,14 @@ def draw_horizon(axes: Axes, lines: list[Array], name: str, number: int) -> None
     if (known := np.flatnonzero(np.isfinite(line[:, 1]))).size:
         (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
         wanted = left + (right - left) * (0.25, 0.6, 0.42, 0.78)[number % 4]
-        x, z = line[known[np.argmin(np.abs(line[known, 0] - wanted))]]
-        is_low = (z - bottom) / (top - bottom) < 0.5
+        x = line[known[np.argmin(np.abs(line[known, 0] - wanted))], 0]
+        is_left = x < (left + right) / 2
+        share = 0.6 * len(name) * small_size(axes) / 72 * axes.figure.dpi / axes.bbox.width
+        offsets = (line[known, 0] - x) * (1 if is_left else -1) / (right - left)
+        levels = (line[known[(offsets >= 0) & (offsets <= share)], 1] - bottom) / (top - bottom)
+        is_low = levels.mean() < 0.4  # so the label clears the line on the side that has room
+        z = bottom + (levels.max() if is_low else levels.min()) * (top - bottom)
         style: dict[str, Any] = {"color": _HORIZON_COLOUR, "fontsize": small_size(axes)}
         style |= {"va": "bottom" if is_low else "top", "zorder": 6, "clip_on": True}
-        style |= {"ha": "left" if x < (left + right) / 2 else "right", "bbox": LABEL_BOX}
+        style |= {"ha": "left" if is_left else "right", "bbox": LABEL_BOX}
         axes.annotate(name, (x, z), (0, 3 if is_low else -3), textcoords="offset points", **style)

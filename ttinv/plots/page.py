@@ -30,6 +30,7 @@ _Box = tuple[float, float, float, float]  # from the left, from the top, the wid
 
 BAR_GAP, BAR_WIDTH = 1.2, 0.9  # between a panel and its colour bar, and across that bar
 BAR_ARROW = 0.7
+SHORTEST_BAR = 6.0  # beside a flat panel, so that the bar has room for three ticks
 MARGINS = 12.5  # the usual room on both sides of a panel with a colour bar
 _CHART_MARGINS = 6.5
 _TICKS = 0.7  # from the edge of a panel to the labels of its ticks
@@ -100,12 +101,18 @@ class Page:
         need no `aspect`, which is the height of a panel over its width.
         """
         between = 2 * _GAP if alike else margins
-        least = _LEAST_PANEL / min(max(aspect or 1, 0.25), 3) ** 0.5
-        fitting = int((self.width - margins + between) // (least + between))
-        lengths = row_lengths(count, min(columns or count, max(fitting, 1)))
+        room, shape = self.width - margins + between, min(max(aspect or 1, 0.25), 3) ** 0.5
+        least = (_LEAST_PANEL if count < 8 or not alike else 0.7 * _LEAST_PANEL) / shape
+        most = min(columns or count, max(int(room // (least + between)), 1))
+        if (count, most) == (3, 2) and not alike:  # the first takes the row that two would share
+            first = self.panels(
+                1, aspect, 1, margins, min(widest, 0.6 * _TALLEST / (aspect or 0.5))
+            )
+            return first + self.panels(2, aspect, 2, margins, widest)
+        lengths = row_lengths(count, most)
         aspect = aspect or (0.8 if lengths[0] > 1 else 0.5)
         widest = min(widest, _TALLEST / aspect)
-        width = min((self.width - margins + between) / lengths[0] - between, widest)
+        width = min(room / lengths[0] - between, widest)
         box = 0, 0, width / self.width, aspect * width * self.em / _DRAFT_HEIGHT
         rows = [[self.figure.add_axes(box) for _ in range(length)] for length in lengths]
         self._blocks.append(block := _Block(rows, aspect, widest, alike))
@@ -137,7 +144,7 @@ class Page:
             thin_ticks(axes.xaxis, width, False)
             thin_ticks(axes.yaxis, height, True)
             for bar in axes.child_axes:
-                thin_ticks(bar.yaxis, height / (1 + 2.4 * BAR_ARROW / height), True)
+                thin_ticks(bar.yaxis, max(height, 0.9 * SHORTEST_BAR) - 2 * BAR_ARROW, True)
             inner = [text for text in axes.texts if text.get_clip_on()]
             remove_crowded(axes, sorted(inner, key=lambda text: -text.get_zorder()))
         return self.figure
@@ -168,7 +175,8 @@ class Page:
         columns = len(block.rows[0])
         width = min((self.width - left - right + between) / columns - between, block.widest)
         height, boxes = block.aspect * width, {}
-        reach = width + 2 * (_GAP / 2 if block.alike else max(min(left, right) - _LABEL, 0))
+        is_hemmed_in = block.alike or height < SHORTEST_BAR
+        reach = width + (_GAP if is_hemmed_in else 2 * max(min(left, right) - _LABEL, 0))
         for row in block.rows:
             overhang = (max(map(_longest_upright_label, row)) - height + _GAP) / 2
             above = max(self._write_title(axes, titles[axes], reach) for axes in row)
@@ -247,4 +255,5 @@ def _bottom_margin(axes: Axes, width: float) -> float:
 
 
 def _longest_upright_label(axes: Axes) -> float:
-    return max(width_of(each.get_ylabel()) for each in (axes, *axes.child_axes))
+    bars = [max(width_of(bar.get_ylabel()), SHORTEST_BAR + LINE) for bar in axes.child_axes]
+    return max([width_of(axes.get_ylabel()), *bars])

@@ -78,7 +78,12 @@ def relative_scale(percent: Array) -> Normalize:
     """Return a scale for dv/v in `percent` that is centred on 0, and ignores the most extreme."""
     known = np.abs(percent[np.isfinite(percent)])
     reach = max(np.percentile(known, 99.8) if known.size else 0, 50 * _LEAST_VELOCITY_SPAN)
-    return Normalize(-reach, reach)
+    return percent_scale(reach)
+
+
+def percent_scale(reach: float) -> Normalize:
+    """Return a scale for a change of velocity that is centred on 0. None can fall below -100 %."""
+    return Normalize(-min(reach, 100), min(reach, 100))
 
 
 def round_values(scale: Normalize) -> Array:

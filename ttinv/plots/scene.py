@@ -71,8 +71,9 @@ class Scene(View):
         if aspect < _FLAT and columns == 1:
             width = _FLAT_WIDTH
         slot = width + (2 if alike else MARGINS)
-        columns = columns or int(np.clip(WIDEST_PAGE // slot, 1, count))
-        page = Page(self.style, max(row_lengths(count, columns)[0] * slot + 6 * alike, 30))
+        columns = columns or int(np.clip(WIDEST_PAGE / slot + 0.3, 1, count))
+        across = max(row_lengths(count, columns)[0], min(columns, 2)) * slot + 6 * alike
+        page = Page(self.style, float(np.clip(across, 30, WIDEST_PAGE)))
         return page, page.panels(count, aspect, columns, 7 if alike else MARGINS, alike=alike)
 
     def figure(self, panels: list[Panel], columns: int | None = None, heading: str = "") -> Figure:

@@ -41,7 +41,8 @@ def reference_text(scene: Scene) -> str:
         return ""
     reference = scene.dataset["reference_velocity"]
     low, high = float(reference.min()), float(reference.max())
-    return f"v₀ = {number_text(low, 3)} {reference.units}" if high < 1.001 * low else ""
+    text = f"v₀ = {number_text(low, 3)} {reference.units}".replace(" ", "\N{NO-BREAK SPACE}")
+    return text if high < 1.001 * low else ""
 
 
 def periods_figure(scene: Scene) -> Figure:
