@@ -13,6 +13,7 @@ import ttinv
 from known_ground import closed_forms, ground, landforms, panels
 from known_ground.scores import FIRST_SEED
 from ttinv.config.changes import changed
+from ttinv.io.rock import definition_for, with_rock
 from ttinv.io.study import with_appraisal
 from ttinv.sentences.depths import meaning_of_depths
 from ttinv.sentences.findings import findings
@@ -142,10 +143,10 @@ def test_a_level_interface_under_a_hill():
 
 def test_a_weak_interface_is_not_called_rock():
     model = solved("clean_two_layer")
-    assert "is taken to be the top of the rock" in meaning_of_depths(model)
-    assert "No interface is taken" in meaning_of_depths(
-        model.assign(interface_jump=0 * model.interface_jump + 1.07)
-    )
+    weak = model.assign(interface_jump=0 * model.interface_jump + 1.07)
+    said = [meaning_of_depths(with_rock(m, definition_for([m], None))) for m in (model, weak)]
+    assert said[0].startswith("The top of the rock is taken to be the interface")
+    assert said[1].startswith("Nothing under this line is taken")
     assert re.search(r"0\.5\d* m/ms just above that interface, and 2 m/ms", findings(model)[0])
 
 

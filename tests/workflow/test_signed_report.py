@@ -139,6 +139,14 @@ def test_lines_with_one_label_keep_their_own_names(site):
     assert [each.name for each in subjects.lines] == list(TRACKS)
 
 
+def test_a_line_is_not_named_after_a_run_that_is_not_presented(site):
+    for first, second, name in (("smooth", "layered", "layered"), ("a_old", "a_new", "a")):
+        subjects = Subjects(Report())
+        for run, folder in ((first, "east"), (second, "east_layered")):
+            subjects.add(ListedRun(run, {"label": run}, Figures(), ""), open_run(site / folder))
+        assert [each[:2] for each in subjects.lines] == [(name, second)]
+
+
 def test_boreholes_classes_and_the_authors_words_are_in_the_report(site):
     with opened(site, LAPTOP) as page:
         (holes,) = map(rows_of, page.locator(".boreholes table").all())
@@ -182,8 +190,9 @@ def test_a_printed_section_has_its_stated_scale_and_the_client_reads_no_key(site
     dark = np.asarray(Image.open(tmp_path / "sheet.png").convert("L")) < 110
     assert dark.shape == pytest.approx((2100, 2970), abs=3)
     runs = [np.diff(np.flatnonzero(np.r_[True, ~row, True])).max() for row in dark]
-    frame = np.median([run for run in runs if run > 0.9 * max(runs)]) / 10  # in mm
-    assert frame == pytest.approx(44_000 / scale, abs=0.7)
+    base = np.flatnonzero(np.greater(runs, 0.9 * max(runs)))[-1]  # of the panel's frame
+    ticks = np.flatnonzero(dark[base + 5, :2500])  # at chainages from 0 to 40 m
+    assert np.ptp(ticks) / 10 == pytest.approx(40_000 / scale, abs=0.5)
 
 
 def test_the_appendix_names_files_without_their_folders():

@@ -179,7 +179,7 @@ def test_a_sweep_on_field_picks_traces_once_per_mesh(tmp_path):
         ttinv.open_study(tmp_path / "results/study", stack=True)
 
     config["sweep"] = {"mesh.x.step": [0.5], "solver.beta": [100, 1000]}
-    assert pending(tmp_path, config) == {"write_report": 1}
+    assert pending(tmp_path, config) == {"plot_runs": 1, "write_report": 1}
     run_study(tmp_path, config)
     assert len(pd.read_csv(tmp_path / "results/study/summary.csv")) == 4
     assert "beta-auto" not in (tmp_path / "results/study/report.html").read_text()

@@ -46,6 +46,10 @@ class Figures(Section):
     def dots_per_inch(self) -> float:
         return self.dpi or (300 if self.width else 150)
 
+    @property
+    def is_for_paper(self) -> bool:
+        return bool(self.width or self.font_size or self.relative or not self.titles)
+
     def for_report(self) -> "Figures":
         """Return the style of the report's own figures, which takes no settings for a paper."""
         return Figures(colormap=self.colormap, range=self.range, exaggeration=self.exaggeration)

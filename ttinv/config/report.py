@@ -45,8 +45,9 @@ class Report(Section):
     notes: Text | None = None
     """Text to print under the heading, such as the purpose of the survey. Its lines are kept."""
     run: Annotated[list[Text], Listed] = Field(default_factory=list)
-    """The run that the client reads, or one for each line. `layered` also stands for `TL1_layered`.
-    Default: the first run of each line that has interfaces, or else its first run."""
+    """The run that the client reads, or one for each line. `layered` also stands for `TL1_layered`,
+    and `base/period-5` names one period. Default: the first run of each line that has interfaces,
+    or else its first run."""
     rock: Rock | None = None
     """What is called the top of the rock, under all lines. Default: the deepest strong interface if
     all lines agree on one, and otherwise one velocity that ttinv chooses."""

@@ -126,7 +126,7 @@ def expand(study: dict[str, Any], origin: str = "") -> list[Run]:
     if uses > 1:
         raise InputError(f"{origin}runs: {uses} runs would share the folder '{name}'. Rename one.")
     for name in runs[0].config.report.run:
-        if not any(is_called(name, run.name, run.label) for run in runs):
+        if not any(is_called(name.partition("/period-")[0], run.name, run.label) for run in runs):
             advice = nearest(name, [run.name for run in runs[:_MOST_MISTAKES]])
             raise InputError(f"{origin}report.run: the study has no run '{name}'. {advice}")
     return runs

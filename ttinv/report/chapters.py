@@ -32,12 +32,11 @@ from ttinv.sentences.findings import findings
 
 
 class Depths(NamedTuple):
-    """The depth to rock under a line: what the depths stand for, their figure and their tables."""
+    """The depth to rock under a line: what the depths stand for, their figure and their table."""
 
     meaning: str
     figure: Picture
     table: DepthTable
-    boreholes: DepthTable | None
 
 
 class Classes(NamedTuple):
@@ -67,7 +66,7 @@ class Chapter:
     section: Picture | None = None
     scale: str = ""
     has_rock: bool = False
-    has_boreholes: bool = False
+    boreholes: DepthTable | None = None
     depths: Depths | None = None
     classes: Classes | None = None
     changes: Picture | None = None
@@ -82,7 +81,7 @@ def chapter_of(subject: Subject, subjects: Subjects) -> Chapter:
         subject.name, subject.run, ground, fit, trust, client_warnings(whole), is_synthetic
     )
     style = subjects.style_of(subject)
-    if subject.style.width or subject.style.font_size or not subject.style.titles:
+    if subject.style.is_for_paper:
         chapter = replace(chapter, fit_figure=picture_of(fit_figure(whole, style)))
     if not resolved(whole).any():
         return chapter
@@ -102,8 +101,8 @@ def chapter_of(subject: Subject, subjects: Subjects) -> Chapter:
         chapter,
         section=picture_of(sheet.figure, 2100),
         scale=_scale_text(sheet.scale, scene.exaggeration),
-        has_rock="rock_depth" in model,
-        has_boreholes=bool(holes),
+        has_rock="rock_depth" in model and bool(model["rock_depth"].notnull().any()),
+        boreholes=borehole_table(model, holes),
         depths=_depths(model, holes),
     )
 
@@ -124,8 +123,7 @@ def _depths(model: xr.Dataset, holes: list[Borehole]) -> Depths | None:
     if not any(np.isfinite(each.depth).any() for each in shown):
         return None
     figure = picture_of(depth_figure(shown, sensor_span(model), holes))
-    tables = depth_table(model, shown), borehole_table(model, holes)
-    return Depths(meaning_of_depths(model), figure, *tables)
+    return Depths(meaning_of_depths(model), figure, depth_table(model, shown))
 
 
 def _classes(scene: Scene, classes: Mapping[str, float]) -> Classes | None:

@@ -25,7 +25,8 @@ class ListedRun(NamedTuple):
 
     def is_called(self, name: str) -> bool:
         """Return whether `report.run` can mean this inversion by `name`."""
-        return is_called(name, self.name.partition("/")[0], str(self.keys.get("label", "")))
+        run, label = self.name.partition("/")[0], str(self.keys.get("label", ""))
+        return name == self.name or is_called(name, run, label)
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,7 +27,7 @@ _MOST_LINES = 40
 class Subject(NamedTuple):
     """The survey called `name`, as the `model` of `run` shows it.
 
-    The name and the `label` are those of the survey's first run. A higher `rank` is preferred.
+    The name and the `label` are the parts that its runs share. A higher `rank` is preferred.
     """
 
     name: str
@@ -68,7 +69,10 @@ class Subjects:
         subject = Subject(run.name, run.name, model, run.style, str(run.keys.get("label")), rank)
         if known := self.by_line.get(key):
             if rank > known.rank:
-                self.by_line[key] = subject._replace(name=known.name, label=known.label)
+                self.by_line[key] = subject._replace(
+                    name=_shared_start(known.name, subject.name),
+                    label=_shared_start(known.label, subject.label),
+                )
         elif len(self.by_line) < _MOST_LINES:
             self.by_line[key] = subject
         else:
@@ -108,6 +112,13 @@ class Subjects:
         return sorted(self._boreholes.get(_line_key(model), []), key=lambda hole: hole.x)
 
 
+def _shared_start(first: str, second: str) -> str:
+    """Return "TL1" for "TL1" and "TL1_layered", or else the `second` name if none is shared."""
+    pairs = zip(first.split("_"), second.split("_"), strict=False)
+    shared = takewhile(lambda pair: pair[0] == pair[1], pairs)
+    return "_".join(part for part, _ in shared) or second
+
+
 def _line_key(model: xr.Dataset) -> str:
     """Return the settings that say which line a model is of, or nothing if it is of no line."""
     if not is_line(model):
@@ -124,7 +135,7 @@ def unused_settings(subjects: Subjects, runs: list[ListedRun]) -> Iterator[str]:
     shown = [run for run in runs if run.name in {each.run for each in presented}]
     for name in report.run:
         if not any(run.is_called(name) for run in shown):
-            yield f"report.run: '{name}' is not presented. It failed, or its line has another run."
+            yield f"report.run: '{name}' has no model, or another run already presents its survey."
     if report.rock and presented and not subjects.lines:
         yield "report.rock is not used, as the study has no line on the surface."
     number = report.rock.interface if report.rock else None

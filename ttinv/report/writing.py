@@ -12,11 +12,13 @@ import xarray as xr
 from ttinv.base.arrays import even_indices
 from ttinv.base.files import sha256
 from ttinv.base.units import time_text
-from ttinv.io.netcdf import open_netcdf
+from ttinv.io.netcdf import open_netcdf, open_result
 from ttinv.io.rock import with_rock
 from ttinv.plots.depths import SHEET_WIDTH
 from ttinv.plots.frames import Frames
 from ttinv.plots.names import FIGURES
+from ttinv.plots.scene import Scene
+from ttinv.plots.velocity import periods_figure
 from ttinv.report.chapters import chapter_of
 from ttinv.report.contents import Contents
 from ttinv.report.pictures import FULL_WIDTH, Picture, picture_of
@@ -77,6 +79,20 @@ def _pictures(
     return pictures
 
 
+def _period_pictures(contents: Contents) -> dict[str, Picture]:
+    """Return the figure of all periods of each run, drawn anew if the run's own is for a paper."""
+    styles = {run.name.partition("/")[0]: run.style for run in contents.runs}
+    pictures: dict[str, Picture] = {}
+    for run, style in styles.items():
+        if len(pictures) == _MOST_PICTURES:
+            break
+        if style.is_for_paper and (file := contents.file(run, "periods.nc")):
+            pictures[run] = picture_of(periods_figure(Scene(open_result(file), style.for_report())))
+        elif file := contents.file(run, "figures/periods.png"):
+            pictures[run] = picture_of(file)
+    return pictures
+
+
 def _read_runs(contents: Contents) -> tuple[list[Row], Subjects, dict[str, Any] | None]:
     """Return a summary row for each run, the runs that are presented, and the viewer's data.
 
@@ -122,7 +138,6 @@ def report_texts(contents: Contents) -> Texts:
     rows, subjects, viewer = _read_runs(contents)
     written = [chapter_of(each, subjects) for each in subjects.presented]
     site, unused = site_plan(subjects.lines), list(unused_settings(subjects, contents.runs))
-    period_figures = sorted(file for file in contents.files if file.name == "periods.png")
     keys = list(dict.fromkeys(key for row in rows for key in row.swept if key != "label"))
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader(Path(__file__).with_name("page")),
@@ -154,7 +169,7 @@ def report_texts(contents: Contents) -> Texts:
         warnings=runs_by_message(rows, "warnings"),
         viewer=viewer,
         time_text=time_text,
-        periods={file.parts[-3]: picture_of(file) for file in period_figures[:_MOST_PICTURES]},
+        periods=_period_pictures(contents),
         figures=_pictures(contents, rows, {chapter.run for chapter in written}),
     )
     listed = [{"run": row.run, "keys": row.swept, "finished": not row.error} for row in rows]

@@ -37,8 +37,8 @@ def about_changes(model: xr.Dataset, resolved: Array, only: int | None = None) -
     epoch = largest[0]
     return [
         *sentences,
-        f"The largest change is {change[largest]:+.1f} %, by epoch {model['epoch'].values[epoch]}, "
-        f"near {place_of_maximum(model, sizes[epoch], resolved)}.",
+        f"The largest change of velocity is {change[largest]:+.1f} %, by epoch "
+        f"{model['epoch'].values[epoch]}, near {place_of_maximum(model, sizes[epoch], resolved)}.",
     ]
 
 
@@ -59,8 +59,9 @@ def _about_interfaces(model: xr.Dataset, resolved: Array) -> list[str]:
             continue
         epoch = np.argmax(np.abs(means))
         sentences.append(
-            f"Interface {number} {'sinks' if means[epoch] > 0 else 'rises'} by "
-            f"{'up to ' * (len(means) > 2)}{number_text(abs(means[epoch]), 2)} {changes.units} "
-            f"on average, by epoch {model['epoch'].values[epoch]}."
+            f"On average along the line, interface {number} has "
+            f"{'sunk' if means[epoch] > 0 else 'risen'} by {number_text(abs(means[epoch]), 2)} "
+            f"{changes.units} by epoch {model['epoch'].values[epoch]}"
+            + (", which is its largest move." if len(means) > 2 else ".")
         )
     return sentences

@@ -79,7 +79,7 @@ def borehole_table(model: xr.Dataset, holes: list[Borehole]) -> DepthTable | Non
     )
     table = _table(dict(zip([*headings, "Fitted"], zip(*rows, strict=True), strict=True)))
     if any(hole in used for hole in holes):
-        table.notes.append("The model was made to suit a fitted borehole, which is thus no check.")
+        table.notes.append("A fitted borehole has guided the model's interface, so it is no check.")
     return table
 
 

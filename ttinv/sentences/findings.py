@@ -159,4 +159,5 @@ def _resolved_depth(dataset: xr.Dataset, mask: Array) -> str:
     usual, most = (f"{number_text(each, 2)} {unit}" for each in (np.median(reach), reach.max()))
     if "depth_of_investigation" not in dataset:
         return f"Rays reach a depth of {most}. How deep to trust the model needs the appraisal."
-    return f"The picks resolve the ground to a depth of typically {usual}, and at most {most}."
+    depth = most if usual == most else f"typically {usual}, and at most {most}"
+    return f"The picks resolve the ground to a depth of {depth}."

@@ -32,6 +32,8 @@ def about_layers(model: xr.Dataset, resolved: Array, is_first_epoch: bool) -> st
     sentences = [f"The ground has {len(interfaces) + 1} layers."]
     if is_first_epoch:
         sentences.append(f"From the top down, {whose} about {listed(speeds)} {units.velocity}.")
+    if "rock_depth" in model and "velocity" in model["rock_depth"].attrs:
+        return " ".join(sentences)  # the report draws that one surface, and no interface
     for number, horizon in enumerate(horizons(model, "interface")):
         subject = "The interface" if len(interfaces) == 1 else horizon.name
         sentences.append(f"{subject} lies {depth_text(horizon)}")
@@ -60,7 +62,7 @@ def _sharpness(model: xr.Dataset, along: Array) -> str:
     horizon = horizons(model, "interface")[-1]
     thickness = f"{horizon.text(low)} to {horizon.text(high)} {horizon.unit}"
     if not float(horizon.text(low)):
-        thickness = f"as much as {number_text(high, 2)} {horizon.unit}"
+        thickness = f"{number_text(high, 2)} {horizon.unit} or less"
     if low < _SHARP * depth < high:
         return (
             f" The picks cannot tell whether {subject} is sharp or gradual: the change of velocity "

@@ -60,8 +60,8 @@ def _presented_lines(folder: Path) -> dict[str, xr.Dataset]:
     manifest = json.loads((folder / MANIFEST).read_text(encoding="utf-8"))
     if not manifest.get("lines"):
         raise InputError(
-            f"{folder}: its report presents no line on the surface. Name one of its runs, or run "
-            "the study again if an earlier release made it."
+            f"{folder}: its {MANIFEST} lists no line on the surface, and only such lines are "
+            "exported together. Name one of its runs."
         )
     rock = manifest["rock"] and Definition(**manifest["rock"])
     lines = {each["name"]: open_run(folder / each["run"]) for each in manifest["lines"]}

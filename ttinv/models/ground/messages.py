@@ -39,8 +39,8 @@ def check_ground(config: Config, survey: Survey) -> Iterator[Message]:
             )
     if config.model.boreholes and not is_layered:
         yield note(
-            "model.boreholes are only compared with this model, in the report. To fit them, set "
-            "model.layers."
+            "model.boreholes are not used by a model without layers, except that the report "
+            "compares their depths. To fit them, set model.layers."
         )
     given = {
         "regularization": config.regularization
