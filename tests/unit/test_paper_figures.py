@@ -15,7 +15,10 @@ from test_figures import bar_of, texts
 
 import ttinv
 from ttinv.config.figures import Figures
-from ttinv.io.study import by_period
+from ttinv.config.model import Borehole
+from ttinv.io.rock import Definition, with_rock
+from ttinv.io.study import by_period, open_run
+from ttinv.plots.depths import section_sheet
 from ttinv.plots.lettering import shown_ticks
 from ttinv.plots.page import row_lengths
 from ttinv.plots.scene import GREY, Scene
@@ -112,6 +115,16 @@ def test_a_model_with_its_interval_fits_on_a_page():
         style = {"width": width}
         figure = ttinv.plot(KEPT / "1.3/sphere/model.nc", figures=style, names=["model"])["model"]
         assert 25.4 * figure.get_figheight() < 250 + 40 * (width == 85)
+
+
+@pytest.mark.parametrize("places", [[], [5, 12], [30, 38]])
+def test_the_rock_and_every_borehole_have_their_labels(places):
+    model = with_rock(open_run(KEPT / "1.3/ground"), Definition())
+    sheet = section_sheet(Scene(model), [Borehole(x=x, depth=5, error=0.2) for x in places])
+    labels = {"Top of rock", *(f"BH{number + 1}" for number in range(len(places)))}
+    assert labels <= {text for text, _ in visible_texts(sheet.figure)} and not faults_of(
+        sheet.figure
+    )
 
 
 def test_rows_of_panels_leave_no_quarter_empty():

@@ -59,7 +59,8 @@ def _section(scene: Scene, holes: Sequence[Borehole], width: float) -> Figure:
     velocity = model["velocity"].values
     _bare(scene).draw(axes, velocity, scene.velocity_colours(velocity))
     axes.set_xlabel(labelled(model["x"], "Chainage"))
-    scene.draw_horizons(axes, horizons(model, "rock") or main_horizons(model))
+    shown = horizons(model, "rock") or main_horizons(model)
+    scene.draw_horizons(axes, shown, [hole.x for hole in holes])
     _draw_boreholes(scene, axes, holes)
     draw_findings(scene, axes)
     return page.finished()

@@ -1,6 +1,7 @@
 """What is drawn over a grid: sensors, outlines, interfaces and contours."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -84,26 +85,33 @@ def draw_contours(axes: Axes, mesh: Mesh, grid: Array, levels: Array) -> None:
             label.set(bbox=LABEL_BOX | {"alpha": 0.7, "pad": 0.4}, clip_on=True)
 
 
-def draw_horizon(axes: Axes, lines: list[Array], name: str, number: int) -> None:
+def draw_horizon(
+    axes: Axes, lines: list[Array], name: str, part: tuple[int, int], avoided: Sequence[float]
+) -> None:
     """Draw a horizon and the ends of its interval, which are the `lines`, and write its `name`.
 
-    The labels of horizons with different `number` stand at different places along the line.
+    The name stands beside the most level stretch of the line, and clear of each x that is
+    `avoided`. `part` is the index of the strip of the panel for the name, and the number of strips.
     """
     line, *ends = lines
     axes.plot(*line.T, color=_HORIZON_COLOUR, linewidth=1.3)
     for end in ends:
         axes.plot(*end.T, color=_HORIZON_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
-    if (known := np.flatnonzero(np.isfinite(line[:, 1]))).size:
-        (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
-        wanted = left + (right - left) * (0.25, 0.6, 0.42, 0.78)[number % 4]
-        x = line[known[np.argmin(np.abs(line[known, 0] - wanted))], 0]
-        is_left = x < (left + right) / 2
-        share = 0.6 * len(name) * small_size(axes) / 72 * axes.figure.dpi / axes.bbox.width
-        offsets = (line[known, 0] - x) * (1 if is_left else -1) / (right - left)
-        levels = (line[known[(offsets >= 0) & (offsets <= share)], 1] - bottom) / (top - bottom)
-        is_low = levels.mean() < 0.4  # so the label clears the line on the side that has room
-        z = bottom + (levels.max() if is_low else levels.min()) * (top - bottom)
-        style: dict[str, Any] = {"color": _HORIZON_COLOUR, "fontsize": small_size(axes)}
-        style |= {"va": "bottom" if is_low else "top", "zorder": 6, "clip_on": True}
-        style |= {"ha": "left" if is_left else "right", "bbox": LABEL_BOX}
-        axes.annotate(name, (x, z), (0, 3 if is_low else -3), textcoords="offset points", **style)
+    # Positions are shares of the panel, from its lower left corner.
+    x, y = axes.transLimits.transform(line[np.isfinite(line[:, 1])]).T
+    if not x.size:
+        return
+    width = 0.6 * len(name) * small_size(axes) / 72 * axes.figure.dpi / axes.bbox.width
+    starts = (part[0] + np.linspace(0.05, 0.95, 19)) / part[1] * (1 - width)
+    spans = [(start, y[(x >= start) & (x <= start + width)]) for start in starts]
+    taken = (np.array(avoided) - axes.get_xlim()[0]) / np.ptp(axes.get_xlim())
+    start, levels = min(
+        (span for span in spans if span[1].size),
+        key=lambda span: np.ptp(span[1]) + np.sum(np.abs(taken - span[0] - width / 2) < width),
+        default=(np.clip(x[0], 0.01, 0.99 - width), y[:1]),
+    )
+    is_above = levels.mean() < 0.4
+    style: dict[str, Any] = {"color": _HORIZON_COLOUR, "fontsize": small_size(axes), "zorder": 6}
+    style |= {"va": "bottom" if is_above else "top", "bbox": LABEL_BOX, "clip_on": True}
+    place, offset = (start, levels.max() if is_above else levels.min()), (0, 3 if is_above else -3)
+    axes.annotate(name, place, offset, "axes fraction", "offset points", **style)

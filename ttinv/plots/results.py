@@ -76,7 +76,7 @@ def save_figure(figure: Figure, path: Path) -> None:
     kind = path.suffix[1:] or "png"
     options: dict[str, Any] = {"pil_kwargs": {"compress_level": 1}} if kind == "png" else {}
     for cells in figure.findobj(QuadMesh):  # a viewer of PDF shows seams between bare cells
-        cells.set(edgecolor="none" if kind == "png" else "face", linewidth=0.15)
+        cells.set(edgecolor="none" if kind == "png" else "face", linewidth=0.35)
     # Text stays text, so that a drawing program can edit it.
     with atomic(path) as partial, rc_context({"pdf.fonttype": 42, "svg.fonttype": "none"}):
         figure.savefig(partial, format=kind, **options)

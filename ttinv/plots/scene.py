@@ -1,6 +1,6 @@
 """Drawing a grid the right way up, with its sensors and its ground."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -163,7 +163,10 @@ class Scene(View):
     def draw_lines(axes: Axes, lines: Any, colour: Any, width: float, alpha: float = 1.0) -> None:
         axes.add_collection(LineCollection(lines, colors=colour, linewidths=width, alpha=alpha))
 
-    def draw_horizons(self, axes: Axes, horizons: list[Horizon]) -> None:
-        """Draw each horizon with its label, between dashed lines at the ends of its interval."""
+    def draw_horizons(
+        self, axes: Axes, horizons: list[Horizon], avoided: Sequence[float] = ()
+    ) -> None:
+        """Draw each horizon within its interval, with a label that is clear of each x `avoided`."""
         for number, horizon in enumerate(horizons):
-            overlays.draw_horizon(axes, self.horizon_lines(horizon), horizon.name, number)
+            part = number, len(horizons)
+            overlays.draw_horizon(axes, self.horizon_lines(horizon), horizon.name, part, avoided)
