@@ -20,9 +20,9 @@ import ttinv
 from ttinv.config.figures import Figures
 from ttinv.config.model import Borehole
 from ttinv.config.report import Report, Rock
-from ttinv.io.rock import Definition, definition_for, depths_to
+from ttinv.io.rock import Definition, definition_for, depths_to, with_rock
 from ttinv.io.study import open_run
-from ttinv.plots.depths import class_figure
+from ttinv.plots.depths import class_figure, section_sheet
 from ttinv.plots.scene import Scene
 from ttinv.report.contents import ListedRun
 from ttinv.report.subjects import Subjects
@@ -96,6 +96,22 @@ def test_an_interval_from_the_grids_is_that_of_the_appraisals_own_contour(site):
     assert_allclose(found[""], stored[""], 1e-6)
     width = np.median(stored["_high"] - stored["_low"])
     assert all(np.median(np.abs(found[end] - stored[end])) < 0.15 * width for end in found)
+
+
+def test_the_rock_and_the_scale_do_not_depend_on_the_units_or_the_direction(tmp_path):
+    picks = pd.read_csv(write_line(tmp_path, "east", 0))
+    mirrored = picks.assign(sx_m=44 - picks.sx_m, rx_m=44 - picks.rx_m)[::-1]
+    mirrored.to_csv(tmp_path / "mirrored.csv", index=False)
+    depths, scales = [], []
+    for name, length, time, metres in (("east", "m", "s", 1), ("mirrored", "ft", "ms", 0.3048)):
+        data = {"picks": str(tmp_path / f"{name}.csv"), "coordinates": "elevation"}
+        model = ttinv.invert({"units": {"length": length, "time": time}, "data": data}).model
+        velocity = 1100 / metres / (1 if time == "s" else 1000)
+        model = with_rock(model, definition_for([model], Rock(velocity=velocity)))
+        depths.append(metres * model.rock_depth.values)
+        scales.append(section_sheet(Scene(model), []).scale)
+    assert_allclose(depths[0], depths[1][::-1], rtol=1e-3)
+    assert scales == [200, 200]
 
 
 def test_lines_whose_interfaces_differ_get_one_velocity(site):
