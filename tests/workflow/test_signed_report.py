@@ -155,6 +155,14 @@ def test_lines_with_one_label_keep_their_own_names(site):
     assert [each.name for each in subjects.lines] == list(TRACKS)
 
 
+def test_lines_whose_runs_start_alike_are_told_apart(site):
+    subjects = Subjects(Report())
+    for name in TRACKS:
+        for run, folder in ((f"a_smooth_{name}", name), (f"a_layered_{name}", f"{name}_layered")):
+            subjects.add(ListedRun(run, {"label": run}, Figures(), ""), open_run(site / folder))
+    assert [each.name for each in subjects.lines] == ["a_layered_east", "a_layered_north"]
+
+
 def test_a_line_is_not_named_after_a_run_that_is_not_presented(site):
     for first, second, name in (("smooth", "layered", "layered"), ("a_old", "a_new", "a")):
         subjects = Subjects(Report())

@@ -80,11 +80,12 @@ class Subjects:
 
     @property
     def lines(self) -> list[Subject]:
-        """The subjects that are lines, named by their labels if those tell them apart."""
+        """The subjects that are lines, under the shortest kind of name that tells them apart."""
         lines = [subject for key, subject in self.by_line.items() if key]
-        if len({each.label for each in lines} - {"base"}) < len(lines):
-            return lines
-        return [each._replace(name=each.label) for each in lines]
+        for kind in ("label", "name"):
+            if len({getattr(each, kind) for each in lines} - {"base"}) == len(lines):
+                return [each._replace(name=getattr(each, kind)) for each in lines]
+        return [each._replace(name=each.run) for each in lines]
 
     @property
     def presented(self) -> list[Subject]:

@@ -19,6 +19,8 @@ from ttinv.io.study import MANIFEST, open_run
 
 _GRIDS = "velocity", "velocity_low", "velocity_high", "resolved"
 _ROCK = "rock_depth"
+_FOR_ROCK = ".csv", ".dxf"  # which need no map positions
+_FOR_GRIDS = ".csv", ".vtk", ".xyz", ".txt"
 
 
 def export_site(folder: Path, target: Path, variable: str | None, on_map: bool) -> None:
@@ -31,18 +33,17 @@ def export_site(folder: Path, target: Path, variable: str | None, on_map: bool) 
     offered = [_ROCK] * any(_ROCK in each for each in lines.values()) + has_grid
     if variable is not None and variable not in offered:
         raise InputError(f"{folder}: a site has no '{variable}'. {nearest(variable, offered)}")
+    endings = _FOR_ROCK if variable == _ROCK else _FOR_GRIDS + (".dxf",) * (variable is None)
+    if suffix not in endings:
+        raise InputError(
+            f"{target}: for {variable or 'a site'}, end the name in {' or '.join(endings)}."
+        )
     unplaced = [name for name, each in lines.items() if "easting" not in each]
-    if suffix not in (".csv", ".dxf", ".vtk", ".xyz", ".txt"):
-        raise InputError(f"{target}: the file of a site must end in .csv, .dxf, .vtk or .xyz.")
-    if unplaced and (on_map or (suffix not in (".csv", ".dxf") and len(lines) > 1)):
+    if unplaced and (on_map or (suffix not in _FOR_ROCK and len(lines) > 1)):
         raise InputError(
             f"{target}: needs map positions, which {first_few(unplaced)} lack. Give the sensors x, "
             "y and z, or set mesh.track."
         )
-    if variable and suffix not in (
-        (".csv", ".dxf") if variable == _ROCK else (".csv", ".vtk", ".xyz", ".txt")
-    ):
-        raise InputError(f"{target}: a {suffix} file cannot hold {variable}.")
     grids = [variable, "resolved"] if variable else has_grid
     if suffix == ".dxf":
         drawn = {name: (each, _depth_names(each, variable or "")) for name, each in lines.items()}
@@ -74,7 +75,7 @@ def _presented_lines(folder: Path) -> dict[str, xr.Dataset]:
 
 
 def _depth_names(model: xr.Dataset, start: str) -> list[str]:
-    """Return the depths that `start` so, without the interfaces if the model has a top of rock."""
+    """Return the depths whose names have this `start`, or else those that the report shows."""
     kinds = ("rock", "contour") if _ROCK in model else ("interface_depth", "contour")
     return [name for name in DEPTHS if name in model and name.startswith(start or kinds)]
 
