@@ -2,6 +2,7 @@
 
 import csv
 import shutil
+from pathlib import Path
 from urllib.parse import unquote
 
 import meshio
@@ -19,6 +20,7 @@ from ttinv.plots.scene import GREY
 RELEASED = ROOT / "tests/released"
 KEPT = [str(path.relative_to(RELEASED)) for path in sorted(RELEASED.rglob("*.nc"))]
 NEW = [f"{run}/{file}.nc" for run in ("odd", "dated", "line") for file in ("model", "resolution")]
+OF_MATRICES = {"rays": "cell_index", "operators": "reference"}  # a grid in each such file
 PLUME = [{"centre": [6, 8], "radius": 2, "velocity": 1900}]
 ODD_LABELS = ["=1+1", 'wet, "Zoë"']
 DATES = ["01.03.2024", "15.06.2024"]
@@ -47,7 +49,9 @@ def results(tmp_path_factory):
 def grids_of(path):
     """The result's grids as xarray itself reads them."""
     dataset = xr.load_dataset(path, decode_timedelta=False)
-    axes = dataset[next(name for name in ("hit_count", "cell_index") if name in dataset)].dims[-2:]
+    axes = dataset[
+        next(filter(dataset.__contains__, ("hit_count", "cell_index", "norm_weight")))
+    ].dims[-2:]
     dataset = dataset.set_coords({"easting"} & set(dataset))
     return dataset[[name for name in dataset if dataset[name].dims[-2:] == axes]], axes
 
@@ -85,11 +89,13 @@ ALL = pytest.mark.parametrize("name", [*KEPT, *NEW, "p/base/periods.nc"])
 
 @ALL
 def test_csv_holds_every_value(results, name, tmp_path):
-    ttinv.export(results / name, tmp_path / "out.csv", "cell_index" if "rays" in name else None)
+    variable = OF_MATRICES.get(Path(name).stem)
+    ttinv.export(results / name, tmp_path / "out.csv", variable)
     grids, axes = grids_of(results / name)
+    grids = grids[[variable]] if variable else grids
     table = pd.read_csv(tmp_path / "out.csv")
     table = table.rename(columns=lambda header: header.partition(" (")[0])
-    assert ("resolved" in table) == ("rays" not in name)
+    assert ("resolved" in table) == (Path(name).stem not in OF_MATRICES)
     steps = [dim for dim in ("period", "epoch") if dim in grids.dims]
     parts = table.groupby(steps[0], sort=False) if steps else [(None, table)]
     assert len(parts) == (grids.sizes[steps[0]] if steps else 1)
@@ -115,7 +121,9 @@ def test_vtk_holds_every_value(results, name, tmp_path):
     ttinv.export(results / name, tmp_path / "out.vtk")
     grids, axes = grids_of(results / name)
     centres, columns = read_vtk(tmp_path / "out.vtk")
-    assert any(name.startswith("resolved") for name in columns) == ("rays" not in name)
+    assert any(name.startswith("resolved") for name in columns) == (
+        Path(name).stem not in OF_MATRICES
+    )
     for grid in grids.values():
         assert_all_layers_are_there(grid, columns, *in_plane(centres, grids, axes), axes)
 

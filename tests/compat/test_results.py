@@ -246,7 +246,8 @@ def test_configs_of_later_releases_give_the_same_variables_and_nearly_the_same_m
             folder / "study.yaml", replace(picks, times=old[0], errors=old[1])
         ).model
     assert np.abs(again.velocity / kept.model.velocity - 1).mean() < 0.02
-    maps = ttinv.appraise(kept), ttinv.open_result(folder / "resolution.nc")
+    asked = ttinv.load_config(folder / "study.yaml").plain()["appraisal"]
+    maps = ttinv.appraise(kept, asked), ttinv.open_result(folder / "resolution.nc")
     for new, old in ((again, kept.model), maps):
         assert {name: new[name].dims for name in old} == {name: old[name].dims for name in old}
 
