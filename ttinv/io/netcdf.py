@@ -6,6 +6,8 @@ import json
 import os
 import platform
 from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from functools import lru_cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, Protocol
@@ -160,7 +162,13 @@ def open_result(path: str | os.PathLike[str]) -> xr.Dataset:
 
 def stored_config(dataset: xr.Dataset) -> Config:
     """Return the validated config from which the result was made."""
-    return validate(parse_yaml(dataset.attrs["config"], "the stored config"))
+    return validate(deepcopy(_parsed(dataset.attrs["config"])))
+
+
+@lru_cache(64)
+def _parsed(config: str) -> dict[str, Any]:
+    """Return a stored config as a mapping. A report asks for the same one dozens of times."""
+    return parse_yaml(config, "the stored config")
 
 
 def attribute_lines(dataset: xr.Dataset, attribute: str) -> list[str]:

@@ -38,7 +38,7 @@ _LABEL = 1.9  # for the label of an upright axis
 _GAP = 0.6
 _LEAST_PANEL = 9.0  # the least width, below which a row takes fewer panels
 _TALLEST = 55.0
-_DRAFT_HEIGHT = 100.0  # inches, until the panels are placed
+_DRAFT_HEIGHT = 1.0  # inches, until the panels are placed; a tall draft makes measuring text slow
 
 
 @dataclass(frozen=True)
