@@ -17,12 +17,7 @@ TTINV = [sys.executable, "-P", "-m", "ttinv"]
 _LEVEL = {"units": {"length": "m", "time": "s"}}
 # Refraction lines as they come, and the error in seconds that a run with stated errors is given.
 LINES = {
-    "Koenigsee": ({"data": {"picks": str(DATA / "koenigsee/koenigsee.sgt")}}, 8e-4),
     "TL1": ({"data": {"picks": str(DATA / "dry-creek/TL1.txt")}}, 2e-3),
-    "yilmaz": (
-        _LEVEL | {"data": {"picks": str(DATA / "yilmaz/picks.csv"), "coordinates": "depth"}},
-        1e-3,
-    ),
     "production": (
         _LEVEL | {"data": {"picks": str(DATA.parent / "sections/production.csv")}},
         1e-3,

@@ -16,9 +16,7 @@ from ttinv.models.anisotropy.problem import EXTRA_NODES
 from ttinv.rays.bent import BentTracer
 
 PYGIMLI_SETTINGS = {
-    "Koenigsee": {"secNodes": 3, "paraMaxCellSize": 5, "vBottom": 5000},
     "TL1": {"secNodes": 2, "paraMaxCellSize": 15, "vBottom": 5000},
-    "yilmaz": {"secNodes": 2, "paraMaxCellSize": 5, "vBottom": 5000, "lam": 30},
     "production": {"secNodes": 2, "paraMaxCellSize": 15, "vBottom": 3000},
 }
 
