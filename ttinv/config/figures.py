@@ -39,6 +39,11 @@ class Figures(Section):
     """Whether to draw a model as dv/v, in percent of its reference velocity."""
 
     @property
+    def file_types(self) -> list[str]:
+        """The types in which each figure is written, which always start with PNG."""
+        return list(dict.fromkeys(["png", *self.format]))
+
+    @property
     def points(self) -> float:
         return self.font_size or (8 if self.width else 10)
 

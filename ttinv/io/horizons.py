@@ -117,6 +117,11 @@ def main_horizons(dataset: xr.Dataset) -> list[Horizon]:
     return first + (horizons(dataset, "contour") if is_wanted else [])
 
 
+def section_horizons(dataset: xr.Dataset) -> list[Horizon]:
+    """Return what the report's section and its viewer draw: the rock, or else the main horizons."""
+    return horizons(dataset, "rock") or main_horizons(dataset)
+
+
 def are_contours_named(dataset: xr.Dataset) -> bool:
     """Return whether the user gave the velocities of the contours, so that ttinv chose none."""
     return (

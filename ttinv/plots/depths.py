@@ -14,12 +14,12 @@ from ttinv.base.units import METRES, number_text
 from ttinv.config.figures import Figures
 from ttinv.config.model import Borehole
 from ttinv.io.grids import units_of
-from ttinv.io.horizons import Horizon, horizons, main_horizons
+from ttinv.io.horizons import Horizon, section_horizons
 from ttinv.io.netcdf import stored_config
 from ttinv.io.picks import points_in
 from ttinv.plots.lettering import add_legend, small_size, wrapped
 from ttinv.plots.model import draw_findings
-from ttinv.plots.overlays import LABEL_BOX
+from ttinv.plots.overlays import HORIZON_COLOUR, LABEL_BOX
 from ttinv.plots.page import MARGINS, Page
 from ttinv.plots.scene import Scene, labelled
 
@@ -59,8 +59,7 @@ def _section(scene: Scene, holes: Sequence[Borehole], width: float) -> Figure:
     velocity = model["velocity"].values
     _bare(scene).draw(axes, velocity, scene.velocity_colours(velocity))
     axes.set_xlabel(labelled(model["x"], "Chainage"))
-    shown = horizons(model, "rock") or main_horizons(model)
-    scene.draw_horizons(axes, shown, [hole.x for hole in holes])
+    scene.draw_horizons(axes, section_horizons(model), [hole.x for hole in holes])
     _draw_boreholes(scene, axes, holes)
     draw_findings(scene, axes)
     return page.finished()
@@ -131,7 +130,7 @@ def depth_figure(
     bottom = min(known.max(), 2.5 * known[:, 0].max())
     bottom = 1.25 * max([bottom, *(hole.depth for hole in holes)]) or 1.0
     for number, each in enumerate(shown):
-        colour = "#d6336c" if number == 0 else f"C{number - 1}"
+        colour = HORIZON_COLOUR if number == 0 else f"C{number - 1}"
         ends = each.low.clip(max=2 * bottom), each.high.clip(max=2 * bottom)
         axes.fill_between(each.x, *ends, color=colour, alpha=0.22, linewidth=0)
         axes.plot(each.x, each.depth, ":", color=colour, linewidth=1)

@@ -15,7 +15,7 @@ from ttinv.config.figures import Figures
 from ttinv.config.model import Borehole
 from ttinv.config.runs import key_in_words
 from ttinv.io.grids import at_epoch, units_of
-from ttinv.io.horizons import Horizon, horizons, main_horizons
+from ttinv.io.horizons import Horizon, horizons, section_horizons
 from ttinv.io.mask import half_width
 from ttinv.io.picks import points_in, survey_of
 from ttinv.io.rays import direct_paths, sample_paths
@@ -240,7 +240,7 @@ def _lines(view: View, survey: Survey, rays: xr.Dataset | None, most: int) -> di
 
 def _horizon_lines(view: View, epoch: xr.Dataset) -> dict[str, list[Array]]:
     """Return the horizons that the report's section would show of one `epoch`, and their bands."""
-    shown = [view.horizon_lines(each) for each in horizons(epoch, "rock") or main_horizons(epoch)]
+    shown = [view.horizon_lines(each) for each in section_horizons(epoch)]
     return {
         "horizons": [lines[0] for lines in shown],
         "bands": [end for lines in shown for end in lines[1:]],

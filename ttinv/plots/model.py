@@ -62,7 +62,7 @@ def model_figure(scene: Scene) -> Figure:
 
 def _draw_main(scene: Scene, colours: Colours, axes: Axes) -> None:
     model, grid = scene.dataset, shown_velocity(scene)
-    subject = ", ".join(filter(None, [subject_of(model), reference_text(scene)]))
+    subject = ", ".join(filter(None, [_subject_of(model), reference_text(scene)]))
     scene.draw(axes, grid, colours, f"{subject}: " * bool(subject) + _fit_text(model, scene))
     axes.set_label(subject)
     if scene.is_line and "interface_depth" not in model and not scene.style.relative:
@@ -84,7 +84,7 @@ def draw_findings(scene: Scene, axes: Axes) -> None:
         add_legend(axes, loc="lower right")
 
 
-def subject_of(model: xr.Dataset) -> str:
+def _subject_of(model: xr.Dataset) -> str:
     """Return the period of a model and its first epoch, as far as it has those."""
     period = [f"{model.attrs['period']:g} s"] if "period" in model.attrs else []
     epoch = [str(model["epoch"].values[0])] if "epoch" in model.dims else []

@@ -17,7 +17,7 @@ from ttinv.io.picks import points_in, z_below_ground
 from ttinv.mesh.grid import Mesh
 from ttinv.plots.lettering import small_size
 
-_HORIZON_COLOUR = "#d6336c"
+HORIZON_COLOUR = "#d6336c"
 LABEL_BOX = {"facecolor": "white", "alpha": 0.85, "linewidth": 0, "pad": 1}
 
 
@@ -94,9 +94,9 @@ def draw_horizon(
     `avoided`. `part` is the index of the strip of the panel for the name, and the number of strips.
     """
     line, *ends = lines
-    axes.plot(*line.T, color=_HORIZON_COLOUR, linewidth=1.3)
+    axes.plot(*line.T, color=HORIZON_COLOUR, linewidth=1.3)
     for end in ends:
-        axes.plot(*end.T, color=_HORIZON_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
+        axes.plot(*end.T, color=HORIZON_COLOUR, linewidth=0.6, linestyle=(0, (3, 2)))
     # Positions are shares of the panel, from its lower left corner.
     x, y = axes.transLimits.transform(line[np.isfinite(line[:, 1])]).T
     if not x.size:
@@ -111,7 +111,7 @@ def draw_horizon(
         default=(np.clip(x[0], 0.01, 0.99 - width), y[:1]),
     )
     is_above = levels.mean() < 0.4
-    style: dict[str, Any] = {"color": _HORIZON_COLOUR, "fontsize": small_size(axes), "zorder": 6}
+    style: dict[str, Any] = {"color": HORIZON_COLOUR, "fontsize": small_size(axes), "zorder": 6}
     style |= {"va": "bottom" if is_above else "top", "bbox": LABEL_BOX, "clip_on": True}
     place, offset = (start, levels.max() if is_above else levels.min()), (0, 3 if is_above else -3)
     axes.annotate(name, place, offset, "axes fraction", "offset points", **style)

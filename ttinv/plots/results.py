@@ -137,6 +137,6 @@ def plot(
     drawn = {name: draw() for name, draw in drawings.items() if names is None or name in names}
     if folder is not None:
         for name, figure in drawn.items():
-            for kind in {"png", *style.format}:
+            for kind in style.file_types:
                 save_figure(figure, Path(folder) / f"{name}.{kind}")
     return drawn

@@ -76,12 +76,12 @@ class Scene(View):
         page = Page(self.style, float(np.clip(across, 30, WIDEST_PAGE)))
         return page, page.panels(count, aspect, columns, 7 if alike else MARGINS, alike=alike)
 
-    def figure(self, panels: list[Panel], columns: int | None = None, heading: str = "") -> Figure:
+    def figure(self, panels: list[Panel], columns: int | None = None) -> Figure:
         """Return the finished figure of the `panels`, in up to so many `columns`."""
         page, axes = self.page(len(panels), columns)
         for draw_panel, each in zip(panels, axes, strict=True):
             draw_panel(each)
-        return page.finished(heading)
+        return page.finished()
 
     def velocity_colours(self, *grids: Array) -> Colours:
         """Return one set of colours for the resolved cells of all the velocity `grids`."""

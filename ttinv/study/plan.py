@@ -149,7 +149,7 @@ def make_plan(
     many = len(runs) > MANY_INVERSIONS
     style = runs[0].config.figures
     compares = len(runs) > 1 and (runs[0].swept or style.draw == "all")
-    files = tuple(f"runs.{kind}" for kind in dict.fromkeys(["png", *style.format]) if compares)
+    files = tuple(f"runs.{kind}" for kind in style.file_types if compares)
     planner = Planner(folder, Reader(cached, fetch), folders_of_picks(runs), many, files)
     return Plan(planner, {run.name: planner.plan(run) for run in runs})
 

@@ -102,8 +102,7 @@ class Planner:
         names = appraisal_figures(config.appraisal) if kind == "resolution" else FIGURES[kind]
         if style.draw == "model" or (self.many_runs and style.draw == "auto"):
             names = [name for name in names if not is_optional_figure(name)]
-        formats = dict.fromkeys(["png", *style.format])
-        return tuple(f"{name}.{extension}" for name in names for extension in formats)
+        return tuple(f"{name}.{extension}" for name in names for extension in style.file_types)
 
     def _plan(self, run: Run) -> RunPlan:
         require_encodable(f"{self.folder}/{run.name}")
