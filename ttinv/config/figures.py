@@ -71,7 +71,7 @@ class Figures(Section):
         if (pixels := inches * self.dots_per_inch) > _MOST_PIXELS:
             raise ValueError(
                 f"a figure would be {pixels:,.0f} pixels wide, and the limit is {_MOST_PIXELS:,}. "
-                "Lower `dpi`, or use `format: pdf`."
+                "Lower `dpi`, which does not make a PDF any less sharp."
             )
         return self
 
